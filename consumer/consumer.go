@@ -1,0 +1,128 @@
+// Package consumer reads the committed records of a Kafka topic: in batches as
+// a member of a group (Run), or once between two times or offsets (Read).
+//
+// Aborted transactions and transaction markers are never delivered.
+package consumer
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+)
+
+// Record is one message. Its slices point into memory that is reused.
+type Record struct {
+	Partition  int
+	Offset     int64
+	Time       time.Time
+	Key, Value []byte
+	Headers    []kafka.Header
+}
+
+// Batch holds one or more consecutive records of a partition: whatever had
+// arrived when it was fetched, up to about a megabyte.
+type Batch struct {
+	Topic string
+	// TopicID is as in Claim.
+	TopicID   string
+	Partition int
+	Records   []Record
+	// Committed is the offset below which the group has acknowledged everything.
+	Committed int64
+	// End is the partition's end when the batch was fetched.
+	End int64
+}
+
+// Claim is a partition and the group's place in it.
+type Claim struct {
+	Topic string
+	// TopicID names the log that offsets refer to: one TopicID, partition and
+	// offset always mean the same record. It is Kafka's topic id, so a recreated
+	// topic has another. It gains a suffix when a partition is found to have
+	// lost its tail, since Kafka then gives old offsets to new records.
+	TopicID   string
+	Partition int
+	// Offset is the committed offset, or -1 where there is none.
+	Offset int64
+	// Note is what the Handler returned for the last committed batch.
+	Note string
+}
+
+// Handler processes the batches of one partition, in order. If it is an
+// io.Closer, it is closed when the partition is lost.
+type Handler interface {
+	// Handle returns nil when the batch may be acknowledged. The note, UTF-8
+	// text of at most 3,800 bytes, is stored with the offset. The batch's memory
+	// is reused once Handle returns.
+	Handle(ctx context.Context, batch *Batch) (note string, err error)
+}
+
+// ErrRewind, returned by a Handler, starts its partition again from the
+// committed offset with a new Handler.
+var ErrRewind = errors.New("rewind to the committed offset")
+
+// GroupConfig describes one member of a consumer group.
+type GroupConfig struct {
+	Client       *kafka.Client
+	Group, Topic string
+
+	// SessionTimeout is how long a dead member keeps its partitions: 10 s by
+	// default. A shorter one also takes them from a member that only pauses.
+	SessionTimeout time.Duration
+	// DrainTimeout is how long a running Handle may go on once Run's context
+	// has ended: 20 s by default.
+	DrainTimeout time.Duration
+
+	// Open returns the Handler for a partition that was gained. Calls for
+	// different partitions may overlap, as may those of the functions below.
+	Open func(Claim) Handler
+
+	// The rest is optional.
+	Logger *slog.Logger
+	// Lag reports how many records a partition has yet to handle, also while
+	// Handle blocks, and -1 when the partition is lost.
+	Lag func(partition int, records int64)
+	// Joined reports joining the group, and leaving it or losing touch with it.
+	// A rebalance is neither.
+	Joined func(bool)
+	// Skipped reports records that retention deleted before they were read.
+	Skipped func(records int64)
+	// Retried is called for each failure that is retried.
+	Retried func()
+}
+
+func (c *GroupConfig) complete() error {
+	switch {
+	case c.Client == nil, c.Open == nil:
+		return errors.New("a consumer needs a Client and an Open function")
+	case c.Group == "", c.Topic == "":
+		return errors.New("a consumer needs a group and a topic")
+	case c.DrainTimeout < 0:
+		return errors.New("the drain timeout must not be negative")
+	case c.SessionTimeout != 0 && (c.SessionTimeout < 100*time.Millisecond || c.SessionTimeout > time.Hour):
+		return errors.New("the session timeout must be between 100ms and 1h")
+	}
+	if c.SessionTimeout == 0 {
+		c.SessionTimeout = 10 * time.Second
+	}
+	if c.DrainTimeout == 0 {
+		c.DrainTimeout = 20 * time.Second
+	}
+	if c.Logger == nil {
+		c.Logger = slog.New(slog.DiscardHandler)
+	}
+	c.Logger = c.Logger.With("group", c.Group, "topic", c.Topic)
+	if c.Lag == nil {
+		c.Lag = func(int, int64) {}
+	}
+	if c.Joined == nil {
+		c.Joined = func(bool) {}
+	}
+	if c.Skipped == nil {
+		c.Skipped = func(int64) {}
+	}
+	return nil
+}

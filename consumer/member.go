@@ -1,0 +1,164 @@
+package consumer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"earmark/internal/kafkawire"
+)
+
+// How long the last commit and the farewell may each delay a rebalance or an exit.
+const partingTimeout = 2 * time.Second
+
+// Run consumes as a member of a group until ctx ends, and then returns nil.
+//
+// Each partition has a goroutine of its own, so one that blocks holds up no
+// other. Offsets are committed in the background after Handle returns nil. When
+// ctx ends or the group rebalances, a running Handle gets some time to finish
+// before its own context ends. Outages are waited out however long they last.
+// Run fails when a Handler does, or when Kafka refuses credentials or settings.
+func Run(ctx context.Context, config GroupConfig) error {
+	if err := config.complete(); err != nil {
+		return err
+	}
+	m := &member{
+		GroupConfig: config,
+		coordinator: &coordinator{client: config.Client, group: config.Group},
+		retrier:     kafkawire.Retrier{Logger: config.Logger, Retried: config.Retried},
+	}
+	defer m.leave(ctx)
+	for ctx.Err() == nil {
+		var g *generation
+		err := m.retrier.Do(ctx, "join group", func() (err error) {
+			if g, err = m.join(ctx); err != nil && !outdated(err) {
+				m.setJoined(false)
+			}
+			return err
+		})
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(err, kafka.InvalidSessionTimeout):
+			return fmt.Errorf("the brokers do not allow a session timeout of %s: %w", m.SessionTimeout, err)
+		case err != nil:
+			return err
+		}
+		m.setJoined(true)
+		if err := g.run(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// member speaks the group protocol itself. kafka.ConsumerGroup forgets its id
+// when a broker is away, and must then wait a whole session for its former self
+// to expire. It also recreates a deleted topic by looking for it.
+type member struct {
+	GroupConfig
+	coordinator *coordinator
+	retrier     kafkawire.Retrier
+	id          string
+	joined      bool
+}
+
+func (m *member) setJoined(joined bool) {
+	if joined != m.joined {
+		m.joined = joined
+		m.Joined(joined)
+	}
+}
+
+func (m *member) join(ctx context.Context) (*generation, error) {
+	topic, err := kafkawire.Describe(ctx, m.Client, m.Topic)
+	if err != nil {
+		return nil, err
+	}
+	// A subscription that differs from the last one makes the group rebalance.
+	subscription := kmsg.ConsumerMemberMetadata{Topics: []string{m.Topic}, UserData: []byte(shape(topic))}
+	rebalance := m.SessionTimeout + m.rebalanceGrace() + partingTimeout
+	request := kmsg.JoinGroupRequest{Version: 5, Group: m.Group, MemberID: m.id, ProtocolType: "consumer",
+		SessionTimeoutMillis: int32(m.SessionTimeout.Milliseconds()), RebalanceTimeoutMillis: int32(rebalance.Milliseconds()),
+		Protocols: []kmsg.JoinGroupRequestProtocol{{Name: "roundrobin", Metadata: subscription.AppendTo(nil)}}}
+	joinCode := func(r *kmsg.JoinGroupResponse) int16 { return r.ErrorCode }
+	joined, err := ask(ctx, m.coordinator, &request, rebalance, joinCode)
+	if errors.Is(err, kafka.MemberIDRequired) {
+		m.id, request.MemberID = joined.MemberID, joined.MemberID
+		joined, err = ask(ctx, m.coordinator, &request, rebalance, joinCode)
+	}
+	if errors.Is(err, kafka.UnknownMemberId) {
+		m.id = ""
+	}
+	if err != nil {
+		return nil, err
+	}
+	m.id = joined.MemberID
+
+	sync := &kmsg.SyncGroupRequest{Version: 3, Group: m.Group, Generation: joined.Generation, MemberID: m.id}
+	if joined.LeaderID == m.id {
+		sync.GroupAssignment = assign(topic, joined.Members)
+	}
+	synced, err := ask(ctx, m.coordinator, sync, rebalance, func(r *kmsg.SyncGroupResponse) int16 { return r.ErrorCode })
+	if err != nil {
+		return nil, err
+	}
+	var assignment kmsg.ConsumerMemberAssignment
+	if len(synced.MemberAssignment) > 0 {
+		if err := assignment.ReadFrom(synced.MemberAssignment); err != nil {
+			return nil, fmt.Errorf("reading the group's assignment: %w", err)
+		}
+	}
+	g := &generation{member: m, number: joined.Generation, topic: topic, partitions: []int32{}}
+	for _, assigned := range assignment.Topics {
+		if assigned.Topic != m.Topic {
+			return nil, kafkawire.Final(fmt.Errorf("group %q already reads topic %q: give each topic a group of its own", m.Group, assigned.Topic))
+		}
+		g.partitions = append(g.partitions, assigned.Partitions...)
+	}
+	return g, nil
+}
+
+// shape changes when a topic is recreated or gains partitions.
+func shape(topic *kafkawire.Topic) string { return fmt.Sprint(topic.ID(), "/", len(topic.Leaders)) }
+
+// assign deals the partitions out in turn.
+func assign(topic *kafkawire.Topic, members []kmsg.JoinGroupResponseMember) []kmsg.SyncGroupRequestGroupAssignment {
+	var ids []string
+	for _, member := range members {
+		ids = append(ids, member.MemberID)
+	}
+	slices.Sort(ids)
+	var assignments []kmsg.SyncGroupRequestGroupAssignment
+	for i, id := range ids {
+		share := kmsg.ConsumerMemberAssignmentTopic{Topic: topic.Name}
+		for p := i; p < len(topic.Leaders); p += len(ids) {
+			share.Partitions = append(share.Partitions, int32(p))
+		}
+		assignment := kmsg.ConsumerMemberAssignment{Topics: []kmsg.ConsumerMemberAssignmentTopic{share}}
+		assignments = append(assignments, kmsg.SyncGroupRequestGroupAssignment{MemberID: id, MemberAssignment: assignment.AppendTo(nil)})
+	}
+	return assignments
+}
+
+// rebalanceGrace is short because the whole group waits for its slowest member.
+func (m *member) rebalanceGrace() time.Duration { return min(2*time.Second, m.SessionTimeout/4) }
+
+// leave hands the partitions over now rather than when the session expires.
+func (m *member) leave(ctx context.Context) {
+	m.setJoined(false)
+	if m.id == "" {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), partingTimeout)
+	defer cancel()
+	request := &kmsg.LeaveGroupRequest{Version: 3, Group: m.Group, MemberID: m.id, Members: []kmsg.LeaveGroupRequestMember{{MemberID: m.id}}}
+	if _, err := ask(ctx, m.coordinator, request, 0, func(r *kmsg.LeaveGroupResponse) int16 { return r.ErrorCode }); err != nil {
+		m.Logger.Warn("could not leave the group", "error", err)
+	}
+}

@@ -1,0 +1,107 @@
+package consumer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/segmentio/kafka-go"
+
+	"earmark/internal/kafkawire"
+)
+
+// briefly retries for calls that someone is waiting for.
+var briefly = kafkawire.Retrier{Patience: kafkawire.CommandPatience}
+
+// Bound is the range of offsets that a partition holds. End is exclusive, and
+// stops before the first transaction that is still open.
+type Bound struct {
+	Partition  int
+	Start, End int64
+}
+
+// Bounds returns the range of every partition, in order.
+func Bounds(ctx context.Context, client *kafka.Client, topic string) ([]Bound, error) {
+	var bounds []Bound
+	err := withTopic(ctx, client, topic, func(described *kafkawire.Topic) (err error) {
+		bounds, err = listBounds(ctx, client, described)
+		return err
+	})
+	return bounds, err
+}
+
+func listBounds(ctx context.Context, client *kafka.Client, topic *kafkawire.Topic) (bounds []Bound, err error) {
+	for p := range topic.Leaders {
+		bound := Bound{Partition: p}
+		if bound.Start, err = topic.Offset(ctx, client, p, kafkawire.Earliest, kafkawire.ReadCommitted); err != nil {
+			return nil, err
+		}
+		if bound.End, err = topic.Offset(ctx, client, p, kafkawire.Latest, kafkawire.ReadCommitted); err != nil {
+			return nil, err
+		}
+		bounds = append(bounds, bound)
+	}
+	return bounds, nil
+}
+
+// Committed returns a group's place in every partition, in order, without joining it.
+func Committed(ctx context.Context, client *kafka.Client, group, topic string) ([]Claim, error) {
+	c := &coordinator{client: client, group: group}
+	var claims []Claim
+	err := withTopic(ctx, client, topic, func(described *kafkawire.Topic) (err error) {
+		partitions := make([]int32, len(described.Leaders))
+		for p := range partitions {
+			partitions[p] = int32(p)
+		}
+		claims, err = c.committed(ctx, described, partitions)
+		return err
+	})
+	slices.SortFunc(claims, func(a, b Claim) int { return a.Partition - b.Partition })
+	return claims, err
+}
+
+// Commit stores offsets, by partition, for a group that has no members.
+func Commit(ctx context.Context, client *kafka.Client, group, topic string, offsets map[int]int64) error {
+	if len(offsets) == 0 {
+		return nil
+	}
+	c := &coordinator{client: client, group: group}
+	return withTopic(ctx, client, topic, func(described *kafkawire.Topic) error {
+		if err := checkPartitions(described, offsets); err != nil {
+			return err
+		}
+		var places []Claim
+		for partition, offset := range offsets {
+			places = append(places, Claim{Topic: topic, TopicID: described.ID(), Partition: partition, Offset: offset})
+		}
+		err := c.commit(ctx, "", -1, places)
+		if outdated(err) {
+			return kafkawire.Final(fmt.Errorf("the group has running members: %w", err))
+		}
+		return err
+	})
+}
+
+func checkPartitions(topic *kafkawire.Topic, offsets map[int]int64) error {
+	for partition := range offsets {
+		if partition < 0 || partition >= len(topic.Leaders) {
+			return kafkawire.Final(fmt.Errorf("topic %q has no partition %d", topic.Name, partition))
+		}
+	}
+	return nil
+}
+
+// withTopic retries an operation, each time on a fresh description of the topic.
+func withTopic(ctx context.Context, client *kafka.Client, name string, operation func(*kafkawire.Topic) error) error {
+	return briefly.Do(ctx, "read offsets", func() error {
+		topic, err := kafkawire.Describe(ctx, client, name)
+		if errors.Is(err, kafka.UnknownTopicOrPartition) {
+			return kafkawire.Final(fmt.Errorf("topic %q does not exist in Kafka", name))
+		}
+		if err != nil {
+			return err
+		}
+		return operation(topic)
+	})
+}

@@ -1,0 +1,95 @@
+package kafkawire
+
+import (
+	"context"
+	"encoding/base64"
+	"fmt"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kmsg"
+)
+
+// Topic is a topic as one broker described it.
+type Topic struct {
+	Name    string
+	UUID    [16]byte // zero before Kafka 2.8
+	Leaders []int32  // by partition; negative where there is none
+}
+
+// Describe asks a broker about a topic now, and never creates it. A missing
+// topic gives kafka.UnknownTopicOrPartition.
+func Describe(ctx context.Context, client *kafka.Client, name string) (*Topic, error) {
+	request := &kmsg.MetadataRequest{Version: 12, Topics: []kmsg.MetadataRequestTopic{{Topic: &name}}}
+	response, err := Do[*kmsg.MetadataResponse](ctx, client, Call{Broker: AnyBroker, Request: request})
+	if err != nil {
+		return nil, err
+	}
+	if len(response.Topics) != 1 {
+		return nil, ErrIncomplete
+	}
+	described := response.Topics[0]
+	if err := Code(described.ErrorCode); err != nil {
+		return nil, fmt.Errorf("topic %q: %w", name, err)
+	}
+	topic := &Topic{Name: name, UUID: described.TopicID, Leaders: make([]int32, len(described.Partitions))}
+	for _, p := range described.Partitions {
+		if p.Partition < 0 || int(p.Partition) >= len(topic.Leaders) {
+			return nil, ErrIncomplete
+		}
+		topic.Leaders[p.Partition] = p.Leader
+	}
+	if len(topic.Leaders) == 0 {
+		return nil, ErrIncomplete
+	}
+	return topic, nil
+}
+
+// ID is the topic's id as Kafka's tools print it.
+func (t *Topic) ID() string { return base64.RawURLEncoding.EncodeToString(t.UUID[:]) }
+
+// Leader returns the broker that leads a partition.
+func (t *Topic) Leader(partition int) (int32, error) {
+	if partition >= len(t.Leaders) {
+		return 0, Code(int16(kafka.UnknownTopicOrPartition))
+	}
+	if t.Leaders[partition] < 0 {
+		return 0, Code(int16(kafka.LeaderNotAvailable))
+	}
+	return t.Leaders[partition], nil
+}
+
+// Times that Offset takes beside milliseconds since 1970.
+const (
+	Earliest = -2
+	Latest   = -1
+)
+
+// Isolation says whether open transactions count.
+type Isolation int8
+
+// Kafka's isolation levels.
+const (
+	ReadUncommitted Isolation = 0
+	ReadCommitted   Isolation = 1
+)
+
+// Offset returns a partition's first offset at or after a time, or -1 if there is none.
+func (t *Topic) Offset(ctx context.Context, client *kafka.Client, partition int, millis int64, isolation Isolation) (int64, error) {
+	leader, err := t.Leader(partition)
+	if err != nil {
+		return 0, err
+	}
+	request := &kmsg.ListOffsetsRequest{Version: 6, ReplicaID: -1, IsolationLevel: int8(isolation),
+		Topics: []kmsg.ListOffsetsRequestTopic{{Topic: t.Name, Partitions: []kmsg.ListOffsetsRequestTopicPartition{
+			{Partition: int32(partition), CurrentLeaderEpoch: -1, Timestamp: millis},
+		}}}}
+	response, err := Do[*kmsg.ListOffsetsResponse](ctx, client, Call{Broker: leader, Request: request})
+	if err != nil {
+		return 0, err
+	}
+	if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
+		return 0, ErrIncomplete
+	}
+	found := response.Topics[0].Partitions[0]
+	return found.Offset, Code(found.ErrorCode)
+}

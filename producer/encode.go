@@ -1,0 +1,102 @@
+package producer
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"math"
+	"math/bits"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+)
+
+// Where the fields of a record batch (format 2) start.
+const (
+	lengthAt          = 8
+	leaderEpochAt     = 12
+	magicAt           = 16
+	checksumAt        = 17
+	attributesAt      = 21
+	lastOffsetDeltaAt = 23
+	firstTimeAt       = 27
+	maxTimeAt         = 35
+	producerAt        = 43 // id, epoch and sequence
+	countAt           = 57
+	batchHeaderBytes  = 61
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// appendBatch encodes into the empty dst as many of the chosen records as fit
+// the limit, at least one, and returns how many.
+func appendBatch(dst []byte, records []Record, chosen []int32, now time.Time, limit int) ([]byte, int) {
+	dst = append(dst, make([]byte, batchHeaderBytes)...)
+	nowMillis := now.UnixMilli()
+	count, firstTime, maxTime := 0, int64(0), int64(math.MinInt64)
+	for _, i := range chosen {
+		record := &records[i]
+		millis := nowMillis
+		if !record.Time.IsZero() {
+			millis = record.Time.UnixMilli()
+		}
+		if count == 0 {
+			firstTime = millis
+		}
+		size := 1 + varintSize(millis-firstTime) + varintSize(int64(count)) + recordSize(record)
+		if count > 0 && len(dst)+binary.MaxVarintLen32+size > limit {
+			break
+		}
+		dst = append(binary.AppendVarint(dst, int64(size)), 0) // no attributes
+		dst = binary.AppendVarint(dst, millis-firstTime)
+		dst = binary.AppendVarint(dst, int64(count))
+		dst = appendField(appendField(dst, record.Key), record.Value)
+		dst = binary.AppendVarint(dst, int64(len(record.Headers)))
+		for _, header := range record.Headers {
+			dst = append(binary.AppendVarint(dst, int64(len(header.Key))), header.Key...)
+			dst = appendField(dst, header.Value)
+		}
+		maxTime = max(maxTime, millis)
+		count++
+	}
+	binary.BigEndian.PutUint32(dst[leaderEpochAt:], math.MaxUint32)
+	dst[magicAt] = 2
+	binary.BigEndian.PutUint32(dst[lastOffsetDeltaAt:], uint32(count-1))
+	binary.BigEndian.PutUint64(dst[firstTimeAt:], uint64(firstTime))
+	binary.BigEndian.PutUint64(dst[maxTimeAt:], uint64(maxTime))
+	for i := producerAt; i < countAt; i++ {
+		dst[i] = 0xff // -1: not an idempotent producer
+	}
+	binary.BigEndian.PutUint32(dst[countAt:], uint32(count))
+	return seal(dst, 0), count
+}
+
+// seal writes the fields that depend on all of a batch's bytes.
+func seal(batch []byte, codec kafka.Compression) []byte {
+	binary.BigEndian.PutUint32(batch[lengthAt:], uint32(len(batch)-leaderEpochAt))
+	binary.BigEndian.PutUint16(batch[attributesAt:], uint16(codec))
+	binary.BigEndian.PutUint32(batch[checksumAt:], crc32.Checksum(batch[attributesAt:], castagnoli))
+	return batch
+}
+
+func appendField(dst, field []byte) []byte {
+	if field == nil {
+		return binary.AppendVarint(dst, -1)
+	}
+	return append(binary.AppendVarint(dst, int64(len(field))), field...)
+}
+
+// recordSize is the encoded size of a record's key, value and headers.
+func recordSize(record *Record) int {
+	size := fieldSize(len(record.Key)) + fieldSize(len(record.Value)) + varintSize(int64(len(record.Headers)))
+	for _, header := range record.Headers {
+		size += fieldSize(len(header.Key)) + fieldSize(len(header.Value))
+	}
+	return size
+}
+
+func fieldSize(length int) int { return varintSize(int64(length)) + length }
+
+func varintSize(value int64) int {
+	zigzag := uint64(value<<1) ^ uint64(value>>63)
+	return (bits.Len64(zigzag|1) + 6) / 7
+}
