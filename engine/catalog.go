@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+const (
+	// MaxCapacity is the largest capacity of one resource, and the largest count of one type.
+	MaxCapacity = 1_000_000_000_000_000
+	// MaxTotal is the largest sum of all capacities, and of all forecast counts.
+	MaxTotal = 1_000_000_000_000_000_000
+)
+
+// Resource is something that can serve Capacity arrivals in a period.
+type Resource struct {
+	ID       string
+	Capacity int64
+}
+
+// Catalog is an immutable list of resources. It is safe for concurrent use.
+type Catalog struct {
+	resources []Resource
+	// An open-addressed table, since a lookup happens for every eligible id of
+	// every arrival and short ids can be compared without leaving their slot.
+	slots []catalogSlot
+	shift uint
+}
+
+type catalogSlot struct {
+	key      uint64 // 0 when the slot is empty
+	resource int32
+}
+
+const (
+	hashedKey = 1 << 63            // set in the key of an id too long to be its own key
+	golden    = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio
+)
+
+// NewCatalog indexes resources in the order given. IDs must be distinct and not empty.
+func NewCatalog(resources []Resource) (*Catalog, error) {
+	if len(resources) > math.MaxInt32/2 {
+		return nil, fmt.Errorf("%d resources are more than the limit of %d", len(resources), math.MaxInt32/2)
+	}
+	width := bits.Len(uint(len(resources))) + 1
+	c := &Catalog{resources: slices.Clone(resources), slots: make([]catalogSlot, 1<<width), shift: uint(64 - width)}
+	for r, resource := range resources {
+		if resource.ID == "" {
+			return nil, fmt.Errorf("resource %d has an empty id", r+1)
+		}
+		id := []byte(resource.ID)
+		key := catalogKey(id)
+		slot := c.find(key, id)
+		if slot.key != 0 {
+			return nil, fmt.Errorf("resource %q is listed twice", resource.ID)
+		}
+		*slot = catalogSlot{key, int32(r)}
+	}
+	if err := c.checkCapacities(c.capacities()); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// Len returns the number of resources.
+func (c *Catalog) Len() int { return len(c.resources) }
+
+// Resource returns resource r.
+func (c *Catalog) Resource(r int32) Resource { return c.resources[r] }
+
+// Index returns the index of the resource with this id. It does not allocate.
+func (c *Catalog) Index(id []byte) (int32, bool) {
+	if len(id) == 0 {
+		return 0, false
+	}
+	slot := c.find(catalogKey(id), id)
+	return slot.resource, slot.key != 0
+}
+
+// find returns the slot that holds id, or the empty one where it belongs.
+func (c *Catalog) find(key uint64, id []byte) *catalogSlot {
+	for i := (key ^ key>>29) * golden >> c.shift; ; i++ {
+		slot := &c.slots[i&uint64(len(c.slots)-1)]
+		if slot.key == 0 || slot.key == key && (key < hashedKey || c.resources[slot.resource].ID == string(id)) {
+			return slot
+		}
+	}
+}
+
+// catalogKey packs an id of 1 to 7 bytes with its length, and hashes a longer one.
+func catalogKey(id []byte) uint64 {
+	n := len(id)
+	switch {
+	case n > 7:
+		return xxhash.Sum64(id) | hashedKey
+	case n > 3:
+		head, tail := binary.LittleEndian.Uint32(id), binary.LittleEndian.Uint32(id[n-4:])
+		return uint64(head) | uint64(tail)<<(8*(n-4)) | uint64(n)<<56
+	default:
+		return uint64(id[0]) | uint64(id[n/2])<<8 | uint64(id[n-1])<<16 | uint64(n)<<56
+	}
+}
+
+func (c *Catalog) capacities() []int64 {
+	capacity := make([]int64, len(c.resources))
+	for r, resource := range c.resources {
+		capacity[r] = resource.Capacity
+	}
+	return capacity
+}
+
+func (c *Catalog) checkCapacities(capacity []int64) error {
+	if len(capacity) != c.Len() {
+		return fmt.Errorf("%d capacities given for %d resources", len(capacity), c.Len())
+	}
+	var total int64
+	for r, units := range capacity {
+		if units < 0 || units > MaxCapacity {
+			return fmt.Errorf("resource %q has capacity %d, outside 0 to %d", c.resources[r].ID, units, int64(MaxCapacity))
+		}
+		if total += units; total > MaxTotal {
+			return fmt.Errorf("capacities add up to more than the limit of %d", int64(MaxTotal))
+		}
+	}
+	return nil
+}

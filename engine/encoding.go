@@ -1,0 +1,166 @@
+package engine
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/bits"
+
+	"github.com/cespare/xxhash/v2"
+
+	"earmark/engine/internal/skeleton"
+	"earmark/engine/internal/wire"
+)
+
+// A stored plan is the magic, one byte of format, the body and a checksum of
+// all that. The format also stands for the layout of a market's cells.
+const (
+	planMagic    = "earmark plan"
+	planFormat   = 1
+	checksumSize = 8
+)
+
+// ID returns a short hash of the plan's content.
+func (p *Plan) ID() string {
+	p.identify.Do(func() { p.checksum = xxhash.Sum64(p.encode()) })
+	return fmt.Sprintf("%016x", p.checksum)
+}
+
+// MarshalBinary encodes the plan for UnmarshalPlan.
+func (p *Plan) MarshalBinary() ([]byte, error) {
+	data := p.encode()
+	checksum := xxhash.Sum64(data)
+	p.identify.Do(func() { p.checksum = checksum })
+	return binary.LittleEndian.AppendUint64(data, checksum), nil
+}
+
+func (p *Plan) encode() []byte {
+	w := &wire.Writer{Bytes: make([]byte, 0, 3*len(p.forecast.eligible)+16*p.forecast.Len()+32*p.catalog.Len())}
+	w.Bytes = append(append(w.Bytes, planMagic...), planFormat)
+	w.Text(string(p.policy))
+	w.Ints([]int64{int64(p.seed), p.start, p.end, p.matched})
+	writeCatalog(w, p.catalog)
+	writeForecast(w, p.forecast)
+	w.Ints(p.capacity)
+	w.Ints(p.counts)
+	p.writeLevels(w)
+	p.data.write(w)
+	return w.Bytes
+}
+
+// UnmarshalPlan decodes a plan. It refuses damaged data, and plans in a newer format.
+func UnmarshalPlan(data []byte) (*Plan, error) {
+	const headerSize = len(planMagic) + 1
+	if len(data) < headerSize+checksumSize || !bytes.HasPrefix(data, []byte(planMagic)) {
+		return nil, errors.New("the data is not a plan")
+	}
+	format := data[headerSize-1]
+	if format > planFormat {
+		return nil, fmt.Errorf("the plan has format %d, newer than the format %d that this version reads: upgrade, or plan again", format, planFormat)
+	}
+	end := len(data) - checksumSize
+	checksum := xxhash.Sum64(data[:end])
+	if format == 0 || checksum != binary.LittleEndian.Uint64(data[end:]) {
+		return nil, errors.New("the plan is damaged: its checksum does not match")
+	}
+	r := wire.NewReader(data[headerSize:end])
+	entry, err := findPolicy(Policy(r.Text()))
+	if err != nil {
+		return nil, fmt.Errorf("the plan needs a newer version: %w", err)
+	}
+	p, err := readPlan(r, entry)
+	if err != nil {
+		return nil, fmt.Errorf("the plan is damaged: %w", err)
+	}
+	p.identify.Do(func() { p.checksum = checksum })
+	return p, nil
+}
+
+func readPlan(r *wire.Reader, entry policyEntry) (*Plan, error) {
+	p := &Plan{policy: entry.name, seed: uint64(r.Int()), start: r.Int(), end: r.Int(), matched: r.UpTo(MaxTotal)}
+	var err error
+	if p.catalog, err = readCatalog(r); err != nil {
+		return nil, err
+	}
+	p.forecast = readForecast(r, p.catalog.Len())
+	p.capacity = r.Ints(p.catalog.Len(), MaxCapacity)
+	p.counts = r.Ints(p.forecast.Len(), MaxCapacity+1)
+	p.readLevels(r)
+	if r.Err() == nil {
+		p.data = entry.read(p, r)
+	}
+	if r.Left() > 0 {
+		r.Fail("data past the end")
+	}
+	return p, r.Err()
+}
+
+func writeCatalog(w *wire.Writer, c *Catalog) {
+	w.Int(int64(c.Len()))
+	for _, resource := range c.resources {
+		w.Text(resource.ID)
+		w.Int(resource.Capacity)
+	}
+}
+
+func readCatalog(r *wire.Reader) (*Catalog, error) {
+	resources := make([]Resource, r.Len())
+	for i := range resources {
+		resources[i] = Resource{ID: r.Text(), Capacity: r.Int()}
+	}
+	if r.Err() != nil {
+		return nil, r.Err()
+	}
+	return NewCatalog(resources)
+}
+
+func writeForecast(w *wire.Writer, f *Forecast) {
+	w.Int(int64(f.Len()))
+	w.Int(int64(len(f.eligible)))
+	for t, count := range f.counts {
+		w.Set(f.Eligible(int32(t)))
+		w.Int(count.Units)
+		w.Int(count.Nanos)
+	}
+}
+
+func readForecast(r *wire.Reader, resources int) *Forecast {
+	types, edges := r.Len(), r.Len()
+	f := &Forecast{
+		start: make([]int32, types+1), eligible: make([]int32, 0, edges),
+		counts: make([]Amount, types), slots: make([]uint64, 2<<bits.Len(uint(types))),
+	}
+	for t := 0; t < types && r.Err() == nil; t++ {
+		f.eligible = r.AppendSet(f.eligible, resources)
+		f.start[t+1] = int32(len(f.eligible))
+		f.counts[t] = Amount{r.UpTo(MaxCapacity), r.UpTo(Unit - 1)}
+		f.place(hashSet(f.Eligible(int32(t))) | uint64(t+1))
+	}
+	return f
+}
+
+func (p *Plan) writeLevels(w *wire.Writer) {
+	w.Int(int64(len(p.levels)))
+	for _, level := range p.levels {
+		w.Int(level.Demand)
+		w.Int(level.Capacity)
+	}
+	for _, level := range p.levelOf {
+		w.Int(int64(level))
+	}
+}
+
+func (p *Plan) readLevels(r *wire.Reader) {
+	n := r.Len()
+	if n == 0 {
+		return
+	}
+	p.levels, p.levelOf = make([]skeleton.Level, n), make([]int32, p.catalog.Len())
+	for i := range p.levels {
+		p.levels[i] = skeleton.Level{Demand: r.UpTo(MaxTotal + 1), Capacity: r.UpTo(MaxTotal)}
+	}
+	for i := range p.levelOf {
+		p.levelOf[i] = int32(r.UpTo(int64(n - 1)))
+	}
+}

@@ -1,0 +1,145 @@
+package flow
+
+import "earmark/engine/internal/wide"
+
+// pushAndRelabel moves excess until none can reach room, always from the
+// resource with the highest label.
+func (n *Network) pushAndRelabel() {
+	n.restart()
+	for n.highest >= 0 {
+		r := n.firstIn[n.highest]
+		if r < 0 {
+			n.highest--
+			continue
+		}
+		n.firstIn[n.highest] = n.next[r]
+		n.discharge(r)
+		if n.work > len(n.flow) {
+			n.restart()
+		}
+	}
+}
+
+// restart makes the labels exact, which also retires the excess that is stuck.
+func (n *Network) restart() {
+	n.measureDistances()
+	clear(n.population)
+	for label := range n.firstIn {
+		n.firstIn[label] = -1
+	}
+	n.highest, n.work = -1, 0
+	for _, r := range n.queue {
+		n.arc[r] = n.inStart[r]
+		n.population[n.label[r]]++
+		if n.excess[r].Positive() {
+			n.activate(r)
+		}
+	}
+}
+
+// measureDistances labels every node by a breadth-first search back from the
+// resources with room, and leaves the resources that it reached in the queue.
+func (n *Network) measureDistances() {
+	start, to, types, labels := n.part.Start, n.part.To, n.types, n.label
+	queue := n.queue[:0]
+	for r, excess := range n.excess {
+		labels[r] = unreachable
+		if excess.Negative() {
+			labels[r] = 0
+			queue = append(queue, int32(r))
+		}
+	}
+	for t := range types {
+		types[t] = typeState{unreachable, start[t]}
+	}
+	for head := 0; head < len(queue); head++ {
+		r := queue[head]
+		label := labels[r]
+		for _, in := range n.in[n.inStart[r]:n.inStart[r+1]] {
+			state := &types[in.from]
+			if state.label != unreachable {
+				continue
+			}
+			state.label = label
+			for e, end := state.arc, start[in.from+1]; e < end; e++ {
+				if n.carrying(e) && labels[to[e]] == unreachable {
+					labels[to[e]] = label + 1
+					queue = append(queue, to[e])
+				}
+			}
+		}
+	}
+	n.queue = queue
+}
+
+func (n *Network) activate(r int32) {
+	label := n.label[r]
+	n.next[r], n.firstIn[label] = n.firstIn[label], r
+	n.highest = max(n.highest, label)
+}
+
+// discharge moves the excess of r to lower resources, and raises r if any is left.
+func (n *Network) discharge(r int32) {
+	label, end := n.label[r], n.inStart[r+1]
+	for i := n.arc[r]; i < end && label > 0; i++ {
+		in := n.in[i]
+		if !n.carrying(in.edge) || n.types[in.from].label >= label {
+			continue
+		}
+		state := n.lowestEdge(in.from)
+		if state.label >= label {
+			continue
+		}
+		n.move(in.edge, state.arc)
+		if !n.excess[r].Positive() {
+			n.work += int(i - n.arc[r])
+			n.arc[r] = i
+			return
+		}
+	}
+	n.work += int(end-n.arc[r]) + 1
+	n.arc[r] = n.inStart[r]
+	// A way down to room passes every label, so there is none across a gap.
+	if n.population[label]--; n.population[label] == 0 || int(label)+1 >= len(n.label) {
+		n.label[r] = unreachable
+		return
+	}
+	n.label[r]++
+	n.population[label+1]++
+	n.activate(r)
+}
+
+// lowestEdge returns the state of type t, with its arc at a resource of the lowest label.
+func (n *Network) lowestEdge(t int32) typeState {
+	state, to := &n.types[t], n.part.To
+	first, end := n.part.Start[t], n.part.Start[t+1]
+	for ; state.arc < end; state.arc++ {
+		if n.label[to[state.arc]] <= state.label {
+			return *state
+		}
+	}
+	state.label, state.arc = unreachable, first
+	for e := first; e < end; e++ {
+		if label := n.label[to[e]]; label < state.label {
+			state.label, state.arc = label, e
+		}
+	}
+	n.work += int(end - first)
+	return *state
+}
+
+// move shifts excess from one edge of a type to another.
+func (n *Network) move(from, to int32) {
+	source, target := n.part.To[from], n.part.To[to]
+	amount := wide.Min(n.flow[from], n.excess[source])
+	n.excess[source] = n.excess[source].Sub(amount)
+	if n.flow[from] = n.flow[from].Sub(amount); !n.flow[from].Positive() {
+		n.carries[from>>6] &^= 1 << (from & 63)
+	}
+	idle := !n.excess[target].Positive()
+	n.add(to, amount)
+	if idle && n.excess[target].Positive() {
+		n.activate(target)
+	}
+	n.work += 4
+}

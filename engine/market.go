@@ -1,0 +1,127 @@
+package engine
+
+import "earmark/engine/internal/cells"
+
+// Decision is the answer to one arrival.
+type Decision struct {
+	Resource int32   // -1 if the arrival is refused or the policy is fractional
+	Shares   []Share // of a fractional policy, by rising resource; valid until the next Decide
+	Reason   Reason
+	Surprise bool // the type was not forecast, or its count was used up
+}
+
+// Assigned reports whether any resource serves the arrival.
+func (d Decision) Assigned() bool { return d.Resource >= 0 || len(d.Shares) > 0 }
+
+// Market is the mutable state of one run of a plan. It is not safe for concurrent use.
+type Market struct {
+	plan    *Plan
+	cells   cells.Store
+	ledger  ledger
+	decider decider
+
+	// The first cell of each of the market's own tallies.
+	arrivalsAt, surprisesAt int
+	seenAt                  int // arrivals of each type
+	givenAt                 int // the Amount of each resource that went to surprises
+}
+
+// NewMarket starts a run of the plan, with the catalog's capacities and nothing
+// used. After a mid-period plan, bring it up to date with SetUsed, SetCapacity
+// and SetPaused.
+func NewMarket(p *Plan) *Market {
+	m := &Market{plan: p}
+	m.ledger = newLedger(&m.cells, p.catalog)
+	m.arrivalsAt = m.cells.Reserve(1)
+	m.surprisesAt = m.cells.Reserve(1)
+	m.givenAt = m.cells.Reserve(2 * p.catalog.Len())
+	m.seenAt = m.cells.Reserve(p.forecast.Len())
+	m.decider = p.data.start(m)
+	return m
+}
+
+// Decide answers an arrival that this market's plan recognised. It never
+// exceeds a capacity or uses a paused resource, and it allocates only while
+// its buffers grow.
+func (m *Market) Decide(a Arrival) Decision {
+	surprise := a.Type < 0
+	if !surprise {
+		seen := m.seen(a.Type)
+		m.cells.Set(m.seenAt+int(a.Type), seen+1)
+		surprise = seen >= m.plan.counts[a.Type]
+	}
+	m.cells.Add(m.arrivalsAt, 1)
+	if surprise {
+		m.cells.Add(m.surprisesAt, 1)
+	}
+	d := m.decider.decide(a, surprise)
+	d.Surprise = surprise
+	if d.Resource >= 0 {
+		m.ledger.take(d.Resource)
+		if surprise {
+			m.cells.Add(m.givenAt+2*int(d.Resource), 1)
+		}
+	}
+	for _, share := range d.Shares {
+		m.ledger.setUsed(share.Resource, m.ledger.used(share.Resource).Add(share.Nanos))
+		if at := m.givenAt + 2*int(share.Resource); surprise {
+			storeAmount(&m.cells, at, loadAmount(&m.cells, at).Add(share.Nanos))
+		}
+	}
+	return d
+}
+
+// seen returns how many arrivals of type t have come, the one being decided included.
+func (m *Market) seen(t int32) int64 { return m.cells.Get(m.seenAt + int(t)) }
+
+// Release gives back a share, or a whole assignment if its Nanos is Unit. The
+// caller sees to it that nothing is released twice.
+func (m *Market) Release(s Share) { m.SetUsed(s.Resource, m.Used(s.Resource).Add(-s.Nanos)) }
+
+// Used returns how much of resource r is assigned.
+func (m *Market) Used(r int32) Amount { return m.ledger.used(r) }
+
+// SetUsed sets how much of resource r is assigned. It may exceed the capacity.
+func (m *Market) SetUsed(r int32, used Amount) {
+	before := m.ledger.used(r)
+	used = Amount{Units: used.Units}.Add(used.Nanos)
+	m.ledger.setUsed(r, used)
+	m.decider.adjusted(r, used.Units-before.Units)
+}
+
+// Capacity returns the current capacity of resource r.
+func (m *Market) Capacity(r int32) int64 { return m.ledger.capacity(r) }
+
+// SetCapacity changes the capacity of resource r, within 0 to MaxCapacity. At
+// or below what is used, it means that the resource takes no more.
+func (m *Market) SetCapacity(r int32, capacity int64) {
+	m.ledger.setCapacity(r, min(max(capacity, 0), MaxCapacity))
+	m.decider.adjusted(r, 0)
+}
+
+// Paused reports whether resource r is paused.
+func (m *Market) Paused(r int32) bool { return m.ledger.paused(r) }
+
+// SetPaused pauses or resumes resource r.
+func (m *Market) SetPaused(r int32, paused bool) {
+	m.ledger.setPaused(r, paused)
+	m.decider.adjusted(r, 0)
+}
+
+// Held returns how much of what resource r has left waits for forecast arrivals.
+func (m *Market) Held(r int32) float64 {
+	return min(m.decider.held(r), Amount{Units: m.Capacity(r)}.minus(m.Used(r)).Float64())
+}
+
+// Surprises returns how much of resource r was given to surprises under this plan.
+func (m *Market) Surprises(r int32) float64 {
+	return loadAmount(&m.cells, m.givenAt+2*int(r)).Float64()
+}
+
+// Counts returns how many arrivals were decided under this plan, and how many were surprises.
+func (m *Market) Counts() (arrivals, surprises int64) {
+	return m.cells.Get(m.arrivalsAt), m.cells.Get(m.surprisesAt)
+}
+
+// Plan returns the plan that the market runs.
+func (m *Market) Plan() *Plan { return m.plan }

@@ -1,0 +1,193 @@
+package engine
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math/big"
+	"slices"
+	"sync"
+	"time"
+
+	"earmark/engine/internal/flow"
+	"earmark/engine/internal/skeleton"
+)
+
+// PlanConfig holds the choices for a plan. Every field is optional.
+type PlanConfig struct {
+	Policy Policy
+	// Seed fixes every random choice. The guarantees assume that traffic does not depend on it.
+	Seed uint64
+	// Start and End bound the period, for policies that pace themselves by arrivals' times.
+	Start, End time.Time
+	// Available is the capacity left of each resource, for a plan made in the
+	// middle of a period. The plan is made on it instead of on the catalog's.
+	Available []int64
+	// Progress is told how planning advances, one call at a time, from any goroutine.
+	Progress func(done, total int64)
+}
+
+// Plan is what a policy computes ahead of a period. It is immutable and safe
+// for concurrent use.
+type Plan struct {
+	policy     Policy
+	seed       uint64
+	start, end int64 // Unix nanoseconds; both 0 unless both were given
+	catalog    *Catalog
+	forecast   *Forecast
+	capacity   []int64 // of each resource, as planned on
+	counts     []int64 // of each type, rounded
+	matched    int64
+	levels     []skeleton.Level // highest first; nil without a skeleton
+	levelOf    []int32          // each resource's index in levels
+	data       policyPlan
+
+	identify sync.Once
+	checksum uint64
+}
+
+// NewPlan plans for the forecast. Its cost follows the numbers of types,
+// resources and edges, whatever the counts and capacities.
+func NewPlan(c *Catalog, f *Forecast, config PlanConfig) (*Plan, error) {
+	entry, err := findPolicy(cmp.Or(config.Policy, DefaultPolicy))
+	if err != nil {
+		return nil, err
+	}
+	p := &Plan{policy: entry.name, seed: config.Seed, catalog: c, forecast: f.snapshot(), capacity: c.capacities()}
+	if config.Available != nil {
+		if err := c.checkCapacities(config.Available); err != nil {
+			return nil, fmt.Errorf("available capacity: %w", err)
+		}
+		p.capacity = slices.Clone(config.Available)
+	}
+	if err := p.setPeriod(config.Start, config.End); err != nil {
+		return nil, err
+	}
+	if p.counts, err = wholeCounts(c, f); err != nil {
+		return nil, err
+	}
+	if config.Progress == nil {
+		config.Progress = func(_, _ int64) {}
+	}
+	if p.data, err = entry.build(p, config.Progress); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *Plan) setPeriod(start, end time.Time) error {
+	if start.IsZero() || end.IsZero() {
+		return nil
+	}
+	if !end.After(start) {
+		return fmt.Errorf("the period ends at %s, not after its start at %s", end.Format(time.RFC3339), start.Format(time.RFC3339))
+	}
+	p.start, p.end = start.UnixNano(), end.UnixNano()
+	if !time.Unix(0, p.start).Equal(start) || !time.Unix(0, p.end).Equal(end) || p.end-p.start < 0 {
+		return errors.New("the period must lie within the years 1678 to 2261 and last under 292 years")
+	}
+	return nil
+}
+
+// Optimum returns the size of a maximum matching between the forecast's
+// arrivals and the catalog's capacity. Fractional counts are rounded as in a plan.
+func Optimum(c *Catalog, f *Forecast) (int64, error) {
+	counts, err := wholeCounts(c, f)
+	if err != nil {
+		return 0, err
+	}
+	return flow.MaxMatching(flow.Graph{Start: f.start, To: f.eligible}, counts, c.capacities()), nil
+}
+
+func (p *Plan) graph() flow.Graph {
+	return flow.Graph{Start: p.forecast.start, To: p.forecast.eligible}
+}
+
+// solveMatched sets the plan's matching size, for a policy without a skeleton.
+func (p *Plan) solveMatched() { p.matched = flow.MaxMatching(p.graph(), p.counts, p.capacity) }
+
+// solveSkeleton sets the plan's levels and matching size.
+func (p *Plan) solveSkeleton(progress func(done, total int64)) *skeleton.Skeleton {
+	s := skeleton.Decompose(p.graph(), p.counts, p.capacity, progress)
+	p.levels, p.levelOf, p.matched = s.Levels, s.LevelOf, s.Matched()
+	return s
+}
+
+// Policy returns the plan's policy.
+func (p *Plan) Policy() Policy { return p.policy }
+
+// Seed returns the seed of the plan's random choices.
+func (p *Plan) Seed() uint64 { return p.seed }
+
+// Catalog returns the plan's resources.
+func (p *Plan) Catalog() *Catalog { return p.catalog }
+
+// Forecast returns the plan's forecast. Do not add to it.
+func (p *Plan) Forecast() *Forecast { return p.forecast }
+
+// Expected returns the whole number of arrivals of type t that the plan is
+// made for. Any further ones are surprises.
+func (p *Plan) Expected(t int32) int64 { return p.counts[t] }
+
+// Matched returns the size of a maximum matching of the forecast.
+func (p *Plan) Matched() int64 { return p.matched }
+
+// Planned returns how much of resource r the plan gives to the forecast.
+func (p *Plan) Planned(r int32) float64 { return p.data.planned(r) }
+
+// Reserved returns how much of resource r the plan leaves for surprises.
+func (p *Plan) Reserved(r int32) float64 { return max(0, float64(p.capacity[r])-p.Planned(r)) }
+
+// Level returns demand divided by capacity in the block of resource r, if the
+// policy computes the skeleton. A resource without capacity has level 0.
+func (p *Plan) Level(r int32) (*big.Rat, bool) {
+	if p.levels == nil {
+		return nil, false
+	}
+	level := p.levels[p.levelOf[r]]
+	return big.NewRat(level.Demand, max(1, level.Capacity)), true
+}
+
+// Block is all the resources of one level in the matching skeleton, with the
+// forecast demand that falls to them when it is spread as evenly as it can be.
+type Block struct {
+	Resources        []int32
+	Demand, Capacity int64
+}
+
+// Blocks returns the skeleton, highest level first, or nil if the policy does not compute it.
+func (p *Plan) Blocks() []Block {
+	var blocks []Block
+	for _, level := range p.levels {
+		blocks = append(blocks, Block{Demand: level.Demand, Capacity: level.Capacity})
+	}
+	for r, level := range p.levelOf {
+		blocks[level].Resources = append(blocks[level].Resources, int32(r))
+	}
+	return blocks
+}
+
+// Convergence reports how well the policy's numerical solver did. It applies
+// only to Reconstruct.
+func (p *Plan) Convergence() (residual float64, converged, applies bool) {
+	solved, applies := p.data.(interface{ convergence() (float64, bool) })
+	if applies {
+		residual, converged = solved.convergence()
+	}
+	return residual, converged, applies
+}
+
+// Arrival is a request, as Plan.Recognize prepares it for Market.Decide.
+type Arrival struct {
+	Eligible []int32 // rising, without repeats
+	Type     int32   // -1 if the forecast has no such type
+	Time     int64   // Unix nanoseconds, or 0 if unknown
+}
+
+// Recognize finds the type of an arrival with these eligible resources, which
+// it sorts and rids of repeats in place. It needs no market, so it can run in
+// parallel ahead of Decide, and it does not allocate.
+func (p *Plan) Recognize(eligible []int32, unixNano int64) Arrival {
+	eligible = normalize(eligible)
+	return Arrival{Eligible: eligible, Type: p.forecast.typeOf(eligible), Time: unixNano}
+}

@@ -1,0 +1,132 @@
+package engine
+
+import (
+	"math"
+
+	"earmark/engine/internal/cells"
+)
+
+// follower is the paper's online phase: a forecast arrival follows the
+// matching, and a surprise takes the reserved unit of lowest rank.
+//
+// Reserved means neither used nor held for the forecast, so capacity that is
+// released or added joins the reserve by itself.
+type follower struct {
+	matching *matching
+	cells    *cells.Store
+	ledger   *ledger
+	seed     uint64
+	leftAt   int // units left on each edge of the matching
+	reserves int // first of each resource's cells, laid out as below
+}
+
+const (
+	reserveHeld  = iota // units that wait for forecast arrivals
+	reserveRank         // the rank of the last reserved unit taken
+	reserveTaken        // how many reserved units were taken
+	reserveStride
+)
+
+// newFollower follows the matching against the loads of l, which the caller charges.
+func newFollower(m *Market, planned *matching, l *ledger) *follower {
+	f := &follower{matching: planned, cells: &m.cells, ledger: l, seed: mix(^m.plan.seed)}
+	f.reserves = m.cells.Reserve(reserveStride * len(planned.byResource))
+	f.leftAt = m.cells.Reserve(len(planned.units))
+	for r, units := range planned.byResource {
+		m.cells.Set(f.at(int32(r))+reserveHeld, units)
+	}
+	for e, units := range planned.units {
+		m.cells.Set(f.leftAt+e, units)
+	}
+	return f
+}
+
+func (f *follower) at(r int32) int { return f.reserves + reserveStride*int(r) }
+
+func (f *follower) held(r int32) float64 { return float64(f.cells.Get(f.at(r) + reserveHeld)) }
+
+func (f *follower) adjusted(int32, int64) {}
+
+func (f *follower) decide(a Arrival, surprise bool) Decision {
+	if r, reason := f.choose(a, surprise); r >= 0 {
+		return Decision{Resource: r, Reason: reason}
+	}
+	return f.ledger.refuse(a.Eligible, false)
+}
+
+// choose returns the arrival's resource, or -1.
+func (f *follower) choose(a Arrival, surprise bool) (int32, Reason) {
+	if !surprise {
+		if r := f.takePlanned(a.Type); r >= 0 {
+			return r, Planned
+		}
+	}
+	// The paper refuses a forecast arrival that the matching leaves out. So does
+	// this, unless capacity has changed: a maximum matching reserves no unit
+	// that such an arrival could use.
+	return f.takeReserved(a.Eligible), Reserved
+}
+
+// takePlanned spends one of the type's planned units, from the edge that has
+// the largest share left, so that a type which comes short of its count loads
+// its resources in proportion. If all are paused or full, the unit is given up
+// all the same, as its arrival will not come again.
+func (f *follower) takePlanned(t int32) int32 {
+	best, bestShare, bestOpen := -1, 0.0, false
+	for e := int(f.matching.first[t]); e < int(f.matching.first[t+1]); e++ {
+		left := f.cells.Get(f.leftAt + e)
+		if left <= 0 {
+			continue
+		}
+		share := (float64(left) - 0.5) / float64(f.matching.units[e])
+		if bestOpen && share <= bestShare {
+			continue
+		}
+		if open := f.ledger.room(f.matching.resource[e]) > 0; open || !bestOpen && share > bestShare {
+			best, bestShare, bestOpen = e, share, open
+		}
+	}
+	if best < 0 {
+		return -1
+	}
+	r := f.matching.resource[best]
+	f.cells.Add(f.leftAt+best, -1)
+	f.cells.Add(f.at(r)+reserveHeld, -1)
+	if !bestOpen {
+		return -1
+	}
+	return r
+}
+
+// reserved returns how many units of resource r a surprise may take.
+func (f *follower) reserved(r int32) int64 {
+	return f.ledger.room(r) - f.cells.Get(f.at(r)+reserveHeld)
+}
+
+// takeReserved is RANKING without listing the units. Give every unit an
+// exponentially distributed rank, which orders them uniformly: the lowest of a
+// resource's n remaining units then lies above the last one taken by an
+// exponential draw divided by n.
+func (f *follower) takeReserved(eligible []int32) int32 {
+	best, bestRank := int32(-1), math.Inf(1)
+	for _, r := range eligible {
+		units := f.reserved(r)
+		if units <= 0 {
+			continue
+		}
+		at := f.at(r)
+		last := f.cells.Float(at + reserveRank)
+		if last >= bestRank {
+			continue
+		}
+		draw := mix(mix(f.seed+uint64(r)) + uint64(f.cells.Get(at+reserveTaken)))
+		if rank := last - math.Log(float64(draw>>11+1)/(1<<53))/float64(units); rank < bestRank {
+			best, bestRank = r, rank
+		}
+	}
+	if best >= 0 {
+		f.cells.SetFloat(f.at(best)+reserveRank, bestRank)
+		f.cells.Add(f.at(best)+reserveTaken, 1)
+	}
+	return best
+}

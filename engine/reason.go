@@ -1,0 +1,70 @@
+package engine
+
+import "strconv"
+
+// Reason says why a decision came out as it did.
+type Reason uint8
+
+// The reasons. Their values are stored, so new ones go at the end.
+const (
+	Planned Reason = iota + 1
+	Reserved
+	WaterLevel
+	NoEligible
+	Full
+	Paused
+	Held
+	Unrecognized
+	Released
+	NotAssigned
+	PeriodOver
+)
+
+var reasons = [...]struct{ word, meaning string }{
+	Planned:      {"planned", "The arrival was forecast and took capacity that the plan held for it."},
+	Reserved:     {"reserved", "The plan had nothing for the arrival, so it took capacity not held for the forecast."},
+	WaterLevel:   {"water_level", "The arrival was poured, wholly or in part, into the least loaded eligible resources."},
+	NoEligible:   {"no_eligible", "The arrival names no resource that the market knows."},
+	Full:         {"full", "Every eligible resource is at its capacity."},
+	Paused:       {"paused", "Every eligible resource with capacity left is paused."},
+	Held:         {"held", "The eligible capacity that is left is held for forecast arrivals."},
+	Unrecognized: {"unrecognized", "The arrival was a surprise, and the policy serves only the forecast."},
+	Released:     {"released", "The assignment was released and its capacity given back."},
+	NotAssigned:  {"not_assigned", "The released arrival had been refused, so there was nothing to give back."},
+	PeriodOver:   {"period_over", "The released arrival belongs to a finished period, so nothing was given back."},
+}
+
+// Reasons returns every reason.
+func Reasons() []Reason {
+	all := make([]Reason, len(reasons)-1)
+	for i := range all {
+		all[i] = Reason(i + 1)
+	}
+	return all
+}
+
+// ParseReason returns the reason that word names.
+func ParseReason(word string) (Reason, bool) {
+	for i := 1; i < len(reasons); i++ {
+		if reasons[i].word == word {
+			return Reason(i), true
+		}
+	}
+	return 0, false
+}
+
+// String returns the word that stands for the reason in a decision message.
+func (r Reason) String() string {
+	if r == 0 || int(r) >= len(reasons) {
+		return "reason_" + strconv.Itoa(int(r))
+	}
+	return reasons[r].word
+}
+
+// Meaning explains the reason in one sentence.
+func (r Reason) Meaning() string {
+	if r == 0 || int(r) >= len(reasons) {
+		return "This version does not know the reason."
+	}
+	return reasons[r].meaning
+}
