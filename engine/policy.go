@@ -45,6 +45,7 @@ var policyTable = []policyEntry{
 	{Structured, buildStructured, readRanking},
 	{Waterfill, buildWaterfill, readWaterfill},
 	{Agnostic, buildAgnostic, readAgnostic},
+	{Reconstruct, buildReconstruct, readReconstruct},
 }
 
 // policyPlan is a policy's immutable part of a plan.

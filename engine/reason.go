@@ -18,20 +18,22 @@ const (
 	Released
 	NotAssigned
 	PeriodOver
+	Reconstructed
 )
 
 var reasons = [...]struct{ word, meaning string }{
-	Planned:      {"planned", "The arrival was forecast and took capacity that the plan held for it."},
-	Reserved:     {"reserved", "The plan had nothing for the arrival, so it took capacity not held for the forecast."},
-	WaterLevel:   {"water_level", "The arrival was poured, wholly or in part, into the least loaded eligible resources."},
-	NoEligible:   {"no_eligible", "The arrival names no resource that the market knows."},
-	Full:         {"full", "Every eligible resource is at its capacity."},
-	Paused:       {"paused", "Every eligible resource with capacity left is paused."},
-	Held:         {"held", "The eligible capacity that is left is held for forecast arrivals."},
-	Unrecognized: {"unrecognized", "The arrival was a surprise, and the policy serves only the forecast."},
-	Released:     {"released", "The assignment was released and its capacity given back."},
-	NotAssigned:  {"not_assigned", "The released arrival had been refused, so there was nothing to give back."},
-	PeriodOver:   {"period_over", "The released arrival belongs to a finished period, so nothing was given back."},
+	Planned:       {"planned", "The arrival was forecast and took capacity that the plan held for it."},
+	Reserved:      {"reserved", "The plan had nothing for the arrival, so it took capacity not held for the forecast."},
+	WaterLevel:    {"water_level", "The arrival was poured, wholly or in part, into the least loaded eligible resources."},
+	NoEligible:    {"no_eligible", "The arrival names no resource that the market knows."},
+	Full:          {"full", "Every eligible resource is at its capacity."},
+	Paused:        {"paused", "Every eligible resource with capacity left is paused."},
+	Held:          {"held", "The eligible capacity that is left is held for forecast arrivals."},
+	Unrecognized:  {"unrecognized", "The arrival was a surprise, and the policy serves only the forecast."},
+	Released:      {"released", "The assignment was released and its capacity given back."},
+	NotAssigned:   {"not_assigned", "The released arrival had been refused, so there was nothing to give back."},
+	PeriodOver:    {"period_over", "The released arrival belongs to a finished period, so nothing was given back."},
+	Reconstructed: {"reconstructed", "The arrival was split by the plan's α values, whether or not it was forecast."},
 }
 
 // Reasons returns every reason.
