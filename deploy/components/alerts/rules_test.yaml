@@ -1,0 +1,189 @@
+# For `promtool test rules`. The deploy module's tests put the spec of rules.yaml
+# beside it as groups.yaml.
+rule_files: [groups.yaml]
+tests:
+  - name: one worker is enough to report a stopped market
+    interval: 1m
+    input_series:
+      - series: earmark_market_stopped{instance="a",market="eu"}
+        values: 0x4 1x4 0x4
+      - series: earmark_market_stopped{instance="b",market="eu"}
+        values: 0x14
+    alert_rule_test:
+      - {alertname: EarmarkMarketStopped, eval_time: 4m, exp_alerts: []}
+      - alertname: EarmarkMarketStopped
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, market: eu}
+            exp_annotations:
+              summary: Market eu is stopped because Redis lost commits.
+      - {alertname: EarmarkMarketStopped, eval_time: 10m, exp_alerts: []}
+
+  - name: records skipped before the first scrape
+    interval: 1m
+    input_series:
+      - series: earmark_skipped_records_total
+        values: 7x90
+    alert_rule_test:
+      - alertname: EarmarkRecordsSkipped
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Kafka deleted arrivals before they were decided.
+      - {alertname: EarmarkRecordsSkipped, eval_time: 70m, exp_alerts: []}
+
+  - name: records skipped later
+    interval: 1m
+    input_series:
+      - series: earmark_skipped_records_total
+        values: 0x70 7x10
+    alert_rule_test:
+      - {alertname: EarmarkRecordsSkipped, eval_time: 70m, exp_alerts: []}
+      - alertname: EarmarkRecordsSkipped
+        eval_time: 72m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Kafka deleted arrivals before they were decided.
+
+  - name: a worker turns unready and then vanishes
+    interval: 1m
+    input_series:
+      - series: earmark_ready{instance="a"}
+        values: 1x4 0x14 stale
+    alert_rule_test:
+      - {alertname: EarmarkWorkerNotReady, eval_time: 10m, exp_alerts: []}
+      - alertname: EarmarkWorkerNotReady
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: Worker a is not ready.
+      - {alertname: EarmarkNoWorkers, eval_time: 19m, exp_alerts: []}
+      - alertname: EarmarkNoWorkers
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No worker is being scraped.
+
+  - name: a failover passes and an outage does not
+    interval: 1m
+    input_series:
+      - series: earmark_retries_total{server="kafka"}
+        values: 0 9x10
+      - series: earmark_retries_total{server="redis"}
+        values: 0+9x10
+    alert_rule_test:
+      - {alertname: EarmarkServerFailing, eval_time: 4m, exp_alerts: []}
+      - alertname: EarmarkServerFailing
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, server: redis}
+            exp_annotations:
+              summary: Requests to redis keep failing.
+
+  - name: busy, then idle, then stalled
+    interval: 1m
+    input_series:
+      - series: earmark_consumer_lag
+        values: 5x9 0x9 5x9
+      - series: messaging_client_consumed_messages_total
+        values: 0+100x9 900x19
+    alert_rule_test:
+      - {alertname: EarmarkStalled, eval_time: 9m, exp_alerts: []}
+      - {alertname: EarmarkStalled, eval_time: 19m, exp_alerts: []}
+      - alertname: EarmarkStalled
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Arrivals are waiting and no worker takes them.
+
+  - name: lag follows its partition to another worker
+    interval: 1m
+    input_series:
+      - series: earmark_consumer_lag{instance="a",partition="3"}
+        values: 200000x5 stale
+      - series: earmark_consumer_lag{instance="b",partition="3"}
+        values: _x6 200000x9
+      - series: earmark_consumer_lag{instance="b",partition="4"}
+        values: 500x15
+    alert_rule_test:
+      - {alertname: EarmarkLagHigh, eval_time: 9m, exp_alerts: []}
+      - alertname: EarmarkLagHigh
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, partition: "3"}
+            exp_annotations:
+              summary: Partition 3 is far behind.
+
+  - name: none slow, then one in twenty
+    interval: 1m
+    input_series:
+      - series: earmark_decision_latency_seconds_bucket{le="1"}
+        values: 0+100x20 2095+95x20
+      - series: earmark_decision_latency_seconds_bucket{le="2.5"}
+        values: 0+100x41
+      - series: earmark_decision_latency_seconds_bucket{le="+Inf"}
+        values: 0+100x41
+    alert_rule_test:
+      - {alertname: EarmarkDecisionsSlow, eval_time: 20m, exp_alerts: []}
+      - alertname: EarmarkDecisionsSlow
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: More than 1% of arrivals wait over a second for their decision.
+
+  - name: a single dead letter
+    interval: 1m
+    input_series:
+      - series: earmark_dead_letters_total{cause="no_plan"}
+        values: 0x20 1x30
+      - series: earmark_dead_letters_total{cause="empty"}
+        values: 0x50
+    alert_rule_test:
+      - {alertname: EarmarkDeadLetters, eval_time: 20m, exp_alerts: []}
+      - alertname: EarmarkDeadLetters
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: warning, cause: no_plan}
+            exp_annotations:
+              summary: Messages went to the dead-letter topic as no_plan.
+      - {alertname: EarmarkDeadLetters, eval_time: 40m, exp_alerts: []}
+
+  - name: a plan is stale only if no worker has a newer one
+    interval: 1m
+    input_series:
+      - series: earmark_plan_age_seconds{instance="a",market="eu"}
+        values: 90000+60x30
+      - series: earmark_plan_age_seconds{instance="a",market="us"}
+        values: 90000+60x30
+      - series: earmark_plan_age_seconds{instance="b",market="us"}
+        values: 0+60x30
+    alert_rule_test:
+      - {alertname: EarmarkPlanStale, eval_time: 10m, exp_alerts: []}
+      - alertname: EarmarkPlanStale
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, market: eu}
+            exp_annotations:
+              summary: Market eu has had no new plan for over a day.
+
+  - name: unknown resources that persist
+    interval: 1m
+    input_series:
+      - series: earmark_unknown_resources_total{market="eu"}
+        values: 0+5x40
+      - series: earmark_unknown_resources_total{market="us"}
+        values: 0 5x40
+    alert_rule_test:
+      - {alertname: EarmarkUnknownResources, eval_time: 20m, exp_alerts: []}
+      - alertname: EarmarkUnknownResources
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: info, market: eu}
+            exp_annotations:
+              summary: Arrivals name resources that market eu does not have.
