@@ -46,6 +46,8 @@ var policyTable = []policyEntry{
 	{Waterfill, buildWaterfill, readWaterfill},
 	{Agnostic, buildAgnostic, readAgnostic},
 	{Reconstruct, buildReconstruct, readReconstruct},
+	{Adaptive, buildAdaptive, readAdaptive},
+	{Guarded, buildGuarded, readGuarded},
 }
 
 // policyPlan is a policy's immutable part of a plan.

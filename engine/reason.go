@@ -19,6 +19,8 @@ const (
 	NotAssigned
 	PeriodOver
 	Reconstructed
+	Priced
+	Rule
 )
 
 var reasons = [...]struct{ word, meaning string }{
@@ -34,6 +36,8 @@ var reasons = [...]struct{ word, meaning string }{
 	NotAssigned:   {"not_assigned", "The released arrival had been refused, so there was nothing to give back."},
 	PeriodOver:    {"period_over", "The released arrival belongs to a finished period, so nothing was given back."},
 	Reconstructed: {"reconstructed", "The arrival was split by the plan's α values, whether or not it was forecast."},
+	Priced:        {"priced", "The resource had the least expected demand for each unit left."},
+	Rule:          {"rule", "The rule of a backtest's peer chose the resource."},
 }
 
 // Reasons returns every reason.

@@ -1,0 +1,80 @@
+package engine
+
+import (
+	"earmark/engine/internal/prices"
+	"earmark/engine/internal/wire"
+)
+
+// adaptivePlan stores nothing: prices are solved from the ledger as arrivals come.
+type adaptivePlan struct{ outlook *prices.Outlook }
+
+func buildAdaptive(p *Plan, _ func(done, total int64)) (policyPlan, error) {
+	p.solveMatched()
+	return adaptivePlan{newOutlook(p)}, nil
+}
+
+func readAdaptive(p *Plan, _ *wire.Reader) policyPlan { return adaptivePlan{newOutlook(p)} }
+
+func (adaptivePlan) write(*wire.Writer) {}
+
+func (adaptivePlan) planned(int32) float64 { return 0 }
+
+func (p adaptivePlan) start(m *Market) decider { return newAdaptive(m, p.outlook) }
+
+func newOutlook(p *Plan) *prices.Outlook {
+	o := &prices.Outlook{
+		First: p.forecast.start, Eligible: p.forecast.eligible, Counts: make([]float64, p.forecast.Len()),
+		Resources: p.catalog.Len(), Start: p.start, End: p.end,
+	}
+	for t := range o.Counts {
+		o.Counts[t] = p.forecast.Count(int32(t))
+		o.Total += o.Counts[t]
+	}
+	for _, capacity := range p.capacity {
+		o.Capacity += float64(capacity)
+	}
+	return o
+}
+
+// adaptive gives an arrival to the resource with the least expected demand for
+// each unit it has left.
+type adaptive struct {
+	board  *prices.Board
+	ledger *ledger
+	seed   uint64
+}
+
+// newAdaptive takes the tail of the market's cells, so nothing may be reserved after it.
+func newAdaptive(m *Market, o *prices.Outlook) *adaptive {
+	return &adaptive{prices.NewBoard(o, &m.cells, m.seenAt, m.ledger.room), &m.ledger, mix(m.plan.seed)}
+}
+
+func (*adaptive) held(int32) float64 { return 0 }
+
+// Choices and refreshes read the ledger, so a change to it needs no answer.
+func (*adaptive) adjusted(int32, int64) {}
+
+func (d *adaptive) decide(a Arrival, _ bool) Decision {
+	d.board.Observe(prices.Arrival(a))
+	return d.cheapest(a.Eligible)
+}
+
+// cheapest refuses only if no eligible resource has room. Ties go by a random
+// order of resources, as in RANKING.
+func (d *adaptive) cheapest(eligible []int32) Decision {
+	best, least := int32(-1), 0.0
+	for _, r := range eligible {
+		room := d.ledger.room(r)
+		if room == 0 {
+			continue
+		}
+		price := d.board.Demand(r) / float64(room)
+		if best < 0 || price < least || price == least && mix(d.seed+uint64(r)) < mix(d.seed+uint64(best)) {
+			best, least = r, price
+		}
+	}
+	if best < 0 {
+		return d.ledger.refuse(eligible, false)
+	}
+	return Decision{Resource: best, Reason: Priced}
+}

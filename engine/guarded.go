@@ -1,0 +1,54 @@
+package engine
+
+import (
+	"earmark/engine/internal/prices"
+	"earmark/engine/internal/wire"
+)
+
+// guardedPlan is Structured's plan for the same seed.
+type guardedPlan struct {
+	*matching
+	outlook *prices.Outlook
+}
+
+func buildGuarded(p *Plan, progress func(done, total int64)) (policyPlan, error) {
+	return guardedPlan{structuredMatching(p, progress), newOutlook(p)}, nil
+}
+
+func readGuarded(p *Plan, r *wire.Reader) policyPlan {
+	return guardedPlan{readMatching(p, r), newOutlook(p)}
+}
+
+func (p guardedPlan) start(m *Market) decider {
+	shadow := newFollower(m, p.matching, m.ledger.shadow(m.plan.catalog.Len()))
+	return &guarded{shadow, newAdaptive(m, p.outlook)}
+}
+
+// guarded runs Structured as a shadow with loads of its own, and keeps every
+// real load at or above the shadow's. Summed over resources, that is the
+// guarantee: it never assigns fewer.
+type guarded struct {
+	shadow *follower
+	free   *adaptive
+}
+
+func (g *guarded) decide(a Arrival, surprise bool) Decision {
+	g.free.board.Observe(prices.Arrival(a))
+	if r, reason := g.shadow.choose(a, surprise); r >= 0 {
+		g.shadow.ledger.take(r)
+		// The loads were level and the shadow had room, so the resource has room.
+		if g.shadow.ledger.used(r).Units > g.free.ledger.used(r).Units {
+			return Decision{Resource: r, Reason: reason}
+		}
+	}
+	return g.free.cheapest(a.Eligible)
+}
+
+// held is what the plan still expects to use. No arrival is refused for its sake.
+func (g *guarded) held(r int32) float64 { return g.shadow.held(r) }
+
+// adjusted moves the shadow's load by as much as the real one, as Structured's would move.
+func (g *guarded) adjusted(r int32, units int64) {
+	shadow := max(0, g.shadow.ledger.used(r).Units+units)
+	g.shadow.ledger.setUsed(r, Amount{Units: shadow, Nanos: g.free.ledger.used(r).Nanos})
+}
