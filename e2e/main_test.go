@@ -1,0 +1,11 @@
+// Package e2e tests the built commands from outside, on Apache Kafka and redis-server.
+package e2e
+
+import (
+	"os"
+	"testing"
+
+	"earmark/internal/rig"
+)
+
+func TestMain(m *testing.M) { os.Exit(rig.Main(m)) }

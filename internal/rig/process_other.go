@@ -1,0 +1,13 @@
+//go:build !linux
+
+package rig
+
+import "os/exec"
+
+func dieWithParent(*exec.Cmd) {}
+
+// Freeze skips the test.
+func (p *Process) Freeze() { Missing(p.t, "freezing a process needs Linux") }
+
+// Thaw undoes Freeze.
+func (p *Process) Thaw() {}
