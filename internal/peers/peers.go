@@ -54,7 +54,7 @@ func (p *Prepared) New(seed uint64) *Peer {
 	n := p.catalog.Len()
 	peer := &Peer{
 		seed:     seed,
-		random:   rand.New(rand.NewPCG(seed, 0x7065657273)), //nolint:gosec // Trials must be repeatable.
+		random:   rand.New(rand.NewPCG(seed, 0x7065657273)),
 		capacity: capacities(p.catalog),
 		used:     make([]int64, n),
 		paused:   make([]bool, n),

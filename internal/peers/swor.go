@@ -25,7 +25,7 @@ type swor struct {
 }
 
 func prepareSWOR(catalog *engine.Catalog, forecast *engine.Forecast, seed uint64) func(*Peer) rule {
-	random := rand.New(rand.NewPCG(seed, 0x73776f72)) //nolint:gosec // Trials must be repeatable.
+	random := rand.New(rand.NewPCG(seed, 0x73776f72))
 	capacity := capacities(catalog)
 	m := newMatcher(forecast, capacity)
 	counts := make([]int64, forecast.Len())
