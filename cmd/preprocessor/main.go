@@ -1,0 +1,61 @@
+// Command preprocessor plans markets, and lets an operator look at and change
+// them while workers run.
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"earmark/internal/cli"
+	"earmark/internal/planning"
+	"earmark/internal/redisflags"
+	"earmark/state"
+)
+
+type commands struct {
+	Plan     planCommand     `cmd:"" help:"Make a plan from resources and a forecast, and activate it."`
+	Forecast forecastCommand `cmd:"" help:"Make a forecast from past arrivals, as JSON Lines."`
+	Status   statusCommand   `cmd:"" help:"Show each resource's capacity and use."`
+	Explain  explainCommand  `cmd:"" help:"Show an arrival's decision, and why."`
+	Pause    pauseCommand    `cmd:"" help:"Stop assignments to resources."`
+	Resume   resumeCommand   `cmd:"" help:"Allow assignments to paused resources again."`
+	Capacity capacityCommand `cmd:"" help:"Change a resource's capacity for the rest of the period."`
+	Recover  recoverCommand  `cmd:"" help:"Rebuild a market from the assignments topic after Redis lost commits."`
+	Redrive  redriveCommand  `cmd:"" help:"Send dead letters back to the arrivals topic."`
+}
+
+func main() {
+	cli.Main("preprocessor", "Plan Earmark's markets, and look at and change them while workers run.", &commands{})
+}
+
+// marketFlags are what every command about one market takes.
+type marketFlags struct {
+	Redis  redisflags.Flags `embed:""`
+	Market string           `default:"default" placeholder:"NAME" help:"The market (default)."`
+	JSON   bool             `help:"Print the result as JSON."`
+}
+
+func (f *marketFlags) withStore(ctx context.Context, use func(*state.Store) error) error {
+	if err := planning.CheckMarket(f.Market); err != nil {
+		return cli.BadInput(err)
+	}
+	return withStore(ctx, f.Redis, use)
+}
+
+func withStore(ctx context.Context, flags redisflags.Flags, use func(*state.Store) error) error {
+	store, err := flags.Open(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = store.Close() }()
+	return use(store)
+}
+
+// show prints a result as JSON or as text for a person.
+func show(asJSON bool, document any, text string) error {
+	if asJSON {
+		return cli.PrintJSON(document)
+	}
+	_, err := fmt.Print(text)
+	return err
+}

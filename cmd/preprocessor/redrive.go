@@ -1,0 +1,41 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"earmark/internal/deadletter"
+	"earmark/internal/kafkaconn"
+	"earmark/internal/pipeline"
+)
+
+type redriveCommand struct {
+	Kafka  kafkaconn.Flags `embed:""`
+	Topics pipeline.Topics `embed:""`
+	Cause  string          `default:"no_plan" enum:"no_plan,unknown_release,malformed,oversized" help:"Which letters to send: no_plan, unknown_release, or after an upgrade malformed or oversized."`
+	Market string          `placeholder:"NAME" help:"Send only this market's letters."`
+	DryRun bool            `help:"Count the letters without sending them."`
+	JSON   bool            `help:"Print the result as JSON."`
+}
+
+func (c *redriveCommand) Run(ctx context.Context) error {
+	kafka, err := c.Kafka.Connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer kafka.Close()
+	if err := kafka.CheckTopics(ctx, c.Topics.Arrivals, c.Topics.DeadLetters); err != nil {
+		return err
+	}
+	counts, err := deadletter.Redrive{Client: kafka.Client, From: c.Topics.DeadLetters, To: c.Topics.Arrivals,
+		Group: c.Topics.Group, Cause: c.Cause, Market: c.Market, DryRun: c.DryRun}.Run(ctx)
+	if err != nil {
+		return fmt.Errorf("after sending %d letters: %w", counts.Sent, err)
+	}
+	verb := "Sent"
+	if c.DryRun {
+		verb = "Would send"
+	}
+	return show(c.JSON, counts, fmt.Sprintf("%s %d %s letters to %s; %d were sent before, and %d are truncated and cannot be.\n",
+		verb, counts.Sent, c.Cause, c.Topics.Arrivals, counts.AlreadySent, counts.Truncated))
+}

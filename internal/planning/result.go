@@ -1,0 +1,91 @@
+package planning
+
+import (
+	"earmark/engine"
+)
+
+// Outcome says what became of a plan.
+type Outcome string
+
+// The outcomes.
+const (
+	Activated Outcome = "activated"
+	// Unchanged means that the market kept the plan it had.
+	Unchanged Outcome = "unchanged"
+	NotStored Outcome = "dry_run"
+)
+
+// Result is a plan and what was done with it.
+type Result struct {
+	Plan           *engine.Plan
+	Market, Period string
+	Outcome        Outcome
+	MidPeriod      bool
+	// Stopped says why the market is stopped, if it is. A plan does not resume it.
+	Stopped string
+}
+
+// Document is a Result as --json prints it.
+type Document struct {
+	Plan       string             `json:"plan"`
+	Policy     engine.Policy      `json:"policy"`
+	Matched    int64              `json:"matched"`
+	Market     string             `json:"market"`
+	Period     string             `json:"period"`
+	Seed       uint64             `json:"seed"`
+	Outcome    Outcome            `json:"outcome"`
+	Stopped    string             `json:"stopped,omitempty"`
+	Residual   *float64           `json:"residual,omitempty"`
+	Converged  *bool              `json:"converged,omitempty"`
+	Overbooked []overbookedBlock  `json:"overbooked"`
+	Resources  []resourceDocument `json:"resources"`
+}
+
+type resourceDocument struct {
+	ID       string  `json:"id"`
+	Capacity int64   `json:"capacity"`
+	Level    string  `json:"level,omitempty"`
+	Planned  float64 `json:"planned"`
+	Reserved float64 `json:"reserved"`
+}
+
+type overbookedBlock struct {
+	Resources []string `json:"resources"`
+	Demand    int64    `json:"demand"`
+	Capacity  int64    `json:"capacity"`
+}
+
+// Document lists every resource.
+func (r *Result) Document() Document {
+	plan, catalog := r.Plan, r.Plan.Catalog()
+	d := Document{Plan: plan.ID(), Policy: plan.Policy(), Matched: plan.Matched(), Market: r.Market, Period: r.Period,
+		Seed: plan.Seed(), Outcome: r.Outcome, Stopped: r.Stopped, Overbooked: overbooked(plan),
+		Resources: make([]resourceDocument, catalog.Len())}
+	if residual, converged, applies := plan.Convergence(); applies {
+		d.Residual, d.Converged = &residual, &converged
+	}
+	for i := range int32(catalog.Len()) {
+		resource := catalog.Resource(i)
+		d.Resources[i] = resourceDocument{ID: resource.ID, Capacity: resource.Capacity, Planned: plan.Planned(i), Reserved: plan.Reserved(i)}
+		if level, ok := plan.Level(i); ok {
+			d.Resources[i].Level = level.RatString()
+		}
+	}
+	return d
+}
+
+// overbooked lists the blocks with more demand than capacity, the worst first.
+func overbooked(plan *engine.Plan) []overbookedBlock {
+	blocks := []overbookedBlock{}
+	for _, block := range plan.Blocks() {
+		if block.Demand <= block.Capacity || len(block.Resources) == 0 {
+			continue
+		}
+		b := overbookedBlock{Demand: block.Demand, Capacity: block.Capacity}
+		for _, r := range block.Resources {
+			b.Resources = append(b.Resources, plan.Catalog().Resource(r).ID)
+		}
+		blocks = append(blocks, b)
+	}
+	return blocks
+}

@@ -1,0 +1,189 @@
+package state
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"earmark/engine"
+)
+
+// rememberedPeriods is how many finished periods a market refuses to return to.
+const rememberedPeriods = 1000
+
+// Activation says how to make a plan the active one.
+type Activation struct {
+	// Period is the active one, which keeps what was used, or a new one, which
+	// starts from zero.
+	Period string
+	// PeriodEnd is optional. A period that ends before the active one is over.
+	PeriodEnd time.Time
+	// Inputs identifies what the plan was made from. A plan from the same
+	// inputs as the period's active one changes nothing, unless Force is set.
+	Inputs string
+	Force  bool
+	// IfNewPeriod leaves a period that has or had a plan as it is.
+	IfNewPeriod bool
+	// IDWindow is how many decisions to remember by id. Zero keeps the market's.
+	IDWindow int64
+	Now      time.Time
+}
+
+// admit returns errUnchanged or ErrPeriodOver if the activation must not happen.
+func (m *Market) admit(ctx context.Context, conn *redis.Tx, h *head, a Activation) error {
+	if !h.planned() {
+		return nil
+	}
+	if a.Period == h.Period {
+		if a.IfNewPeriod || a.Inputs == h.Plan.Inputs && a.Inputs != "" && !a.Force {
+			return errUnchanged
+		}
+		return nil
+	}
+	finished, err := conn.LRange(ctx, m.keys.periods, 0, -1).Result()
+	if err != nil {
+		return err
+	}
+	if !slices.Contains(finished, a.Period) && (a.PeriodEnd.IsZero() || !a.PeriodEnd.Before(h.PeriodEnd)) {
+		return nil
+	}
+	if a.IfNewPeriod {
+		return errUnchanged
+	}
+	return fmt.Errorf("%w: market %q has moved from %q to %q, and going back would spend its capacity again",
+		ErrPeriodOver, m.name, a.Period, h.Period)
+}
+
+// Room says what a new plan would have to work with.
+type Room struct {
+	// Unchanged means that activating a plan would change nothing.
+	Unchanged bool
+	// MidPeriod means that the period has a plan already.
+	MidPeriod bool
+	// Available is each resource's capacity left, or nil if all is left.
+	Available []int64
+}
+
+// Room previews an activation of a plan for the catalog. Workers go on meanwhile,
+// so the plan may count on capacity that is gone; it is never spent twice.
+func (m *Market) Room(ctx context.Context, catalog *engine.Catalog, a Activation) (Room, error) {
+	var room Room
+	err := m.view(ctx, func(conn *redis.Tx, h *head) error {
+		if err := m.admit(ctx, conn, h, a); err != nil || !h.planned() {
+			return err
+		}
+		retired, err := m.readRetired(ctx, conn)
+		if err != nil {
+			return err
+		}
+		room = Room{MidPeriod: a.Period == h.Period}
+		room.Available = handOver(m.cache.cells, retired, catalog, room.MidPeriod).available(catalog)
+		return nil
+	})
+	if errors.Is(err, errUnchanged) {
+		return Room{Unchanged: true}, nil
+	}
+	return room, err
+}
+
+// Activate stores a plan and makes it the active one in a single step. It
+// reports false if the activation's conditions left the market as it was.
+func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a Activation) (bool, error) {
+	if a.Period == "" || a.IDWindow < 0 {
+		return false, errors.New("an activation needs a period, and an id window of 0 or more")
+	}
+	if err := patiently(ctx, func() error { return m.store.client.SAdd(ctx, marketsKey, m.name).Err() }); err != nil {
+		return false, fmt.Errorf("registering the market: %w", err)
+	}
+	ref, err := m.uploadPlan(ctx, plan)
+	if err != nil {
+		return false, err
+	}
+	ref.Inputs, ref.Activated = a.Inputs, a.Now.UTC()
+	err = m.command(ctx, step{whileStopped: true, withoutPlan: true, apply: func(t *turn) error {
+		if t.head.Plan.Upload == ref.Upload {
+			return nil // an earlier attempt ran, and its reply was lost
+		}
+		if err := m.admit(ctx, t.conn, t.head, a); err != nil {
+			return err
+		}
+		return t.activate(ctx, plan, ref, a)
+	}})
+	if errors.Is(err, errUnchanged) {
+		return false, nil // the chunks expire
+	}
+	return err == nil, err
+}
+
+func (t *turn) activate(ctx context.Context, plan *engine.Plan, ref planRef, a Activation) error {
+	h := t.head
+	chunks := t.keys.planChunks(ref)
+	if err := t.claimStaged(ctx, chunks...); err != nil {
+		return err
+	}
+	retired, err := t.readRetired(ctx, t.conn)
+	if err != nil {
+		return err
+	}
+	midPeriod := h.planned() && a.Period == h.Period
+	next := handOver(t.cells, retired, plan.Catalog(), midPeriod)
+	if err := next.retired.write(ctx, t); err != nil {
+		return err
+	}
+
+	if h.planned() {
+		t.writes.Unlink(ctx, t.keys.planChunks(h.Plan)...)
+	}
+	if midPeriod {
+		next.changes = append([]Change{{Kind: KindPlan, Plan: plan.ID()}}, next.changes...)
+	} else {
+		if h.planned() {
+			t.finishPeriods(ctx, h.Period)
+		}
+		t.startPeriodLog(ctx)
+		h.Period, h.PeriodEnd, h.Seq = a.Period, time.Time{}, 0
+	}
+	if !a.PeriodEnd.IsZero() {
+		h.PeriodEnd = a.PeriodEnd.UTC()
+	}
+	h.Plan, h.IDWindow = ref, cmp.Or(a.IDWindow, h.IDWindow, DefaultIDWindow)
+	h.Epoch++
+
+	t.restartJournal(ctx)
+	t.cells = engine.NewMarket(plan)
+	t.cells.Begin()
+	next.applyTo(t.cells)
+	return t.log(ctx, a.Now, next.changes)
+}
+
+// claimStaged keeps uploaded keys from expiring. They are watched, so that one
+// which expires before the commit fails it.
+func (t *turn) claimStaged(ctx context.Context, staged ...string) error {
+	if err := t.conn.Watch(ctx, staged...).Err(); err != nil {
+		return err
+	}
+	found, err := t.conn.Exists(ctx, staged...).Result()
+	if err != nil {
+		return err
+	}
+	if int(found) != len(staged) {
+		return damaged("an upload was lost before it was used; run the command again")
+	}
+	for _, key := range staged {
+		t.writes.Persist(ctx, key)
+	}
+	return nil
+}
+
+// finishPeriods records periods, oldest first, as over.
+func (t *turn) finishPeriods(ctx context.Context, periods ...string) {
+	for _, period := range periods {
+		t.writes.LPush(ctx, t.keys.periods, period)
+	}
+	t.writes.LTrim(ctx, t.keys.periods, 0, rememberedPeriods-1)
+}

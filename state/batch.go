@@ -1,0 +1,136 @@
+package state
+
+import (
+	"context"
+	"time"
+
+	"earmark/engine"
+)
+
+// mergedRequests is the size up to which waiting batches share a commit. It
+// bounds the time for which one commit holds Redis and the market's turn.
+const mergedRequests = 8192
+
+// Request is one message: an arrival or a release.
+type Request struct {
+	ID      []byte
+	Release bool
+	Arrival engine.Arrival
+	Offset  int64
+	// Millis is the record's Kafka time.
+	Millis int64
+}
+
+// Verdict says what became of a request.
+type Verdict uint8
+
+const (
+	// Decided means that the decision is new.
+	Decided Verdict = iota
+	// Repeated means that the decision was made before.
+	Repeated
+	// Forgotten means that the message was decided, published and acknowledged
+	// so long ago that its decision is no longer held. There is nothing to do.
+	Forgotten
+	// UnknownRelease means that the release names no remembered arrival.
+	UnknownRelease
+)
+
+// Outcome answers a request. Decision is set if it is Decided or Repeated.
+type Outcome struct {
+	Verdict  Verdict
+	Decision Decision
+}
+
+// Batch is requests for one market from one source, in rising offsets. Decide
+// fills in the fields from Outcomes on. A Batch may be used again.
+type Batch struct {
+	// Source names a partition of one incarnation of a topic.
+	Source string
+	// Acknowledged is the offset below which the source is fully published.
+	Acknowledged int64
+	// Plan is the plan that the arrivals were recognised against.
+	Plan     *engine.Plan
+	Requests []Request
+
+	Outcomes []Outcome
+	// Changes must be published with the decisions, ChangesPerDecision on each.
+	Changes []Change
+	// Version is the commit's, for Expect and Health.Stands.
+	Version int64
+	// Conflicts and Serial, the time in which the commit held the market, are
+	// reported on one of the batches that shared it.
+	Conflicts int
+	Serial    time.Duration
+
+	keys []idKey
+	done chan error
+}
+
+// Decide answers a batch and commits the answers. After an error nothing may be
+// published, and the call is safe to repeat whether or not Redis ran the commit.
+// Concurrent calls share commits.
+func (m *Market) Decide(ctx context.Context, b *Batch) error {
+	b.Outcomes, b.Changes, b.Conflicts, b.Serial = b.Outcomes[:0], nil, 0, 0
+	if len(b.Requests) == 0 {
+		return nil
+	}
+	// Hashing happens here, outside the step that writers queue for.
+	b.keys = b.keys[:0]
+	for i := range b.Requests {
+		r := &b.Requests[i]
+		b.keys = append(b.keys, keyOf(r.ID, false))
+		if r.Release {
+			b.keys = append(b.keys, keyOf(r.ID, true))
+		}
+	}
+	b.done = make(chan error, 1)
+	m.mu.Lock()
+	m.queue = append(m.queue, b)
+	m.mu.Unlock()
+
+	for {
+		// There is no case for ctx: a queued batch is not the caller's until it
+		// is answered, and every commit has deadlines.
+		select {
+		case err := <-b.done:
+			return err
+		case m.lock <- struct{}{}:
+			if len(b.done) == 0 {
+				m.commitBatches(ctx, m.takeQueued())
+			}
+			<-m.lock
+		}
+	}
+}
+
+func (m *Market) takeQueued() []*Batch {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	n := 0
+	for size := 0; n < len(m.queue) && size < mergedRequests; n++ {
+		size += len(m.queue[n].Requests)
+	}
+	taken := m.queue[:n:n]
+	m.queue = append([]*Batch(nil), m.queue[n:]...)
+	return taken
+}
+
+func (m *Market) commitBatches(ctx context.Context, batches []*Batch) {
+	r := newRound(batches)
+	defer r.recycle()
+	receipt, err := m.transact(ctx, r.step(ctx, m))
+	batches[0].Conflicts, batches[0].Serial = receipt.conflicts, receipt.serial
+	for _, b := range batches {
+		switch {
+		case err != nil:
+			b.done <- err
+		case b.Plan != m.cache.plan:
+			b.done <- ErrPlanChanged
+		default:
+			b.Version = receipt.version
+			m.Expect(b.Source, b.Version)
+			b.done <- nil
+		}
+	}
+}

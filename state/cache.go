@@ -1,0 +1,96 @@
+package state
+
+import (
+	"context"
+	"errors"
+
+	"github.com/redis/go-redis/v9"
+
+	"earmark/engine"
+)
+
+// cache is a copy of a market at one point of its history.
+type cache struct {
+	plan     *engine.Plan
+	upload   string
+	cells    *engine.Market // nil until loaded, and whenever in doubt
+	at       mark
+	restored int64
+	stopped  bool
+}
+
+func (m *Market) setPlan(plan *engine.Plan, upload string) {
+	m.cache = cache{plan: plan, upload: upload}
+	m.plan.Store(plan)
+}
+
+func (m *Market) dropCache() { m.setPlan(nil, "") }
+
+// prepare loads what it can without holding the turn, and returns the head. On
+// a busy market the journal may outrun it; the turn then loads the cells.
+func (m *Market) prepare(ctx context.Context, conn *redis.Tx) (*head, error) {
+	for {
+		h, err := m.readHead(ctx, conn)
+		if err != nil {
+			return nil, err
+		}
+		if !h.planned() {
+			m.dropCache()
+			return h, nil
+		}
+		if h.Plan.Upload != m.cache.upload {
+			m.dropCache() // frees the old plan before the new one is read
+			plan, err := m.downloadPlan(ctx, conn, h.Plan)
+			if err != nil && !errors.Is(err, errCacheOld) {
+				return nil, err
+			}
+			if err == nil {
+				m.setPlan(plan, h.Plan.Upload)
+			}
+			continue // the head has aged during the download
+		}
+		if err := m.catchUp(ctx, conn, h, nil); err != nil && !errors.Is(err, errCacheOld) {
+			return nil, err
+		}
+		return h, nil
+	}
+}
+
+// catchUp brings the cells to h, or past it. Journal entries that were read
+// together with h may be passed in.
+func (m *Market) catchUp(ctx context.Context, conn *redis.Tx, h *head, first *redis.XMessageSliceCmd) error {
+	c := &m.cache
+	if c.cells != nil && c.restored == h.Restored && c.at.Version >= h.Checkpoint.Trimmed {
+		had := c.at.Version
+		err := m.replay(ctx, conn, h.At, first)
+		if !errors.Is(err, errForked) {
+			return err
+		}
+		// Redis holds another history than the one this cache followed.
+		if h.stop == nil && had <= m.knownSoFar().version {
+			if err := m.halt(ctx, conn, forkedAt(had)); err != nil {
+				return err
+			}
+			return errCacheOld
+		}
+	}
+	return m.loadCells(ctx, conn, h)
+}
+
+// view runs f on a cache that is at least as new as the call.
+func (m *Market) view(ctx context.Context, f func(*redis.Tx, *head) error) error {
+	return m.locked(ctx, func() error {
+		return patiently(ctx, func() error {
+			return m.withConn(ctx, func(conn *redis.Tx) error {
+				h, err := m.prepare(ctx, conn)
+				if err != nil {
+					return err
+				}
+				if h.planned() && (m.cache.cells == nil || m.cache.at != h.At) {
+					return errCacheOld
+				}
+				return f(conn, h)
+			})
+		})
+	})
+}

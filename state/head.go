@@ -1,0 +1,91 @@
+package state
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// formatVersion covers every key of a market. A release that changes what they
+// mean raises it and migrates.
+const formatVersion = 1
+
+// mark names a point in a market's history. The nonce tells apart two commits
+// that got one version because Redis forgot the first.
+type mark struct {
+	Version int64  `json:"version"`
+	Nonce   string `json:"nonce"`
+}
+
+// head is everything small about a market. Each commit rewrites it, so watching
+// this one key is the version check.
+type head struct {
+	Format int  `json:"format"`
+	At     mark `json:"at"`
+	// Restored is the version of the last restore, which settles all evidence
+	// of lost commits up to it.
+	Restored int64 `json:"restored,omitempty"`
+
+	Period    string    `json:"period"`
+	PeriodEnd time.Time `json:"period_end,omitzero"`
+	Seq       int64     `json:"seq"`
+	Plan      planRef   `json:"plan"`
+	// Epoch numbers the pair of period and plan, which remembered decisions cite.
+	Epoch uint64 `json:"epoch"`
+
+	IDWindow int64 `json:"id_window"`
+	IDs      int64 `json:"ids"` // entries in the current generation
+
+	Checkpoint checkpoint           `json:"checkpoint"`
+	Changes    changeLog            `json:"changes"`
+	Sources    map[string]*position `json:"sources,omitempty"`
+
+	stop *stop // from its own key; nil while the market runs
+}
+
+func (h *head) planned() bool { return h.Plan.Upload != "" }
+
+func (h *head) label() label { return label{epoch: h.Epoch, period: h.Period, plan: h.Plan.ID} }
+
+func (h *head) position(source string) *position {
+	if h.Sources == nil {
+		h.Sources = map[string]*position{}
+	}
+	if h.Sources[source] == nil {
+		h.Sources[source] = &position{}
+	}
+	return h.Sources[source]
+}
+
+// parseHead reads the reply to an MGET of the head and stopped keys. A market
+// that Redis does not know has a zero head.
+func parseHead(reply *redis.SliceCmd) (*head, error) {
+	values, err := reply.Result()
+	if err != nil {
+		return nil, err
+	}
+	h := &head{Format: formatVersion}
+	if text, ok := values[0].(string); ok {
+		// A newer head may not fit this struct, so its version speaks first.
+		err := json.Unmarshal([]byte(text), h)
+		if h.Format > formatVersion {
+			return nil, fmt.Errorf("%w: the market has format %d and this release reads up to %d; upgrade it",
+				ErrNewerFormat, h.Format, formatVersion)
+		}
+		if err != nil {
+			return nil, damaged("the market's head: " + err.Error())
+		}
+	}
+	if text, ok := values[1].(string); ok {
+		var s stop
+		if err := json.Unmarshal([]byte(text), &s); err != nil {
+			return nil, damaged("the market's stop: " + err.Error())
+		}
+		if s.Version > h.Restored {
+			h.stop = &s
+		}
+	}
+	return h, nil
+}

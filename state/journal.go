@@ -1,0 +1,186 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"strings"
+
+	"github.com/redis/go-redis/v9"
+
+	"earmark/engine"
+)
+
+// A market's cells are stored as pages plus a journal. Each commit appends the
+// cells it changed and rewrites a few pages, round robin, in proportion to its
+// own size. Once every page has been rewritten, the older journal is dropped.
+// So no commit ever pays for the whole market. The journal holds absolute
+// values, which makes replaying it over newer pages harmless.
+const (
+	// journalPerPageByte is how many bytes of journal pay for one byte of page.
+	journalPerPageByte = 4
+	// leastPageBytes keeps a run of empty pages from being free.
+	leastPageBytes = 256
+	// keptCommits stay in the journal so that workers taking turns need no reload.
+	keptCommits = 16
+	// These bound one reply, and so the time that a reader holds up Redis.
+	commitsPerRead = 16
+	pagesPerRead   = 128
+)
+
+var errForked = errors.New("the journal does not continue the cached history")
+
+// checkpoint is the progress of the page rewriting.
+type checkpoint struct {
+	Base    mark  `json:"base"`  // every page is at least this new
+	Sweep   mark  `json:"sweep"` // the base once the round in progress ends
+	Cursor  int   `json:"cursor"`
+	Pages   int   `json:"pages"` // no later page was ever written
+	Credit  int   `json:"credit"`
+	Trimmed int64 `json:"trimmed"` // entries up to this version are gone
+}
+
+// writeJournal queues the turn's changed cells and moves the head to next.
+func (t *turn) writeJournal(ctx context.Context, next mark) {
+	changed := t.cells.AppendChanges(nil)
+	t.writes.XAdd(ctx, &redis.XAddArgs{Stream: t.keys.journal, ID: streamID(next.Version),
+		Values: []any{"after", t.head.At.Nonce, "nonce", next.Nonce, "cells", changed}})
+	t.head.At = next
+
+	c := &t.head.Checkpoint
+	var pages []any
+	for c.Credit += len(changed) + leastPageBytes; c.Credit > 0; {
+		if c.Cursor == 0 {
+			c.Sweep = next
+		}
+		page := t.cells.AppendPage(nil, c.Cursor)
+		pages = append(pages, c.Cursor, page)
+		c.Credit -= journalPerPageByte * max(len(page), leastPageBytes)
+		c.Cursor++
+		c.Pages = max(c.Pages, c.Cursor)
+		if c.Cursor >= t.cells.Pages() {
+			c.Base, c.Cursor, c.Credit = c.Sweep, 0, min(c.Credit, 0)
+		}
+	}
+	if len(pages) > 0 {
+		t.writes.HSet(ctx, t.keys.pages, pages...)
+	}
+	if upTo := min(c.Base.Version, next.Version-keptCommits); upTo > c.Trimmed {
+		t.writes.XTrimMinID(ctx, t.keys.journal, streamID(upTo+1))
+		c.Trimmed = upTo
+	}
+}
+
+// restartJournal forgets the cells of the plan being replaced.
+func (t *turn) restartJournal(ctx context.Context) {
+	t.writes.Unlink(ctx, t.keys.journal, t.keys.pages)
+	t.head.Checkpoint = checkpoint{Base: t.head.At, Trimmed: t.head.At.Version}
+}
+
+func (m *Market) readJournal(ctx context.Context, from redis.Cmdable, after int64) *redis.XMessageSliceCmd {
+	return from.XRangeN(ctx, m.keys.journal, streamID(after+1), "+", commitsPerRead)
+}
+
+// replay applies the journal to the cache until it is at target.
+func (m *Market) replay(ctx context.Context, conn *redis.Tx, target mark, reply *redis.XMessageSliceCmd) error {
+	c := &m.cache
+	for ; c.at.Version < target.Version; reply = nil {
+		if reply == nil {
+			reply = m.readJournal(ctx, conn, c.at.Version)
+		}
+		entries, err := reply.Result()
+		if err != nil {
+			return err
+		}
+		if len(entries) == 0 {
+			return m.explainGap(ctx, conn)
+		}
+		for _, entry := range entries {
+			if c.at.Version >= target.Version {
+				break
+			}
+			if entry.Values["after"] != c.at.Nonce {
+				return m.explainGap(ctx, conn)
+			}
+			if err := c.apply(entry); err != nil {
+				c.cells = nil
+				return err
+			}
+		}
+	}
+	if c.at != target {
+		c.cells = nil
+		return errForked
+	}
+	return nil
+}
+
+func (c *cache) apply(entry redis.XMessage) error {
+	version, err := strconv.ParseInt(strings.TrimSuffix(entry.ID, "-0"), 10, 64)
+	nonce, _ := entry.Values["nonce"].(string)
+	changed, _ := entry.Values["cells"].(string)
+	if err == nil {
+		err = c.cells.Apply([]byte(changed))
+	}
+	if err != nil {
+		return damaged("journal entry " + entry.ID + ": " + err.Error())
+	}
+	c.at = mark{Version: version, Nonce: nonce}
+	return nil
+}
+
+// explainGap tells a journal that moved on while it was read from one that
+// belongs to another history.
+func (m *Market) explainGap(ctx context.Context, conn *redis.Tx) error {
+	c := &m.cache
+	c.cells = nil
+	h, err := m.readHead(ctx, conn)
+	switch {
+	case err != nil:
+		return err
+	case h.Plan.Upload != c.upload || h.Restored != c.restored || h.Checkpoint.Trimmed > c.at.Version:
+		return errCacheOld
+	}
+	return errForked
+}
+
+// loadCells builds the cache from the pages and the journal since h's base.
+func (m *Market) loadCells(ctx context.Context, conn *redis.Tx, h *head) error {
+	c := &m.cache
+	c.cells = nil
+	cells := engine.NewMarket(c.plan)
+	for start := 0; start < h.Checkpoint.Pages; start += pagesPerRead {
+		var fields []string
+		for page := start; page < min(start+pagesPerRead, h.Checkpoint.Pages); page++ {
+			fields = append(fields, strconv.Itoa(page))
+		}
+		pages, err := conn.HMGet(ctx, m.keys.pages, fields...).Result()
+		if err != nil {
+			return err
+		}
+		for _, page := range pages {
+			text, ok := page.(string)
+			if !ok || cells.Apply([]byte(text)) != nil {
+				return m.damagedUnlessReplaced(ctx, conn, h.Plan, "a page of cells is missing or unreadable")
+			}
+		}
+	}
+	// A page may be newer than h, so only a head read after them all is safe to stop at.
+	latest, err := m.readHead(ctx, conn)
+	if err != nil {
+		return err
+	}
+	if latest.Plan.Upload != c.upload || latest.Restored != h.Restored {
+		return errCacheOld
+	}
+	c.cells, c.at, c.restored = cells, h.Checkpoint.Base, h.Restored
+	if err := m.replay(ctx, conn, latest.At, nil); err != nil {
+		c.cells = nil
+		if errors.Is(err, errForked) {
+			return damaged("the journal has a gap")
+		}
+		return err
+	}
+	*h = *latest
+	return nil
+}

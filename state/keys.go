@@ -1,0 +1,49 @@
+package state
+
+import (
+	"net/url"
+	"strconv"
+)
+
+// marketsKey is the set of market names, the one key outside any market.
+const marketsKey = "earmark:markets"
+
+// keys names one market's keys. They share a hash tag, so that Redis Cluster
+// keeps a market on one shard and spreads markets over shards.
+type keys struct {
+	prefix  string
+	head    string // the market's version and all else that is small
+	stopped string // why the market is stopped; absent while it runs
+	turn    string // a list holding the token that writers queue for
+	journal string // a stream of the cells that each commit changed
+	pages   string // a hash of whole pages of cells
+	ids     string // a hash of recent decisions by id
+	oldIDs  string // the generation before ids
+	pending string // a hash of decisions whose offsets Kafka has not acknowledged
+	changes string // a stream of operators' changes
+	retired string // what resources outside the active plan had used
+	periods string // a list of finished periods
+}
+
+func keysOf(market string) keys {
+	// Escaping keeps a brace or colon in a name from forming another tag or key.
+	p := "earmark:{" + url.QueryEscape(market) + "}:"
+	return keys{
+		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn",
+		journal: p + "journal", pages: p + "pages", ids: p + "ids", oldIDs: p + "ids.old",
+		pending: p + "pending", changes: p + "changes", retired: p + "retired", periods: p + "periods",
+	}
+}
+
+func (k keys) planChunks(ref planRef) []string {
+	names := make([]string, ref.Chunks)
+	for i := range names {
+		names[i] = k.prefix + "plan:" + ref.Upload + ":" + strconv.Itoa(i)
+	}
+	return names
+}
+
+func (k keys) stagedIDs(upload string) string { return k.prefix + "ids.staged:" + upload }
+
+// streamID is the id of a stream's entry number n.
+func streamID(n int64) string { return strconv.FormatInt(n, 10) + "-0" }

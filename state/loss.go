@@ -1,0 +1,136 @@
+package state
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// evidence is what this process knows that Redis once held. Redis replicates
+// and persists after it answers, so it can come back holding less.
+type evidence struct {
+	version int64
+	// sources holds the version of each source's last commit. Only a source's
+	// owner advances it, so other workers' new commits cannot hide a loss.
+	sources map[string]int64
+}
+
+// stop is the record that halts a market for every worker.
+type stop struct {
+	Why string `json:"why"`
+	// Version is the lost commit. A restore that came later settles the stop,
+	// so a worker that wakes with old news halts nothing.
+	Version int64 `json:"version"`
+}
+
+func (s *stop) err() error { return fmt.Errorf("%w: %s", ErrStopped, s.Why) }
+
+func forkedAt(version int64) stop {
+	return stop{Version: version, Why: fmt.Sprintf("Redis lost commits: it holds another history than version %d had", version)}
+}
+
+// Expect records that the market once committed the given version for a source,
+// or for any source if that is empty. A Redis found without it stops the market.
+func (m *Market) Expect(source string, version int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.evidence.version = max(m.evidence.version, version)
+	if source != "" && version > m.evidence.sources[source] {
+		// Copied, since readers use the map without the mutex.
+		sources := map[string]int64{}
+		maps.Copy(sources, m.evidence.sources)
+		sources[source] = version
+		m.evidence.sources = sources
+	}
+}
+
+// knownSoFar must be called before the read that it is compared with, or a
+// commit between the two would look like a loss.
+func (m *Market) knownSoFar() evidence {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.evidence
+}
+
+func (e evidence) against(h *head) (stop, bool) {
+	if e.version > h.At.Version {
+		return stop{Version: e.version,
+			Why: fmt.Sprintf("Redis lost commits: it is at version %d and had reached %d", h.At.Version, e.version)}, true
+	}
+	for source, version := range e.sources {
+		if p := h.Sources[source]; version > h.Restored && (p == nil || p.Version < version) {
+			return stop{Version: version,
+				Why: fmt.Sprintf("Redis lost commits: version %d, from partition %s, is gone", version, source)}, true
+		}
+	}
+	return stop{}, false
+}
+
+func (m *Market) readHead(ctx context.Context, conn *redis.Tx) (*head, error) {
+	known := m.knownSoFar()
+	return m.verify(ctx, conn, known, conn.MGet(ctx, m.keys.head, m.keys.stopped))
+}
+
+// verify parses a head, and stops the market if it is behind what was known.
+func (m *Market) verify(ctx context.Context, conn *redis.Tx, known evidence, reply *redis.SliceCmd) (*head, error) {
+	h, err := parseHead(reply)
+	if err != nil {
+		return nil, err
+	}
+	if loss, found := known.against(h); found && h.stop == nil {
+		h.stop = &loss
+		if err := m.halt(ctx, conn, loss); err != nil {
+			return nil, fmt.Errorf("%w (and could not record it: %w)", loss.err(), err)
+		}
+	}
+	// When workers wait for replicas, a commit that was seen but never
+	// replicated was never published either, and losing it is harmless.
+	if m.store.replicas == 0 {
+		m.Expect("", h.At.Version)
+	}
+	return h, nil
+}
+
+func (m *Market) halt(ctx context.Context, conn *redis.Tx, s stop) error {
+	text, err := json.Marshal(s)
+	if err != nil {
+		return err
+	}
+	return conn.Set(ctx, m.keys.stopped, text, 0).Err()
+}
+
+// Health is the little that is worth polling about a market.
+type Health struct {
+	// Planned is when the active plan was activated, and zero without one.
+	Planned time.Time
+	// Stopped says why the market is stopped, and is empty while it runs.
+	Stopped string
+
+	restored int64
+}
+
+// Stands reports whether the decisions committed at version may still be
+// published. A restore rebuilds from what had been published before it, so an
+// older commit must be decided again.
+func (h Health) Stands(version int64) bool { return h.Stopped == "" && h.restored < version }
+
+// Health reads the market's head without loading its plan. Like every read, it
+// stops the market if Redis has lost commits.
+func (m *Market) Health(ctx context.Context) (Health, error) {
+	var health Health
+	err := m.withConn(ctx, func(conn *redis.Tx) error {
+		h, err := m.readHead(ctx, conn)
+		if err == nil {
+			health = Health{Planned: h.Plan.Activated, restored: h.Restored}
+			if h.stop != nil {
+				health.Stopped = h.stop.Why
+			}
+		}
+		return err
+	})
+	return health, err
+}

@@ -1,0 +1,122 @@
+package state
+
+import (
+	"encoding/binary"
+
+	"earmark/engine"
+)
+
+// Status is what a decision did.
+type Status uint8
+
+// The values are stored.
+const (
+	Unassigned Status = iota
+	Assigned
+	Released
+)
+
+// Share is a part of one arrival, in billionths, given to a resource.
+type Share struct {
+	Resource string
+	Nanos    int64
+}
+
+// Decision is the answer to an arrival or a release. It names resources by id,
+// so it outlives the plan that made it.
+type Decision struct {
+	Period, Plan string
+	Seq          int64
+	Resource     string
+	Shares       []Share
+	Status       Status
+	Reason       engine.Reason
+	Surprise     bool
+
+	epoch uint64
+}
+
+// Given lists the shares of a decision, whole or fractional.
+func (d *Decision) Given() []Share {
+	if d.Resource != "" {
+		return []Share{{Resource: d.Resource, Nanos: engine.Unit}}
+	}
+	return d.Shares
+}
+
+// after reports whether d was made later than other.
+func (d *Decision) after(other *Decision) bool {
+	if d.Period == other.Period {
+		return d.Seq > other.Seq
+	}
+	return d.epoch > other.epoch
+}
+
+const (
+	statusMask     = 0b11
+	flagSurprise   = 1 << 2
+	flagFractional = 1 << 3
+)
+
+// appendTo encodes d without its period and plan, which its epoch stands for.
+func (d *Decision) appendTo(b []byte) []byte {
+	flags := byte(d.Status)
+	if d.Surprise {
+		flags |= flagSurprise
+	}
+	if len(d.Shares) > 0 {
+		flags |= flagFractional
+	}
+	b = binary.AppendUvarint(b, d.epoch)
+	b = binary.AppendUvarint(b, uint64(d.Seq))
+	b = append(b, flags, byte(d.Reason))
+	for _, share := range d.Shares {
+		b = binary.AppendUvarint(appendSized(b, share.Resource), uint64(share.Nanos))
+	}
+	return append(b, d.Resource...)
+}
+
+func parseDecision(text string) (Decision, error) {
+	r := reader{rest: text}
+	d := Decision{epoch: r.number(), Seq: int64(r.number())}
+	fixed := r.take(2)
+	if r.failed {
+		return d, damaged("a remembered decision is cut short")
+	}
+	d.Status, d.Surprise, d.Reason = Status(fixed[0]&statusMask), fixed[0]&flagSurprise != 0, engine.Reason(fixed[1])
+	if fixed[0]&flagFractional == 0 {
+		d.Resource = r.rest
+		return d, nil
+	}
+	for r.rest != "" {
+		d.Shares = append(d.Shares, Share{Resource: r.sized(), Nanos: int64(r.number())})
+	}
+	if r.failed {
+		return d, damaged("a remembered decision's shares are cut short")
+	}
+	return d, nil
+}
+
+// label is the period and plan that an epoch stands for. It is stored beside
+// the decisions that cite it, and so is forgotten with them.
+type label struct {
+	epoch        uint64
+	period, plan string
+}
+
+func (d *Decision) label() label { return label{epoch: d.epoch, period: d.Period, plan: d.Plan} }
+
+func (d *Decision) setLabel(l label) { d.epoch, d.Period, d.Plan = l.epoch, l.period, l.plan }
+
+func (l label) encode() []byte {
+	return appendSized(appendSized(binary.AppendUvarint(nil, l.epoch), l.period), l.plan)
+}
+
+func parseLabel(text string) (label, error) {
+	r := reader{rest: text}
+	l := label{epoch: r.number(), period: r.sized(), plan: r.sized()}
+	if r.failed {
+		return l, damaged("the period and plan of a remembered decision are missing")
+	}
+	return l, nil
+}

@@ -1,0 +1,56 @@
+package state
+
+import (
+	"context"
+	"encoding/json"
+	"maps"
+
+	"github.com/redis/go-redis/v9"
+
+	"earmark/engine"
+)
+
+// account is what a resource carries from one plan to the next.
+type account struct {
+	Units  int64 `json:"units,omitempty"`
+	Nanos  int64 `json:"nanos,omitempty"`
+	Paused bool  `json:"paused,omitempty"`
+}
+
+func (a account) used() engine.Amount { return engine.Amount{Units: a.Units, Nanos: a.Nanos} }
+
+func (a account) withUsed(used engine.Amount) account {
+	return account{Units: used.Units, Nanos: used.Nanos, Paused: a.Paused}
+}
+
+// retiredLedger holds the accounts of resources that a later plan left out, so
+// that one which returns in the same period does not start from zero.
+type retiredLedger map[string]account
+
+func (m *Market) readRetired(ctx context.Context, conn *redis.Tx) (retiredLedger, error) {
+	ledger := retiredLedger{}
+	text, err := conn.Get(ctx, m.keys.retired).Bytes()
+	if err != nil {
+		return ledger, firstFailure(nil, err)
+	}
+	if err := json.Unmarshal(text, &ledger); err != nil {
+		return nil, damaged("the accounts of retired resources: " + err.Error())
+	}
+	return ledger, nil
+}
+
+func (l retiredLedger) release(share Share) {
+	a := l[share.Resource]
+	l[share.Resource] = a.withUsed(a.used().Add(-share.Nanos))
+}
+
+func (l retiredLedger) write(ctx context.Context, t *turn) error {
+	maps.DeleteFunc(l, func(_ string, a account) bool { return a == account{} })
+	if len(l) == 0 {
+		t.writes.Unlink(ctx, t.keys.retired)
+		return nil
+	}
+	text, err := json.Marshal(l)
+	t.writes.Set(ctx, t.keys.retired, text, 0)
+	return err
+}

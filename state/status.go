@@ -1,0 +1,129 @@
+package state
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"earmark/engine"
+)
+
+// Summary is a market's period and plan, without its resources.
+type Summary struct {
+	Period, Plan string
+	Planned      time.Time
+	// Decided is the period's last seq.
+	Decided  int64
+	IDWindow int64
+	// Stopped says why the market is stopped, and is empty while it runs.
+	Stopped string
+}
+
+func (h *head) summary() Summary {
+	s := Summary{Period: h.Period, Plan: h.Plan.ID, Planned: h.Plan.Activated, Decided: h.Seq, IDWindow: h.IDWindow}
+	if h.stop != nil {
+		s.Stopped = h.stop.Why
+	}
+	return s
+}
+
+// Summary reads the market's head. Its Plan is empty if it has none.
+func (m *Market) Summary(ctx context.Context) (Summary, error) {
+	var s Summary
+	err := patiently(ctx, func() error {
+		return m.withConn(ctx, func(conn *redis.Tx) error {
+			h, err := m.readHead(ctx, conn)
+			if err == nil {
+				s = h.summary()
+			}
+			return err
+		})
+	})
+	return s, err
+}
+
+// Usage is one resource's state in the period.
+type Usage struct {
+	ID       string
+	Capacity int64
+	Used     engine.Amount
+	Paused   bool
+	// Retired marks a resource that the active plan left out.
+	Retired bool
+	// Held is what the plan still keeps for forecast arrivals, and Surprises
+	// what it has given to others.
+	Held, Surprises float64
+}
+
+// Report is a market's state at one commit.
+type Report struct {
+	Summary
+	Policy engine.Policy
+	// Arrivals and Surprises count from the plan's activation.
+	Arrivals, Surprises int64
+	Resources           []Usage
+}
+
+// Report reads the market without holding up its workers. A market that is
+// stopped and has lost its plan gives a report with only the Summary.
+func (m *Market) Report(ctx context.Context) (Report, error) {
+	var report Report
+	err := m.view(ctx, func(conn *redis.Tx, h *head) error {
+		if report = (Report{Summary: h.summary()}); !h.planned() {
+			return m.usable(h, step{whileStopped: true, withoutPlan: h.stop != nil})
+		}
+		cells, catalog := m.cache.cells, m.cache.plan.Catalog()
+		report.Policy = m.cache.plan.Policy()
+		report.Arrivals, report.Surprises = cells.Counts()
+		for r := range int32(catalog.Len()) {
+			report.Resources = append(report.Resources, Usage{ID: catalog.Resource(r).ID, Capacity: cells.Capacity(r),
+				Used: cells.Used(r), Paused: cells.Paused(r), Held: cells.Held(r), Surprises: cells.Surprises(r)})
+		}
+		retired, err := m.readRetired(ctx, conn)
+		for _, id := range slices.Sorted(maps.Keys(retired)) {
+			report.Resources = append(report.Resources, Usage{ID: id, Used: retired[id].used(), Paused: retired[id].Paused, Retired: true})
+		}
+		return err
+	})
+	return report, err
+}
+
+// ActivePlan returns the plan that is active now, even in a stopped market.
+func (m *Market) ActivePlan(ctx context.Context) (*engine.Plan, Summary, error) {
+	var plan *engine.Plan
+	var summary Summary
+	err := m.view(ctx, func(_ *redis.Tx, h *head) error {
+		plan, summary = m.cache.plan, h.summary()
+		return m.usable(h, step{whileStopped: true})
+	})
+	return plan, summary, err
+}
+
+// Recall returns the remembered decision for an id and for its release. Either
+// is nil if it is not within the id window.
+func (m *Market) Recall(ctx context.Context, id string) (arrival, release *Decision, err error) {
+	keys := []idKey{keyOf([]byte(id), false), keyOf([]byte(id), true)}
+	found := map[idKey]*Decision{}
+	err = patiently(ctx, func() error {
+		return m.withConn(ctx, func(conn *redis.Tx) error {
+			h, err := m.readHead(ctx, conn)
+			if err != nil {
+				return err
+			}
+			pipe := conn.Pipeline()
+			lookup := m.lookUp(ctx, pipe, keys)
+			if err := firstFailure(pipe.Exec(ctx)); err != nil {
+				return err
+			}
+			return m.recall(ctx, conn, h, keys, lookup, found)
+		})
+	})
+	arrival, release = found[keys[0]], found[keys[1]]
+	if arrival != nil && release != nil && arrival.after(release) {
+		release = nil // it belongs to an earlier use of the id
+	}
+	return arrival, release, err
+}

@@ -1,0 +1,121 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cenkalti/backoff/v4"
+	"github.com/redis/go-redis/v9"
+
+	"earmark/engine"
+)
+
+// Store is a connection to Redis. It is safe for concurrent use.
+type Store struct {
+	client   redis.UniversalClient
+	replicas int
+}
+
+// Open connects, and checks that Redis will not evict keys.
+func Open(ctx context.Context, config Config) (*Store, error) {
+	if len(config.Addrs) == 0 {
+		return nil, errors.New("no Redis address")
+	}
+	if config.Replicas < 0 {
+		return nil, fmt.Errorf("the number of Redis replicas is %d; it must be 0 or more", config.Replicas)
+	}
+	client := newClient(config)
+	if err := checkServers(ctx, client); err != nil {
+		_ = client.Close()
+		return nil, fmt.Errorf("cannot use Redis at %s: %w", strings.Join(config.Addrs, ","), err)
+	}
+	return &Store{client: client, replicas: config.Replicas}, nil
+}
+
+// Close ends the connections.
+func (s *Store) Close() error { return s.client.Close() }
+
+// Markets lists, in order, the markets that a plan was ever sent to. One whose
+// first plan was never activated answers ErrNoPlan.
+func (s *Store) Markets(ctx context.Context) ([]string, error) {
+	names, err := s.client.SMembers(ctx, marketsKey).Result()
+	slices.Sort(names)
+	return names, err
+}
+
+// Market is one process's view of a market. It is safe for concurrent use, and
+// worth keeping: it caches the plan and the cells.
+type Market struct {
+	store *Store
+	name  string
+	keys  keys
+
+	// lock guards cache. It is a channel so that a batch can wait for either
+	// the lock or another goroutine's commit of it.
+	lock  chan struct{}
+	cache cache
+	// plan mirrors cache.plan for readers that must not wait for a commit.
+	plan atomic.Pointer[engine.Plan]
+
+	mu       sync.Mutex // guards the rest
+	queue    []*Batch
+	evidence evidence
+}
+
+// Market returns a new view of the named market, without touching Redis.
+func (s *Store) Market(name string) *Market {
+	return &Market{store: s, name: name, keys: keysOf(name), lock: make(chan struct{}, 1)}
+}
+
+// Plan returns the plan to recognise arrivals against, loading it on first
+// use. It may be outdated, which Decide then says.
+func (m *Market) Plan(ctx context.Context) (*engine.Plan, error) {
+	if plan := m.plan.Load(); plan != nil {
+		return plan, nil
+	}
+	var plan *engine.Plan
+	err := m.locked(ctx, func() error {
+		if plan = m.cache.plan; plan != nil {
+			return nil
+		}
+		return m.withConn(ctx, func(conn *redis.Tx) error {
+			h, err := m.prepare(ctx, conn)
+			if err != nil {
+				return err
+			}
+			plan = m.cache.plan
+			return m.usable(h, step{})
+		})
+	})
+	return plan, err
+}
+
+func (m *Market) locked(ctx context.Context, f func() error) error {
+	select {
+	case m.lock <- struct{}{}:
+		defer func() { <-m.lock }()
+		return f()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// patiently repeats an operator's command through a failover or a resharding.
+// Each such command is safe to repeat.
+func patiently(ctx context.Context, f func() error) error {
+	pace := backoff.NewExponentialBackOff(backoff.WithInitialInterval(20*time.Millisecond),
+		backoff.WithMaxInterval(time.Second), backoff.WithMaxElapsedTime(15*time.Second))
+	return backoff.Retry(func() error {
+		err := f()
+		if Permanent(err) || redis.IsOOMError(err) || isVerdict(err) && !errors.Is(err, errCacheOld) {
+			return backoff.Permanent(err)
+		}
+		return err
+	}, backoff.WithContext(pace, ctx))
+}
