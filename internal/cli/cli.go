@@ -42,6 +42,7 @@ func run(ctx context.Context, name, description string, grammar any, args []stri
 		kong.DefaultEnvars("EARMARK"),
 		kong.Vars{"version": name + " " + version.String()},
 		kong.BindFor(ctx),
+		kong.Help(printHelp),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 	)
 	command, err := parser.Parse(args)
@@ -59,6 +60,21 @@ func run(ctx context.Context, name, description string, grammar any, args []stri
 		return exitBadInput
 	}
 	return exitFailed
+}
+
+// printHelp adds the default command's flags to a program's own help, since
+// that command is what the program's bare name runs.
+func printHelp(options kong.HelpOptions, parsed *kong.Context) error {
+	usual := parsed.Model.DefaultCmd
+	if err := kong.DefaultHelpPrinter(options, parsed); err != nil || usual == nil || parsed.Selected() != nil {
+		return err
+	}
+	parsed, err := kong.Trace(parsed.Kong, []string{usual.Name})
+	if err != nil {
+		return err
+	}
+	_, _ = fmt.Fprintln(parsed.Stdout)
+	return kong.DefaultHelpPrinter(options, parsed)
 }
 
 // BadInput marks err as the user's to fix, so that the command exits with

@@ -1,0 +1,162 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"os"
+
+	"earmark/engine"
+	"earmark/internal/audit"
+	"earmark/internal/backtest"
+	"earmark/internal/cli"
+	"earmark/internal/input"
+	"earmark/internal/progress"
+	"earmark/internal/replay"
+	"earmark/internal/report"
+)
+
+const maxTrials = 100_000
+
+type runCommand struct {
+	Resources string `required:"" placeholder:"FILE" help:"Resources and their capacities."`
+	Forecast  string `required:"" placeholder:"FILE" help:"The forecast to plan with."`
+	Arrivals  string `placeholder:"FILE" help:"Arrivals and releases, in order."`
+
+	Policy      []string `placeholder:"NAME" help:"Policies and peers to compare, or all. Without it: guarded, adaptive, structured and four peers."`
+	Seed        *uint64  `placeholder:"N" help:"Seed of the first trial; each next trial adds one. Random if not given."`
+	Trials      int      `default:"1" help:"How many seeds to run each policy with."`
+	Period      string   `placeholder:"ID" help:"The period named in decisions, or the one to audit."`
+	PeriodStart string   `placeholder:"TIME" help:"When the period starts, for policies that use arrivals' times."`
+	PeriodEnd   string   `placeholder:"TIME" help:"When the period ends."`
+
+	Replay replay.Flags `embed:"" group:"Replay"`
+
+	AssignmentsTopic string `group:"Audit" placeholder:"TOPIC" xor:"audit" help:"Audit and score the decisions that production published here."`
+	Decisions        string `group:"Audit" placeholder:"FILE" xor:"audit" help:"The same for decisions in a JSON Lines file."`
+	IDWindow         int64  `group:"Audit" default:"1000000" help:"For how many decisions production remembers an id."`
+
+	JSON         bool   `group:"Output" help:"Print JSON in place of the table."`
+	HTML         string `group:"Output" placeholder:"FILE" help:"Write a report with charts, as one self-contained page."`
+	Assignments  string `group:"Output" placeholder:"FILE" help:"Write the decisions of one policy and one trial, as JSON Lines."`
+	PublishTopic string `group:"Output" placeholder:"TOPIC" help:"Publish those decisions to a topic that nothing live uses."`
+	CreateTopics bool   `group:"Output" help:"Create that topic, with one partition, if it is missing."`
+}
+
+func (c *runCommand) Run(ctx context.Context) error {
+	config, err := c.config()
+	if err != nil {
+		return cli.BadInput(err)
+	}
+	source, err := c.Replay.Open(c.Arrivals != "")
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	catalog, err := input.Resources(c.Resources)
+	if err != nil {
+		return err
+	}
+	forecast, err := input.Forecast(c.Forecast, catalog)
+	if err != nil {
+		return err
+	}
+	var publisher *replay.Publisher
+	if c.PublishTopic != "" {
+		if publisher, err = source.Publisher(ctx, c.PublishTopic, config.Policies[0], c.CreateTopics, c.AssignmentsTopic); err != nil {
+			return err
+		}
+	}
+	var outcome report.Report
+	traffic, err := c.traffic(ctx, source, catalog, &config, &outcome)
+	if err != nil {
+		return err
+	}
+	out, err := c.openOutputs(ctx, publisher)
+	if err != nil {
+		return err
+	}
+	defer out.close()
+	config.Emit = out.emitter()
+
+	bar := progress.Start("deciding")
+	config.Progress = bar.Set
+	outcome.Result, err = backtest.Run(ctx, traffic, forecast, config)
+	bar.Done()
+	if err == nil {
+		err = out.finish(outcome)
+	}
+	if err != nil {
+		return err
+	}
+	return c.print(outcome)
+}
+
+func (c *runCommand) config() (config backtest.Config, err error) {
+	config = backtest.Config{Seed: cli.Seed(c.Seed), Trials: c.Trials, Period: cmp.Or(c.Period, "default")}
+	if config.Policies, err = backtest.ParsePolicies(c.Policy); err != nil {
+		return config, err
+	}
+	emits := c.Assignments != "" || c.PublishTopic != ""
+	if len(config.Policies) == 0 {
+		if config.Policies = backtest.DefaultPolicies(); emits {
+			config.Policies = config.Policies[:1]
+		}
+	}
+	switch {
+	case c.Trials < 1 || c.Trials > maxTrials:
+		err = errors.New("--trials must be from 1 to 100000")
+	case emits && (len(config.Policies) > 1 || c.Trials > 1):
+		err = errors.New("--assignments and --publish-topic take one policy and one trial")
+	case (c.PeriodStart == "") != (c.PeriodEnd == ""):
+		err = errors.New("--period-start and --period-end go together")
+	case c.IDWindow < 1:
+		err = errors.New("--id-window must be at least 1")
+	default:
+		config.Start, config.End, err = replay.ParseSpan("--period-start", c.PeriodStart, "--period-end", c.PeriodEnd)
+	}
+	return config, cmp.Or(err, c.checkOutputs())
+}
+
+// traffic reads the arrivals and, if asked to, audits what production did with them.
+func (c *runCommand) traffic(ctx context.Context, source *replay.Source, catalog *engine.Catalog, config *backtest.Config, outcome *report.Report) (*backtest.Traffic, error) {
+	trace, err := source.Trace(ctx, c.Arrivals)
+	if err != nil {
+		return nil, err
+	}
+	if c.AssignmentsTopic == "" && c.Decisions == "" {
+		return backtest.NewTraffic(catalog, trace), nil
+	}
+	ledger := audit.NewLedger(catalog, trace)
+	if c.Decisions != "" {
+		err = input.Decisions(c.Decisions, ledger.Add)
+	} else {
+		err = source.Decisions(ctx, c.AssignmentsTopic, ledger)
+	}
+	if err != nil {
+		return nil, err
+	}
+	findings, production, err := ledger.Check(audit.Config{Period: c.Period, IDWindow: c.IDWindow})
+	if err != nil {
+		return nil, cli.BadInput(err)
+	}
+	outcome.Audit, config.Period = findings, production.Period
+	return backtest.NewAuditedTraffic(trace, production), nil
+}
+
+func (c *runCommand) print(outcome report.Report) (err error) {
+	out := os.Stdout
+	if c.Assignments == stdoutPath || c.HTML == stdoutPath {
+		out = os.Stderr
+	}
+	if c.JSON {
+		err = json.NewEncoder(out).Encode(outcome)
+	} else {
+		err = outcome.WriteText(out)
+	}
+	if err == nil && outcome.Audit != nil && !outcome.Audit.Sound {
+		return errors.New("the audit found faults")
+	}
+	return err
+}

@@ -1,0 +1,86 @@
+package history
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"sort"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	day        = 24 * time.Hour
+	maxPeriods = 100_000
+)
+
+// A Calendar cuts time into periods of one length.
+type Calendar struct {
+	Length   time.Duration // whole days follow the zone's clock changes
+	Zone     *time.Location
+	From, To time.Time // optional; otherwise the traffic's own span, from midnight
+}
+
+// ParseLength reads a period's length: day, week, 3d, or a Go duration such as 6h.
+func ParseLength(text string) (time.Duration, error) {
+	named := map[string]time.Duration{"hour": time.Hour, "day": day, "week": 7 * day}
+	length, err := time.ParseDuration(text)
+	if days, isDays := strings.CutSuffix(text, "d"); isDays {
+		var n uint64
+		n, err = strconv.ParseUint(days, 10, 16)
+		length = time.Duration(n) * day
+	}
+	if named[text] > 0 {
+		return named[text], nil
+	}
+	if err != nil || length < time.Second {
+		return 0, fmt.Errorf("%q is not a length such as day, week, 3d or 6h", text)
+	}
+	return length, nil
+}
+
+// starts returns when each of a trace's periods begins.
+func (c Calendar) starts(t *Trace) ([]int64, error) {
+	first, last := int64(math.MaxInt64), int64(math.MinInt64)
+	for i := range int32(t.Len()) {
+		if t.Time(i) == 0 {
+			return nil, fmt.Errorf("arrival %.80q has no time, so it belongs to no period", t.IDs.Name(i))
+		}
+		first, last = min(first, t.Time(i)), max(last, t.Time(i))
+	}
+	if t.Len() == 0 {
+		return nil, nil
+	}
+	start, end := c.From, time.Unix(0, last)
+	if start.IsZero() {
+		earliest := time.Unix(0, first).In(c.Zone)
+		start = time.Date(earliest.Year(), earliest.Month(), earliest.Day(), 0, 0, 0, 0, c.Zone)
+		if c.Length < day {
+			start = start.Add(earliest.Sub(start).Truncate(c.Length))
+		}
+	}
+	if c.To.After(end) {
+		end = c.To.Add(-1)
+	}
+	var starts []int64
+	for next := start; len(starts) == 0 || !next.After(end); next = c.after(start, len(starts)) {
+		if starts = append(starts, next.UnixNano()); len(starts) > maxPeriods {
+			return nil, errors.New("the arrivals span more than 100,000 periods: narrow them with --from and --to")
+		}
+	}
+	return starts, nil
+}
+
+func (c Calendar) after(start time.Time, periods int) time.Time {
+	if c.Length%day == 0 {
+		return start.In(c.Zone).AddDate(0, 0, periods*int(c.Length/day))
+	}
+	return start.Add(time.Duration(periods) * c.Length)
+}
+
+// periodOf puts a time before the first start in the first period: a topic's
+// range goes by the records' timestamps, which may trail the messages' times.
+func periodOf(starts []int64, at int64) int {
+	return max(0, sort.Search(len(starts), func(p int) bool { return starts[p] > at })-1)
+}

@@ -1,0 +1,60 @@
+package input
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"earmark/engine"
+	"earmark/internal/message"
+)
+
+var forecastFields = schema{required: []string{"eligible"}, optional: []string{"count"}, number: "count"}
+
+// Forecast streams a forecast file, all of whose resources must be in the
+// catalog. The path "-" is standard input.
+func Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
+	file, err := openTable(path, forecastFields)
+	if err != nil {
+		return nil, err
+	}
+	forecast := new(engine.Forecast)
+	counts := numberColumn{name: "count", delimiter: file.delimiter}
+	var eligible []int32
+	err = file.each(func(row *message.Object) error {
+		if err := row.CheckEligible(); err != nil {
+			return file.here(err)
+		}
+		eligible = eligible[:0]
+		for _, id := range row.Eligible {
+			r, known := catalog.Index(id)
+			if !known {
+				return file.here(unknownResource(id))
+			}
+			eligible = append(eligible, r)
+		}
+		count, settled, err := counts.read(row.Count)
+		if err != nil {
+			return file.here(err)
+		}
+		// A doubtful count adds 0 for now, so that types keep the file's order.
+		if t := forecast.Add(eligible, count); !settled {
+			counts.postpone(row.Count, file.line(), func(n float64) { forecast.Add(slices.Clone(forecast.Eligible(t)), n) })
+		}
+		return nil
+	})
+	if err == nil {
+		err = counts.settle(path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return forecast, nil
+}
+
+func unknownResource(id []byte) error {
+	if bytes.ContainsAny(id, ",;") {
+		return fmt.Errorf("unknown resource %.80q: put | between eligible ids", id)
+	}
+	return fmt.Errorf("unknown resource %.80q: it is not in the resources file", id)
+}
