@@ -94,3 +94,17 @@ func TestGuardedHasStructuredsPlan(t *testing.T) {
 		}
 	})
 }
+
+func TestATypeTakesItsLeastWantedPlannedUnitsFirst(t *testing.T) {
+	// The first type is planned 10 units of resource 0, which the second also needs, and all of resource 1.
+	c := smallCase{[]int64{100, 10}, [][]int32{{0, 1}, {0}}, []float64{20, 90}}
+	for _, policy := range []Policy{Structured, Guarded} {
+		m := NewMarket(c.plan(t, policy, 1))
+		for range 8 {
+			decideSet(m, 0, 1)
+		}
+		if m.Used(1).Units != 8 {
+			t.Errorf("%s used %v of the wanted resource", policy, m.Used(0))
+		}
+	}
+}

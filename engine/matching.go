@@ -53,6 +53,9 @@ type matching struct {
 	edgeList
 	units      []int64 // on each edge, positive
 	byResource []int64
+	// pressure is the demand on each resource if every type splits its count in
+	// proportion to capacity. It is positive wherever a unit is planned.
+	pressure []float64
 }
 
 // roundMatching samples a matching from the skeleton's fractional one. Each
@@ -80,6 +83,21 @@ func (m *matching) total(p *Plan) {
 	m.byResource = make([]int64, p.catalog.Len())
 	for e, r := range m.resource {
 		m.byResource[r] += m.units[e]
+	}
+	m.pressure = make([]float64, p.catalog.Len())
+	for t, count := range p.counts {
+		eligible := p.forecast.Eligible(int32(t))
+		var capacity int64
+		for _, r := range eligible {
+			capacity += p.capacity[r]
+		}
+		perUnit := float64(count) / float64(max(1, capacity))
+		for _, r := range eligible {
+			m.pressure[r] += perUnit
+		}
+	}
+	for r, capacity := range p.capacity {
+		m.pressure[r] *= float64(capacity)
 	}
 }
 

@@ -67,23 +67,20 @@ func (f *follower) choose(a Arrival, surprise bool) (int32, Reason) {
 	return f.takeReserved(a.Eligible), Reserved
 }
 
-// takePlanned spends one of the type's planned units, from the edge that has
-// the largest share left, so that a type which comes short of its count loads
-// its resources in proportion. If all are paused or full, the unit is given up
-// all the same, as its arrival will not come again.
+// takePlanned spends one of the type's planned units, on the resource with the
+// most room for the demand that presses on it. The paper leaves the order free,
+// and in this one a type that comes short of its count leaves unused the units
+// that others want most. If all are paused or full, the unit is given up all
+// the same, as its arrival will not come again.
 func (f *follower) takePlanned(t int32) int32 {
-	best, bestShare, bestOpen := -1, 0.0, false
+	best, bestEase := -1, -1.0
 	for e := int(f.matching.first[t]); e < int(f.matching.first[t+1]); e++ {
-		left := f.cells.Get(f.leftAt + e)
-		if left <= 0 {
+		if f.cells.Get(f.leftAt+e) <= 0 {
 			continue
 		}
-		share := (float64(left) - 0.5) / float64(f.matching.units[e])
-		if bestOpen && share <= bestShare {
-			continue
-		}
-		if open := f.ledger.room(f.matching.resource[e]) > 0; open || !bestOpen && share > bestShare {
-			best, bestShare, bestOpen = e, share, open
+		r := f.matching.resource[e]
+		if ease := float64(f.ledger.room(r)) / f.matching.pressure[r]; ease > bestEase {
+			best, bestEase = e, ease
 		}
 	}
 	if best < 0 {
@@ -92,7 +89,7 @@ func (f *follower) takePlanned(t int32) int32 {
 	r := f.matching.resource[best]
 	f.cells.Add(f.leftAt+best, -1)
 	f.cells.Add(f.at(r)+reserveHeld, -1)
-	if !bestOpen {
+	if bestEase == 0 {
 		return -1
 	}
 	return r
