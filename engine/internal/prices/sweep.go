@@ -13,11 +13,12 @@ import (
 // on stays dearer than one that few could.
 
 const (
-	// Appeal falls like exp(−sharpness·level), with sharpness at most
-	// sharpnessScale over the relative error of a resource's demand. That error
-	// is Poisson noise on its units left, plus a variance that no size removes.
-	sharpnessScale = 1.2
-	leastVariance  = 0.005
+	// Appeal falls like exp(−sharpness·level), where sharpness is about 1 over
+	// the relative error of a resource's demand. Part of that error shrinks with
+	// the square root of the units left and grows with doubt; part always stays.
+	trustingSharpness = 2.8
+	doubtWeight       = 6
+	leastVariance     = 0.005
 	// The exponential is (1 + x/appealPower)^−appealPower, which cannot underflow.
 	appealPower = 8
 
@@ -100,10 +101,9 @@ func (b *Board) weigh(doubt float64) {
 }
 
 func sharpness(units, doubt float64) float64 {
-	if units < 1 {
-		units = 1
-	}
-	return sharpnessScale / (1 + doubt) * math.Sqrt(units/(1+float64(leastVariance*units)))
+	scale := trustingSharpness / (1 + float64(doubtWeight*doubt))
+	precision := scale * scale * (1 + units)
+	return math.Sqrt(precision / (1 + float64(leastVariance*precision)))
 }
 
 // offer splits the expected arrivals of one type.
