@@ -8,9 +8,10 @@ import (
 
 // matcher finds maximum matchings of sampled instances by Dinic's algorithm.
 // Which optimum it finds is part of swor: as in its authors' experiments, types
-// go in random order and each tries its resources in a fixed one.
+// go in random order, and each tries its resources in an arbitrary fixed one.
 type matcher struct {
 	capacity []int64
+	random   *rand.Rand
 	first    []int   // type t has the edges first[t] to first[t+1]
 	resource []int32 // of each edge
 	owner    []int32 // the type of each edge
@@ -25,10 +26,10 @@ type matcher struct {
 	queue                    []int32
 }
 
-func newMatcher(forecast *engine.Forecast, capacity []int64) *matcher {
+func newMatcher(forecast *engine.Forecast, capacity []int64, random *rand.Rand) *matcher {
 	types, resources := forecast.Len(), len(capacity)
 	m := &matcher{
-		capacity: capacity, first: make([]int, 1, types+1),
+		capacity: capacity, random: random, first: make([]int, 1, types+1),
 		waiting: make([]int64, types), typeDepth: make([]int32, types), nextEdge: make([]int, types),
 		room: make([]int64, resources), resourceDepth: make([]int32, resources),
 		nextInflow: make([]int, resources), inflow: make([][]int, resources),
@@ -37,6 +38,8 @@ func newMatcher(forecast *engine.Forecast, capacity []int64) *matcher {
 		for _, r := range forecast.Eligible(t) {
 			m.resource, m.owner = append(m.resource, r), append(m.owner, t)
 		}
+		own := m.resource[m.first[t]:]
+		random.Shuffle(len(own), func(i, j int) { own[i], own[j] = own[j], own[i] })
 		m.first, m.order = append(m.first, len(m.resource)), append(m.order, t)
 	}
 	m.flow = make([]int64, len(m.resource))
@@ -44,8 +47,8 @@ func newMatcher(forecast *engine.Forecast, capacity []int64) *matcher {
 }
 
 // solve leaves in m.flow a maximum matching of counts[t] arrivals of each type t.
-func (m *matcher) solve(counts []int64, random *rand.Rand) {
-	random.Shuffle(len(m.order), func(i, j int) { m.order[i], m.order[j] = m.order[j], m.order[i] })
+func (m *matcher) solve(counts []int64) {
+	m.random.Shuffle(len(m.order), func(i, j int) { m.order[i], m.order[j] = m.order[j], m.order[i] })
 	clear(m.flow)
 	copy(m.waiting, counts)
 	copy(m.room, m.capacity)

@@ -172,8 +172,8 @@ func TestMatcherFindsTheOptimum(t *testing.T) {
 		for kind := range counts {
 			counts[kind] = int64(forecast.Count(int32(kind)))
 		}
-		m := newMatcher(forecast, capacities(catalog))
-		m.solve(counts, rand.New(rand.NewPCG(1, 2)))
+		m := newMatcher(forecast, capacities(catalog), rand.New(rand.NewPCG(1, 2)))
+		m.solve(counts)
 		var matched int64
 		for e, units := range m.flow {
 			matched, counts[m.owner[e]], room[m.resource[e]] = matched+units, counts[m.owner[e]]-units, room[m.resource[e]]-units

@@ -27,7 +27,7 @@ type swor struct {
 func prepareSWOR(catalog *engine.Catalog, forecast *engine.Forecast, seed uint64) func(*Peer) rule {
 	random := rand.New(rand.NewPCG(seed, 0x73776f72))
 	capacity := capacities(catalog)
-	m := newMatcher(forecast, capacity)
+	m := newMatcher(forecast, capacity, random)
 	counts := make([]int64, forecast.Len())
 	taken := make([]float64, len(m.flow))
 	size := 1 + len(m.flow) + len(counts) + len(capacity)
@@ -37,10 +37,12 @@ func prepareSWOR(catalog *engine.Catalog, forecast *engine.Forecast, seed uint64
 				counts[t] = int64(distuv.Poisson{Lambda: min(mean, maxPoissonMean), Src: random}.Rand() * max(1, mean/maxPoissonMean))
 			}
 		}
-		m.solve(counts, random)
+		m.solve(counts)
 		for e, units := range m.flow {
 			if units > 0 {
-				taken[e] += float64(units) / float64(capacity[m.resource[e]])
+				t, r := m.owner[e], m.resource[e]
+				place, _ := slices.BinarySearch(forecast.Eligible(t), r)
+				taken[m.first[t]+place] += float64(units) / float64(capacity[r])
 			}
 		}
 	}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+
+	"earmark/internal/backtest"
+	"earmark/internal/cli"
+	"earmark/internal/comparison"
+	"earmark/internal/progress"
+)
+
+type compareCommand struct {
+	Folders []string `arg:"" help:"Folders that each hold resources.*, forecast.* and arrivals.*."`
+	Trials  int      `default:"10" help:"Seeds to average over."`
+	Distort bool     `help:"Run each folder with its counts halved, doubled and shuffled, and its capacities halved and doubled."`
+	Clock   bool     `help:"Give plans a period that runs from a folder's earliest arrival time to its latest."`
+	tableFlags
+}
+
+func (c *compareCommand) Run(ctx context.Context) error {
+	table, err := c.newTable(c.Trials)
+	if err != nil {
+		return err
+	}
+	for _, folder := range c.Folders {
+		workload, err := comparison.LoadWorkload(folder)
+		if err != nil {
+			return err
+		}
+		if c.Clock {
+			workload.UseClock()
+		}
+		variants := []*comparison.Workload{workload}
+		if c.Distort {
+			if variants, err = workload.Distortions(table.config.Seed); err != nil {
+				return cli.BadInput(err)
+			}
+		}
+		for _, variant := range variants {
+			if err := table.add(variant.Name(), func(config comparison.Config) (comparison.Row, error) {
+				return variant.Score(ctx, config)
+			}); err != nil {
+				return err
+			}
+		}
+	}
+	return table.print()
+}
+
+// tableFlags are shared by the subcommands that score many inputs in one table.
+type tableFlags struct {
+	Policy []string `placeholder:"NAME" help:"Policies and peers to compare, or all. By default adaptive, guarded, structured and every peer."`
+	Seed   *uint64  `placeholder:"N" help:"Seed of the first trial. Random by default."`
+	JSON   bool     `help:"Print the table as JSON."`
+}
+
+// A growingTable gains a row for each input.
+type growingTable struct {
+	config comparison.Config
+	rows   []comparison.Row
+	json   bool
+}
+
+func (f tableFlags) newTable(trials int) (*growingTable, error) {
+	const maxTrials = 100_000
+	if trials < 1 || trials > maxTrials {
+		return nil, cli.BadInput(fmt.Errorf("--trials is %d; it must be from 1 to %d", trials, maxTrials))
+	}
+	if len(f.Policy) == 0 {
+		f.Policy = comparison.DefaultPolicies()
+	}
+	policies, err := backtest.ParsePolicies(f.Policy)
+	if err != nil {
+		return nil, cli.BadInput(err)
+	}
+	return &growingTable{config: comparison.Config{Policies: policies, Seed: cli.Seed(f.Seed), Trials: trials}, json: f.JSON}, nil
+}
+
+func (t *growingTable) add(name string, score func(comparison.Config) (comparison.Row, error)) error {
+	bar := progress.Start(cli.Text(name))
+	defer bar.Done()
+	t.config.Progress = bar.Set
+	row, err := score(t.config)
+	t.rows = append(t.rows, row)
+	return err
+}
+
+func (t *growingTable) print() error {
+	table := &comparison.Table{Seed: t.config.Seed, Trials: t.config.Trials, Rows: t.rows}
+	if t.json {
+		return cli.PrintJSON(table)
+	}
+	return table.Write(os.Stdout)
+}
