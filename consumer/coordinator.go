@@ -2,6 +2,7 @@ package consumer
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync/atomic"
@@ -65,13 +66,19 @@ func (c *coordinator) committed(ctx context.Context, topic *kafkawire.Topic, par
 	request := &kmsg.OffsetFetchRequest{Version: 7, Group: c.group,
 		Topics: []kmsg.OffsetFetchRequestTopic{{Topic: topic.Name, Partitions: partitions}}}
 	response, err := ask(ctx, c, request, 0, func(r *kmsg.OffsetFetchResponse) int16 { return r.ErrorCode })
+	var claims []Claim
+	if errors.Is(err, kafka.GroupIdNotFound) { // Apache Kafka answers with no offsets instead
+		for _, partition := range partitions {
+			claims = append(claims, Claim{Topic: topic.Name, TopicID: topic.ID(), Partition: int(partition), Offset: -1})
+		}
+		return claims, nil
+	}
 	if err != nil {
 		return nil, err
 	}
 	if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != len(partitions) {
 		return nil, kafkawire.ErrIncomplete
 	}
-	var claims []Claim
 	for _, stored := range response.Topics[0].Partitions {
 		if err := kafkawire.Code(stored.ErrorCode); err != nil {
 			return nil, fmt.Errorf("offsets of group %q in topic %q: %w", c.group, topic.Name, err)

@@ -4,16 +4,16 @@ package kafkaconn
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"strings"
 
 	"github.com/segmentio/kafka-go/sasl"
 	"github.com/segmentio/kafka-go/sasl/plain"
 	"github.com/segmentio/kafka-go/sasl/scram"
+
+	"earmark/internal/credentials"
 )
 
 // Flags says how to reach Kafka. Commands embed it.
@@ -58,36 +58,12 @@ func (f Flags) tlsConfig() (*tls.Config, error) {
 	if !f.TLS && f.CAFile == "" && f.CertFile == "" && f.KeyFile == "" {
 		return nil, nil
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if f.CAFile != "" {
-		authorities, err := os.ReadFile(f.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("--kafka-ca-file: %w", err)
-		}
-		config.RootCAs = x509.NewCertPool()
-		if !config.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, fmt.Errorf("--kafka-ca-file: no PEM certificate in %s", f.CAFile)
-		}
-	}
-	if (f.CertFile == "") != (f.KeyFile == "") {
-		return nil, errors.New("--kafka-cert-file and --kafka-key-file go together")
-	}
-	if f.CertFile != "" {
-		// Read at each handshake, so that a renewed certificate needs no restart.
-		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-			pair, err := tls.LoadX509KeyPair(f.CertFile, f.KeyFile)
-			return &pair, err
-		}
-		if _, err := config.GetClientCertificate(nil); err != nil {
-			return nil, fmt.Errorf("--kafka-cert-file and --kafka-key-file: %w", err)
-		}
-	}
-	return config, nil
+	return credentials.TLS("--kafka", f.CAFile, f.CertFile, f.KeyFile)
 }
 
 // mechanism returns nil where there is no login.
 func (f Flags) mechanism() (sasl.Mechanism, error) {
-	password, err := f.password()
+	password, err := credentials.Secret("--kafka-password", f.Password, f.PasswordFile)
 	switch {
 	case err != nil:
 		return nil, err
@@ -114,18 +90,4 @@ func (f Flags) mechanism() (sasl.Mechanism, error) {
 		return nil, errors.New("the Kafka user or password has a character that SCRAM does not allow")
 	}
 	return mechanism, nil
-}
-
-func (f Flags) password() (string, error) {
-	if f.PasswordFile == "" {
-		return f.Password, nil
-	}
-	if f.Password != "" {
-		return "", errors.New("give --kafka-password or --kafka-password-file, not both")
-	}
-	content, err := os.ReadFile(f.PasswordFile)
-	if err != nil {
-		return "", fmt.Errorf("--kafka-password-file: %w", err)
-	}
-	return strings.TrimRight(string(content), "\r\n"), nil
 }
