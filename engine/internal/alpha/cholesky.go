@@ -2,6 +2,7 @@ package alpha
 
 import (
 	"cmp"
+	"math/bits"
 	"math/rand/v2"
 	"slices"
 	"sort"
@@ -16,9 +17,9 @@ type cholesky struct {
 	columns [][]link // for each resource, its links to those eliminated later
 	pivot   []float64
 
-	random *rand.Rand
-	slot   []int32
-	tail   []float64
+	random  *rand.Rand
+	slot    []int32
+	running []float64
 }
 
 type link struct {
@@ -31,16 +32,20 @@ func newCholesky(g *part) *cholesky {
 	c := &cholesky{
 		order: make([]int32, n), rank: make([]int32, n), columns: make([][]link, n),
 		pivot: make([]float64, n), slot: make([]int32, n),
-		random: rand.New(rand.NewPCG(1, 1)), //nolint:gosec // fixed, so that plans are repeatable
+		random: rand.New(rand.NewPCG(1, 1)), // fixed, so that plans are repeatable
 	}
 	degree := make([]int32, n)
 	for _, r := range g.resource {
 		degree[r]++
 	}
-	for k, r := range c.random.Perm(n) {
-		c.order[k] = int32(r)
+	// Low degrees go first. Among like degrees the order is random, but made of a few
+	// sweeps that each take a part of what is left, which is far kinder to the cache.
+	sweep := degree
+	for r := range c.order {
+		c.order[r] = int32(r)
+		sweep[r] = int32(bits.Len32(uint32(degree[r]))/2)<<16 | int32(4*c.random.ExpFloat64())
 	}
-	slices.SortStableFunc(c.order, func(a, b int32) int { return cmp.Compare(degree[a], degree[b]) })
+	slices.SortFunc(c.order, func(a, b int32) int { return int(cmp.Or(sweep[a]-sweep[b], a-b)) })
 	for k, r := range c.order {
 		c.rank[r] = int32(k)
 	}
@@ -48,7 +53,6 @@ func newCholesky(g *part) *cholesky {
 }
 
 func (c *cholesky) compute(l *laplacian) {
-	Factors++
 	for r := range c.columns {
 		c.columns[r] = c.columns[r][:0]
 	}
@@ -85,14 +89,14 @@ func (c *cholesky) merge(links []link) []link {
 func (c *cholesky) eliminate(star []link) float64 {
 	slices.SortFunc(star, func(a, b link) int { return cmp.Compare(b.weight, a.weight) })
 	var total float64
-	c.tail = c.tail[:0]
+	c.running = c.running[:0]
 	for _, l := range star {
 		total += l.weight
-		c.tail = append(c.tail, total)
+		c.running = append(c.running, total)
 	}
 	for k := 1; k < len(star); k++ {
-		heavier := c.tail[k-1]
-		a, b := star[k].to, star[sort.SearchFloat64s(c.tail[:k-1], heavier*c.random.Float64())].to
+		heavier := c.running[k-1]
+		a, b := star[k].to, star[sort.SearchFloat64s(c.running[:k-1], heavier*c.random.Float64())].to
 		if c.rank[a] > c.rank[b] {
 			a, b = b, a
 		}

@@ -59,12 +59,12 @@ func (m *interior) step() bool {
 	length := min(1, m.direction(1e-2))
 	gap := m.gap(0)
 	progress := m.gap(length) / gap
-	centre := gap * max(progress*progress*progress, 1e-4)
+	// The cap keeps a few blocked edges from holding up all the others.
+	centre := gap * min(max(progress*progress*progress, 1e-4), 0.2)
 	for e := range m.aim {
 		m.aim[e] = centre*m.most[e] - length*m.dFlow[e]*m.dSlack[e]
 	}
 	length = min(1, 0.99*m.direction(1e-3))
-	Last = [3]float64{gap, length, progress}
 	if math.IsNaN(length) || length < 1e-12 {
 		return false
 	}
@@ -77,8 +77,6 @@ func (m *interior) step() bool {
 	}
 	return true
 }
-
-var Last [3]float64
 
 // gap is the mean of flow·slack/most after a step of the given length. Every edge counts
 // alike, so that small resources are not lost beside large ones.

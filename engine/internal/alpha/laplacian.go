@@ -14,21 +14,17 @@ type laplacian struct {
 
 	diagonal []float64
 	factor   *cholesky // nil while the diagonal is enough
+	patience int       // rounds before a new factor is computed
 
 	residual, scaled, search, image []float64
 }
 
-const (
-	diagonalRounds = 100
-	factorRounds   = 200
-)
-
-var Rounds, Factors int
+const mostRounds = 100
 
 func newLaplacian(g *part) *laplacian {
 	n := len(g.target)
 	return &laplacian{
-		part: g, weight: make([]float64, len(g.resource)),
+		part: g, patience: mostRounds, weight: make([]float64, len(g.resource)),
 		heaviest: make([]int32, len(g.count)), total: make([]float64, len(g.count)),
 		diagonal: make([]float64, n), residual: make([]float64, n),
 		scaled: make([]float64, n), search: make([]float64, n), image: make([]float64, n),
@@ -54,9 +50,6 @@ func (l *laplacian) prepare() {
 			}
 			l.diagonal[l.resource[e]] += l.weight[e] * rest / total
 		}
-	}
-	if l.factor != nil {
-		l.factor.compute(l)
 	}
 }
 
@@ -95,18 +88,19 @@ func (l *laplacian) multiply(out, potential []float64) {
 // solve improves x until the flows it causes are within tolerance of want.
 func (l *laplacian) solve(x, want []float64, tolerance float64) {
 	l.balance(want)
-	if l.factor == nil {
-		if l.iterate(x, want, tolerance, diagonalRounds) {
-			return
-		}
-		l.factor = newCholesky(l.part)
-		l.factor.compute(l)
-		clear(x)
+	if l.iterate(x, want, tolerance, l.patience) < l.patience {
+		return
 	}
-	l.iterate(x, want, tolerance, factorRounds)
+	if l.factor == nil {
+		l.factor = newCholesky(l.part)
+	}
+	l.factor.compute(l)
+	// Later steps keep this factor until it takes a few times the rounds it does now.
+	l.patience = min(3*l.iterate(x, want, tolerance, mostRounds)+1, mostRounds)
 }
 
-func (l *laplacian) iterate(x, want []float64, tolerance float64, rounds int) bool {
+// iterate runs conjugate gradients and returns the rounds it took: all, if it failed.
+func (l *laplacian) iterate(x, want []float64, tolerance float64, rounds int) int {
 	goal := tolerance * l.size(want)
 	l.multiply(l.image, x)
 	for r := range want {
@@ -114,12 +108,11 @@ func (l *laplacian) iterate(x, want []float64, tolerance float64, rounds int) bo
 	}
 	clear(l.search)
 	previous := 1.0
-	for range rounds {
+	for round := range rounds {
 		l.balance(l.residual)
 		if l.size(l.residual) <= goal {
-			return true
+			return round
 		}
-		Rounds++
 		l.precondition()
 		energy := dot(l.residual, l.scaled)
 		for r, s := range l.scaled {
@@ -129,14 +122,14 @@ func (l *laplacian) iterate(x, want []float64, tolerance float64, rounds int) bo
 		l.multiply(l.image, l.search)
 		length := energy / dot(l.search, l.image)
 		if !(length > 0) || math.IsInf(length, 0) {
-			return false
+			return rounds
 		}
 		for r := range x {
 			x[r] += length * l.search[r]
 			l.residual[r] -= length * l.image[r]
 		}
 	}
-	return false
+	return rounds
 }
 
 func (l *laplacian) precondition() {

@@ -92,13 +92,15 @@ func (g *part) solve(maxSteps int, progress func(fraction float64)) []Value {
 	const defaultSteps = 200
 	// Aiming lower leaves room for the rounding that stacking the parts adds.
 	const aim = Tolerance / 2
+	// A small part goes on while it gains, since that is cheap and leaves tidier shares.
+	const small, tidy = 10_000, 1e-10
 	if maxSteps == 0 {
 		maxSteps = defaultSteps
 	}
 	best := make([]Value, len(g.target))
 	load := make([]float64, len(g.target))
 	least := g.residual(best, load)
-	if least <= aim {
+	if least <= tidy {
 		return best
 	}
 	method := newInterior(g)
@@ -107,17 +109,15 @@ func (g *part) solve(maxSteps int, progress func(fraction float64)) []Value {
 			break
 		}
 		residual := g.residual(method.alpha, load)
-		trace(method, residual)
+		polishing := len(g.resource) <= small && residual > tidy && residual < least/2
 		if residual < least {
 			least = residual
 			copy(best, method.alpha)
 		}
-		if least <= aim {
+		if least <= aim && !polishing {
 			break
 		}
-		progress(max(0, math.Log(least)/math.Log(aim)))
+		progress(min(max(0, math.Log(least)/math.Log(aim)), 1))
 	}
 	return best
 }
-
-var trace = func(*interior, float64) {}
