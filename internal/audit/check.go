@@ -26,6 +26,7 @@ type answers struct{ first, latest, release int32 }
 type checker struct {
 	*Ledger
 	Config
+	only      int32 // Config.Period, or noPeriod
 	report    Report
 	ofArrival []answers
 	ofOther   []answers
@@ -37,7 +38,7 @@ func (l *Ledger) Check(config Config) (*Report, *backtest.Production, error) {
 	if config.Period != "" && !known {
 		return nil, nil, fmt.Errorf("market %q has no decision in period %q", l.trace.Market, config.Period)
 	}
-	c := &checker{Ledger: l, Config: config, ofArrival: make([]answers, l.trace.Len()), ofOther: make([]answers, l.strangers.Len())}
+	c := &checker{Ledger: l, Config: config, only: only, ofArrival: make([]answers, l.trace.Len()), ofOther: make([]answers, l.strangers.Len())}
 	c.report = Report{Periods: []string{}, Unreadable: l.unreadable, Repeats: int64(l.order())}
 	for from, to := 0, 0; from < len(l.entries); from = to {
 		period := l.entries[from].period
@@ -80,7 +81,9 @@ func (c *checker) note(at int) {
 		answered.release = int32(at + 1)
 		return
 	}
-	if answered.latest = int32(at + 1); answered.first == 0 {
+	// An id that was forgotten may come again: the period asked for then has the answer that counts.
+	answered.latest = int32(at + 1)
+	if answered.first == 0 || (e.period == c.only && c.entries[answered.first-1].period != c.only) {
 		answered.first = answered.latest
 	}
 }

@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
 
 	"earmark/engine"
 	"earmark/internal/message"
@@ -29,7 +32,7 @@ func Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
 		for _, id := range row.Eligible {
 			r, known := catalog.Index(id)
 			if !known {
-				return file.here(unknownResource(id))
+				return file.here(unknownResource(id, catalog))
 			}
 			eligible = append(eligible, r)
 		}
@@ -52,7 +55,18 @@ func Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
 	return forecast, nil
 }
 
-func unknownResource(id []byte) error {
+// unknownResource looks for the usual causes. Ids are compared byte for byte, as
+// workers compare them, so two that look alike may differ.
+func unknownResource(id []byte, catalog *engine.Catalog) error {
+	plain := func(s string) string {
+		return strings.TrimLeft(strings.ToLower(norm.NFKC.String(strings.TrimSpace(s))), "0")
+	}
+	wanted := plain(string(id))
+	for r := range int32(catalog.Len()) {
+		if similar := catalog.Resource(r).ID; plain(similar) == wanted {
+			return fmt.Errorf("unknown resource %+.80q: the resources file spells it %+.80q", id, similar)
+		}
+	}
 	if bytes.ContainsAny(id, ",;") {
 		return fmt.Errorf("unknown resource %.80q: put | between eligible ids", id)
 	}

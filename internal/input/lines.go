@@ -118,9 +118,26 @@ func (l *lineReader) toUTF8(text []byte) ([]byte, error) {
 		return nil, fmt.Errorf("line %d is UTF-8 but line %d is not: save the whole file as UTF-8", l.utf8Line, l.legacyLine)
 	case valid:
 		return bytes.TrimPrefix(text, byteOrderMark), nil // files joined with cat keep their marks
+	case !looksWestern(text):
+		return nil, errors.New("the text is neither UTF-8 nor Windows-1252: save the file as UTF-8")
 	default:
 		return charmap.Windows1252.NewDecoder().Bytes(text)
 	}
+}
+
+// looksWestern tells accented Latin letters, which stand among plain ones, from
+// the long runs of high bytes in Cyrillic, Greek and East Asian code pages.
+func looksWestern(text []byte) bool {
+	const longestRun = 3
+	run := 0
+	for _, c := range text {
+		if run++; c < utf8.RuneSelf {
+			run = 0
+		} else if run > longestRun || charmap.Windows1252.DecodeByte(c) == utf8.RuneError {
+			return false
+		}
+	}
+	return true
 }
 
 func isASCII(text []byte) bool {

@@ -106,7 +106,7 @@ func (c *numberColumn) pointIsUsual() bool { return c.delimiter != ';' }
 func (c *numberColumn) parse(text string, typed []byte) (float64, error) {
 	n, err := strconv.ParseFloat(text, 64)
 	switch {
-	case n < 0 || (err != nil && strings.HasPrefix(text, "-") && len(text) > 1):
+	case n < 0:
 		return 0, fmt.Errorf("%s %.40q is negative", c.name, typed)
 	case strings.Trim(text, "0123456789.eE+-") != "" || strings.ContainsAny(text, "xX_") || (err != nil && !plainNumber.MatchString(text)):
 		return 0, fmt.Errorf("%s %.40q is not a number", c.name, typed)

@@ -1,0 +1,60 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+)
+
+type testCommand struct {
+	SomeFile string
+	Count    int
+	fail     error
+}
+
+func (c *testCommand) Run(context.Context) error { return c.fail }
+
+func TestExitStatusAndOneLineError(t *testing.T) {
+	for _, test := range []struct {
+		args   string
+		fail   error
+		status int
+		line   string
+	}{
+		{"--some-file -", nil, 0, ""},
+		{"", errors.Join(errors.New("one"), errors.New("two \x1b[2J")), 1, "tool: one; two \\x1b[2J\n"},
+		{"", fmt.Errorf("reading: %w", BadInput(errors.New("no good"))), 2, "tool: reading: no good\n"},
+		{"--other", nil, 2, "tool: unknown flag --other (see tool --help)\n"},
+	} {
+		var stderr strings.Builder
+		status := run(t.Context(), "tool", "", &testCommand{fail: test.fail}, strings.Fields(test.args), &stderr)
+		if status != test.status || stderr.String() != test.line {
+			t.Errorf("%q, %v: status %d and %q", test.args, test.fail, status, stderr.String())
+		}
+	}
+}
+
+func TestFlagsOverrideTheEnvironment(t *testing.T) {
+	t.Setenv("EARMARK_SOME_FILE", "from the environment")
+	t.Setenv("EARMARK_COUNT", "1")
+	t.Setenv("EARMARK_VERSION", "1.2.3") // deployment tools set such a variable
+	var command testCommand
+	var stderr strings.Builder
+	if run(t.Context(), "tool", "", &command, []string{"--count=2"}, &stderr) != 0 || command.SomeFile != "from the environment" || command.Count != 2 {
+		t.Fatalf("got %+v, %s", command, stderr.String())
+	}
+}
+
+func TestTextKeepsLettersAndSpellsOutControls(t *testing.T) {
+	if got, want := Text("café 日本 =1+1\t\r\u009b\u202e"), `café 日本 =1+1\t\r\u009b\u202e`; got != want {
+		t.Fatalf("got %s, want %s", got, want)
+	}
+}
+
+func TestSeed(t *testing.T) {
+	if a, b := Seed(nil), Seed(nil); Seed(new(uint64)) != 0 || a == b || max(a, b) >= 1<<53 {
+		t.Fatalf("random seeds %d and %d", a, b)
+	}
+}
