@@ -10,12 +10,31 @@ type Graph struct {
 
 func (g Graph) neighbours(t int) []int32 { return g.To[g.Start[t]:g.Start[t+1]] }
 
-// Part is a connected piece of a larger graph, with its nodes numbered afresh
-// in their old order.
+// Part is a connected piece of a larger graph, with its nodes numbered afresh.
+// Each type's edges keep their order.
 type Part struct {
 	Graph
 	Types, Resources []int32 // each node's number in the whole graph
 }
+
+type size struct{ types, resources, edges int32 }
+
+// newPart returns an empty part with room to append so much.
+func newPart(total size) *Part {
+	memory := make([]int32, 2*int(total.types)+1+int(total.resources)+int(total.edges))
+	carve := func(n int32) []int32 {
+		slice := memory[:0:n]
+		memory = memory[n:]
+		return slice
+	}
+	return &Part{
+		Graph: Graph{Start: carve(total.types + 1)[:1], To: carve(total.edges)},
+		Types: carve(total.types), Resources: carve(total.resources),
+	}
+}
+
+// Smaller parts fit the cache in any order.
+const orderedEdges = 8192
 
 // Nodes are split by side. A node on no side is dropped.
 const (
@@ -28,7 +47,13 @@ const (
 // count, the resources that have no capacity and the nodes left with no edge.
 func Components(g Graph, counts, capacity []int64) []*Part {
 	whole := &Part{Graph: g, Types: make([]int32, len(counts)), Resources: make([]int32, len(capacity))}
-	return whole.split(present(whole.Types, counts), present(whole.Resources, capacity))
+	parts := whole.split(present(whole.Types, counts), present(whole.Resources, capacity))
+	for i, part := range parts {
+		if len(part.To) > orderedEdges {
+			parts[i] = part.inSearchOrder()
+		}
+	}
+	return parts
 }
 
 func present(numbers []int32, amounts []int64) []int8 {
@@ -89,7 +114,6 @@ func (p *Part) split(typeSide, resourceSide []int8) []*Part {
 // allocatePieces returns an empty part of the right size for each set of
 // resources that has edges, and the part of each resource.
 func allocatePieces(sets disjointSets, anchor, edges []int32) (pieceOf, pieces []*Part) {
-	type size struct{ types, resources, edges int32 }
 	sizes := make([]size, len(sets))
 	for r := range sets {
 		total := &sizes[sets.find(int32(r))]
@@ -107,16 +131,7 @@ func allocatePieces(sets disjointSets, anchor, edges []int32) (pieceOf, pieces [
 			pieceOf[r] = pieceOf[sets.find(int32(r))] // a root comes before its members
 			continue
 		}
-		memory := make([]int32, 2*int(total.types)+1+int(total.resources)+int(total.edges))
-		carve := func(n int32) []int32 {
-			slice := memory[:0:n]
-			memory = memory[n:]
-			return slice
-		}
-		pieceOf[r] = &Part{
-			Graph: Graph{Start: carve(total.types + 1)[:1], To: carve(total.edges)},
-			Types: carve(total.types), Resources: carve(total.resources),
-		}
+		pieceOf[r] = newPart(total)
 		pieces = append(pieces, pieceOf[r])
 	}
 	return pieceOf, pieces

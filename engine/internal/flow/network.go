@@ -2,6 +2,7 @@ package flow
 
 import (
 	"math"
+	"sync"
 
 	"earmark/engine/internal/wide"
 )
@@ -29,7 +30,9 @@ type Network struct {
 	firstIn    []int32 // for each label, a linked list of the resources with excess
 	next       []int32
 	highest    int32
-	work       int // edges scanned since labels were last exact
+	active     int     // resources in those lists
+	raised     []int32 // resources with excess that wait for the next wave
+	work       int     // edges scanned since labels were last exact; 0 only while they are
 
 	queue []int32
 	need  []resourceNeed
@@ -52,6 +55,12 @@ const unreachable = math.MaxInt32
 // Counts and capacity are indexed as in the whole graph.
 func (n *Network) Solve(p *Part, counts []int64, countScale int64, capacity []int64, capacityScale int64) bool {
 	n.reset(p)
+	var indexed sync.WaitGroup
+	if len(p.To) < sharedEdges {
+		n.indexByResource()
+	} else {
+		indexed.Go(n.indexByResource)
+	}
 	for r, resource := range p.Resources {
 		room := wide.Mul(capacity[resource], capacityScale)
 		n.excess[r], n.need[r] = room.Neg(), resourceNeed{room: room.Float64()}
@@ -60,14 +69,13 @@ func (n *Network) Solve(p *Part, counts []int64, countScale int64, capacity []in
 		supply := wide.Mul(counts[number], countScale).Float64()
 		for _, r := range p.neighbours(t) {
 			n.need[r].offered += supply
-			n.inStart[r+1]++
 		}
 	}
-	n.indexByResource()
 	for t, number := range p.Types {
 		n.place(t, wide.Mul(counts[number], countScale))
 	}
-	if !n.fits() {
+	indexed.Wait()
+	if n.work = 1; !n.fits() {
 		n.pushAndRelabel()
 	}
 	return n.fits()
@@ -84,7 +92,9 @@ func (n *Network) Flow(edge int32) wide.Int {
 // Cut splits the part of the last Solve at a minimum cut, and returns the
 // connected pieces of both sides. See Saturated.
 func (n *Network) Cut() []*Part {
-	n.measureDistances()
+	if n.work > 0 {
+		n.measureDistances()
+	}
 	typeSide, resourceSide := make([]int8, len(n.types)), make([]int8, len(n.label))
 	for t, state := range n.types {
 		typeSide[t] = sideOf(state.label)
@@ -141,8 +151,10 @@ func resize[T any](s *[]T, length int) {
 	*s = (*s)[:length]
 }
 
-// indexByResource fills in, given each resource's degree in inStart.
 func (n *Network) indexByResource() {
+	for _, r := range n.part.To {
+		n.inStart[r+1]++
+	}
 	for r := range n.arc {
 		n.arc[r] = n.inStart[r]
 		n.inStart[r+1] += n.inStart[r]

@@ -2,21 +2,31 @@ package flow
 
 import "earmark/engine/internal/wide"
 
-// pushAndRelabel moves excess until none can reach room, always from the
-// resource with the highest label.
+// A move costs about as much as scanning this many edges.
+const moveCost = 4
+
+// pushAndRelabel moves excess until none can reach room. It works in waves from
+// the highest label down, so that excess merges as it travels. A resource that
+// is raised waits for the next wave, so that no one dead end takes all the work.
 func (n *Network) pushAndRelabel() {
-	n.restart()
-	for n.highest >= 0 {
-		r := n.firstIn[n.highest]
-		if r < 0 {
-			n.highest--
+	for n.restart(); n.active > 0; {
+		for label := n.highest; n.active > 0; label-- {
+			for r := n.firstIn[label]; r >= 0; r = n.next[r] {
+				n.active--
+				n.discharge(r)
+			}
+			n.firstIn[label] = -1
+			n.work++
+		}
+		if len(n.raised) > 0 && n.work > len(n.flow) {
+			n.restart()
 			continue
 		}
-		n.firstIn[n.highest] = n.next[r]
-		n.discharge(r)
-		if n.work > len(n.flow) {
-			n.restart()
+		n.highest = 0
+		for _, r := range n.raised {
+			n.activate(r)
 		}
+		n.raised = n.raised[:0]
 	}
 }
 
@@ -27,7 +37,7 @@ func (n *Network) restart() {
 	for label := range n.firstIn {
 		n.firstIn[label] = -1
 	}
-	n.highest, n.work = -1, 0
+	n.highest, n.work, n.raised = 0, 0, n.raised[:0]
 	for _, r := range n.queue {
 		n.arc[r] = n.inStart[r]
 		n.population[n.label[r]]++
@@ -37,45 +47,11 @@ func (n *Network) restart() {
 	}
 }
 
-// measureDistances labels every node by a breadth-first search back from the
-// resources with room, and leaves the resources that it reached in the queue.
-func (n *Network) measureDistances() {
-	start, to, types, labels := n.part.Start, n.part.To, n.types, n.label
-	queue := n.queue[:0]
-	for r, excess := range n.excess {
-		labels[r] = unreachable
-		if excess.Negative() {
-			labels[r] = 0
-			queue = append(queue, int32(r))
-		}
-	}
-	for t := range types {
-		types[t] = typeState{unreachable, start[t]}
-	}
-	for head := 0; head < len(queue); head++ {
-		r := queue[head]
-		label := labels[r]
-		for _, in := range n.in[n.inStart[r]:n.inStart[r+1]] {
-			state := &types[in.from]
-			if state.label != unreachable {
-				continue
-			}
-			state.label = label
-			for e, end := state.arc, start[in.from+1]; e < end; e++ {
-				if n.carrying(e) && labels[to[e]] == unreachable {
-					labels[to[e]] = label + 1
-					queue = append(queue, to[e])
-				}
-			}
-		}
-	}
-	n.queue = queue
-}
-
 func (n *Network) activate(r int32) {
 	label := n.label[r]
 	n.next[r], n.firstIn[label] = n.firstIn[label], r
 	n.highest = max(n.highest, label)
+	n.active++
 }
 
 // discharge moves the excess of r to lower resources, and raises r if any is left.
@@ -106,7 +82,7 @@ func (n *Network) discharge(r int32) {
 	}
 	n.label[r]++
 	n.population[label+1]++
-	n.activate(r)
+	n.raised = append(n.raised, r)
 }
 
 // lowestEdge returns the state of type t, with its arc at a resource of the lowest label.
@@ -141,5 +117,5 @@ func (n *Network) move(from, to int32) {
 	if idle && n.excess[target].Positive() {
 		n.activate(target)
 	}
-	n.work += 4
+	n.work += moveCost
 }

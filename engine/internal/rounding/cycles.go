@@ -8,14 +8,19 @@ import "math/rand/v2"
 // that cycle whole.
 func cancelCycles(g *graph, random *rand.Rand) {
 	order, parentEdge := g.spanningForest()
-	trees := newLinkCut(g, order, parentEdge)
+	var trees *linkCut
 	for e := range int32(len(g.edges)) {
 		a, b := g.ends(e)
 		if parentEdge[a] != e && parentEdge[b] != e && g.edges[e].fractional() {
+			if trees == nil {
+				trees = newLinkCut(g, order, parentEdge)
+			}
 			trees.closeCycle(e, random)
 		}
 	}
-	trees.writeBack()
+	if trees != nil {
+		trees.writeBack()
+	}
 }
 
 // closeCycle shifts weight around the cycle that edge e closes, and keeps e in
