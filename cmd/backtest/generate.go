@@ -15,7 +15,7 @@ type generateCommand struct {
 	Size      int     `default:"500" help:"Number of resources."`
 	Capacity  int     `default:"1" help:"Capacity of each resource."`
 	Delta     float64 `default:"0.2" help:"δ, the adversary's share of the arrivals, from 0 to 1."`
-	Epsilon   float64 `help:"ε, the noise on edges, from 0 to 1 (perturbed and agnostic-hard)."`
+	Epsilon   float64 `placeholder:"X" help:"ε, the noise on edges, from 0 to 1 (perturbed and agnostic-hard)."`
 	Degree    int     `default:"3" help:"Eligible resources for each arrival (random and perturbed)."`
 	Imperfect bool    `help:"Add unmet demand and idle capacity, keeping δ (random)."`
 	Surprises string  `default:"last" enum:"last,first,mixed" help:"Where the adversary's arrivals come: last, first or mixed."`

@@ -6,10 +6,13 @@ import (
 	"earmark/internal/message"
 )
 
+// A set may carry an id as a label for people.
+var setFields = schema{required: []string{"eligible"}, optional: []string{"id"}}
+
 // Sets reads up to limit sets from the eligible field of a file shaped like a forecast.
 // The path "-" is standard input.
 func Sets(path string, limit int) ([][]string, error) {
-	file, err := openTable(path, schema{required: []string{"eligible"}})
+	file, err := openTable(path, setFields)
 	if err != nil {
 		return nil, err
 	}
