@@ -74,6 +74,8 @@ func hint(err error, transport *kafka.Transport) string {
 	switch {
 	case !hungUp:
 		return ""
+	case transport.SASL != nil:
+		return " (the broker hung up: check the user, the password and --kafka-tls)"
 	case transport.TLS == nil:
 		return " (the broker hung up: does it need --kafka-tls or --kafka-sasl?)"
 	default:

@@ -42,7 +42,7 @@ func TestConnectSaysWhatIsWrongAndKeepsSecrets(t *testing.T) {
 			f.SASL, f.Password, f.PasswordFile = "plain", "", rig.WriteFile(t, "secret", password+"\n")
 		}},
 		"one broker down":   {change: func(f *flags) { f.Brokers = append(f.Brokers, rig.Loopback(rig.FreePort(t))) }},
-		"wrong password":    {func(f *flags) { f.Password += "x" }, "SASL Authentication Failed", true},
+		"wrong password":    {func(f *flags) { f.Password += "x" }, "password", false},
 		"unknown authority": {func(f *flags) { f.CAFile, f.TLS = "", true }, "certificate", true},
 		"no TLS":            {func(f *flags) { f.CAFile = "" }, "--kafka-tls", false},
 		"no login":          {func(f *flags) { f.SASL, f.Username, f.Password = "", "", "" }, "--kafka-sasl", false},

@@ -23,9 +23,13 @@ func Root(t TB) string {
 
 var binaries sync.Map // by command: func() (string, error)
 
-// Binary returns the path of a command under cmd/, built on first use.
+// Binary returns the path of a command under cmd/, built on first use, or
+// taken from the folder that EARMARK_TEST_BIN names.
 func Binary(t TB, name string) string {
 	t.Helper()
+	if dir := os.Getenv("EARMARK_TEST_BIN"); dir != "" {
+		return filepath.Join(dir, name)
+	}
 	build, _ := binaries.LoadOrStore(name, sync.OnceValues(func() (path string, err error) {
 		err = share(func(t TB) { path = Build(t, name, nil) })
 		return path, err
@@ -59,7 +63,7 @@ func Build(t TB, name string, edits []Edit) string {
 	overlay, err := json.Marshal(map[string]any{"Replace": replaced})
 	Check(t, err)
 	path := filepath.Join(dir, name)
-	build := exec.Command("go", "build", "-buildvcs=false", "-overlay", WriteFile(t, "overlay.json", string(overlay)), "-o", path, "./cmd/"+name)
+	build := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-w", "-overlay", WriteFile(t, "overlay.json", string(overlay)), "-o", path, "./cmd/"+name)
 	build.Dir = root
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("building %s: %v\n%s", name, err, output)

@@ -146,10 +146,10 @@ func (p *Proxy) rewriteRedis(reply []byte) []byte {
 	if !bytes.Contains(reply, []byte("127.0.0.1")) {
 		return reply
 	}
-	// As in MOVED, a sentinel's event, CLUSTER SLOTS and a sentinel's answer.
-	for _, between := range []string{":", " ", "\r\n:", "\r\n$5\r\n"} {
+	// As in MOVED, a sentinel's event and its answer, CLUSTER SLOTS and CLUSTER SHARDS.
+	for _, before := range []string{"127.0.0.1:", "127.0.0.1 ", "127.0.0.1\r\n$5\r\n", "127.0.0.1\r\n:", "port\r\n:"} {
 		for address, front := range p.fronts {
-			reply = bytes.ReplaceAll(reply, []byte(strings.Replace(address, ":", between, 1)), []byte(strings.Replace(front, ":", between, 1)))
+			reply = bytes.ReplaceAll(reply, []byte(strings.Replace(address, "127.0.0.1:", before, 1)), []byte(strings.Replace(front, "127.0.0.1:", before, 1)))
 		}
 	}
 	return reply

@@ -1,0 +1,103 @@
+package faults
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"earmark/internal/rig"
+)
+
+// deployment is Redis in any of its topologies.
+type deployment struct {
+	t          rig.TB
+	url        string
+	servers    []*rig.Redis // without the sentinel
+	sentinel   *rig.Sentinel
+	cluster    *rig.Cluster
+	replicated bool
+}
+
+func deploy(t rig.TB, s script) *deployment {
+	d := &deployment{t: t, replicated: s.needs(replicated)}
+	switch s.topology {
+	case standalone:
+		var config []string
+		if s.needs(appendOnly) {
+			config = []string{"appendonly yes", "appendfsync always"}
+		}
+		d.servers = []*rig.Redis{rig.StartRedis(t, config...)}
+		d.url = d.servers[0].URL
+	case sentinel:
+		d.sentinel = rig.StartSentinel(t)
+		d.url, d.servers = d.sentinel.URL, d.sentinel.Servers
+	case cluster:
+		d.cluster = rig.StartCluster(t, 3, s.needs(failover))
+		d.url, d.servers = d.cluster.URL, d.cluster.Nodes
+	}
+	d.suspectAfter(rig.Patience)
+	return d
+}
+
+// suspectAfter sets how long a silent master lasts. Outside a failover it is
+// long, so that a busy machine causes none.
+func (d *deployment) suspectAfter(silence time.Duration) {
+	if d.sentinel != nil {
+		d.sentinel.Watcher.Do("SENTINEL", "SET", rig.MasterName, "down-after-milliseconds", silence.Milliseconds())
+	}
+	for _, server := range d.servers {
+		if d.cluster != nil && !server.Exited() {
+			server.Do("CONFIG", "SET", "cluster-node-timeout", silence.Milliseconds())
+		}
+	}
+}
+
+func (d *deployment) flags(url string) []string {
+	if d.replicated {
+		return []string{"--redis-url", url, "--redis-replicas", "1"}
+	}
+	return []string{"--redis-url", url}
+}
+
+func (d *deployment) startProxy() (*rig.Proxy, string) {
+	servers := d.servers
+	if d.sentinel != nil {
+		servers = append(slices.Clone(servers), d.sentinel.Watcher)
+	}
+	return rig.StartRedisProxy(d.t, d.url, servers...)
+}
+
+// marketNames gives a cluster one market on each shard, and otherwise so many.
+func (d *deployment) marketNames(count int) (names []string) {
+	if d.cluster != nil {
+		count = len(d.masters())
+	}
+	taken := map[*rig.Redis]bool{}
+	for i := 0; len(names) < count; i++ {
+		m := &market{name: fmt.Sprint("market-", i)}
+		if master, _ := d.roles(m); d.cluster == nil || !taken[master] {
+			names, taken[master] = append(names, m.name), true
+		}
+	}
+	return names
+}
+
+func (d *deployment) roles(m *market) (master, replica *rig.Redis) {
+	switch {
+	case d.sentinel != nil:
+		return d.sentinel.Roles()
+	case d.cluster != nil:
+		return d.cluster.Roles(m.key())
+	}
+	return d.servers[0], nil
+}
+
+func (d *deployment) masters() []*rig.Redis {
+	return slices.DeleteFunc(slices.Clone(d.servers), func(server *rig.Redis) bool { return server.Info("role") != "master" })
+}
+
+func (d *deployment) onMasters(command ...any) {
+	for _, master := range d.masters() {
+		master.Do(command...)
+	}
+}

@@ -1,0 +1,154 @@
+package faults
+
+import (
+	"slices"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"earmark/internal/rig"
+)
+
+const (
+	sessionTimeout = 2 * time.Second
+	stoppedLine    = `"msg":"market stopped"`
+)
+
+// worker is a process that reaches both servers through proxies of its own.
+type worker struct {
+	*rig.Process
+	toKafka, toRedis *rig.Proxy
+	http             string
+	killed           atomic.Bool
+	stopsExcused     int
+}
+
+func (w *worker) kill() {
+	w.killed.Store(true)
+	w.Kill()
+}
+
+func (r *run) launch() *worker {
+	w := &worker{http: rig.Loopback(rig.FreePort(r.t))}
+	job := r.job
+	var brokers []string
+	var url string
+	w.toKafka, brokers = r.kafka.StartProxy(r.t)
+	w.toRedis, url = r.redis.startProxy()
+	job.Brokers = strings.Join(brokers, ",")
+	w.Process = rig.Start(r.t, rig.Command(r.binary,
+		slices.Concat(job.WorkerFlags(), r.redis.flags(url), r.workerFlags, []string{"--http-addr", w.http})...))
+	return w
+}
+
+func (r *run) addWorkers(count int) {
+	var started []*worker
+	for range count {
+		started = append(started, r.launch())
+	}
+	// Until then, a server that a fault takes away is a reason to exit.
+	for _, w := range started {
+		w.WaitLog("worker started")
+	}
+	r.workers = append(r.workers, started...)
+}
+
+// stopWorkers drains the oldest workers.
+func (r *run) stopWorkers(count int) {
+	stopping := r.workers[:count]
+	r.workers = r.workers[count:]
+	for _, w := range stopping {
+		w.Signal(syscall.SIGTERM)
+	}
+	for _, w := range stopping {
+		if code := w.Wait(); code != 0 {
+			r.violated("worker %d exited with status %d after SIGTERM", w.Pid(), code)
+		}
+	}
+}
+
+func (r *run) killWorkers() {
+	for _, w := range r.workers {
+		w.kill()
+	}
+}
+
+// replaceKilled does what a supervisor would.
+func (r *run) replaceKilled() {
+	before := len(r.workers)
+	r.workers = slices.DeleteFunc(slices.Clone(r.workers), func(w *worker) bool { return w.killed.Load() })
+	r.addWorkers(before - len(r.workers))
+}
+
+func (r *run) watchWorkers() {
+	r.t.Helper()
+	for _, w := range r.workers {
+		if w.Exited() && !w.killed.Load() {
+			r.violated("worker %d exited by itself", w.Pid())
+		}
+		if !r.mayStop && strings.Count(w.Log(), stoppedLine) > w.stopsExcused {
+			r.violated("worker %d stopped a market, though Redis lost nothing that was published", w.Pid())
+		}
+	}
+}
+
+// awaitLog waits for a line from any worker, and returns that worker.
+func (r *run) awaitLog(text string) *worker {
+	r.t.Helper()
+	found := -1
+	r.await("a worker to log "+text, func() bool {
+		found = slices.IndexFunc(r.workers, func(w *worker) bool { return strings.Contains(w.Log(), text) })
+		return found >= 0
+	})
+	return r.workers[found]
+}
+
+// step is one of the requests that carry a batch from fetch to acknowledgement.
+type step int
+
+const (
+	redisCommit step = iota
+	publish
+	offsetCommit
+)
+
+func (w *worker) proxy(s step) *rig.Proxy {
+	if s == redisCommit {
+		return w.toRedis
+	}
+	return w.toKafka
+}
+
+func redisCommand(word string) func([]byte) bool {
+	return func(request []byte) bool { return strings.Contains(strings.ToLower(string(request)), word) }
+}
+
+var redisExec = redisCommand("\r\nexec\r\n")
+
+// setTrap catches the first worker to reach a step, and hands it to then.
+func (r *run) setTrap(s step, trap *rig.Trap, then func(*worker)) *rig.Trap {
+	trap.Match = map[step]func([]byte) bool{
+		redisCommit:  redisExec,
+		publish:      rig.KafkaRequest(kmsg.Produce, r.job.Assignments),
+		offsetCommit: rig.KafkaRequest(kmsg.OffsetCommit, r.job.Group),
+	}[s]
+	workers := map[*rig.Proxy]*worker{}
+	for _, w := range r.workers {
+		workers[w.proxy(s)] = w
+	}
+	if then != nil {
+		trap.Then = func(p *rig.Proxy) { then(workers[p]) }
+	}
+	for proxy := range workers {
+		proxy.Set(trap)
+	}
+	return trap
+}
+
+// withholdOffsets makes all that the present workers do from now on be delivered again.
+func (r *run) withholdOffsets() {
+	r.setTrap(offsetCommit, &rig.Trap{Fate: rig.LoseRequest, Always: true}, nil)
+}

@@ -1,0 +1,43 @@
+package faults
+
+import (
+	"testing"
+
+	"earmark/internal/rig"
+)
+
+// One shard is emptied. Its market stops and holds up its own partition, while
+// the same worker goes on deciding the other markets in theirs.
+func TestStoppedMarketHoldsUpOnlyItsPartitions(t *testing.T) {
+	t.Parallel()
+	r := prepareRun(t, script{seed: *firstSeed, topology: cluster, faults: []fault{{needs: wide}}}, rig.SharedKafka(t), rig.Binary(t, "worker"))
+	sendToEach := func() {
+		var values []string
+		for _, m := range r.markets {
+			_, text := r.load.arrival(m)
+			values = append(values, text)
+		}
+		r.kafka.Produce(t, r.job.Arrivals, values...) // a partition a market
+	}
+	r.addWorkers(1)
+	sendToEach()
+	r.catchUp()
+
+	stopped := r.markets[0]
+	shard, _ := r.redis.roles(stopped)
+	r.mayStop = true
+	shard.Do("FLUSHALL")
+	r.awaitAlarm(stopped)
+	for sent := int64(2); sent < 5; sent++ {
+		sendToEach()
+		r.await("the other partitions", func() bool {
+			committed := r.kafka.Committed(t, r.job.Group, r.job.Arrivals)
+			return committed[1] == sent && committed[2] == sent
+		})
+	}
+	if committed := r.kafka.Committed(t, r.job.Group, r.job.Arrivals); committed[0] != 1 {
+		t.Fatalf("the stopped market's partition moved: %v", committed)
+	}
+	r.recoverMarkets([]*market{stopped}, emptied)
+	r.checkpoint()
+}

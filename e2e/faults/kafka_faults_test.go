@@ -1,0 +1,93 @@
+package faults
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+
+	"earmark/internal/rig"
+)
+
+func restartBroker(r *run) {
+	broker := pick(r.rng, r.kafka.Nodes)
+	if r.rng.IntN(2) == 0 {
+		broker.Kill()
+	} else {
+		broker.Stop()
+	}
+	broker.Restart()
+}
+
+// moveLeaders hands each partition of the job, and the group, to the other broker.
+func moveLeaders(r *run) {
+	ctx, admin := context.Background(), r.kafka.Admin
+	wanted := map[string]int32{}
+	rig.Retry(r.t, "the leaders to move", func() error {
+		metadata, err := admin.Metadata(ctx, r.job.Arrivals, r.job.Assignments, "__consumer_offsets")
+		if err != nil {
+			return err
+		}
+		var moves kadm.AlterPartitionAssignmentsReq
+		var elect kadm.TopicsSet
+		metadata.Topics.EachPartition(func(p kadm.PartitionDetail) {
+			name := fmt.Sprint(p.Topic, "/", p.Partition)
+			if wanted[name] == 0 && p.Leader > 0 {
+				wanted[name] = 3 - p.Leader // the brokers are 1 and 2
+			}
+			if leader := wanted[name]; leader != p.Leader {
+				moves.Assign(p.Topic, p.Partition, []int32{leader, 3 - leader})
+				elect.Add(p.Topic, p.Partition)
+			}
+		})
+		if len(elect) == 0 {
+			return metadata.Topics.Error()
+		}
+		if _, err := admin.AlterPartitionAssignments(ctx, moves); err != nil {
+			return err
+		}
+		if _, err := admin.ElectLeaders(ctx, kadm.ElectPreferredReplica, elect); err != nil {
+			return err
+		}
+		return fmt.Errorf("%v have yet to", elect)
+	})
+}
+
+// expireRecords deletes records that no worker has read, as retention would
+// during a long stop. They are owed nothing; all after them are.
+func expireRecords(r *run) {
+	r.await("a record in the first partition", func() bool { return r.kafka.Ends(r.t, r.job.Arrivals)[0] > 0 })
+	r.drain()
+	count := len(r.workers)
+	r.stopWorkers(count)
+	expired := rig.Records(r.job.Arrivals, 1, fmt.Sprintf(`{"id":"expired","market":%q,"eligible":["r11"]}`, r.markets[0].name))
+	rig.Send(r.t, r.kafka.NewClient(r.t), expired...)
+	r.kafka.DeleteRecords(r.t, r.job.Arrivals, 0, expired[0].Offset+1)
+	r.load.resume()
+	r.await("a record after the deleted one", func() bool { return r.kafka.Ends(r.t, r.job.Arrivals)[0] > expired[0].Offset+1 })
+	r.addWorkers(count)
+	r.awaitLog("records were deleted before they were read")
+}
+
+// misplaceOffsets makes the workers read two partitions again, of which some
+// records are acknowledged, some decided only, and some new.
+func misplaceOffsets(r *run) {
+	r.withholdOffsets()
+	r.awaitDecisions(50)
+	r.killWorkers()
+	r.kafka.WaitMembers(r.t, r.job.Group, 0)
+	r.kafka.SetOffset(r.t, r.job.Group, r.job.Arrivals, 0, 1<<40)
+	r.kafka.SetOffset(r.t, r.job.Group, r.job.Arrivals, 1, 0)
+	r.replaceKilled()
+	r.awaitLog("offset is past the partition's end")
+}
+
+// recreateTopic makes old offsets name new records.
+func recreateTopic(r *run) {
+	r.drain()
+	partitions := len(r.kafka.Ends(r.t, r.job.Arrivals))
+	r.kafka.DeleteTopic(r.t, r.job.Arrivals)
+	r.kafka.CreateTopic(r.t, r.job.Arrivals, max(2, partitions+r.rng.IntN(3)-1))
+	r.load.resume()
+	r.awaitDecisions(1) // until then, a late commit for the old topic could pass for progress
+}

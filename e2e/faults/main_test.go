@@ -1,0 +1,108 @@
+// Package faults drives the built commands under load through seeded faults,
+// and then checks the topics and Redis from outside. See docs/testing.md.
+package faults
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"earmark/internal/rig"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 0, "the first seed")
+	runs      = flag.Uint64("runs", 0, "how many seeds to run; by default, enough for each fault to lead one run")
+	together  = flag.Int("together", 8, "how many runs go on at a time")
+)
+
+func TestMain(m *testing.M) { os.Exit(rig.Main(m)) }
+
+func TestFaults(t *testing.T) {
+	t.Parallel()
+	rig.Need(t, "redis-server")
+	shared := rig.SharedKafka(t)
+	count := *runs
+	if count == 0 {
+		count = uint64(len(faults))
+	}
+	// Runs that restart brokers or move leaders take turns on a cluster of their own.
+	var common, exclusive []script
+	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
+		if s := newScript(seed); s.needs(ownKafka) {
+			exclusive = append(exclusive, s)
+		} else {
+			common = append(common, s)
+		}
+	}
+	rig.Binary(t, "preprocessor")
+	worker, totals := rig.Binary(t, "worker"), tally{counts: map[string]int{}}
+	play := func(s script, kafka *rig.Kafka) {
+		t.Run(fmt.Sprint("seed=", s.seed), func(t *testing.T) {
+			t.Logf("%s\nto repeat it: go test ./e2e/faults -run TestFaults -seed %d -runs 1", s, s.seed)
+			r := startRun(t, s, kafka, worker)
+			r.play()
+			totals.add(r)
+		})
+	}
+	var all errgroup.Group
+	all.SetLimit(max(*together, 1))
+	if len(exclusive) > 0 {
+		own := rig.StartKafka(t, rig.KafkaConfig{Nodes: 2, Properties: []string{"default.replication.factor=2",
+			"offsets.topic.replication.factor=2", "broker.session.timeout.ms=4000", "broker.heartbeat.interval.ms=500"}})
+		all.Go(func() error {
+			for _, s := range exclusive {
+				play(s, own)
+			}
+			return nil
+		})
+	}
+	for _, s := range common {
+		all.Go(func() error {
+			play(s, shared)
+			return nil
+		})
+	}
+	_ = all.Wait()
+	t.Log(totals.String())
+}
+
+// tally counts what the runs that passed went through.
+type tally struct {
+	mu     sync.Mutex
+	counts map[string]int
+}
+
+func (t *tally) add(r *run) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.counts["runs"]++
+	t.counts["runs on "+string(r.topology)]++
+	t.counts["messages"] += r.load.sent.messages
+	for _, f := range r.faults {
+		t.counts["fault: "+f.name]++
+	}
+	for _, m := range r.markets {
+		t.counts["markets under "+m.policy]++
+		if m.recovery != nil {
+			t.counts["recoveries"]++
+			t.counts["recoveries: conflicts reported"] += m.recovery.Conflicts
+			t.counts["recoveries: resources reported in excess"] += len(m.recovery.Excess)
+		}
+	}
+}
+
+func (t *tally) String() string {
+	var text strings.Builder
+	for _, name := range slices.Sorted(maps.Keys(t.counts)) {
+		fmt.Fprintf(&text, "\n%8d  %s", t.counts[name], name)
+	}
+	return text.String()
+}

@@ -1,0 +1,101 @@
+package faults
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+
+	"earmark/internal/rig"
+)
+
+const (
+	resourceCount = 12
+	shortWindow   = 16
+)
+
+var policies = []string{"iterative", "structured", "waterfill", "agnostic", "reconstruct", "adaptive", "guarded"}
+
+// market is a market's inputs, and what the run has done to it.
+type market struct {
+	name, policy string
+	period       int
+	capacities   map[string]int64
+	types        [][]string
+	flags        []string // for plan, without the policy, period and seed
+
+	recovery *recovery
+	// harmed allows what was published before the recovery to break the guarantees,
+	// as long as the recovery reported exactly that.
+	harmed bool
+}
+
+// newMarket spreads capacities from a few units to thousands, so that some
+// resource is filling up however long the run lasts.
+func newMarket(t rig.TB, rng *rand.Rand, name string, shortMemory bool) *market {
+	m := &market{name: name, policy: pick(rng, policies), capacities: map[string]int64{}}
+	resources, forecast := "id,capacity\n", "eligible,count\n"
+	for i := range resourceCount {
+		id := fmt.Sprint("r", i)
+		m.capacities[id] = 1<<i + rng.Int64N(5)
+		resources += fmt.Sprintf("%s,%d\n", id, m.capacities[id])
+	}
+	for range 20 {
+		m.types = append(m.types, drawEligible(rng))
+		forecast += fmt.Sprintf("%s,%d\n", strings.Join(m.types[len(m.types)-1], "|"), 5+rng.IntN(100))
+	}
+	m.flags = []string{"--market", name, "--resources", rig.WriteFile(t, "resources.csv", resources), "--forecast", rig.WriteFile(t, "forecast.csv", forecast)}
+	if shortMemory {
+		m.flags = append(m.flags, "--id-window", fmt.Sprint(shortWindow))
+	}
+	return m
+}
+
+func drawEligible(rng *rand.Rand) (eligible []string) {
+	for _, i := range rng.Perm(resourceCount)[:1+rng.IntN(4)] {
+		eligible = append(eligible, fmt.Sprint("r", i))
+	}
+	return eligible
+}
+
+func (m *market) periodName() string { return fmt.Sprint("day-", m.period) }
+
+// key is any key on the market's shard.
+func (m *market) key() string { return "{" + m.name + "}" }
+
+func (r *run) addMarket(name string, shortMemory bool) {
+	m := newMarket(r.t, r.rng, name, shortMemory)
+	r.markets = append(r.markets, m)
+	r.plan(m)
+}
+
+// planFlags describes a plan of the market's policy and period, with a new seed.
+func (r *run) planFlags(m *market) []string {
+	return append([]string{"--policy", m.policy, "--period", m.periodName(), "--seed", fmt.Sprint(r.rng.Uint32())}, m.flags...)
+}
+
+func (r *run) plan(m *market) { r.preprocessor("plan", r.planFlags(m)...) }
+
+func (r *run) preprocessor(command string, args ...string) string {
+	r.t.Helper()
+	return rig.Run(r.t, "preprocessor", append(append([]string{command}, r.redis.flags(r.redis.url)...), args...)...)
+}
+
+// status is the output of preprocessor status.
+type status struct {
+	Period, Plan, Stopped string
+	Decided               int64
+	Resources             []usage
+}
+
+type usage struct {
+	ID       string
+	Capacity int64
+	Used     float64
+}
+
+func (r *run) status(m *market) (s status) {
+	r.t.Helper()
+	rig.Check(r.t, json.Unmarshal([]byte(r.preprocessor("status", "--market", m.name, "--json")), &s))
+	return s
+}

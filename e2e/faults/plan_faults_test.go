@@ -1,0 +1,120 @@
+package faults
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"earmark/internal/rig"
+)
+
+const (
+	samePeriod = 0
+	nextPeriod = 1
+)
+
+func (r *run) startPlan(url string, flags []string) *rig.Process {
+	return rig.Start(r.t, rig.Command(rig.Binary(r.t, "preprocessor"), slices.Concat([]string{"plan"}, r.redis.flags(url), flags)...))
+}
+
+// killPreprocessor kills plans for a new period between two chunks, just before
+// the activation and just after it. Only the last may change anything.
+func killPreprocessor(r *run) {
+	m := pick(r.rng, r.markets)
+	before := r.status(m)
+	m.period++
+	attempt := func(trap *rig.Trap, flags []string) status {
+		proxy, url := r.redis.startProxy()
+		started := make(chan *rig.Process, 1)
+		trap.Then = func(*rig.Proxy) { (<-started).Kill() }
+		proxy.Set(trap)
+		started <- r.startPlan(url, flags)
+		r.await("the preprocessor to be killed", trap.Sprung)
+		return r.status(m)
+	}
+	for _, after := range []status{
+		attempt(&rig.Trap{Match: redisCommand("}:plan:"), Fate: rig.LoseReply}, r.padded(r.planFlags(m))),
+		attempt(&rig.Trap{Match: redisExec, Fate: rig.LoseRequest}, r.planFlags(m)),
+	} {
+		if after.Plan != before.Plan || after.Period != before.Period {
+			r.violated("a plan that was never activated moved %s to plan %s of %s", m.name, after.Plan, after.Period)
+		}
+	}
+	attempt(&rig.Trap{Match: redisExec, Fate: rig.LoseReply}, r.planFlags(m))
+	r.catchUp()
+	r.plan(m) // the operator, who cannot know how far it got, runs it again
+}
+
+// padded adds idle resources until a plan takes more than one chunk in Redis.
+func (r *run) padded(flags []string) []string {
+	file := &flags[slices.Index(flags, "--resources")+1]
+	original, err := os.ReadFile(*file)
+	rig.Check(r.t, err)
+	var padding strings.Builder
+	for i := range 12_000 {
+		fmt.Fprintf(&padding, "idle-%0120d,0\n", i)
+	}
+	*file = rig.WriteFile(r.t, "resources.csv", string(original)+padding.String())
+	return flags
+}
+
+// racePreprocessors holds one plan for a new period at its commit while another
+// starts that period and workers spend in it.
+func racePreprocessors(r *run) {
+	m := pick(r.rng, r.markets)
+	m.period++
+	held, release := make(chan bool, 1), make(chan bool, 1)
+	defer close(release)
+	proxy, url := r.redis.startProxy()
+	proxy.Set(&rig.Trap{Match: redisExec, Fate: rig.Delay, Then: func(*rig.Proxy) {
+		held <- true
+		<-release
+	}})
+	slow := r.startPlan(url, r.planFlags(m))
+	r.await("the first plan to reach its commit", func() bool { return len(held) > 0 })
+	m.policy = pick(r.rng, policies)
+	r.plan(m)
+	r.await("decisions in the new period", func() bool { return r.status(m).Decided > 0 })
+	release <- true
+	if code := slow.Wait(); code != 0 {
+		r.violated("the slower plan exited with status %d: %s", code, slow.Log())
+	}
+}
+
+// redeliverAcross changes every market's plan, and then has the messages from
+// before and after the change delivered again.
+func redeliverAcross(periods int) func(*run) {
+	return func(r *run) {
+		r.withholdOffsets()
+		r.awaitDecisions(100)
+		for _, m := range r.markets {
+			m.period, m.policy = m.period+periods, pick(r.rng, policies)
+			r.plan(m)
+		}
+		r.awaitDecisions(100)
+		r.killWorkers()
+		r.replaceKilled()
+	}
+}
+
+func redrive(r *run) {
+	r.load.pause()
+	late := newMarket(r.t, r.rng, "late", false) // a letter that was buried twice is sent back twice
+	var letters []string
+	for range 50 {
+		_, text := r.load.arrival(late)
+		letters, r.load.sent.junk[text] = append(letters, text), "no_plan"
+	}
+	r.kafka.Produce(r.t, r.job.Arrivals, letters...)
+	r.load.resume()
+	r.catchUp()
+	r.markets = append(r.markets, late)
+	r.plan(late)
+	for range 2 {
+		rig.Run(r.t, "preprocessor", append([]string{"redrive"}, r.job.WorkerFlags()...)...)
+	}
+	r.load.pause()
+	r.load.markets = r.markets
+	r.load.resume()
+}

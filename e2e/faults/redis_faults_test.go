@@ -1,0 +1,100 @@
+package faults
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"earmark/internal/rig"
+)
+
+func restartRedis(r *run) {
+	server := r.redis.servers[0]
+	fate := pick(r.rng, []rig.Fate{rig.LoseRequest, rig.LoseReply})
+	process := server.Process
+	r.await("Redis to be killed in a commit", r.setTrap(redisCommit, &rig.Trap{Fate: fate}, func(*worker) { process.Kill() }).Sprung)
+	r.load.awaitBatches(5)
+	server.Restart()
+}
+
+// failOver kills a master whose replica has missed its last commits.
+func failOver(r *run) {
+	m := pick(r.rng, r.markets)
+	master, replica := r.redis.roles(m)
+	offset := func(server *rig.Redis) int64 {
+		n, _ := strconv.ParseInt(server.Info("master_repl_offset"), 10, 64)
+		return n
+	}
+	planned := offset(master)
+	r.await("the replica to hold the plans", func() bool { return offset(replica) >= planned })
+	replica.Freeze()
+	master.Do("CLIENT", "KILL", "TYPE", "replica")
+	decided := r.status(m).Decided
+	r.await("commits that the replica lacks", func() bool { return r.status(m).Decided > decided })
+	if r.mayStop = !r.redis.replicated; r.mayStop {
+		r.catchUp()
+	}
+	master.Kill()
+	replica.Thaw()
+
+	r.redis.suspectAfter(time.Second)
+	r.await("the replica to take over", func() bool {
+		current, _ := r.redis.roles(m)
+		return current == replica && replica.Info("role") == "master"
+	})
+	r.redis.suspectAfter(rig.Patience)
+	master.Restart()
+	if r.redis.sentinel != nil {
+		master.Do("REPLICAOF", "127.0.0.1", replica.Port) // the sentinel would, ten seconds later
+	}
+	master.WaitFollows(replica)
+	r.redis.suspectAfter(rig.Patience)
+	if r.mayStop {
+		r.awaitAlarm(m)
+		r.recoverMarkets(r.redis.sharing(r.markets, m), mayBeHarmed)
+	}
+}
+
+// sharing returns the markets on the same master as one.
+func (d *deployment) sharing(markets []*market, with *market) []*market {
+	master, _ := d.roles(with)
+	return slices.DeleteFunc(slices.Clone(markets), func(m *market) bool {
+		other, _ := d.roles(m)
+		return other != master
+	})
+}
+
+func reshard(r *run) {
+	m := pick(r.rng, r.markets)
+	from, _ := r.redis.roles(m)
+	others := slices.DeleteFunc(r.redis.masters(), func(server *rig.Redis) bool { return server == from })
+	r.redis.cluster.Reshard(m.key(), pick(r.rng, others), func() { r.load.awaitBatches(1) })
+}
+
+func flushScripts(r *run) {
+	r.await("a commit", r.setTrap(redisCommit, &rig.Trap{Fate: rig.Delay}, nil).Sprung)
+	r.redis.onMasters("SCRIPT", "FLUSH")
+}
+
+func exhaustMemory(r *run) {
+	r.redis.onMasters("CONFIG", "SET", "maxmemory", 1)
+	r.await("Redis to refuse a write", func() bool {
+		return slices.ContainsFunc(r.redis.masters(), func(server *rig.Redis) bool { return server.Info("errorstat_OOM") != "" })
+	})
+	r.load.awaitBatches(10)
+	r.redis.onMasters("CONFIG", "SET", "maxmemory", 0)
+}
+
+func evict(r *run) {
+	m := pick(r.rng, r.markets)
+	master, _ := r.redis.roles(m)
+	master.Do("CONFIG", "SET", "maxmemory-policy", "allkeys-lru")
+	for name, args := range map[string][]string{"worker": r.job.WorkerFlags(), "preprocessor": append([]string{"plan"}, r.planFlags(m)...)} {
+		result := rig.Exec(r.t, rig.Command(rig.Binary(r.t, name), append(args, r.redis.flags(r.redis.url)...)...))
+		if result.Code == 0 || !strings.Contains(result.Stderr, "noeviction") {
+			r.violated("%s on an evicting Redis: status %d, %q", name, result.Code, result.Stderr)
+		}
+	}
+	master.Do("CONFIG", "SET", "maxmemory-policy", "noeviction")
+}

@@ -1,0 +1,144 @@
+package faults
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"earmark/internal/rig"
+)
+
+// violation starts the message of a broken guarantee, as opposed to a wait that ran out.
+const violation = "violation: "
+
+// run is one script in play, on topics and Redis servers of its own.
+type run struct {
+	script
+	t     rig.TB
+	rng   *rand.Rand
+	began time.Time
+
+	kafka   *rig.Kafka
+	job     rig.Job
+	redis   *deployment
+	markets []*market
+	load    *load
+
+	binary      string
+	workerFlags []string
+	workers     []*worker
+	// mayStop is set from a loss of commits until its recovery.
+	mayStop bool
+}
+
+func prepareRun(t rig.TB, s script, kafka *rig.Kafka, worker string) *run {
+	r := &run{script: s, t: t, rng: rand.New(rand.NewPCG(s.seed, 1)), began: time.Now(), kafka: kafka, binary: worker,
+		workerFlags: []string{"--session-timeout", sessionTimeout.String()}}
+	partitions := 2 + r.rng.IntN(3)
+	if s.needs(wide) {
+		partitions = 8
+	}
+	r.job = rig.Job{Brokers: kafka.Addr(), Group: rig.Name("group"),
+		Arrivals: kafka.NewTopic(t, partitions), Assignments: kafka.NewTopic(t, 2), Dead: kafka.NewTopic(t, 1)}
+	r.redis = deploy(t, s)
+	for _, name := range r.redis.marketNames(1 + r.rng.IntN(2)) {
+		r.addMarket(name, s.shortMemory)
+	}
+	r.load = newLoad(r)
+	return r
+}
+
+func startRun(t rig.TB, s script, kafka *rig.Kafka, worker string) *run {
+	r := prepareRun(t, s, kafka, worker)
+	r.load.resume()
+	r.addWorkers(2 + r.rng.IntN(2))
+	return r
+}
+
+func (r *run) play() {
+	r.catchUp()
+	for _, f := range r.faults {
+		if f.needs&lossy != 0 {
+			r.checkpoint() // so that the loss can excuse nothing that came before
+			r.load.resume()
+		}
+		r.logf("%s", f.name)
+		f.inject(r)
+		r.catchUp()
+	}
+	r.checkpoint()
+	r.stopWorkers(len(r.workers))
+	r.logf("passed with %d messages", r.load.sent.messages)
+}
+
+func (r *run) logf(format string, args ...any) {
+	r.t.Helper()
+	r.t.Logf("%5.1fs %s", time.Since(r.began).Seconds(), fmt.Sprintf(format, args...))
+}
+
+func (r *run) violated(format string, args ...any) {
+	r.t.Helper()
+	r.t.Fatalf(violation+format, args...)
+}
+
+// await waits for something, and fails at once if the workers give up meanwhile.
+func (r *run) await(what string, done func() bool) {
+	r.t.Helper()
+	rig.Eventually(r.t, what, func() bool {
+		r.watchWorkers()
+		return done()
+	})
+}
+
+// catchUp waits until the group has acknowledged some messages sent from now on,
+// and all before them.
+func (r *run) catchUp() {
+	r.t.Helper()
+	r.load.awaitBatches(3)
+	ends := r.kafka.Ends(r.t, r.job.Arrivals)
+	rig.Retry(r.t, "the workers to catch up", func() error {
+		r.watchWorkers()
+		committed, now := r.kafka.Committed(r.t, r.job.Group, r.job.Arrivals), r.kafka.Ends(r.t, r.job.Arrivals)
+		for p, end := range ends {
+			if committed[p] < end || committed[p] > now[p] {
+				return fmt.Errorf("they stand at %v of %v", committed, ends)
+			}
+		}
+		return nil
+	})
+}
+
+// awaitDecisions waits until some more records reach the assignments topic.
+func (r *run) awaitDecisions(count int64) {
+	r.t.Helper()
+	count += r.kafka.Count(r.t, r.job.Assignments)
+	r.await("more decisions", func() bool { return r.kafka.Count(r.t, r.job.Assignments) >= count })
+}
+
+// drain pauses the load and waits until all of it is acknowledged.
+func (r *run) drain() {
+	r.t.Helper()
+	r.load.pause()
+	r.catchUp()
+}
+
+// checkpoint drains and checks every guarantee.
+func (r *run) checkpoint() {
+	r.t.Helper()
+	r.drain()
+	if problems := r.observe().problems(); len(problems) > 0 {
+		r.violated("%d problems:\n%s", len(problems), strings.Join(problems[:min(len(problems), 12)], "\n"))
+	}
+}
+
+func (r *run) observe() *evidence {
+	e := &evidence{sent: &r.load.sent, markets: r.markets, statuses: map[string]status{},
+		decisions: r.kafka.ReadAll(r.t, r.job.Assignments), dead: r.kafka.ReadAll(r.t, r.job.Dead)}
+	for _, m := range r.markets {
+		e.statuses[m.name] = r.status(m)
+	}
+	return e
+}
+
+func pick[T any](rng *rand.Rand, choices []T) T { return choices[rng.IntN(len(choices))] }

@@ -1,0 +1,120 @@
+package faults
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"earmark/internal/rig"
+)
+
+type topology string
+
+const (
+	standalone topology = "standalone"
+	sentinel   topology = "sentinel"
+	cluster    topology = "cluster"
+)
+
+// need is something that a fault asks of its run.
+type need int
+
+const (
+	ownKafka   need = 1 << iota // two brokers that no other run is using
+	appendOnly                  // Redis syncs each write to its log
+	failover                    // each master has a replica that can take over
+	replicated                  // workers wait for that replica
+	lossy                       // Redis loses commits, so the run recovers
+	wide                        // eight partitions
+)
+
+type fault struct {
+	name   string
+	inject func(*run)
+	only   topology
+	needs  need
+}
+
+var faults = []fault{
+	{name: "kill before the Redis commit", inject: killAt(redisCommit, rig.LoseRequest)},
+	{name: "kill after the Redis commit", inject: killAt(redisCommit, rig.LoseReply)},
+	{name: "kill before publishing", inject: killAt(publish, rig.LoseRequest)},
+	{name: "kill after publishing", inject: killAt(publish, rig.LoseReply)},
+	{name: "kill before the offset commit", inject: killAt(offsetCommit, rig.LoseRequest)},
+	{name: "kill after the offset commit", inject: killAt(offsetCommit, rig.LoseReply)},
+	{name: "freeze at the Redis commit", inject: freezeAt(redisCommit)},
+	{name: "freeze at publishing", inject: freezeAt(publish)},
+	{name: "freeze at the offset commit", inject: freezeAt(offsetCommit)},
+	{name: "scale from 1 to 8 and back", inject: scale, needs: wide},
+	{name: "add partitions", inject: addPartitions},
+
+	{name: "lose Redis's reply to a commit", inject: loseReplies(redisCommit)},
+	{name: "cut Redis off", inject: cutOff(redisCommit)},
+	{name: "restart Redis with AOF", inject: restartRedis, only: standalone, needs: appendOnly},
+	{name: "Sentinel failover, waiting for replicas", inject: failOver, only: sentinel, needs: failover | replicated},
+	{name: "Cluster failover, waiting for replicas", inject: failOver, only: cluster, needs: failover | replicated},
+	{name: "reshard", inject: reshard, only: cluster},
+	{name: "SCRIPT FLUSH", inject: flushScripts},
+	{name: "Redis out of memory", inject: exhaustMemory},
+	{name: "evicting policy at start", inject: evict},
+
+	{name: "FLUSHALL", inject: flushAll, needs: lossy},
+	{name: "Sentinel failover to a lagging replica", inject: failOver, only: sentinel, needs: failover | lossy},
+	{name: "Cluster failover to a lagging replica", inject: failOver, only: cluster, needs: failover | lossy},
+	{name: "restart Redis from an old snapshot", inject: restoreSnapshot, only: standalone, needs: lossy},
+	{name: "lose commits and every witness", inject: loseUnnoticed, only: standalone, needs: lossy},
+
+	{name: "restart a broker", inject: restartBroker, needs: ownKafka},
+	{name: "move the leaders", inject: moveLeaders, needs: ownKafka},
+	{name: "lose a produce acknowledgement", inject: loseReplies(publish)},
+	{name: "cut Kafka off", inject: cutOff(publish)},
+	{name: "offset below the start", inject: expireRecords},
+	{name: "offsets past the end and rewound", inject: misplaceOffsets},
+	{name: "recreate the arrivals topic", inject: recreateTopic},
+
+	{name: "kill the preprocessor", inject: killPreprocessor},
+	{name: "two preprocessors at once", inject: racePreprocessors},
+	{name: "redeliver across a new plan", inject: redeliverAcross(samePeriod)},
+	{name: "redeliver across a new period", inject: redeliverAcross(nextPeriod)},
+	{name: "redrive a market that had no plan", inject: redrive},
+}
+
+// script is what a seed decides before its run starts.
+type script struct {
+	seed     uint64
+	topology topology
+	faults   []fault
+	// shortMemory makes the id window so small that only offsets can recognise a redelivery.
+	shortMemory bool
+}
+
+// newScript lets consecutive seeds go through every fault on every topology,
+// and surrounds that fault with two others.
+func newScript(seed uint64) script {
+	rng, count := rand.New(rand.NewPCG(seed, 0)), uint64(len(faults))
+	lead := faults[seed%count]
+	s := script{seed: seed, topology: lead.only, faults: []fault{lead}}
+	if s.topology == "" {
+		s.topology = []topology{standalone, sentinel, cluster}[(seed/count+seed%count)%3]
+	}
+	others := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool {
+		return f.name == lead.name || f.needs&^appendOnly != 0 || f.only != "" && f.only != s.topology
+	})
+	order := rng.Perm(len(others))
+	s.faults = []fault{others[order[0]], lead, others[order[1]]}
+	s.shortMemory = rng.IntN(2) == 0 && !s.needs(lossy)
+	return s
+}
+
+func (s script) needs(n need) bool {
+	return slices.ContainsFunc(s.faults, func(f fault) bool { return f.needs&n != 0 })
+}
+
+func (s script) String() string {
+	var names []string
+	for _, f := range s.faults {
+		names = append(names, f.name)
+	}
+	return fmt.Sprintf("seed %d, Redis %s, short id window %v: %s", s.seed, s.topology, s.shortMemory, strings.Join(names, "; "))
+}
