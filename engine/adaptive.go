@@ -46,7 +46,8 @@ type adaptive struct {
 
 // newAdaptive takes the tail of the market's cells, so nothing may be reserved after it.
 func newAdaptive(m *Market, o *prices.Outlook) *adaptive {
-	return &adaptive{prices.NewBoard(o, &m.cells, m.seenAt, m.ledger.room), &m.ledger, mix(m.plan.seed)}
+	ledger := prices.Ledger{Room: m.ledger.room, Capacity: m.ledger.capacity}
+	return &adaptive{prices.NewBoard(o, &m.cells, m.seenAt, ledger), &m.ledger, mix(m.plan.seed)}
 }
 
 func (*adaptive) held(int32) float64 { return 0 }

@@ -85,6 +85,19 @@ func TestAdaptiveLearnsWhatTheForecastMissed(t *testing.T) {
 	}
 }
 
+func TestAdaptiveKeepsRoomEverywhereInASlackMarket(t *testing.T) {
+	// No resource will run out, so the least wanted one should not be drained before a surge.
+	c := smallCase{[]int64{200, 4000}, [][]int32{{0, 1}, {1}}, []float64{500, 500}}
+	m := NewMarket(c.plan(t, Adaptive, 1))
+	for range 400 {
+		decideSet(m, 0, 1)
+		decideSet(m, 1)
+	}
+	if used := m.Used(0).Units; used > 70 {
+		t.Errorf("%d of 200 units are used, where the market has used a fifth", used)
+	}
+}
+
 func TestAReopenedResourceKeepsItsPrice(t *testing.T) {
 	c := smallCase{[]int64{50, 50}, [][]int32{{0}, {1}}, []float64{500, 10}}
 	for name, toggle := range map[string]func(m *Market, closed bool){

@@ -9,7 +9,7 @@ const (
 	byForecast  = iota // in proportion to the forecast
 	byRemainder        // to the part of the forecast that has not come yet
 	byHistory          // to the arrivals so far
-	byRecency          // to the last few arrivals
+	byRecency          // to the recent ones
 	evenly             // all known types alike
 	novel              // a type not known before
 	predictors
@@ -19,11 +19,19 @@ var initialTrust = [predictors]float64{0.45, 0.2, 0.2, 0.05, 0.05, 0.05}
 
 const (
 	leastTrust = 0.002 // lets a predictor come back
-	// Trust is an average over about this share of the period, plus a few arrivals.
-	memoryShare    = 0.1
-	memoryArrivals = 20
-	// Recent arrivals are counted in windows of this many, in as many cells.
-	recentWindow = 64
+	// Trust is an average over about a tenth of the period, plus a few arrivals.
+	memoriesPerPeriod = 10
+	memoryArrivals    = 20
+	// So long an average needs only a sample of the arrivals: about this many
+	// of them, and no fewer than 1 in maxStride.
+	memorySample = 1000
+	maxStride    = 16
+
+	// Recent arrivals are those of the current window. The types that come
+	// first in it are counted, in recentSlots cells.
+	windowsPerPeriod = 50
+	minWindow        = 64
+	recentSlots      = 512
 
 	// Bursts say little about the rest of the period, so recency predicts no
 	// demand. They do suggest that types come in turn, each up to its count.
@@ -32,72 +40,89 @@ const (
 	evenFloor = 0.1
 )
 
-// learn updates the trust in each predictor, and the tallies they predict from.
+// learn updates the tallies and, for a sample of arrivals, the trust in each predictor.
 func (b *Board) learn(a Arrival) {
 	o := b.outlook
-	arrivals := b.get(arrivalsCell)
-	var chance [predictors]float64
-	var before int64 // arrivals of this type
+	serial := b.get(arrivalsCell)
 	var identity uint64
-	known := b.knownTypes()
+	var before int64 // arrivals of this type
+	var forecast, owed, allOwed float64
 	if a.Type >= 0 {
-		identity = scramble(uint64(a.Type))
-		before = b.cells.Get(b.seenAt+int(a.Type)) - 1
-		if count := o.Counts[a.Type]; count > 0 {
-			chance[byForecast] = count / o.Total
-			if owed := count - float64(before); owed > 0 {
-				fulfilled := b.cells.Float(b.header + fulfilledCell)
-				chance[byRemainder] = owed / max(owed, o.Total-fulfilled)
-				b.cells.SetFloat(b.header+fulfilledCell, fulfilled+min(1, owed))
-			}
+		identity, before = scramble(uint64(a.Type)), b.cells.Get(b.seenAt+int(a.Type))-1
+		if forecast = o.Counts[a.Type]; forecast > float64(before) {
+			fulfilled := b.cells.Float(b.header + fulfilledCell)
+			owed, allOwed = forecast-float64(before), o.Total-fulfilled
+			b.cells.SetFloat(b.header+fulfilledCell, fulfilled+min(1, owed))
 		}
 	} else {
 		identity = identify(a.Eligible)
-		before = b.learned.count(identity, a.Eligible, arrivals)
+		before = b.learned.count(identity, a.Eligible, serial)
 		b.cells.Add(b.header+unforecastCell, 1)
 	}
+
+	period := max(int64(o.Total), serial)
+	memory := memoryArrivals + min(serial, period/memoriesPerPeriod)
+	stride := min(maxStride, 1+memory/memorySample)
+	if pick, _ := bits.Mul64(scramble(^uint64(serial)), uint64(stride)); pick != 0 {
+		return
+	}
+	var chance [predictors]float64
+	if forecast > 0 {
+		chance[byForecast] = forecast / o.Total
+	}
+	if owed > 0 {
+		chance[byRemainder] = owed / max(owed, allOwed)
+	}
+	chance[byHistory] = float64(before) / float64(max(1, serial))
+	chance[byRecency] = b.recentShare(identity, max(minWindow, period/windowsPerPeriod/stride))
 	if a.Type < 0 && before == 0 {
 		chance[novel] = 1
 	} else {
-		chance[evenly] = 1 / known
+		chance[evenly] = 1 / b.knownTypes()
 	}
-	chance[byHistory] = float64(before) / float64(max(1, arrivals))
-	chance[byRecency] = b.recentShare(identity, uint64(arrivals))
-	b.credit(&chance, float64(arrivals))
+	b.credit(&chance, float64(stride)/float64(memory))
 }
 
 func (b *Board) knownTypes() float64 { return float64(len(b.outlook.Counts) + b.learned.types()) }
 
-// recentShare counts an arrival and returns its type's share of the earlier
-// ones in the window. A cell holds a tag of type and window above a count.
-func (b *Board) recentShare(identity, arrivals uint64) float64 {
-	const countMask = 0xff
-	at := b.recentAt + int(identity>>32%recentWindow)
-	tag := (identity + arrivals/recentWindow*golden) &^ countMask
-	var count uint64
-	if cell := uint64(b.cells.Get(at)); cell&^countMask == tag {
-		count = cell & countMask
-	}
-	b.cells.Set(at, int64(tag|(count+1)))
-	return float64(count) / float64(max(1, arrivals%recentWindow))
+// recent fits one cell.
+type recent struct {
+	window uint16 // the low bits of its number
+	tag    uint16 // of the type that holds the cell during the window
+	count  uint32
 }
 
-// credit moves trust towards the predictors that gave the arrival the most chance.
-func (b *Board) credit(chance *[predictors]float64, arrivals float64) {
+// recentShare counts a sampled arrival and returns its type's share of the
+// earlier ones in the window.
+func (b *Board) recentShare(identity uint64, windowLength int64) float64 {
+	earlier := b.get(inWindowCell)
+	if earlier >= windowLength {
+		earlier = 0
+		b.cells.Add(b.header+windowCell, 1)
+	}
+	b.set(inWindowCell, earlier+1)
+	at := b.recentAt + int(identity>>32%recentSlots)
+	cell := b.cells.Get(at)
+	slot := recent{uint16(cell >> 48), uint16(cell >> 32), uint32(cell)}
+	if window := uint16(b.get(windowCell)); slot.window != window || slot.count == 0 {
+		slot = recent{window: window, tag: uint16(identity)}
+	} else if slot.tag != uint16(identity) {
+		return 0
+	}
+	b.cells.Set(at, int64(slot.window)<<48|int64(slot.tag)<<32|int64(slot.count+1))
+	return float64(slot.count) / float64(max(1, earlier))
+}
+
+// credit moves trust by one step towards the predictors that gave the arrival the most chance.
+func (b *Board) credit(chance *[predictors]float64, step float64) {
 	trust := b.trust()
 	var sum float64
 	for i := range chance {
 		chance[i] = float64(chance[i] * trust[i])
 		sum += chance[i]
 	}
-	step := 1 / (memoryArrivals + min(arrivals, float64(memoryShare*max(b.outlook.Total, arrivals))))
-	keep, gain := 1-step, step/sum
 	for i := range chance {
-		next := float64(keep*trust[i]) + float64(gain*chance[i])
-		if next < leastTrust {
-			next = leastTrust
-		}
-		b.cells.SetFloat(b.header+trustCell+i, next)
+		b.cells.SetFloat(b.header+trustCell+i, max(leastTrust, float64((1-step)*trust[i])+float64(step/sum*chance[i])))
 	}
 }
 
@@ -113,6 +138,8 @@ type blend struct {
 	perForecast, perOwed, perSeen, perType float64
 	// doubt is the share of arrivals that the forecast does not explain.
 	doubt float64
+	// remaining is the arrivals expected of all types.
+	remaining float64
 }
 
 func (m *blend) expected(forecast, seen float64) float64 {
@@ -126,6 +153,7 @@ func (m *blend) expected(forecast, seen float64) float64 {
 func (b *Board) blend() blend {
 	trust := b.trust()
 	m := blend{doubt: max(0, 1-trust[byForecast]-trust[byRemainder])}
+	m.remaining = b.remaining(m.doubt)
 	var sum float64
 	// A predictor shares its trust among the types by some tally, if that has anything in it.
 	share := func(trust, tally float64) float64 {
@@ -141,7 +169,7 @@ func (b *Board) blend() blend {
 	m.perSeen = share(trust[byHistory], float64(b.get(arrivalsCell)))
 	m.perType = share(trust[evenly]+evenFloor, b.knownTypes())
 	if sum > 0 {
-		scale := b.remaining(m.doubt) / sum
+		scale := m.remaining / sum
 		for _, per := range [...]*float64{&m.perForecast, &m.perOwed, &m.perSeen, &m.perType} {
 			*per *= scale
 		}

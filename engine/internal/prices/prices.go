@@ -33,11 +33,17 @@ type Arrival struct {
 	Time     int64   // Unix nanoseconds, or 0
 }
 
+// Ledger tells how a resource stands now.
+type Ledger struct {
+	Room     func(r int32) int64 // the units it can take
+	Capacity func(r int32) int64
+}
+
 // Board holds one market's prices.
 type Board struct {
 	outlook *Outlook
 	cells   *cells.Store
-	room    func(r int32) int64
+	ledger  Ledger
 	learned learned
 	// sliceWork bounds the work of one arrival, in edges.
 	sliceWork int
@@ -60,11 +66,13 @@ const (
 	fulfilledCell  // float: how much of the forecast has come
 	firstTimeCell  // the first time seen within the period
 	lastTimeCell
-	dueCell    // the arrival count at which the next slice runs
-	cursorCell // the type at which it starts
-	sweepsCell // sweeps finished
-	trustCell  // floats: one for each predictor
-	headerSize = trustCell + predictors
+	windowCell   // windows of recent arrivals finished
+	inWindowCell // arrivals sampled in this one
+	dueCell      // the arrival count at which the next slice runs
+	cursorCell   // the type at which it starts
+	sweepsCell   // sweeps finished
+	trustCell    // floats: one for each predictor
+	headerSize   = trustCell + predictors
 )
 
 // defaultSliceWork takes some tens of milliseconds.
@@ -72,15 +80,15 @@ const defaultSliceWork = 1 << 22
 
 // NewBoard reserves cells in the store and takes its tail, so it must be the
 // last to reserve. The caller counts each forecast type's arrivals in the cells
-// from seenAt, before Observe. room tells how many units a resource can take now.
-func NewBoard(o *Outlook, store *cells.Store, seenAt int, room func(r int32) int64) *Board {
-	return newBoard(o, store, seenAt, room, defaultSliceWork)
+// from seenAt, before Observe.
+func NewBoard(o *Outlook, store *cells.Store, seenAt int, ledger Ledger) *Board {
+	return newBoard(o, store, seenAt, ledger, defaultSliceWork)
 }
 
-func newBoard(o *Outlook, store *cells.Store, seenAt int, room func(r int32) int64, sliceWork int) *Board {
-	b := &Board{outlook: o, cells: store, room: room, seenAt: seenAt, sliceWork: sliceWork}
+func newBoard(o *Outlook, store *cells.Store, seenAt int, ledger Ledger, sliceWork int) *Board {
+	b := &Board{outlook: o, cells: store, ledger: ledger, seenAt: seenAt, sliceWork: sliceWork}
 	b.header = store.Reserve(headerSize)
-	b.recentAt = store.Reserve(recentWindow)
+	b.recentAt = store.Reserve(recentSlots)
 	b.pricesAt = store.Reserve(o.Resources)
 	if b.forecastWork(0, len(o.Counts)) > sliceWork {
 		b.partialAt = store.Reserve(o.Resources)
@@ -115,7 +123,7 @@ func (b *Board) set(cell int, value int64) { b.cells.Set(b.header+cell, value) }
 // price fits one cell.
 type price struct {
 	level  float32 // expected demand for each unit left
-	demand float32 // level times the units that were left
+	demand float32 // the hedged level times the units that were left
 }
 
 func (b *Board) price(r int32) price {

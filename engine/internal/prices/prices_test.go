@@ -17,9 +17,12 @@ type fixture struct {
 
 func newFixture(o *Outlook, room int64, sliceWork int) *fixture {
 	store, f := &cells.Store{}, &fixture{}
-	f.Board = newBoard(o, store, store.Reserve(len(o.Counts)), func(int32) int64 {
-		f.roomCalls++
-		return room
+	f.Board = newBoard(o, store, store.Reserve(len(o.Counts)), Ledger{
+		Room: func(int32) int64 {
+			f.roomCalls++
+			return room
+		},
+		Capacity: func(int32) int64 { return room },
 	}, sliceWork)
 	return f
 }
@@ -66,7 +69,7 @@ func TestAnArrivalRunsOneSliceOfALargeSweep(t *testing.T) {
 	f := newFixture(o, 400, 500)
 	for i := range int32(3000) {
 		f.roomCalls = 0
-		if f.arrive(i, 0); f.roomCalls > 3*o.Resources {
+		if f.arrive(i, 0); f.roomCalls > 4*o.Resources {
 			t.Fatalf("arrival %d read the ledger %d times", i, f.roomCalls)
 		}
 	}
@@ -81,7 +84,9 @@ func TestSweepsAccountForAllDemand(t *testing.T) {
 	for range 200 {
 		f.slice()
 	}
-	ends, middle, want := f.Demand(0)+f.Demand(2), f.Demand(1), f.remaining(f.blend().doubt)
+	m := f.blend()
+	c := f.newCurve(&m)
+	ends, middle, want := f.Demand(0)+f.Demand(2), f.Demand(1), m.remaining+3*c.unforeseen(100)
 	if math.Abs(ends+middle-want) > 0.01 || middle < want/3 || middle > 0.4*want {
 		t.Errorf("of %g arrivals, %g fall to the middle resource and %g to the ends", want, middle, ends)
 	}

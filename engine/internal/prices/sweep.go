@@ -1,9 +1,6 @@
 package prices
 
-import (
-	"math"
-	"sort"
-)
+import "sort"
 
 // A sweep splits every type's expected arrivals among its resources, in
 // proportion to their units left times their appeal, and then moves each
@@ -13,15 +10,6 @@ import (
 // on stays dearer than one that few could.
 
 const (
-	// Appeal falls like exp(−sharpness·level), where sharpness is about 1 over
-	// the relative error of a resource's demand. Part of that error shrinks with
-	// the square root of the units left and grows with doubt; part always stays.
-	trustingSharpness = 2.8
-	doubtWeight       = 6
-	leastVariance     = 0.005
-	// The exponential is (1 + x/appealPower)^−appealPower, which cannot underflow.
-	appealPower = 8
-
 	// A resource without room takes part with a sliver of a unit, so that it
 	// has a fair price if it is released, resumed or enlarged.
 	sliver   = 1e-6
@@ -40,11 +28,15 @@ type node struct {
 func (b *Board) slice() int {
 	o := b.outlook
 	m := b.blend()
+	c := b.newCurve(&m)
 	from := int(b.get(cursorCell))
 	if from == 0 && b.get(sweepsCell) == 0 {
-		b.startLevels(m.doubt)
+		// Sweeps are quick to tell resources apart, and slow to move them all together.
+		for r := range int32(o.Resources) {
+			b.setPrice(r, price{level: float32(min(c.meanLevel, maxLevel)), demand: 1})
+		}
 	}
-	b.weigh(m.doubt)
+	b.weigh(&c)
 	to := from + sort.Search(len(o.Counts)-from, func(n int) bool { return b.forecastWork(from, from+n) >= b.sliceWork })
 	for t := from; t < to; t++ {
 		b.offer(o.Eligible[o.First[t]:o.First[t+1]], m.expected(o.Counts[t], float64(b.cells.Get(b.seenAt+t))))
@@ -68,42 +60,20 @@ func (b *Board) slice() int {
 		b.offer(b.unpacked, m.expected(0, float64(b.cells.Get(entry+entryCount))))
 		work += typeWork + 2*len(b.unpacked)
 	}
-	b.settle(m.doubt)
+	b.settle(&c)
 	b.set(cursorCell, 0)
 	b.cells.Add(b.header+sweepsCell, 1)
 	return work
 }
 
-// startLevels gives every resource the market's mean level. Sweeps are quick to
-// tell resources apart, and slow to move them all together.
-func (b *Board) startLevels(doubt float64) {
-	var units float64
-	for r := range int32(b.outlook.Resources) {
-		units += float64(b.room(r))
-	}
-	for r := range int32(b.outlook.Resources) {
-		b.setLevel(r, b.remaining(doubt)/max(1, units), float64(b.room(r)))
-	}
-}
-
-func (b *Board) weigh(doubt float64) {
+func (b *Board) weigh(c *curve) {
 	if b.nodes == nil {
 		b.nodes = make([]node, b.outlook.Resources)
 	}
 	for r := range int32(len(b.nodes)) {
-		units := float64(b.room(r))
-		appeal := 1 / (1 + sharpness(units, doubt)*float64(b.price(r).level)/appealPower)
-		for power := 1; power < appealPower; power *= 2 {
-			appeal *= appeal
-		}
-		b.nodes[r] = node{weight: appeal * (units + sliver)}
+		units := float64(b.ledger.Room(r))
+		b.nodes[r] = node{weight: c.appeal(units, float64(b.price(r).level)) * (units + sliver)}
 	}
-}
-
-func sharpness(units, doubt float64) float64 {
-	scale := trustingSharpness / (1 + float64(doubtWeight*doubt))
-	precision := scale * scale * (1 + units)
-	return math.Sqrt(precision / (1 + float64(leastVariance*precision)))
 }
 
 // offer splits the expected arrivals of one type.
@@ -120,17 +90,14 @@ func (b *Board) offer(eligible []int32, expected float64) {
 }
 
 // settle takes one Newton step on each level, as if the other levels stood still.
-func (b *Board) settle(doubt float64) {
+func (b *Board) settle(c *curve) {
 	for r := range int32(len(b.nodes)) {
-		units, level := float64(b.room(r)), float64(b.price(r).level)
+		units, capacity := float64(b.ledger.Room(r)), float64(b.ledger.Capacity(r))
+		level := float64(b.price(r).level)
 		drawn := b.nodes[r].offered * b.nodes[r].weight / (units + sliver)
-		sharp := sharpness(units, doubt)
-		slope := sharp * drawn / (1 + sharp*level/appealPower)
-		b.setLevel(r, level+(drawn-level)/(1+slope), units)
+		target := drawn + c.unforeseen(capacity)/max(1, units)
+		level += (target - level) / (1 + float64(drawn*c.decline(units, level)))
+		level = min(max(level, minLevel), maxLevel)
+		b.setPrice(r, price{float32(level), float32(hedged(level, units, capacity) * max(1, units))})
 	}
-}
-
-func (b *Board) setLevel(r int32, level, units float64) {
-	level = min(max(level, minLevel), maxLevel)
-	b.setPrice(r, price{float32(level), float32(level * max(1, units))})
 }
