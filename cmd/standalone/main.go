@@ -1,0 +1,125 @@
+// Command standalone runs the real preprocessor and worker over an embedded
+// Kafka and Redis, so that Earmark can be tried with nothing installed.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"earmark/examples"
+	"earmark/internal/cli"
+	"earmark/internal/history"
+	"earmark/internal/input"
+	"earmark/internal/pipeline"
+	"earmark/internal/planning"
+	"earmark/internal/telemetry"
+)
+
+type command struct {
+	Resources   string  `placeholder:"FILE" help:"Resources and their capacities. Without any file, an example runs."`
+	Forecast    string  `placeholder:"FILE" help:"Eligible sets and their expected counts."`
+	Arrivals    string  `placeholder:"FILE" help:"The arrivals to decide. Optional with --serve."`
+	Policy      string  `placeholder:"NAME" help:"guarded (the default), adaptive, structured, iterative, agnostic, waterfill or reconstruct."`
+	Seed        *uint64 `placeholder:"N" help:"Seed of the plan's random choices. Random if not given."`
+	Market      string  `placeholder:"NAME" help:"The market to run, if the arrivals name several."`
+	Period      string  `placeholder:"ID" help:"The period named in decisions."`
+	PeriodStart string  `placeholder:"TIME" help:"When the period starts."`
+	PeriodEnd   string  `placeholder:"TIME" help:"When the period ends."`
+	Assignments string  `placeholder:"FILE" help:"Write the decisions here as JSON Lines, - for standard output."`
+	Serve       bool    `help:"Keep running on loopback, and print the addresses."`
+}
+
+func main() {
+	cli.Main("standalone", "Run Earmark over an embedded Kafka and Redis, on an example or your own files.", &command{})
+}
+
+func (c *command) Run(ctx context.Context) error {
+	// Standard output holds one thing: the decisions if they go there.
+	out := &printer{to: os.Stdout}
+	if c.Assignments == "-" {
+		out.to = os.Stderr
+	}
+	job, trace, err := c.read(out)
+	if err != nil {
+		return err
+	}
+	servers, err := startServers(ctx)
+	if err != nil {
+		return err
+	}
+	defer servers.close()
+	planned, err := job.Activate(ctx, servers.store, trace.Market)
+	if err != nil {
+		return err
+	}
+	out.say("%s", planned.Text())
+
+	logger, err := telemetry.NewLogger(slog.LevelWarn.String())
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		return pipeline.New(pipeline.Config{Kafka: servers.kafka, Store: servers.store, Topics: topics, Logger: logger}).Run(ctx, nil)
+	})
+	group.Go(func() error {
+		if c.Arrivals != "" {
+			if err := c.play(ctx, servers, planned, trace, out); err != nil {
+				return err
+			}
+		}
+		if !c.Serve {
+			stop()
+			return out.err
+		}
+		out.say("Serving until interrupted, with topics %s, %s and %s:\n  --kafka-brokers %s\n  --redis-url %s",
+			topics.Arrivals, topics.Assignments, topics.DeadLetters, servers.kafka.Brokers[0], servers.redisURL)
+		return out.err
+	})
+	return group.Wait()
+}
+
+// read loads the files, or the example if there are none.
+func (c *command) read(out *printer) (*planning.Job, *history.Trace, error) {
+	if c.Resources == "" && c.Forecast == "" && c.Arrivals == "" {
+		dir, err := os.MkdirTemp("", "earmark-example")
+		if err != nil {
+			return nil, nil, err
+		}
+		defer func() { _ = os.RemoveAll(dir) }()
+		if err := os.CopyFS(dir, examples.Delivery); err != nil {
+			return nil, nil, err
+		}
+		file := func(name string) string { return filepath.Join(dir, "delivery", name) }
+		c.Resources, c.Forecast, c.Arrivals = file("resources.csv"), file("forecast.csv"), file("arrivals.jsonl")
+		out.say("Example (examples/delivery): six depots share a day of orders, with an unforecast rush in the evening.\n")
+	}
+	if c.Resources == "" || c.Forecast == "" || c.Arrivals == "" && !c.Serve {
+		return nil, nil, cli.BadInput(errors.New("give --resources, --forecast and --arrivals together, or none of them for the example"))
+	}
+	flags := planning.Flags{Resources: c.Resources, Forecast: c.Forecast, Policy: c.Policy, Seed: c.Seed,
+		Period: c.Period, PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd}
+	job, err := flags.Read(time.Now())
+	if err != nil {
+		return nil, nil, err
+	}
+	trace := history.NewTrace(c.Market)
+	if c.Arrivals != "" {
+		if err := input.Arrivals(c.Arrivals, trace.Add); err != nil {
+			return nil, nil, err
+		}
+	}
+	if err := trace.Finish(); err != nil {
+		return nil, nil, cli.BadInput(fmt.Errorf("%s: %w", c.Arrivals, err))
+	}
+	return job, trace, cli.BadInput(planning.CheckMarket(trace.Market))
+}

@@ -1,0 +1,154 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"earmark/consumer"
+	"earmark/engine"
+	"earmark/internal/backtest"
+	"earmark/internal/cli"
+	"earmark/internal/history"
+	"earmark/internal/inspect"
+	"earmark/internal/message"
+	"earmark/internal/planning"
+	"earmark/internal/progress"
+	"earmark/producer"
+)
+
+const recordsPerSend = 4096
+
+// printer writes lines and keeps the first failure.
+type printer struct {
+	to  io.Writer
+	err error
+}
+
+func (p *printer) say(format string, args ...any) {
+	if p.err == nil {
+		_, p.err = fmt.Fprintf(p.to, format+"\n", args...)
+	}
+}
+
+// play sends the arrivals, waits for the worker, and reports what it did.
+func (c *command) play(ctx context.Context, s *servers, planned *planning.Result, trace *history.Trace, out *printer) error {
+	if err := send(ctx, s, trace); err != nil {
+		return err
+	}
+	if err := awaitWorker(ctx, s, int64(len(trace.Events))); err != nil {
+		return err
+	}
+	refusals, err := c.collect(ctx, s)
+	if err != nil {
+		return err
+	}
+	report, err := s.store.Market(trace.Market).Report(ctx)
+	if err != nil {
+		return err
+	}
+	optimum, err := backtest.NewTraffic(planned.Plan.Catalog(), trace).Optimum()
+	if err != nil {
+		return err
+	}
+
+	status := inspect.NewStatus(trace.Market, report)
+	assigned, ratio := 0.0, 1.0
+	for _, resource := range status.Resources {
+		assigned += resource.Used
+	}
+	if optimum > 0 {
+		ratio = assigned / float64(optimum)
+	}
+	out.say("%s arrivals went through Kafka; %s were surprises (not forecast, or beyond their count).\n\n%s",
+		humanize.Comma(status.Arrivals), humanize.Comma(status.Surprises), inspect.Table(status.Resources))
+	for _, word := range slices.Sorted(maps.Keys(refusals)) {
+		reason, _ := engine.ParseReason(word)
+		out.say("Refused %s as %s. %s", humanize.Comma(refusals[word]), word, reason.Meaning())
+	}
+	out.say("Assigned %s. The optimum, knowing every arrival in advance, is %s (ratio %.3f).", planning.Number(assigned), humanize.Comma(optimum), ratio)
+	return nil
+}
+
+func send(ctx context.Context, s *servers, trace *history.Trace) error {
+	arrivals := producer.New(producer.Config{Client: s.kafka.Client, Topic: topics.Arrivals})
+	var eligible [][]byte
+	for events := range slices.Chunk(trace.Events, recordsPerSend) {
+		records := make([]producer.Record, len(events))
+		for i, event := range events {
+			n := event.Arrival()
+			m := message.Arrival{Release: event.IsRelease(), ID: trace.IDs.Name(n), Market: []byte(trace.Market)}
+			if !m.Release {
+				eligible = eligible[:0]
+				for _, r := range trace.Types.Eligible(trace.Type(n)) {
+					eligible = append(eligible, trace.Resources.Name(r))
+				}
+				m.Eligible, m.Time = eligible, trace.Time(n)
+			}
+			records[i] = producer.Record{Key: m.ID, Value: m.AppendJSON(nil)}
+		}
+		if err := arrivals.Publish(ctx, records, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// awaitWorker returns once the group has acknowledged so many records, which it
+// does only after their decisions are published.
+func awaitWorker(ctx context.Context, s *servers, records int64) error {
+	bar := progress.Start("deciding")
+	defer bar.Done()
+	for {
+		claims, err := consumer.Committed(ctx, s.kafka.Client, topics.Group, topics.Arrivals)
+		if err != nil {
+			return err
+		}
+		done := max(0, claims[0].Offset)
+		if bar.Set(done, records); done >= records {
+			return nil
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}
+
+// collect copies the assignments topic to --assignments and counts refusals by reason.
+func (c *command) collect(ctx context.Context, s *servers) (refusals map[string]int64, err error) {
+	to := io.Discard
+	if c.Assignments == "-" {
+		to = os.Stdout
+	} else if c.Assignments != "" {
+		file, createErr := os.Create(c.Assignments)
+		if createErr != nil {
+			return nil, cli.BadInput(fmt.Errorf("--assignments: %w", createErr))
+		}
+		defer func() { err = errors.Join(err, file.Close()) }()
+		to = file
+	}
+	lines, refusals := bufio.NewWriter(to), map[string]int64{}
+	var last int64
+	err = consumer.Read(ctx, s.kafka.Client, consumer.Range{Topic: topics.Assignments}, func(record *consumer.Record) error {
+		decision, err := message.ParseDecision(record.Value)
+		if err != nil || decision.Seq <= last { // a retried send can leave copies
+			return err
+		}
+		if last = decision.Seq; decision.Status == message.Unassigned {
+			refusals[decision.Reason]++
+		}
+		_, _ = lines.Write(record.Value) // Flush reports a failure
+		return lines.WriteByte('\n')
+	})
+	return refusals, errors.Join(err, lines.Flush())
+}
