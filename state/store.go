@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
@@ -33,6 +35,9 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	client := newClient(config)
 	if err := checkServers(ctx, client); err != nil {
 		_ = client.Close()
+		if config.TLS == nil && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)) {
+			err = fmt.Errorf("%w (the server hung up: does it need rediss://?)", err)
+		}
 		return nil, fmt.Errorf("cannot use Redis at %s: %w", strings.Join(config.Addrs, ","), err)
 	}
 	return &Store{client: client, replicas: config.Replicas}, nil

@@ -80,7 +80,9 @@ func unfilled(plan *engine.Plan) (resources []int32, spare float64) {
 			resources, spare = append(resources, r), spare+reserved
 		}
 	}
-	slices.SortFunc(resources, func(a, b int32) int { return cmp.Or(cmp.Compare(plan.Reserved(b), plan.Reserved(a)), cmp.Compare(a, b)) })
+	slices.SortFunc(resources, func(a, b int32) int {
+		return cmp.Or(cmp.Compare(plan.Reserved(b), plan.Reserved(a)), cmp.Compare(a, b))
+	})
 	return resources, spare
 }
 

@@ -71,6 +71,10 @@ func Run(ctx context.Context, c Config) (*Result, error) {
 	if c.Plan == nil && (summary.Plan == "" || c.Period != "" && c.Period != summary.Period) {
 		return nil, cli.BadInput(fmt.Errorf("market %q has no plan for the period in Redis: give --resources, --forecast and --period", c.Market))
 	}
+	// A right that is missing should show before a healthy market is stopped.
+	if _, err := consumer.Committed(ctx, c.Client, c.Topics.Group, c.Topics.Arrivals); err != nil {
+		return nil, err
+	}
 	restoration, err := market.Stop(ctx)
 	if err != nil {
 		return nil, err

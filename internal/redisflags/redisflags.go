@@ -108,7 +108,8 @@ func addresses(hosts, defaultPort string) ([]string, error) {
 	var list []string
 	for i, entry := range strings.Split(hosts, ",") {
 		parsed, err := url.Parse("//" + entry)
-		if err != nil || parsed.Hostname() == "" {
+		// Outside brackets a second colon is a password whose @ was left out.
+		if err != nil || parsed.Hostname() == "" || strings.Count(entry, ":") > 1 && entry[0] != '[' {
 			return nil, fmt.Errorf("address %d is not HOST or HOST:PORT", i+1)
 		}
 		list = append(list, net.JoinHostPort(parsed.Hostname(), cmp.Or(parsed.Port(), defaultPort)))

@@ -1,0 +1,35 @@
+package e2e
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"earmark/internal/rig"
+)
+
+func TestTheExampleRunsFromAnyFolderAndThenServes(t *testing.T) {
+	t.Parallel()
+	command := rig.Command(rig.Binary(t, "standalone"), "--serve")
+	command.Dir = t.TempDir()
+	server := rig.Start(t, command)
+	server.WaitLog("--redis-url")
+	for _, want := range []string{"178 forecast arrivals", "26 were surprises", "The optimum, knowing every arrival in advance, is 196"} {
+		if !strings.Contains(server.Log(), want) {
+			t.Fatalf("want %q in the summary", want)
+		}
+	}
+	addresses := regexp.MustCompile(`--kafka-brokers (127\.0\.0\.1:\d+)\s+--redis-url (redis://127\.0\.0\.1:\d+)`).FindStringSubmatch(server.Log())
+	if addresses == nil {
+		t.Fatal("no loopback addresses were printed")
+	}
+	rig.Run(t, "preprocessor", "capacity", "harbour", "500", "--redis-url", addresses[2])
+	rig.Send(t, (&rig.Kafka{Brokers: addresses[1:2]}).NewClient(t), rig.Records("arrivals", 1, order("late", "harbour"))...)
+	rig.Eventually(t, "the decision", func() bool {
+		explain := rig.Command(rig.Binary(t, "preprocessor"), "explain", "late", "--redis-url", addresses[2])
+		return strings.Contains(rig.Exec(t, explain).Stdout, "late was assigned to harbour: decision 197")
+	})
+	if code := server.Stop(); code != 0 {
+		t.Fatalf("SIGTERM gave exit status %d", code)
+	}
+}

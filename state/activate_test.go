@@ -1,0 +1,123 @@
+package state
+
+import (
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"earmark/engine"
+	"earmark/internal/rig"
+)
+
+func TestPlanningAgainKeepsWhatWasUsed(t *testing.T) {
+	_, store := startRedis(t)
+	m := store.Market("m")
+	a, b := engine.Resource{ID: "a", Capacity: 5}, engine.Resource{ID: "b", Capacity: 5}
+	var f feed
+	activate(t, m, plainPlan(t, a, b), Activation{Period: "p"})
+	f.send(t, m, arrivals("first", 4, "a")...)
+
+	// The resource leaves the plan, gets one unit back, and returns elsewhere in the file.
+	activate(t, store.Market("m"), plainPlan(t, b), Activation{Period: "p"})
+	f.send(t, m, ask{id: "first0"})
+	equal(t, "retired", usage(t, store, "m")["a"], Usage{ID: "a", Used: engine.Amount{Units: 3}, Retired: true})
+	room, err := m.Room(t.Context(), catalogOf(t, b, a), Activation{Period: "p"})
+	rig.Check(t, err)
+	equal(t, "room", room, Room{MidPeriod: true, Available: []int64{5, 2}})
+	activate(t, store.Market("m"), plainPlan(t, b, a), Activation{Period: "p"})
+	second := f.send(t, m, arrivals("second", 4, "a")...)
+	equal(t, "assigned", assigned(second), 2)
+	equal(t, "seq", second[0].Decision.Seq, 6)
+
+	activate(t, m, plainPlan(t, a, b), Activation{Period: "q"})
+	third := f.send(t, m, arrivals("third", 9, "a")...)
+	equal(t, "assigned in a new period", assigned(third), 5)
+	equal(t, "seq in a new period", third[0].Decision.Seq, 1)
+}
+
+func TestActivationsThatMustChangeNothing(t *testing.T) {
+	_, store := startRedis(t)
+	m, plan := store.Market("m"), plainPlan(t, roomy)
+	activate(t, m, plan, Activation{Period: "monday"})
+	activate(t, m, plan, Activation{Period: "wednesday", PeriodEnd: noon, Inputs: "x"})
+	for name, c := range map[string]struct {
+		a    Activation
+		want error
+	}{
+		"same inputs":            {Activation{Period: "wednesday", Inputs: "x"}, nil},
+		"period has a plan":      {Activation{Period: "wednesday", Inputs: "y", IfNewPeriod: true}, nil},
+		"finished period":        {Activation{Period: "monday"}, ErrPeriodOver},
+		"late job":               {Activation{Period: "monday", IfNewPeriod: true}, nil},
+		"skipped earlier period": {Activation{Period: "tuesday", PeriodEnd: noon.Add(-24 * time.Hour)}, ErrPeriodOver},
+	} {
+		if activated, err := m.Activate(t.Context(), plan, c.a); activated || !errors.Is(err, c.want) {
+			t.Errorf("%s: activated %v, error %v", name, activated, err)
+		}
+	}
+	activate(t, m, plan, Activation{Period: "wednesday", Inputs: "x", Force: true})
+}
+
+func TestOperatorsChangesAcrossPlans(t *testing.T) {
+	_, store := startRedis(t)
+	m := store.Market("m")
+	plan := func(a, b int64) *engine.Plan {
+		return plainPlan(t, engine.Resource{ID: "a", Capacity: a}, engine.Resource{ID: "b", Capacity: b})
+	}
+	state := func() string {
+		u := usage(t, store, "m")
+		return fmt.Sprint(u["a"].Capacity, u["b"].Capacity, u["a"].Paused)
+	}
+	activate(t, m, plan(10, 10), Activation{Period: "p"})
+	rig.Check(t, errors.Join(m.SetCapacity(t.Context(), noon, "a", 3), m.SetCapacity(t.Context(), noon, "b", 3), m.Pause(t.Context(), noon, true, "a")))
+	if err := m.Pause(t.Context(), noon, true, "b", "typo"); !errors.Is(err, ErrUnknownResource) || usage(t, store, "m")["b"].Paused {
+		t.Fatalf("a change that names an unknown resource must do nothing: %v", err)
+	}
+	activate(t, m, plan(10, 20), Activation{Period: "p"})
+	equal(t, "after a plan that changes b", state(), "3 20 true")
+	activate(t, m, plan(10, 20), Activation{Period: "q"})
+	equal(t, "in a new period", state(), "10 20 true")
+}
+
+func TestChangesAreAnnouncedUntilAcknowledged(t *testing.T) {
+	_, store := startRedis(t)
+	m := store.Market("m")
+	activate(t, m, plainPlan(t, roomy), Activation{Period: "p"})
+	announced := func(offset, acknowledged int64) []Change {
+		b, err := delivery{source: "s", offset: offset, acknowledged: acknowledged, asks: arrivals(fmt.Sprint(offset), 1, "r")}.try(t, m)
+		rig.Check(t, err)
+		return b.Changes
+	}
+	equal(t, "before any change", announced(0, 0), nil)
+	rig.Check(t, m.SetCapacity(t.Context(), noon, "r", 7))
+	want := []Change{{Period: "p", AfterSeq: 1, Time: noon, Kind: KindCapacity, Resource: "r", Capacity: 7}}
+	equal(t, "first", announced(1, 1), want)
+	equal(t, "redelivered", announced(1, 1), want)
+	equal(t, "acknowledged", announced(2, 2), nil)
+}
+
+func TestAHalfStoredPlanIsNeverSeenAndExpires(t *testing.T) {
+	server, store := startRedis(t)
+	m := store.Market("m")
+	resources := make([]engine.Resource, 12_000)
+	for i := range resources {
+		resources[i] = engine.Resource{ID: fmt.Sprintf("%0100d", i), Capacity: 1}
+	}
+	plan := plainPlan(t, resources...)
+	ref, err := m.uploadPlan(t.Context(), plan)
+	rig.Check(t, err)
+	if _, err := m.Plan(t.Context()); !errors.Is(err, ErrNoPlan) || ref.Chunks < 2 {
+		t.Fatalf("%d chunks, error %v", ref.Chunks, err)
+	}
+	activate(t, m, plan, Activation{Period: "p"})
+	expiring := 0
+	for _, key := range server.Client.Keys(t.Context(), "*").Val() {
+		if server.Client.TTL(t.Context(), key).Val() > 0 {
+			expiring++
+		}
+	}
+	equal(t, "keys that expire", expiring, ref.Chunks)
+	loaded, err := store.Market("m").Plan(t.Context())
+	rig.Check(t, err)
+	equal(t, "plan", loaded.ID(), plan.ID())
+}

@@ -1,0 +1,90 @@
+package state
+
+import (
+	"encoding/json"
+	"errors"
+	"flag"
+	"os"
+	"strings"
+	"testing"
+
+	"earmark/engine"
+	"earmark/internal/rig"
+)
+
+var writeFixture = flag.String("write-fixture", "", "store the fixture of a new format in this file")
+
+// The fixture's unacknowledged batch.
+var fixtureBatch = delivery{source: "s", offset: 3, acknowledged: 3,
+	asks: []ask{{"an-id-long-enough-to-be-hashed", []string{"a", "b"}}, {id: "w1"}, {id: "unknown"}}}
+
+// TestStoreFixture writes a market with every kind of key. A released format's
+// file is never written again: it is what users' servers hold.
+func TestStoreFixture(t *testing.T) {
+	server, store := startRedis(t)
+	m := store.Market("m")
+	a, b, gone := engine.Resource{ID: "a", Capacity: 4}, engine.Resource{ID: "b", Capacity: 2}, engine.Resource{ID: "gone", Capacity: 1}
+	activate(t, m, plainPlan(t, a), Activation{Period: "before", IDWindow: 3})
+	activate(t, m, plainPlan(t, a, gone), Activation{Period: "p"})
+	delivery{source: "s", asks: append(arrivals("w", 2, "a"), ask{"g", []string{"gone"}})}.to(t, m)
+	plan, err := engine.NewPlan(catalogOf(t, a, b), &engine.Forecast{}, engine.PlanConfig{Policy: engine.Waterfill, Available: []int64{2, 2}})
+	rig.Check(t, err)
+	activate(t, m, plan, Activation{Period: "p"})
+	fixtureBatch.to(t, m)
+	rig.Check(t, m.Pause(t.Context(), noon, true, "b"))
+
+	dumps := map[string][]byte{}
+	for _, key := range server.Client.Keys(t.Context(), "*").Val() {
+		dumps[key] = []byte(server.Client.Dump(t.Context(), key).Val())
+	}
+	checkFixture(t, store)
+	if *writeFixture != "" {
+		text, err := json.MarshalIndent(dumps, "", " ")
+		rig.Check(t, errors.Join(err, os.WriteFile(*writeFixture, text, 0o644)))
+	}
+}
+
+func checkFixture(t *testing.T, store *Store) {
+	t.Helper()
+	m, u := store.Market("m"), usage(t, store, "m")
+	equal(t, "usage", []any{u["a"].Used, u["b"].Used, u["b"].Paused, u["gone"].Used},
+		[]any{engine.Amount{Units: 1}, engine.Amount{Units: 1}, true, engine.Amount{Units: 1}})
+	again, err := fixtureBatch.try(t, m)
+	rig.Check(t, err)
+	equal(t, "held outcomes", []any{again.Outcomes[0].Decision.Shares, again.Outcomes[1].Decision.Resource, again.Outcomes[2].Verdict},
+		[]any{[]Share{{"b", engine.Unit}}, "a", UnknownRelease})
+	equal(t, "last change", again.Changes[len(again.Changes)-1].Kind, KindPause)
+	arrival, release, err := m.Recall(t.Context(), "w1")
+	rig.Check(t, err)
+	equal(t, "remembered", []any{arrival.Period, arrival.Seq, arrival.Resource, arrival.Reason, release.Seq}, []any{"p", int64(2), "a", engine.Reserved, int64(5)})
+	equal(t, "assigned from what is left", assigned(new(feed).send(t, m, arrivals("new", 5, "a", "b")...)), 3)
+	if _, err := m.Room(t.Context(), catalogOf(t, roomy), Activation{Period: "before"}); !errors.Is(err, ErrPeriodOver) {
+		t.Fatalf("the finished period gave %v", err)
+	}
+}
+
+func TestFormat1Opens(t *testing.T) {
+	server, store := startRedis(t)
+	text, err := os.ReadFile("testdata/format1.json")
+	rig.Check(t, err)
+	var dumps map[string][]byte
+	rig.Check(t, json.Unmarshal(text, &dumps))
+	for key, dump := range dumps {
+		server.Do("restore", key, 0, dump)
+	}
+	checkFixture(t, store)
+}
+
+func TestANewerFormatIsRefused(t *testing.T) {
+	server, store := startRedis(t)
+	const newer = `{"format":2,"at":"another shape"}`
+	server.Do("set", keysOf("m").head, newer)
+	_, readErr := store.Market("m").Plan(t.Context())
+	_, writeErr := store.Market("m").Activate(t.Context(), plainPlan(t, roomy), Activation{Period: "p"})
+	for _, err := range []error{readErr, writeErr} {
+		if !errors.Is(err, ErrNewerFormat) || !Permanent(err) || !strings.Contains(err.Error(), "format 2") {
+			t.Errorf("got %v", err)
+		}
+	}
+	equal(t, "head", server.Do("get", keysOf("m").head), any(newer))
+}

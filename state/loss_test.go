@@ -1,0 +1,162 @@
+package state
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"earmark/engine"
+	"earmark/internal/rig"
+)
+
+// lossy gives a market whose Redis can forget all commits since the call.
+func lossy(t *testing.T) (store *Store, forget func()) {
+	server, store := startRedis(t, "dbfilename dump.rdb")
+	activate(t, store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: 10}), Activation{Period: "p"})
+	server.Do("save")
+	return store, func() { server.Kill(); server.Restart() }
+}
+
+func wantStopped(t *testing.T, m *Market) {
+	t.Helper()
+	_, err := delivery{source: "probe", asks: arrivals("probe", 1, "r")}.try(t, m)
+	if !errors.Is(err, ErrStopped) || !strings.Contains(err.Error(), "lost commits") {
+		t.Fatalf("got %v, want a stop for lost commits", err)
+	}
+}
+
+func TestLostCommitsStopTheMarketForEveryone(t *testing.T) {
+	overtake := func(store *Store) {
+		other := feed{source: "other"}
+		for _, id := range []string{"x", "y", "z"} {
+			other.send(t, store.Market("m"), arrivals(id, 1, "r")...)
+		}
+	}
+	// Each case returns the worker that must notice.
+	for name, lose := range map[string]func(*testing.T, *Store, func()) *Market{
+		"by the version": func(t *testing.T, store *Store, forget func()) *Market {
+			m := store.Market("m")
+			rig.Check(t, m.Pause(t.Context(), noon, true, "r"))
+			forget()
+			return m
+		},
+		"by the journal, after others have caught up in number": func(t *testing.T, store *Store, forget func()) *Market {
+			m := store.Market("m")
+			rig.Check(t, m.Pause(t.Context(), noon, true, "r"))
+			forget()
+			overtake(store)
+			return m
+		},
+		"by a new worker, from the group's offsets": func(t *testing.T, store *Store, forget func()) *Market {
+			b, err := delivery{source: "s", asks: arrivals("a", 3, "r")}.try(t, store.Market("m"))
+			rig.Check(t, err)
+			forget()
+			overtake(store)
+			m := store.Market("m")
+			m.Expect("s", b.Version)
+			return m
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			store, forget := lossy(t)
+			wantStopped(t, lose(t, store, forget))
+			wantStopped(t, store.Market("m"))
+		})
+	}
+}
+
+func TestRestoreAfterAnEmptyRedis(t *testing.T) {
+	server, store := startRedis(t)
+	worker, plan := store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: 10})
+	activate(t, worker, plan, Activation{Period: "p"})
+	unacknowledged := delivery{source: "s", asks: arrivals("a", 4, "r")}
+	b, err := unacknowledged.try(t, worker)
+	rig.Check(t, err)
+	server.Do("flushall")
+	wantStopped(t, worker)
+	activate(t, store.Market("m"), plan, Activation{Period: "p", IDWindow: 1})
+	wantStopped(t, store.Market("m"))
+
+	history := &History{Period: "p", Decided: 4, Used: map[string]engine.Amount{"r": {Units: 4}}, Finished: []string{"before"},
+		Changes:  []Change{{Period: "p", Time: noon, Kind: KindCapacity, Resource: "r", Capacity: 6}},
+		Backlogs: map[string]Backlog{"s": {Decided: map[int64]*Published{}}}}
+	for i, o := range b.Outcomes {
+		p := &Published{ID: unacknowledged.asks[i].id, Decision: o.Decision}
+		history.Recent, history.Backlogs["s"].Decided[int64(i)] = append(history.Recent, p), p
+	}
+	overtaken, err := store.Market("m").Stop(t.Context())
+	rig.Check(t, err)
+	restoration, err := store.Market("m").Stop(t.Context())
+	rig.Check(t, err)
+	if err := overtaken.Finish(t.Context(), history, time.Now()); !errors.Is(err, errRestoredMeanwhile) {
+		t.Fatalf("the earlier of two recoveries gave %v", err)
+	}
+	rig.Check(t, restoration.Finish(t.Context(), history, time.Now()))
+
+	health, err := worker.Health(t.Context())
+	if err != nil || health.Stopped != "" || health.Stands(b.Version) {
+		t.Fatalf("health %+v, error %v", health, err)
+	}
+	var f feed
+	equal(t, "a repeat's seq", f.send(t, worker, ask{"a2", []string{"r"}})[0].Decision.Seq, 3)
+	equal(t, "assigned from what was left", assigned(f.send(t, worker, arrivals("b", 5, "r")...)), 2)
+	for i, o := range unacknowledged.to(t, worker) {
+		o.Decision.epoch = b.Outcomes[i].Decision.epoch
+		equal(t, "redelivery beyond the window", o, repeatsOf(b.Outcomes)[i])
+	}
+	if _, err := worker.Activate(t.Context(), plan, Activation{Period: "before"}); !errors.Is(err, ErrPeriodOver) {
+		t.Fatalf("going back to a finished period gave %v", err)
+	}
+}
+
+func TestACommitCountsOnlyOnceReplicasHoldIt(t *testing.T) {
+	server, store := startRedis(t)
+	activate(t, store.Market("m"), plainPlan(t, roomy), Activation{Period: "p"})
+	m := open(t, Config{Addrs: []string{server.Addr}, Replicas: 1}).Market("m")
+	d := delivery{source: "s", asks: arrivals("a", 2, "r")}
+	// The second try only finds the first one's commit, and must wait all the same.
+	for range 2 {
+		if _, err := d.try(t, m); err == nil || !strings.Contains(err.Error(), "only 0 of 1") {
+			t.Fatalf("got %v without a replica", err)
+		}
+	}
+	server.StartReplica()
+	rig.Retry(t, "a replicated commit", func() error { _, err := d.try(t, m); return err })
+	equal(t, "used", usage(t, store, "m")["r"].Used.Units, 2)
+}
+
+func TestAFullRedisCommitsNothing(t *testing.T) {
+	server, store := startRedis(t)
+	m := store.Market("m")
+	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 2}), Activation{Period: "p"})
+	server.Do("config", "set", "maxmemory", "1")
+	d := delivery{source: "s", asks: arrivals("a", 2, "r")}
+	if _, err := d.try(t, m); err == nil || !strings.Contains(err.Error(), "OOM") {
+		t.Fatalf("got %v", err)
+	}
+	server.Do("config", "set", "maxmemory", "0")
+	equal(t, "assigned", assigned(d.to(t, m)), 2)
+}
+
+func TestAnEvictingRedisIsRefused(t *testing.T) {
+	server := rig.StartRedis(t, "maxmemory-policy allkeys-lru")
+	if _, err := Open(t.Context(), Config{Addrs: []string{server.Addr}}); err == nil || !strings.Contains(err.Error(), "allkeys-lru") {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func TestMarketsSpreadOverAClusterWhateverTheirNames(t *testing.T) {
+	cluster := rig.StartCluster(t, 3, false)
+	store := open(t, Config{Addrs: []string{cluster.Nodes[0].Addr}, Cluster: true})
+	names := []string{"eu", "us", "}", "{}", "a}:head", "a", "é ü", "%7D"}
+	shards := map[string]bool{}
+	for _, name := range names {
+		m := store.Market(name)
+		activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 2}), Activation{Period: "p"})
+		equal(t, "assigned in "+name, assigned(new(feed).send(t, m, arrivals("a", 3, "r")...)), 2)
+		master, _ := cluster.Roles(m.keys.head)
+		shards[master.Addr] = true
+	}
+	equal(t, "shards in use", len(shards), 3)
+}

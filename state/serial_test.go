@@ -1,0 +1,204 @@
+package state
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/alicebob/miniredis/v2"
+
+	"earmark/engine"
+	"earmark/internal/rig"
+)
+
+// naive is one market in one process, with a map for its memory.
+type naive struct {
+	cells              *engine.Market
+	seq                int64
+	arrivals, releases map[string]Decision
+}
+
+func (n *naive) answer(a ask) Outcome {
+	plan, memory := n.cells.Plan(), n.arrivals
+	if a.resources == nil {
+		memory = n.releases
+	}
+	if d, ok := memory[a.id]; ok {
+		return Outcome{Verdict: Repeated, Decision: d}
+	}
+	arrival, known := n.arrivals[a.id]
+	if a.resources == nil && !known {
+		return Outcome{Verdict: UnknownRelease}
+	}
+	n.seq++
+	d := Decision{Period: "p", Plan: plan.ID(), Seq: n.seq, epoch: 1}
+	index := func(id string) int32 { r, _ := plan.Catalog().Index([]byte(id)); return r }
+	switch {
+	case a.resources != nil:
+		var eligible []int32
+		for _, id := range a.resources {
+			eligible = append(eligible, index(id))
+		}
+		assign(n.cells, plan.Recognize(eligible, 0), &d)
+	case arrival.Status == Assigned:
+		d.Status, d.Reason, d.Resource, d.Shares = Released, engine.Released, arrival.Resource, arrival.Shares
+		for _, share := range arrival.Given() {
+			n.cells.Release(engine.Share{Resource: index(share.Resource), Nanos: share.Nanos})
+		}
+	default:
+		d.Status, d.Reason = Released, engine.NotAssigned
+	}
+	memory[a.id] = d
+	return Outcome{Verdict: Decided, Decision: d}
+}
+
+// Workers that take turns, restart, fall behind the journal and see batches
+// again must together equal one market in one process.
+func TestWorkersEqualOneSerialRun(t *testing.T) {
+	servers := map[string]func(*testing.T) *Store{
+		"miniredis": func(t *testing.T) *Store { return open(t, Config{Addrs: []string{miniredis.RunT(t).Addr()}}) },
+		"redis":     func(t *testing.T) *Store { _, store := startRedis(t); return store },
+	}
+	for name, start := range servers {
+		t.Run(name, func(t *testing.T) {
+			store := start(t)
+			for seed, policy := range engine.Policies() {
+				// The larger market has many pages, so a load mixes pages of many ages.
+				for _, size := range []int{12, 1500} {
+					t.Run(fmt.Sprint(policy, size), func(t *testing.T) {
+						compareWithNaive(t, store, rand.New(rand.NewPCG(uint64(seed), uint64(size))), policy, size)
+					})
+				}
+			}
+		})
+	}
+}
+
+func compareWithNaive(t *testing.T, store *Store, random *rand.Rand, policy engine.Policy, size int) {
+	plan, market := randomPlan(t, random, policy, size), t.Name()
+	activate(t, store.Market(market), plan, Activation{Period: "p"})
+	model := &naive{cells: engine.NewMarket(plan), arrivals: map[string]Decision{}, releases: map[string]Decision{}}
+	workers := []*Market{store.Market(market), store.Market(market), store.Market(market)}
+	var offset int64
+	for range 120 {
+		// The last worker is rarely chosen, so the journal outruns it.
+		w := min(2, random.IntN(41)/20)
+		if random.IntN(10) == 0 {
+			workers[w%2] = store.Market(market)
+		}
+		switch r := random.Int32N(int32(size)); random.IntN(12) {
+		case 0:
+			paused := !model.cells.Paused(r)
+			model.cells.SetPaused(r, paused)
+			rig.Check(t, workers[w].Pause(t.Context(), noon, paused, plan.Catalog().Resource(r).ID))
+		case 1:
+			capacity := random.Int64N(12)
+			model.cells.SetCapacity(r, capacity)
+			rig.Check(t, workers[w].SetCapacity(t.Context(), noon, plan.Catalog().Resource(r).ID, capacity))
+		}
+
+		d := delivery{source: "s", offset: offset, acknowledged: offset}
+		var want []Outcome
+		for range 1 + random.IntN(30) {
+			// Ids fall on both sides of the length at which they are hashed.
+			n := random.IntN(2000)
+			a := ask{id: fmt.Sprint(strings.Repeat("x", n%16), n)}
+			if random.IntN(5) > 0 {
+				for _, r := range randomEligible(random, size) {
+					a.resources = append(a.resources, plan.Catalog().Resource(r).ID)
+				}
+			}
+			d.asks, want = append(d.asks, a), append(want, model.answer(a))
+		}
+		equal(t, "outcomes", d.to(t, workers[w]), want)
+		if random.IntN(4) == 0 {
+			equal(t, "redelivered outcomes", d.to(t, workers[random.IntN(2)]), repeatsOf(want))
+		}
+		offset += int64(len(d.asks))
+	}
+	final := usage(t, store, market)
+	for r := range int32(size) {
+		equal(t, "used", final[plan.Catalog().Resource(r).ID].Used, model.cells.Used(r))
+	}
+}
+
+func TestContendingWorkersAllProgressAndNeverOverspend(t *testing.T) {
+	server, store := startRedis(t)
+	activate(t, store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: 1000}), Activation{Period: "p"})
+	workers := []*Market{store.Market("m"), store.Market("m"), store.Market("m"), store.Market("m")}
+	var wins, conflicts atomic.Int64
+	var seqs sync.Map
+	var running sync.WaitGroup
+	for source := range 8 {
+		running.Go(func() {
+			for batch := range int64(40) {
+				// A spare token lets two writers in at once, which only WATCH can settle.
+				server.Client.LPush(t.Context(), keysOf("m").turn, "")
+				b, err := delivery{source: fmt.Sprint(source), offset: 5 * batch, acknowledged: 5 * batch,
+					asks: arrivals(fmt.Sprint(source, "-", batch, "-"), 5, "r")}.try(t, workers[source%4])
+				if err != nil {
+					t.Error(err)
+					return
+				}
+				wins.Add(int64(assigned(b.Outcomes)))
+				conflicts.Add(int64(b.Conflicts))
+				for _, o := range b.Outcomes {
+					if _, taken := seqs.LoadOrStore(o.Decision.Seq, true); taken {
+						t.Errorf("seq %d was given twice", o.Decision.Seq)
+					}
+				}
+			}
+		})
+	}
+	running.Wait()
+	t.Logf("%d conflicts", conflicts.Load())
+	equal(t, "assigned", wins.Load(), 1000)
+	equal(t, "used", usage(t, store, "m")["r"].Used, engine.Amount{Units: 1000})
+}
+
+func TestCommitThatIsOvertakenDecidesAgain(t *testing.T) {
+	server, store := startRedis(t)
+	slow, fast := store.Market("m"), store.Market("m")
+	activate(t, slow, plainPlan(t, engine.Resource{ID: "r", Capacity: 1}), Activation{Period: "p"})
+	var choices []bool
+	receipt, err := slow.transact(t.Context(), step{apply: func(turn *turn) error {
+		choices = append(choices, turn.cells.Decide(turn.cells.Plan().Recognize([]int32{0}, 0)).Assigned())
+		if len(choices) == 1 {
+			server.Do("lpush", keysOf("m").turn, "")
+			equal(t, "the other worker's assignments", assigned(new(feed).send(t, fast, arrivals("a", 1, "r")...)), 1)
+		}
+		return nil
+	}})
+	rig.Check(t, err)
+	equal(t, "assigned in each attempt", choices, []bool{true, false})
+	equal(t, "conflicts", receipt.conflicts, 1)
+}
+
+func TestCommitWhoseReplyIsLostIsFoundAgain(t *testing.T) {
+	server, direct := startRedis(t)
+	proxy, _ := rig.StartRedisProxy(t, server.URL, server)
+	m := open(t, Config{Addrs: []string{proxy.Front(server.Addr)}}).Market("m")
+	loseReply := func() *rig.Trap {
+		trap := &rig.Trap{Fate: rig.LoseReply, Match: func(request []byte) bool { return strings.Contains(string(request), "exec\r\n") }}
+		proxy.Set(trap)
+		return trap
+	}
+	trap := loseReply()
+	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), Activation{Period: "p", Inputs: "same"})
+	equal(t, "activation's reply lost", trap.Sprung(), true)
+
+	loseReply()
+	d := delivery{source: "s", asks: arrivals("a", 3, "r")}
+	if _, err := d.try(t, m); err == nil {
+		t.Fatal("a commit without a reply succeeded")
+	}
+	for i, o := range d.to(t, m) {
+		if o.Verdict != Repeated || o.Decision.Seq != int64(i+1) || o.Decision.Resource != "r" {
+			t.Errorf("outcome %d is %+v", i, o)
+		}
+	}
+	equal(t, "used", usage(t, direct, "m")["r"].Used, engine.Amount{Units: 3})
+}
