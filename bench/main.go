@@ -1,0 +1,46 @@
+// Command bench measures Earmark's speed and memory, each figure beside its
+// baseline in the same run. docs/performance.md explains the method.
+package main
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+
+	"earmark/internal/cli"
+	"earmark/internal/rig"
+)
+
+type commands struct {
+	All         allCommand         `cmd:"" default:"withargs" help:"Run every benchmark at its default size."`
+	Workers     workersCommand     `cmd:"" help:"Workers on Apache Kafka and redis-server."`
+	Plan        planCommand        `cmd:"" help:"Planning, beside SciPy's maximum flow."`
+	Reconstruct reconstructCommand `cmd:"" help:"The reconstruct solver, beside general solvers."`
+	Baseline    baselineCommand    `cmd:"" hidden:""`
+}
+
+var grammar commands
+
+func main() {
+	cli.Main("bench", "Measure Earmark beside its baselines. Run it from the checkout, on an idle machine.", &grammar)
+}
+
+type allCommand struct{}
+
+// Run relies on the parser having given every command its defaults. Planning
+// goes first because Linux counts a parent's peak memory towards its child's.
+func (allCommand) Run(ctx context.Context) error {
+	return errors.Join(grammar.Plan.Run(ctx), grammar.Reconstruct.Run(ctx), grammar.Workers.Run(ctx))
+}
+
+// AfterRun removes the binaries and ends the servers that the benchmarks shared.
+func (*commands) AfterRun() error {
+	rig.Close()
+	return nil
+}
+
+// buildBinaries builds the product's commands and returns their folder.
+func buildBinaries(ctx context.Context) (dir string, err error) {
+	err = rig.Do(func(t rig.TB) { dir = filepath.Dir(rig.Binary(t, "preprocessor")) })
+	return dir, errors.Join(err, ctx.Err())
+}
