@@ -20,7 +20,7 @@ type instruments struct {
 	commitTime, processTime                           metric.Float64Histogram
 }
 
-func (in *instruments) create(ctx context.Context, meter metric.Meter) error {
+func (in *instruments) createInstruments(ctx context.Context, meter metric.Meter) error {
 	var errs []error
 	counter := func(name, unit, help string) metric.Int64Counter {
 		c, err := meter.Int64Counter(name, metric.WithUnit(unit), metric.WithDescription(help))

@@ -213,10 +213,11 @@ func BenchmarkBatch(b *testing.B) {
 		records[i].Time = now.Add(time.Duration(i/100-30) * time.Millisecond)
 		records[i].Headers = []kafka.Header{traceparent(i+1, true)}
 	}
-	for _, exporter := range []string{"none", "otlp"} {
-		b.Run("traces="+exporter, func(b *testing.B) {
+	for _, share := range []string{"0", "0.01", "1"} {
+		b.Run("sampled="+share, func(b *testing.B) {
 			b.Setenv("OTEL_EXPORTER_OTLP_ENDPOINT", newCollector(b, overHTTP).url)
-			b.Setenv("OTEL_TRACES_EXPORTER", exporter)
+			b.Setenv("OTEL_TRACES_SAMPLER", "traceidratio")
+			b.Setenv("OTEL_TRACES_SAMPLER_ARG", share)
 			tel := start(b, Config{})
 			for b.Loop() {
 				_, end := tel.StartBatch(b.Context(), "arrivals", "earmark", 0, records)

@@ -147,7 +147,7 @@ func (t *Telemetry) startMetrics(ctx context.Context, process *resource.Resource
 	}
 	t.meters = sdkmetric.NewMeterProvider(options...)
 	meter := t.meters.Meter(scope)
-	return errors.Join(t.instruments.create(ctx, meter), t.observeGauges(meter))
+	return errors.Join(t.createInstruments(ctx, meter), t.observeGauges(meter))
 }
 
 // Addr returns the address being served, or "" if there is none.

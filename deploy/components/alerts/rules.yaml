@@ -53,6 +53,15 @@ spec:
           annotations:
             summary: Arrivals are waiting and no worker takes them.
 
+        # Workers without a plan stay out of their group, so they report no lag.
+        - alert: EarmarkNoPlan
+          expr: count by (namespace) (earmark_ready) unless count by (namespace) (earmark_plan_age_seconds)
+          for: 15m
+          labels:
+            severity: critical
+          annotations:
+            summary: Workers are running and no market has a plan.
+
         - alert: EarmarkWorkerNotReady
           expr: earmark_ready == 0
           for: 10m

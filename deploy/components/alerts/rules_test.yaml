@@ -101,6 +101,23 @@ tests:
             exp_annotations:
               summary: Arrivals are waiting and no worker takes them.
 
+  - name: the first plan is late
+    interval: 1m
+    input_series:
+      - series: earmark_ready
+        values: 1x30
+      - series: earmark_plan_age_seconds{market="eu"}
+        values: _x20 0+60x10
+    alert_rule_test:
+      - {alertname: EarmarkNoPlan, eval_time: 10m, exp_alerts: []}
+      - alertname: EarmarkNoPlan
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Workers are running and no market has a plan.
+      - {alertname: EarmarkNoPlan, eval_time: 21m, exp_alerts: []}
+
   - name: lag follows its partition to another worker
     interval: 1m
     input_series:
