@@ -10,7 +10,9 @@ const (
 	hedgeCapacity = 10
 	// At full doubt, each resource expects this share of its capacity in
 	// unforeseen demand over a period.
-	unforeseenShare = 0.4
+	unforeseenShare = 0.5
+	// A resource costs at least this share of its used fraction.
+	usedShare = 0.7
 )
 
 func hedgeWeight(capacity float64) float64 { return capacity / (capacity + hedgeCapacity) }
@@ -23,7 +25,7 @@ func (c *curve) unforeseen(capacity float64) float64 {
 // hedged returns a smooth maximum of a resource's level and its used fraction.
 // Among resources that will not run out, the least used is then the cheapest.
 func hedged(level, units, capacity float64) float64 {
-	used := hedgeWeight(capacity) * (1 - units/max(1, capacity))
+	used := usedShare * hedgeWeight(capacity) * (1 - units/max(1, capacity))
 	level, used = level*level, used*used
 	return math.Sqrt(math.Sqrt(float64(level*level) + float64(used*used)))
 }
