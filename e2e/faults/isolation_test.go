@@ -38,6 +38,6 @@ func TestStoppedMarketHoldsUpOnlyItsPartitions(t *testing.T) {
 	if committed := r.kafka.Committed(t, r.job.Group, r.job.Arrivals); committed[0] != 1 {
 		t.Fatalf("the stopped market's partition moved: %v", committed)
 	}
-	r.recoverMarkets([]*market{stopped}, emptied)
+	r.recoverMarkets([]*market{stopped}, damage{lostPlan: true})
 	r.checkpoint()
 }

@@ -19,14 +19,13 @@ type recovery struct {
 	Excess    []usage
 }
 
-type damage int
-
-const (
-	// emptied leaves no plan, so nothing can be decided twice.
-	emptied damage = iota
-	// mayBeHarmed lets workers go on from an older state until one notices.
-	mayBeHarmed
-)
+type damage struct {
+	// lostPlan makes recover plan again.
+	lostPlan bool
+	// harmed is set where a worker could go on from an older state until another
+	// noticed. Otherwise the result must be clean.
+	harmed bool
+}
 
 func flushAll(r *run) {
 	r.awaitDecisions(50)
@@ -39,27 +38,66 @@ func flushAll(r *run) {
 		r.killWorkers()
 		r.replaceKilled()
 	}
-	r.recoverMarkets(r.markets, emptied)
+	r.recoverMarkets(r.markets, damage{lostPlan: true})
 }
 
 func restoreSnapshot(r *run) {
 	server := r.redis.servers[0]
 	server.Do("SAVE")
+	r.awaitDecisions(100)
+	r.catchUp()
+	r.mayStop = true
+	server.Kill()
+	server.Restart()
+	r.recoverStopped(damage{harmed: true})
+}
+
+// losePeriod takes Redis back to the period before, and kills every worker. Only
+// the notes in the group's offsets remember more.
+func losePeriod(r *run) {
+	server := r.redis.servers[0]
+	server.Do("SAVE")
+	for _, m := range r.markets {
+		m.period++
+		r.plan(m)
+	}
 	r.catchUp()
 	r.awaitDecisions(100)
 	r.catchUp()
 	r.mayStop = true
-	everyone := r.rng.IntN(2) == 0
-	if everyone { // then only the notes in the group's offsets remember more than Redis
-		r.killWorkers()
-	}
+	r.killWorkers()
 	server.Kill()
 	server.Restart()
 	r.replaceKilled()
+	r.recoverStopped(damage{lostPlan: true})
+}
+
+// interruptRecovery recovers a healthy market under load, at the second attempt.
+func interruptRecovery(r *run) {
+	m := pick(r.rng, r.markets)
+	r.mayStop = true
+	first := r.startRecover(m, damage{}, nil, "--settle", "1h")
+	r.awaitAlarm(m)
+	first.Kill()
+	r.recoverMarkets([]*market{m}, damage{})
+}
+
+func (r *run) recoverStopped(d damage) {
 	for _, m := range r.markets {
 		r.awaitAlarm(m)
 	}
-	r.recoverMarkets(r.markets, mayBeHarmed)
+	r.recoverMarkets(r.markets, d)
+}
+
+func (r *run) startRecover(m *market, d damage, output io.Writer, flags ...string) *rig.Process {
+	if d.lostPlan {
+		flags = append(flags, r.planFlags(m)...)
+	} else {
+		flags = append(flags, "--market", m.name)
+	}
+	cmd := rig.Command(rig.Binary(r.t, "preprocessor"), slices.Concat([]string{"recover", "--json"}, r.job.WorkerFlags(), r.redis.flags(r.redis.url), flags)...)
+	cmd.Stdout = output
+	return rig.Start(r.t, cmd)
 }
 
 // loseUnnoticed is the risk that remains: Redis forgets published decisions, and
@@ -75,7 +113,7 @@ func loseUnnoticed(r *run) {
 	r.replaceKilled()
 	r.catchUp()
 	r.mayStop = true
-	r.recoverMarkets(r.markets, mayBeHarmed)
+	r.recoverMarkets(r.markets, damage{harmed: true})
 }
 
 // awaitAlarm waits for all four signs of a stopped market.
@@ -103,19 +141,13 @@ func (w *worker) get(path string) (code int, body string) {
 func (r *run) recoverMarkets(markets []*market, d damage) {
 	outputs, processes := make([]strings.Builder, len(markets)), make([]*rig.Process, len(markets))
 	for i, m := range markets {
-		flags := []string{"--market", m.name}
-		if d == emptied {
-			flags = r.planFlags(m)
-		}
-		cmd := rig.Command(rig.Binary(r.t, "preprocessor"), slices.Concat([]string{"recover", "--json"}, r.job.WorkerFlags(), r.redis.flags(r.redis.url), flags)...)
-		cmd.Stdout = &outputs[i]
-		processes[i] = rig.Start(r.t, cmd)
+		processes[i] = r.startRecover(m, d, &outputs[i])
 	}
 	for i, m := range markets {
 		if code := processes[i].Wait(); code != 0 {
 			r.violated("recover of %s exited with status %d: %s", m.name, code, processes[i].Log())
 		}
-		m.recovery, m.harmed = new(recovery), d == mayBeHarmed
+		m.recovery, m.harmed = new(recovery), d.harmed
 		rig.Check(r.t, json.Unmarshal([]byte(outputs[i].String()), m.recovery))
 		r.logf("recovered %s: %+v", m.name, *m.recovery)
 	}

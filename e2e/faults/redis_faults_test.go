@@ -26,11 +26,12 @@ func failOver(r *run) {
 		n, _ := strconv.ParseInt(server.Info("master_repl_offset"), 10, 64)
 		return n
 	}
-	planned := offset(master)
-	r.await("the replica to hold the plans", func() bool { return offset(replica) >= planned })
+	r.drain() // or workers might block on commits that the replica did receive
+	decided, written := r.status(m).Decided, offset(master)
+	r.await("the replica to catch up", func() bool { return offset(replica) >= written })
 	replica.Freeze()
 	master.Do("CLIENT", "KILL", "TYPE", "replica")
-	decided := r.status(m).Decided
+	r.load.resume()
 	r.await("commits that the replica lacks", func() bool { return r.status(m).Decided > decided })
 	if r.mayStop = !r.redis.replicated; r.mayStop {
 		r.catchUp()
@@ -52,7 +53,7 @@ func failOver(r *run) {
 	r.redis.suspectAfter(rig.Patience)
 	if r.mayStop {
 		r.awaitAlarm(m)
-		r.recoverMarkets(r.redis.sharing(r.markets, m), mayBeHarmed)
+		r.recoverMarkets(r.redis.sharing(r.markets, m), damage{harmed: true})
 	}
 }
 

@@ -25,7 +25,8 @@ const (
 	appendOnly                  // Redis syncs each write to its log
 	failover                    // each master has a replica that can take over
 	replicated                  // workers wait for that replica
-	lossy                       // Redis loses commits, so the run recovers
+	lossy                       // the run recovers
+	harmful                     // an id may be decided twice, which recover sees only within the id window
 	wide                        // eight partitions
 )
 
@@ -60,10 +61,12 @@ var faults = []fault{
 	{name: "evicting policy at start", inject: evict},
 
 	{name: "FLUSHALL", inject: flushAll, needs: lossy},
-	{name: "Sentinel failover to a lagging replica", inject: failOver, only: sentinel, needs: failover | lossy},
-	{name: "Cluster failover to a lagging replica", inject: failOver, only: cluster, needs: failover | lossy},
-	{name: "restart Redis from an old snapshot", inject: restoreSnapshot, only: standalone, needs: lossy},
-	{name: "lose commits and every witness", inject: loseUnnoticed, only: standalone, needs: lossy},
+	{name: "Sentinel failover to a lagging replica", inject: failOver, only: sentinel, needs: failover | lossy | harmful},
+	{name: "Cluster failover to a lagging replica", inject: failOver, only: cluster, needs: failover | lossy | harmful},
+	{name: "restart Redis from an old snapshot", inject: restoreSnapshot, only: standalone, needs: lossy | harmful},
+	{name: "lose a new period", inject: losePeriod, only: standalone, needs: lossy},
+	{name: "kill recover and run it again", inject: interruptRecovery, needs: lossy},
+	{name: "lose commits and every witness", inject: loseUnnoticed, only: standalone, needs: lossy | harmful},
 
 	{name: "restart a broker", inject: restartBroker, needs: ownKafka},
 	{name: "move the leaders", inject: moveLeaders, needs: ownKafka},
@@ -103,7 +106,7 @@ func newScript(seed uint64) script {
 	})
 	order := rng.Perm(len(others))
 	s.faults = []fault{others[order[0]], lead, others[order[1]]}
-	s.shortMemory = rng.IntN(2) == 0 && !s.needs(lossy)
+	s.shortMemory = rng.IntN(2) == 0 && !s.needs(harmful)
 	return s
 }
 
