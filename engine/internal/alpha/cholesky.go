@@ -10,13 +10,17 @@ import (
 
 // cholesky is an approximate factor of the laplacian (Kyng and Sachdeva). Eliminating a
 // node joins all its neighbours to each other; a random tree with the same expected
-// weights stands in for that clique, so the graph never grows. It is exact on chains.
+// weights stands in for that clique, so the graph stays sparse.
 type cholesky struct {
-	order   []int32  // resources in the order of elimination
-	rank    []int32  // the inverse of order
-	columns [][]link // for each resource, its links to those eliminated later
-	pivot   []float64
+	order []int32 // resources in the order of elimination
+	rank  []int32 // the inverse of order
 
+	// The factor, packed in the order of elimination so that solving reads it straight through.
+	pivot []float64
+	start []int
+	links []link
+
+	columns [][]link // for each resource, its links so far to those eliminated later
 	random  *rand.Rand
 	slot    []int32
 	running []float64
@@ -31,7 +35,7 @@ func newCholesky(g *part) *cholesky {
 	n := len(g.target)
 	c := &cholesky{
 		order: make([]int32, n), rank: make([]int32, n), columns: make([][]link, n),
-		pivot: make([]float64, n), slot: make([]int32, n),
+		pivot: make([]float64, n), start: make([]int, n+1), slot: make([]int32, n),
 		random: rand.New(rand.NewPCG(1, 1)), // fixed, so that plans are repeatable
 	}
 	degree := make([]int32, n)
@@ -64,9 +68,12 @@ func (c *cholesky) compute(l *laplacian) {
 		}
 		c.eliminate(star)
 	}
-	for _, r := range c.order {
-		c.columns[r] = c.merge(c.columns[r])
-		c.pivot[r] = c.eliminate(c.columns[r])
+	c.links = c.links[:0]
+	for k, r := range c.order {
+		column := c.merge(c.columns[r])
+		c.pivot[k] = c.eliminate(column)
+		c.links = append(c.links, column...)
+		c.start[k+1] = len(c.links)
 	}
 }
 
@@ -84,8 +91,11 @@ func (c *cholesky) merge(links []link) []link {
 	return merged
 }
 
-// eliminate links each of a node's neighbours to a heavier one, chosen by weight, and
-// returns the node's total weight.
+// exactStar is the most neighbours that are still joined in full. That costs a bounded
+// number of links, and spares narrow bands the noise of sampling.
+const exactStar = 8
+
+// eliminate joins a node's neighbours to each other and returns the node's total weight.
 func (c *cholesky) eliminate(star []link) float64 {
 	slices.SortFunc(star, func(a, b link) int { return cmp.Compare(b.weight, a.weight) })
 	var total float64
@@ -95,35 +105,46 @@ func (c *cholesky) eliminate(star []link) float64 {
 		c.running = append(c.running, total)
 	}
 	for k := 1; k < len(star); k++ {
-		heavier := c.running[k-1]
-		a, b := star[k].to, star[sort.SearchFloat64s(c.running[:k-1], heavier*c.random.Float64())].to
-		if c.rank[a] > c.rank[b] {
-			a, b = b, a
+		if len(star) <= exactStar {
+			for _, other := range star[:k] {
+				c.join(star[k].to, other.to, star[k].weight*(other.weight/total))
+			}
+			continue
 		}
-		c.columns[a] = append(c.columns[a], link{b, star[k].weight * (heavier / total)})
+		// One heavier neighbour, chosen by weight, stands in for them all.
+		heavier := c.running[k-1]
+		other := star[sort.SearchFloat64s(c.running[:k-1], heavier*c.random.Float64())]
+		c.join(star[k].to, other.to, star[k].weight*(heavier/total))
 	}
 	return total
 }
 
+func (c *cholesky) join(a, b int32, weight float64) {
+	if c.rank[a] > c.rank[b] {
+		a, b = b, a
+	}
+	c.columns[a] = append(c.columns[a], link{b, weight})
+}
+
 // solve replaces flows with the potentials that cause them.
 func (c *cholesky) solve(x []float64) {
-	for _, r := range c.order {
-		if c.pivot[r] == 0 {
-			x[r] = 0
-			continue
+	for k, r := range c.order {
+		var own float64
+		if c.pivot[k] != 0 {
+			own = x[r] / c.pivot[k]
 		}
-		x[r] /= c.pivot[r]
-		for _, l := range c.columns[r] {
-			x[l.to] += l.weight * x[r]
+		x[r] = own
+		for _, l := range c.links[c.start[k]:c.start[k+1]] {
+			x[l.to] += l.weight * own
 		}
 	}
-	for _, r := range slices.Backward(c.order) {
+	for k := len(c.order) - 1; k >= 0; k-- {
 		var sum float64
-		for _, l := range c.columns[r] {
+		for _, l := range c.links[c.start[k]:c.start[k+1]] {
 			sum += l.weight * x[l.to]
 		}
-		if c.pivot[r] != 0 {
-			x[r] += sum / c.pivot[r]
+		if c.pivot[k] != 0 {
+			x[c.order[k]] += sum / c.pivot[k]
 		}
 	}
 }
