@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"os"
+	"runtime/debug"
 
 	"earmark/engine"
 	"earmark/internal/audit"
@@ -48,6 +49,11 @@ func (c *runCommand) Run(ctx context.Context) error {
 	config, err := c.config()
 	if err != nil {
 		return cli.BadInput(err)
+	}
+	if os.Getenv("GOGC") == "" {
+		// Traffic is held in a few arrays without pointers, so collecting often
+		// costs little, and the default would let the heap reach twice their size.
+		debug.SetGCPercent(40)
 	}
 	source, err := c.Replay.Open(c.Arrivals != "")
 	if err != nil {

@@ -112,11 +112,12 @@ func (l *Ledger) AddUnreadable() { l.unreadable++ }
 
 // order puts entries and changes in the order of their commits, and drops faithful repeats.
 func (l *Ledger) order() (repeats int) {
-	slices.SortStableFunc(l.entries, func(a, b entry) int {
-		if a.period != b.period {
-			return cmp.Compare(a.period, b.period)
+	slices.SortFunc(l.entries, func(a, b entry) int {
+		if a.period == b.period && a.seq != b.seq {
+			return cmp.Compare(a.seq, b.seq)
 		}
-		return cmp.Compare(a.seq, b.seq)
+		// Among decisions with one seq, the place of the shares follows the order of publication.
+		return cmp.Or(cmp.Compare(a.period, b.period), cmp.Compare(a.shares, b.shares), cmp.Compare(a.nShares, b.nShares), cmp.Compare(a.id, b.id))
 	})
 	slices.SortStableFunc(l.changes, func(a, b change) int {
 		return cmp.Or(cmp.Compare(a.period, b.period), cmp.Compare(a.AfterSeq, b.AfterSeq), a.Time.Compare(b.Time))

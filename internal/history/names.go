@@ -52,7 +52,8 @@ func (n *Names) Add(name []byte) (int32, bool) {
 	}
 	last := len(n.chunks) - 1
 	if last < 0 || len(n.chunks[last])+len(name) > chunkBytes {
-		n.chunks, last = append(n.chunks, nil), last+1
+		// The first chunk grows as needed, since most sets of names are small.
+		n.chunks, last = append(n.chunks, make([]byte, 0, min(len(n.chunks), 1)*chunkBytes)), last+1
 	}
 	n.places = append(n.places, uint64(last)<<(2*lengthBits)|uint64(len(n.chunks[last]))<<lengthBits|uint64(len(name)))
 	n.chunks[last] = append(n.chunks[last], name...)

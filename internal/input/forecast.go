@@ -24,6 +24,7 @@ func Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
 	forecast := new(engine.Forecast)
 	counts := numberColumn{name: "count", delimiter: file.delimiter}
 	var eligible []int32
+	var total float64
 	err = file.each(func(row *message.Object) error {
 		if err := row.CheckEligible(); err != nil {
 			return file.here(err)
@@ -37,6 +38,9 @@ func Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
 			eligible = append(eligible, r)
 		}
 		count, settled, err := counts.read(row.Count)
+		if total += count; err == nil && total > engine.MaxCapacity {
+			err = checkSums(forecast, eligible, count, total)
+		}
 		if err != nil {
 			return file.here(err)
 		}
@@ -53,6 +57,17 @@ func Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
 		return nil, err
 	}
 	return forecast, nil
+}
+
+// checkSums finds the row at which counts pass a limit, which the engine could only report later.
+func checkSums(forecast *engine.Forecast, eligible []int32, count, total float64) error {
+	if total > engine.MaxTotal {
+		return fmt.Errorf("the counts add up to more than the limit of %d", int64(engine.MaxTotal))
+	}
+	if forecast.Count(forecast.Add(slices.Clone(eligible), 0))+count > engine.MaxCapacity {
+		return fmt.Errorf("this type's counts add up to more than the limit of %d", int64(engine.MaxCapacity))
+	}
+	return nil
 }
 
 // unknownResource looks for the usual causes. Ids are compared byte for byte, as

@@ -185,6 +185,7 @@ var badFiles = []struct {
 	{showForecast, "eligible,count\n\"a,b\",1\n", 2, "put | between"},
 	{showForecast, "eligible,count\na,-0.5\n", 2, "negative"},
 	{showForecast, "eligible;count\na;7\nb;1.234\n", 3, "could be 1234 or 1.234"},
+	{showForecast, "eligible,count\na,1e15\nb,1\na,1\n", 4, "add up to more"},
 	{showForecast, `{"count":1}`, 1, "eligible is missing"},
 	{showArrivals, "id,eligible,time\na,b,01/02/2026\n", 2, "ambiguous"},
 	{showArrivals, "id,eligible,time\na,b,46082.5\n", 2, "day number"},

@@ -91,6 +91,7 @@ func forecastChart(r *backtest.Result) chart {
 	x, y := c.across(values, plotLeft, plotRight, plotBottom, name), c.upward(values, plotLeft, plotRight, plotBottom, name)
 	c.Lines = []polyline{{fmt.Sprintf("%g,%g %g,%g", x.from, y.from, x.to, y.to), "#888888", true}}
 	c.label((plotLeft+plotRight)/2, plotBottom+34, "middle", "forecast")
+	c.label(plotLeft+6, 24, "start", "actual")
 	c.Legend = []key{{colour(2), "more came than forecast"}, {colour(1), "as forecast"}, {colour(0), "fewer came"}}
 
 	const spotSize = 4
@@ -106,7 +107,7 @@ func forecastChart(r *backtest.Result) chart {
 		types[spots[spot]]++
 	}
 	for i, n := range types {
-		if c.Dots[i].Radius = px(2.5 + 1.5*math.Log10(float64(n))); n > 1 {
+		if c.Dots[i].Radius = px(3 + 1.5*math.Log10(float64(n))); n > 1 {
 			c.Dots[i].Tip += ", and " + plural(n-1, "similar type")
 		}
 	}
