@@ -53,9 +53,14 @@ type matching struct {
 	edgeList
 	units      []int64 // on each edge, positive
 	byResource []int64
-	// pressure is the demand on each resource if every type splits its count in
-	// proportion to capacity. It is positive wherever a unit is planned.
-	pressure []float64
+	targets    []target // of each edge
+}
+
+// target describes the resource at the end of a planned edge.
+type target struct {
+	otherUnits int64 // its capacity less the edge's units
+	// pressure is the demand on it if every type splits its count in proportion to capacity.
+	pressure float64
 }
 
 // roundMatching samples a matching from the skeleton's fractional one. Each
@@ -84,7 +89,7 @@ func (m *matching) total(p *Plan) {
 	for e, r := range m.resource {
 		m.byResource[r] += m.units[e]
 	}
-	m.pressure = make([]float64, p.catalog.Len())
+	level := make([]float64, p.catalog.Len())
 	for t, count := range p.counts {
 		eligible := p.forecast.Eligible(int32(t))
 		var capacity int64
@@ -93,11 +98,12 @@ func (m *matching) total(p *Plan) {
 		}
 		perUnit := float64(count) / float64(max(1, capacity))
 		for _, r := range eligible {
-			m.pressure[r] += perUnit
+			level[r] += perUnit
 		}
 	}
-	for r, capacity := range p.capacity {
-		m.pressure[r] *= float64(capacity)
+	m.targets = make([]target, len(m.resource))
+	for e, r := range m.resource {
+		m.targets[e] = target{p.capacity[r] - m.units[e], level[r] * float64(p.capacity[r])}
 	}
 }
 

@@ -75,11 +75,12 @@ func (f *follower) choose(a Arrival, surprise bool) (int32, Reason) {
 func (f *follower) takePlanned(t int32) int32 {
 	best, bestEase := -1, -1.0
 	for e := int(f.matching.first[t]); e < int(f.matching.first[t+1]); e++ {
-		if f.cells.Get(f.leftAt+e) <= 0 {
+		// The type's own use bounds the room, which spares most looks at the ledger.
+		left, target := f.cells.Get(f.leftAt+e), &f.matching.targets[e]
+		if left <= 0 || float64(target.otherUnits+left)/target.pressure <= bestEase {
 			continue
 		}
-		r := f.matching.resource[e]
-		if ease := float64(f.ledger.room(r)) / f.matching.pressure[r]; ease > bestEase {
+		if ease := float64(f.ledger.room(f.matching.resource[e])) / target.pressure; ease > bestEase {
 			best, bestEase = e, ease
 		}
 	}
