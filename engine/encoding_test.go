@@ -3,6 +3,8 @@ package engine
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -57,3 +59,38 @@ func TestDamagedPlansAreRefused(t *testing.T) {
 		}
 	})
 }
+
+// Workers of a new version must carry on with what an old one stored, so the
+// files in testdata/format1 are never written again. Each plan is of storedCase
+// with seed 1, and its state is the changes made by the first half of the forecast.
+func TestFormat1KeepsOpening(t *testing.T) {
+	arrivals := storedCase.forecastArrivals()
+	eachPolicy(t, func(t *testing.T, policy Policy) {
+		read := func(kind string) []byte {
+			data, err := os.ReadFile("testdata/format1/" + string(policy) + kind)
+			if err != nil {
+				t.Fatal(err)
+			}
+			return data
+		}
+		p, err := UnmarshalPlan(read(".plan"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		m := NewMarket(p)
+		mustApply(t, m, read(".state"))
+		for _, set := range arrivals[len(arrivals)/2:] {
+			decideSet(m, set...)
+		}
+		var used float64
+		for r := range int32(p.Catalog().Len()) {
+			used += m.Used(r).Float64()
+		}
+		decided, surprises := m.Counts()
+		if p.Policy() != policy || p.Matched() != 15 || math.Abs(used-15) > 1e-3 || int(decided) != len(arrivals) || surprises != 0 {
+			t.Errorf("%s plan for %d used %g on %d arrivals and %d surprises", p.Policy(), p.Matched(), used, decided, surprises)
+		}
+	})
+}
+
+var storedCase = smallCase{[]int64{3, 4, 9, 0, 2}, [][]int32{{0}, {1, 2}, {0, 3}, {2, 4}}, []float64{4, 7, 2, 5}}
