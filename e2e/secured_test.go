@@ -148,7 +148,8 @@ func startSecuredServers(t *testing.T) *securedServers {
 	s.redisAddr = rig.Loopback(redisPort)
 	s.redis = rig.StartRedis(t, fmt.Sprint("tls-port ", redisPort), "tls-auth-clients optional",
 		"tls-cert-file "+server.certFile, "tls-key-file "+server.keyFile, "tls-ca-cert-file "+s.authority.certFile)
-	addDocumentedRedisUser(t, s.redis, "earmark")
+	s.redis.StartReplica()
+	addDocumentedRedisUser(t, s.redis, "earmark", "`--redis-replicas`")
 
 	rights := documentedKafkaRights(t)
 	holders := map[string][]string{"worker": {"earmark", "CN=earmark"}, "recover": {"recover"}, "redrive": {"redrive"}}

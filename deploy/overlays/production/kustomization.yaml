@@ -24,6 +24,7 @@ configMapGenerator:
       - EARMARK_KAFKA_USERNAME=earmark
       - EARMARK_REDIS_URL=rediss://redis.example.com:6380
       - EARMARK_REDIS_USERNAME=earmark
+      - EARMARK_REDIS_REPLICAS=1
       - EARMARK_TIME_ZONE=Europe/Berlin
 
 patches:
