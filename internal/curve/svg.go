@@ -43,7 +43,7 @@ type canvas struct {
 	lowestTenth int // where the vertical axis starts
 }
 
-func (c *canvas) add(format string, values ...any) { fmt.Fprintf(c, format+"\n", values...) }
+func (c *canvas) add(format string, values ...any) { fmt.Fprintf(&c.Buffer, format+"\n", values...) }
 
 func (c *canvas) x(delta float64) float64 { return delta * plotWidth }
 
