@@ -1,7 +1,9 @@
 package comparison
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -52,7 +54,7 @@ func LoadWorkload(folder string) (*Workload, error) {
 func findFile(folder, stem string) (string, error) {
 	entries, err := os.ReadDir(folder)
 	if err != nil {
-		return "", err
+		return "", cmp.Or(errors.Unwrap(err), err) // the caller names the folder
 	}
 	var found []string
 	for _, entry := range entries {

@@ -130,7 +130,8 @@ func (l *learned) thin() {
 	}
 	weight := l.weight()
 	var pool int64
-	for entry, next := l.first(), 0; entry < end; entry = next {
+	for next := l.first(); next < end; {
+		entry := next
 		next = l.next(entry)
 		count, key := l.cells.Get(entry+entryCount), l.cells.Get(entry+entryKey)
 		if count < weight {
