@@ -35,7 +35,12 @@ func failOver(r *run) {
 	r.await("commits that the replica lacks", func() bool { return r.status(m).Decided > decided })
 	if r.mayStop = !r.redis.replicated; r.mayStop {
 		r.catchUp()
+	} else {
+		r.load.awaitBatches(15)
 	}
+	// One worker comes back late, with the lost commits in its cache.
+	late := r.workers[0].toRedis
+	late.Cut()
 	master.Kill()
 	replica.Thaw()
 
@@ -51,6 +56,8 @@ func failOver(r *run) {
 	}
 	master.WaitFollows(replica)
 	r.redis.suspectAfter(rig.Patience)
+	r.load.awaitBatches(40) // the others go on, and the late one hears of it through Kafka
+	late.Mend()
 	if r.mayStop {
 		r.awaitAlarm(m)
 		r.recoverMarkets(r.redis.sharing(r.markets, m), damage{harmed: true})
