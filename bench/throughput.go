@@ -14,6 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"earmark/internal/rig"
+	"earmark/state"
 )
 
 const (
@@ -83,7 +84,7 @@ func (s *stage) drain(ctx context.Context, ids, values [][]byte, profile string)
 	if s.httpAddr != "" {
 		result.serial = s.serialSeconds() * 1e6 / total
 		if s.load.markets == 1 {
-			result.bytesPerID = s.bytesPerID(ctx, redisMemory)
+			result.bytesPerID = s.bytesPerID(redisMemory)
 		}
 	}
 	return result
@@ -103,12 +104,11 @@ func (s *stage) redisNumber(field string) float64 {
 }
 
 // bytesPerID charges all of Redis's growth, journal included, to the ids it holds.
-func (s *stage) bytesPerID(ctx context.Context, before float64) float64 {
+func (s *stage) bytesPerID(before float64) float64 {
 	for _, p := range s.processes {
 		p.Stop() // their connections' buffers are not part of it
 	}
-	rig.Eventually(s.t, "Redis to free the old generation", func() bool { return s.redisNumber("lazyfree_pending_objects") == 0 })
-	ids := s.redis.Client.HLen(ctx, "earmark:{default}:ids").Val() + s.redis.Client.HLen(ctx, "earmark:{default}:ids.old").Val()
+	ids := min(s.load.arrivals, state.DefaultIDWindow)
 	return (s.redisNumber("used_memory") - before) / float64(ids)
 }
 

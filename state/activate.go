@@ -94,8 +94,8 @@ func (m *Market) Room(ctx context.Context, catalog *engine.Catalog, a Activation
 // Activate stores a plan and makes it the active one in a single step. It
 // reports false if the activation's conditions left the market as it was.
 func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a Activation) (bool, error) {
-	if a.Period == "" || a.IDWindow < 0 {
-		return false, errors.New("an activation needs a period, and an id window of 0 or more")
+	if a.Period == "" || a.IDWindow < 0 || a.IDWindow > MaxIDWindow {
+		return false, fmt.Errorf("an activation needs a period, and an id window from 0 to %d", MaxIDWindow)
 	}
 	if err := patiently(ctx, func() error { return m.store.client.SAdd(ctx, marketsKey, m.name).Err() }); err != nil {
 		return false, fmt.Errorf("registering the market: %w", err)
@@ -151,8 +151,7 @@ func (t *turn) activate(ctx context.Context, plan *engine.Plan, ref planRef, a A
 	if !a.PeriodEnd.IsZero() {
 		h.PeriodEnd = a.PeriodEnd.UTC()
 	}
-	h.Plan, h.IDWindow = ref, cmp.Or(a.IDWindow, h.IDWindow, DefaultIDWindow)
-	h.Epoch++
+	h.Plan, h.IDs.Window = ref, cmp.Or(a.IDWindow, h.IDs.Window)
 
 	t.restartJournal(ctx)
 	t.cells = engine.NewMarket(plan)

@@ -63,7 +63,8 @@ type Batch struct {
 	Conflicts int
 	Serial    time.Duration
 
-	keys []idKey
+	// keys has each request's arrival key, and after it a release's own.
+	keys []hashedKey
 	done chan error
 }
 
@@ -79,9 +80,9 @@ func (m *Market) Decide(ctx context.Context, b *Batch) error {
 	b.keys = b.keys[:0]
 	for i := range b.Requests {
 		r := &b.Requests[i]
-		b.keys = append(b.keys, keyOf(r.ID, false))
+		b.keys = append(b.keys, hashed(keyOf(r.ID, false)))
 		if r.Release {
-			b.keys = append(b.keys, keyOf(r.ID, true))
+			b.keys = append(b.keys, hashed(keyOf(r.ID, true)))
 		}
 	}
 	b.done = make(chan error, 1)
@@ -120,6 +121,9 @@ func (m *Market) commitBatches(ctx context.Context, batches []*Batch) {
 	r := newRound(batches)
 	defer r.recycle()
 	receipt, err := m.transact(ctx, r.step(ctx, m))
+	if err == nil {
+		m.index.extend(r.added, r.log)
+	}
 	batches[0].Conflicts, batches[0].Serial = receipt.conflicts, receipt.serial
 	for _, b := range batches {
 		switch {

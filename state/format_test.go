@@ -24,9 +24,10 @@ func TestStoreFixture(t *testing.T) {
 	server, store := startRedis(t)
 	m := store.Market("m")
 	a, b, gone := engine.Resource{ID: "a", Capacity: 4}, engine.Resource{ID: "b", Capacity: 2}, engine.Resource{ID: "gone", Capacity: 1}
-	activate(t, m, plainPlan(t, a), Activation{Period: "before", IDWindow: 3})
+	activate(t, m, plainPlan(t, a), Activation{Period: "before", IDWindow: 100})
 	activate(t, m, plainPlan(t, a, gone), Activation{Period: "p"})
 	delivery{source: "s", asks: append(arrivals("w", 2, "a"), ask{"g", []string{"gone"}})}.to(t, m)
+	new(feed).send(t, m, arrivals("refused", blockEntries, "none")...) // closes a block
 	plan, err := engine.NewPlan(catalogOf(t, a, b), &engine.Forecast{}, engine.PlanConfig{Policy: engine.Waterfill, Available: []int64{2, 2}})
 	rig.Check(t, err)
 	activate(t, m, plan, Activation{Period: "p"})
@@ -56,8 +57,8 @@ func checkFixture(t *testing.T, store *Store) {
 	equal(t, "last change", again.Changes[len(again.Changes)-1].Kind, KindPause)
 	arrival, release, err := m.Recall(t.Context(), "w1")
 	rig.Check(t, err)
-	equal(t, "remembered", []any{arrival.Period, arrival.Seq, arrival.Resource, arrival.Reason, release.Seq}, []any{"p", int64(2), "a", engine.Reserved, int64(5)})
-	equal(t, "assigned from what is left", assigned(new(feed).send(t, m, arrivals("new", 5, "a", "b")...)), 3)
+	equal(t, "remembered", []any{arrival.Period, arrival.Seq, arrival.Resource, arrival.Reason, release.Seq}, []any{"p", int64(2), "a", engine.Reserved, int64(69)})
+	equal(t, "assigned from what is left", assigned((&feed{source: "new"}).send(t, m, arrivals("new", 5, "a", "b")...)), 3)
 	if _, err := m.Room(t.Context(), catalogOf(t, roomy), Activation{Period: "before"}); !errors.Is(err, ErrPeriodOver) {
 		t.Fatalf("the finished period gave %v", err)
 	}

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"time"
@@ -32,22 +33,18 @@ type head struct {
 	PeriodEnd time.Time `json:"period_end,omitzero"`
 	Seq       int64     `json:"seq"`
 	Plan      planRef   `json:"plan"`
-	// Epoch numbers the pair of period and plan, which remembered decisions cite.
-	Epoch uint64 `json:"epoch"`
 
-	IDWindow int64 `json:"id_window"`
-	IDs      int64 `json:"ids"` // entries in the current generation
-
+	IDs        idLog                `json:"ids"`
 	Checkpoint checkpoint           `json:"checkpoint"`
 	Changes    changeLog            `json:"changes"`
 	Sources    map[string]*position `json:"sources,omitempty"`
 
-	stop *stop // from its own key; nil while the market runs
+	// These come from keys of their own, read in the same command.
+	stop      *stop // nil while the market runs
+	openBlock string
 }
 
 func (h *head) planned() bool { return h.Plan.Upload != "" }
-
-func (h *head) label() label { return label{epoch: h.Epoch, period: h.Period, plan: h.Plan.ID} }
 
 func (h *head) position(source string) *position {
 	if h.Sources == nil {
@@ -59,14 +56,19 @@ func (h *head) position(source string) *position {
 	return h.Sources[source]
 }
 
-// parseHead reads the reply to an MGET of the head and stopped keys. A market
-// that Redis does not know has a zero head.
+func (m *Market) askHead(ctx context.Context, from redis.Cmdable) *redis.SliceCmd {
+	return from.MGet(ctx, m.keys.head, m.keys.stopped, m.keys.openIDs)
+}
+
+// parseHead reads the reply to askHead. A market that Redis does not know has a
+// zero head.
 func parseHead(reply *redis.SliceCmd) (*head, error) {
 	values, err := reply.Result()
 	if err != nil {
 		return nil, err
 	}
-	h := &head{Format: formatVersion}
+	h := &head{Format: formatVersion, IDs: newIDLog(DefaultIDWindow)}
+	h.openBlock, _ = values[2].(string)
 	if text, ok := values[0].(string); ok {
 		// A newer head may not fit this struct, so its version speaks first.
 		err := json.Unmarshal([]byte(text), h)

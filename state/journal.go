@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"strconv"
-	"strings"
 
 	"github.com/redis/go-redis/v9"
 
@@ -116,13 +115,13 @@ func (m *Market) replay(ctx context.Context, conn *redis.Tx, target mark, reply 
 }
 
 func (c *cache) apply(entry redis.XMessage) error {
-	version, err := strconv.ParseInt(strings.TrimSuffix(entry.ID, "-0"), 10, 64)
+	version, err := streamNumber(entry)
+	if err != nil {
+		return err
+	}
 	nonce, _ := entry.Values["nonce"].(string)
 	changed, _ := entry.Values["cells"].(string)
-	if err == nil {
-		err = c.cells.Apply([]byte(changed))
-	}
-	if err != nil {
+	if err := c.cells.Apply([]byte(changed)); err != nil {
 		return damaged("journal entry " + entry.ID + ": " + err.Error())
 	}
 	c.at = mark{Version: version, Nonce: nonce}

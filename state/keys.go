@@ -17,8 +17,8 @@ type keys struct {
 	turn    string // a list holding the token that writers queue for
 	journal string // a stream of the cells that each commit changed
 	pages   string // a hash of whole pages of cells
-	ids     string // a hash of recent decisions by id
-	oldIDs  string // the generation before ids
+	ids     string // a stream of blocks of recent decisions
+	openIDs string // the block that is not yet full
 	pending string // a hash of decisions whose offsets Kafka has not acknowledged
 	changes string // a stream of operators' changes
 	retired string // what resources outside the active plan had used
@@ -30,7 +30,7 @@ func keysOf(market string) keys {
 	p := "earmark:{" + url.QueryEscape(market) + "}:"
 	return keys{
 		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn",
-		journal: p + "journal", pages: p + "pages", ids: p + "ids", oldIDs: p + "ids.old",
+		journal: p + "journal", pages: p + "pages", ids: p + "ids", openIDs: p + "ids.open",
 		pending: p + "pending", changes: p + "changes", retired: p + "retired", periods: p + "periods",
 	}
 }

@@ -72,7 +72,7 @@ func (e evidence) against(h *head) (stop, bool) {
 
 func (m *Market) readHead(ctx context.Context, conn *redis.Tx) (*head, error) {
 	known := m.knownSoFar()
-	return m.verify(ctx, conn, known, conn.MGet(ctx, m.keys.head, m.keys.stopped))
+	return m.verify(ctx, conn, known, m.askHead(ctx, conn))
 }
 
 // verify parses a head, and stops the market if it is behind what was known.

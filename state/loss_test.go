@@ -100,9 +100,8 @@ func TestRestoreAfterAnEmptyRedis(t *testing.T) {
 	}
 	var f feed
 	equal(t, "a repeat's seq", f.send(t, worker, ask{"a2", []string{"r"}})[0].Decision.Seq, 3)
-	equal(t, "assigned from what was left", assigned(f.send(t, worker, arrivals("b", 5, "r")...)), 2)
+	equal(t, "assigned from what was left", assigned(f.send(t, worker, arrivals("b", 200, "r")...)), 2)
 	for i, o := range unacknowledged.to(t, worker) {
-		o.Decision.epoch = b.Outcomes[i].Decision.epoch
 		equal(t, "redelivery beyond the window", o, repeatsOf(b.Outcomes)[i])
 	}
 	if _, err := worker.Activate(t.Context(), plan, Activation{Period: "before"}); !errors.Is(err, ErrPeriodOver) {

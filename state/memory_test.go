@@ -24,7 +24,7 @@ func TestRedeliveryOutlastsWindowPlanAndPeriod(t *testing.T) {
 
 	activate(t, m, plainPlan(t, engine.Resource{ID: "other", Capacity: 1}), Activation{Period: "tuesday"})
 	for i := range 10 {
-		busy.send(t, m, arrivals(fmt.Sprint("b", 9-i, "-"), 10, "other")...)
+		busy.send(t, m, arrivals(fmt.Sprint("b", 9-i, "-"), 20, "other")...)
 	}
 	if d, _, err := m.Recall(t.Context(), "s0"); d != nil || err != nil {
 		t.Fatalf("the window should have moved past s0: %v, %v", d, err)
@@ -48,7 +48,7 @@ func TestOffsetsReusedByACutLogAreDecided(t *testing.T) {
 	equal(t, "again", fresh.to(t, m), repeatsOf(first))
 }
 
-func TestAWholeWindowIsRememberedAndNoMoreThanTwo(t *testing.T) {
+func TestAWholeWindowIsRememberedAndLittleMore(t *testing.T) {
 	server, store := startRedis(t)
 	m, k := store.Market("m"), keysOf("m")
 	var f feed
@@ -66,7 +66,7 @@ func TestAWholeWindowIsRememberedAndNoMoreThanTwo(t *testing.T) {
 		f.send(t, m, arrivals(fmt.Sprint(day, "-shift"), 7, "r")...)
 	}
 	for what, limit := range map[[2]string]int64{
-		{"hlen", k.ids}: 110, {"hlen", k.oldIDs}: 110, {"hlen", k.pending}: 1, {"xlen", k.changes}: 2,
+		{"xlen", k.ids}: 3, {"hlen", k.pending}: 1, {"xlen", k.changes}: 2,
 	} {
 		if size := server.Do(what[0], what[1]).(int64); size > limit {
 			t.Errorf("%s holds %d, over %d", what[1], size, limit)
@@ -98,7 +98,7 @@ func TestReleases(t *testing.T) {
 	first := f.send(t, m, arrivals("a", 2, "r")...)
 	released := f.send(t, m, ask{id: "a0"}, ask{id: "a1"}, ask{id: "never"})
 	decision := func(seq int64, reason engine.Reason, resource string) Outcome {
-		return Outcome{Decision: Decision{Period: "monday", Plan: plan.ID(), Seq: seq, Status: Released, Reason: reason, Resource: resource, epoch: 1}}
+		return Outcome{Decision: Decision{Period: "monday", Plan: plan.ID(), Seq: seq, Status: Released, Reason: reason, Resource: resource}}
 	}
 	equal(t, "releases", released, []Outcome{decision(3, engine.Released, "r"), decision(4, engine.NotAssigned, ""), {Verdict: UnknownRelease}})
 	equal(t, "assigned from the freed unit", assigned(f.send(t, m, arrivals("b", 2, "r")...)), 1)
@@ -119,8 +119,8 @@ func TestAForgottenIDCanBeAssignedAndReleasedAgain(t *testing.T) {
 	m := store.Market("m")
 	activate(t, m, plainPlan(t, roomy), Activation{Period: "p", IDWindow: 2})
 	var f feed
-	f.send(t, m, ask{"x", []string{"r"}}, ask{"filler1", []string{}})
-	f.send(t, m, ask{id: "x"}, ask{"filler2", []string{}}) // the arrival is now forgotten, its release not
+	f.send(t, m, append([]ask{{"x", []string{"r"}}}, arrivals("filler", blockEntries-1, "none")...)...)
+	f.send(t, m, ask{id: "x"}, ask{"last", []string{}}) // the arrival is now forgotten, its release not
 	equal(t, "assigned anew", assigned(f.send(t, m, ask{"x", []string{"r"}})), 1)
 	equal(t, "second release", f.send(t, m, ask{id: "x"})[0].Verdict, Decided)
 	equal(t, "used", usage(t, store, "m")["r"].Used.Units, 0)

@@ -32,8 +32,6 @@ type Decision struct {
 	Status       Status
 	Reason       engine.Reason
 	Surprise     bool
-
-	epoch uint64
 }
 
 // Given lists the shares of a decision, whole or fractional.
@@ -44,21 +42,13 @@ func (d *Decision) Given() []Share {
 	return d.Shares
 }
 
-// after reports whether d was made later than other.
-func (d *Decision) after(other *Decision) bool {
-	if d.Period == other.Period {
-		return d.Seq > other.Seq
-	}
-	return d.epoch > other.epoch
-}
-
 const (
 	statusMask     = 0b11
 	flagSurprise   = 1 << 2
 	flagFractional = 1 << 3
 )
 
-// appendTo encodes d without its period and plan, which its epoch stands for.
+// appendTo encodes d without its period and plan, which its list of entries gives.
 func (d *Decision) appendTo(b []byte) []byte {
 	flags := byte(d.Status)
 	if d.Surprise {
@@ -67,7 +57,6 @@ func (d *Decision) appendTo(b []byte) []byte {
 	if len(d.Shares) > 0 {
 		flags |= flagFractional
 	}
-	b = binary.AppendUvarint(b, d.epoch)
 	b = binary.AppendUvarint(b, uint64(d.Seq))
 	b = append(b, flags, byte(d.Reason))
 	for _, share := range d.Shares {
@@ -78,7 +67,7 @@ func (d *Decision) appendTo(b []byte) []byte {
 
 func parseDecision(text string) (Decision, error) {
 	r := reader{rest: text}
-	d := Decision{epoch: r.number(), Seq: int64(r.number())}
+	d := Decision{Seq: int64(r.number())}
 	fixed := r.take(2)
 	if r.failed {
 		return d, damaged("a remembered decision is cut short")
@@ -95,28 +84,4 @@ func parseDecision(text string) (Decision, error) {
 		return d, damaged("a remembered decision's shares are cut short")
 	}
 	return d, nil
-}
-
-// label is the period and plan that an epoch stands for. It is stored beside
-// the decisions that cite it, and so is forgotten with them.
-type label struct {
-	epoch        uint64
-	period, plan string
-}
-
-func (d *Decision) label() label { return label{epoch: d.epoch, period: d.Period, plan: d.Plan} }
-
-func (d *Decision) setLabel(l label) { d.epoch, d.Period, d.Plan = l.epoch, l.period, l.plan }
-
-func (l label) encode() []byte {
-	return appendSized(appendSized(binary.AppendUvarint(nil, l.epoch), l.period), l.plan)
-}
-
-func parseLabel(text string) (label, error) {
-	r := reader{rest: text}
-	l := label{epoch: r.number(), period: r.sized(), plan: r.sized()}
-	if r.failed {
-		return l, damaged("the period and plan of a remembered decision are missing")
-	}
-	return l, nil
 }

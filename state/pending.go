@@ -35,68 +35,51 @@ type pendingEntry struct {
 	decision *Decision
 }
 
-// pendingWriter encodes outcomes as offset step, key and value. Each label is
-// an entry of its own before its first use.
+// pendingWriter encodes a batch's outcomes: the steps between their offsets,
+// sized, and then a list of entries.
 type pendingWriter struct {
-	data        []byte
+	steps       []byte
+	entries     entryWriter
 	first, last int64
-	epoch       uint64
 }
 
-func (w *pendingWriter) add(offset int64, key *idKey, d *Decision, encoded []byte) {
-	if len(w.data) == 0 {
+func (w *pendingWriter) add(offset int64, key *idKey, d *Decision) {
+	if len(w.steps) == 0 {
 		w.first = offset
 	}
-	if d != nil && d.epoch != w.epoch {
-		w.epoch = d.epoch
-		k := labelKey(d.epoch)
-		w.data = appendSized(appendSized(append(w.data, 0), k.field()), d.label().encode())
-	}
-	w.data = binary.AppendUvarint(w.data, uint64(offset-w.last))
-	w.data = appendSized(appendSized(w.data, key.field()), encoded)
-	w.last = offset
+	w.steps, w.last = binary.AppendUvarint(w.steps, uint64(offset-w.last)), offset
+	w.entries.add(key, d)
+}
+
+func (w *pendingWriter) reset() {
+	*w = pendingWriter{steps: w.steps[:0], entries: entryWriter{data: w.entries.data[:0], scratch: w.entries.scratch}}
 }
 
 func parsePending(text string, into map[int64]pendingEntry) error {
-	var offset int64
-	var current label
-	for r := (reader{rest: text}); r.rest != ""; {
-		offset += int64(r.number())
-		field, value := r.sized(), r.sized()
-		if r.failed || field == "" {
-			return damaged("an unacknowledged batch is cut short")
+	entries := readEntries(text)
+	steps := reader{rest: entries.sized()}
+	for offset := int64(0); entries.next(); {
+		offset += int64(steps.number())
+		d, err := entries.decision()
+		if err != nil {
+			return err
 		}
-		var entry pendingEntry
-		entry.key.size = uint8(copy(entry.key.bytes[:], field))
-		switch {
-		case field[0] == kindLabel:
-			var err error
-			if current, err = parseLabel(value); err != nil {
-				return err
-			}
-			continue
-		case value != "":
-			d, err := parseDecision(value)
-			if err != nil {
-				return err
-			}
-			d.setLabel(current)
-			entry.decision = &d
-		}
-		into[offset] = entry
+		into[offset] = pendingEntry{key: keyFrom(entries.key), decision: d}
 	}
-	return nil
+	entries.failed = entries.failed || steps.failed
+	return entries.err()
 }
 
 // hold keeps a batch's outcomes until its offsets are acknowledged.
 func (t *turn) hold(ctx context.Context, source string, w *pendingWriter, announces int64) {
-	if len(w.data) == 0 {
+	if len(w.steps) == 0 {
 		return
 	}
 	p := t.head.position(source)
 	field := source + "@" + strconv.FormatInt(t.version, 10) + "+" + strconv.FormatInt(w.first, 10)
 	p.Pending = append(p.Pending, pendingRef{Field: field, First: w.first, Last: w.last, Announces: announces})
-	t.writes.HSet(ctx, t.keys.pending, field, w.data)
+	value := make([]byte, 0, binary.MaxVarintLen64+len(w.steps)+len(w.entries.data))
+	t.writes.HSet(ctx, t.keys.pending, field, append(appendSized(value, w.steps), w.entries.data...))
 }
 
 // acknowledge drops the held batches that lie wholly below offset.

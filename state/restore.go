@@ -72,16 +72,13 @@ func (m *Market) Stop(ctx context.Context) (*Restoration, error) {
 // and lets workers go on.
 func (r *Restoration) Finish(ctx context.Context, history *History, now time.Time) error {
 	m := r.market
-	var firstEpoch, lastEpoch uint64
-	if err := m.view(ctx, func(_ *redis.Tx, h *head) error {
-		firstEpoch = h.Epoch
-		return m.usable(h, step{whileStopped: true})
+	var staged stagedLog
+	if err := patiently(ctx, func() error {
+		return m.withConn(ctx, func(conn *redis.Tx) (err error) {
+			staged, err = m.stageLog(ctx, conn, history.Recent)
+			return err
+		})
 	}); err != nil {
-		return err
-	}
-	lastEpoch = history.numberLabels(firstEpoch)
-	staged := m.keys.stagedIDs(randomName())
-	if err := m.stageIDs(ctx, staged, history.Recent); err != nil {
 		return err
 	}
 	// A restore's version must pass every version that any worker remembers,
@@ -92,17 +89,19 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 		if version != 0 && h.Restored == version {
 			return nil // an earlier attempt ran, and its reply was lost
 		}
-		if h.stop == nil || *h.stop != r.stop || h.Period != history.Period || h.Epoch != firstEpoch {
+		if h.stop == nil || *h.stop != r.stop || h.Period != history.Period {
 			return errRestoredMeanwhile
 		}
 		version = max(t.version, history.Version+1, now.UnixMicro())
-		t.version, h.Restored, h.Epoch, h.Seq, h.IDs = version, version, lastEpoch+1, history.Decided, 0
-		t.writes.Unlink(ctx, t.keys.stopped, t.keys.ids, t.keys.oldIDs, t.keys.pending)
-		if len(history.Recent) > 0 {
-			if err := t.claimStaged(ctx, staged); err != nil {
+		staged.log.Window = h.IDs.Window
+		t.version, h.Restored, h.Seq, h.IDs = version, version, history.Decided, staged.log
+		t.writes.Unlink(ctx, t.keys.stopped, t.keys.ids, t.keys.pending)
+		t.writes.Set(ctx, t.keys.openIDs, staged.openBlock, 0)
+		if staged.log.Open > 1 {
+			if err := t.claimStaged(ctx, staged.stream); err != nil {
 				return err
 			}
-			t.writes.Rename(ctx, staged, t.keys.oldIDs)
+			t.writes.Rename(ctx, staged.stream, t.keys.ids)
 		}
 		t.restoreSources(ctx, history.Backlogs)
 		t.finishPeriods(ctx, history.Finished...)
@@ -110,61 +109,28 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 	}})
 }
 
-// numberLabels gives the history's decisions epochs after the given one, and
-// returns the last.
-func (h *History) numberLabels(epoch uint64) uint64 {
-	epochs := map[label]uint64{}
-	number := func(d *Decision) {
-		l := label{period: d.Period, plan: d.Plan}
-		if epochs[l] == 0 {
-			epoch++
-			epochs[l] = epoch
-		}
-		d.epoch = epochs[l]
-	}
-	for _, p := range h.Recent {
-		number(&p.Decision)
-	}
-	for _, backlog := range h.Backlogs {
-		for _, p := range backlog.Decided {
-			number(&p.Decision)
-		}
-	}
-	return epoch
+// stagedLog is a log of decisions that waits to replace the market's.
+type stagedLog struct {
+	log       idLog
+	stream    string
+	openBlock []byte
 }
 
-func (m *Market) stageIDs(ctx context.Context, staged string, recent []*Published) error {
-	written := map[idKey]bool{}
+func (m *Market) stageLog(ctx context.Context, conn *redis.Tx, recent []*Published) (stagedLog, error) {
+	staged := stagedLog{log: newIDLog(0), stream: m.keys.stagedIDs(randomName())}
+	w := logWriter{log: &staged.log, stream: staged.stream, writes: conn.TxPipeline()}
 	for part := range slices.Chunk(recent, idsPerWrite) {
-		var pairs []any
 		for _, p := range part {
-			key, labelField := p.key(), labelKey(p.Decision.epoch)
-			pairs = append(pairs, &key, p.Decision.appendTo(nil))
-			if !written[labelField] {
-				pairs = append(pairs, &labelField, p.Decision.label().encode())
-			}
-			written[key], written[labelField] = true, true
+			key := hashed(p.key())
+			w.add(ctx, &key, &p.Decision)
 		}
-		err := patiently(ctx, func() error {
-			return m.withConn(ctx, func(conn *redis.Tx) error {
-				pipe := conn.TxPipeline()
-				pipe.HSet(ctx, staged, pairs...)
-				pipe.Expire(ctx, staged, stagingLife)
-				size := pipe.HLen(ctx, staged)
-				if err := firstFailure(pipe.Exec(ctx)); err != nil {
-					return err
-				}
-				if int(size.Val()) != len(written) {
-					return errRestoredMeanwhile
-				}
-				return nil
-			})
-		})
-		if err != nil {
-			return err
+		w.writes.Expire(ctx, staged.stream, stagingLife)
+		if err := firstFailure(w.writes.Exec(ctx)); err != nil {
+			return staged, err
 		}
 	}
-	return nil
+	staged.openBlock = w.block.data
+	return staged, nil
 }
 
 func (t *turn) restoreSources(ctx context.Context, backlogs map[string]Backlog) {
@@ -179,7 +145,7 @@ func (t *turn) restoreSources(ctx context.Context, backlogs map[string]Backlog) 
 			for _, offset := range offsets {
 				published := backlog.Decided[offset]
 				key := published.key()
-				w.add(offset, &key, &published.Decision, published.Decision.appendTo(nil))
+				w.add(offset, &key, &published.Decision)
 			}
 			t.hold(ctx, source, &w, 0)
 		}

@@ -14,18 +14,20 @@ import (
 // idle market holds none.
 type round struct {
 	batches []*Batch
-	lookups []idLookup
+	blocks  *redis.XMessageSliceCmd // new to the index, read with the turn
 	// known holds the decisions that Redis remembers for these ids, and those
 	// made earlier in this round.
-	known   map[idKey]*Decision
+	known   map[idKey]remembered
 	retired *retiredLedger // read only if a release needs it
+	writer  logWriter
+	pending pendingWriter
 
-	encoded []byte
-	values  []argument
-	pairs   []any
+	// What the index takes over if the commit succeeds.
+	added []located
+	log   idLog
 }
 
-var rounds = sync.Pool{New: func() any { return &round{known: map[idKey]*Decision{}} }}
+var rounds = sync.Pool{New: func() any { return &round{known: map[idKey]remembered{}} }}
 
 func newRound(batches []*Batch) *round {
 	r := rounds.Get().(*round)
@@ -34,43 +36,32 @@ func newRound(batches []*Batch) *round {
 }
 
 func (r *round) recycle() {
-	r.reset()
-	r.batches, r.lookups = nil, nil
-	rounds.Put(r)
-}
-
-func (r *round) reset() {
 	clear(r.known)
-	clear(r.pairs)
-	r.retired, r.encoded, r.values, r.pairs = nil, r.encoded[:0], r.values[:0], r.pairs[:0]
+	r.batches, r.blocks, r.writer = nil, nil, logWriter{}
+	rounds.Put(r)
 }
 
 func (r *round) step(ctx context.Context, m *Market) step {
 	return step{
-		read: func(pipe redis.Pipeliner) {
-			r.lookups = r.lookups[:0]
-			for _, b := range r.batches {
-				r.lookups = append(r.lookups, m.lookUp(ctx, pipe, b.keys))
-			}
-		},
+		load:  func(conn *redis.Tx) error { return m.loadIndex(ctx, conn) },
+		read:  func(pipe redis.Pipeliner) { r.blocks = m.readBlocks(ctx, pipe, m.index.log.Open) },
 		apply: func(t *turn) error { return r.apply(ctx, t) },
 	}
 }
 
 func (r *round) apply(ctx context.Context, t *turn) error {
-	r.reset()
 	current := func(b *Batch) bool { return b.Plan == t.cells.Plan() }
 	if !slices.ContainsFunc(r.batches, current) {
 		return ErrPlanChanged
 	}
-	requests := 0
-	for i, b := range r.batches {
-		requests += len(b.Requests)
-		if err := t.recall(ctx, t.conn, t.head, b.keys, r.lookups[i], r.known); err != nil {
-			return err
-		}
+	if err := t.catchUpIndex(ctx, r.blocks); err != nil {
+		return err
 	}
-	r.values = slices.Grow(r.values, requests) // pairs points into it
+	clear(r.known)
+	if err := t.recall(ctx, r.batches, r.known); err != nil {
+		return err
+	}
+	r.retired, r.writer, r.added = nil, t.continueLog(), r.added[:0]
 	for _, b := range r.batches {
 		if current(b) {
 			if err := r.decideBatch(ctx, t, b); err != nil {
@@ -78,7 +69,10 @@ func (r *round) apply(ctx context.Context, t *turn) error {
 			}
 		}
 	}
-	t.remember(ctx, r.pairs)
+	if len(r.added) > 0 {
+		r.writer.finish(ctx, t.keys)
+	}
+	r.log = t.head.IDs
 	if r.retired != nil {
 		return r.retired.write(ctx, t)
 	}
@@ -94,7 +88,7 @@ func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 		return err
 	}
 	b.Outcomes = slices.Grow(b.Outcomes[:0], len(b.Requests))[:len(b.Requests)]
-	pending := pendingWriter{data: make([]byte, 0, 32*len(b.Requests))}
+	r.pending.reset()
 	newest, keys, published := p.Newest, b.keys, 0
 
 	for i := range b.Requests {
@@ -108,7 +102,7 @@ func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 			p.Acknowledged = request.Offset
 		}
 
-		if entry, ok := held[request.Offset]; ok && entry.key == *key {
+		if entry, ok := held[request.Offset]; ok && entry.key == key.key {
 			if *outcome = (Outcome{Verdict: UnknownRelease}); entry.decision != nil {
 				*outcome = Outcome{Verdict: Repeated, Decision: *entry.decision}
 				published++
@@ -116,18 +110,20 @@ func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 			continue
 		}
 		settled := request.Offset < p.Acknowledged
-		if err := r.answer(ctx, t, request, key, arrivalKey, settled, outcome); err != nil {
+		if err := r.answer(ctx, t, request, &key.key, &arrivalKey.key, settled, outcome); err != nil {
 			return err
 		}
 		switch outcome.Verdict {
 		case Forgotten:
 		case UnknownRelease:
-			pending.add(request.Offset, key, nil, nil)
-		case Decided, Repeated:
-			published++
-			encoded := r.record(key, outcome)
-			if !settled {
-				pending.add(request.Offset, key, &outcome.Decision, encoded)
+			r.pending.add(request.Offset, &key.key, nil)
+		case Decided:
+			r.known[key.key] = remembered{Decision: &outcome.Decision, number: t.head.IDs.Next}
+			r.added = append(r.added, r.writer.add(ctx, key, &outcome.Decision))
+			fallthrough
+		case Repeated:
+			if published++; !settled {
+				r.pending.add(request.Offset, &key.key, &outcome.Decision)
 			}
 		}
 	}
@@ -136,36 +132,35 @@ func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 	if b.Changes, announces, err = t.unannounced(ctx, published); err != nil {
 		return err
 	}
-	t.hold(ctx, b.Source, &pending, announces)
+	t.hold(ctx, b.Source, &r.pending, announces)
 	return nil
 }
 
 // answer fills in the outcome of a request that is not held by its offset.
 func (r *round) answer(ctx context.Context, t *turn, request *Request, key, arrivalKey *idKey, settled bool, outcome *Outcome) error {
 	earlier := r.known[*key]
-	var arrival *Decision
+	var arrival remembered
 	if request.Release {
 		// An id that was forgotten and came again may be released again.
-		if arrival = r.known[*arrivalKey]; earlier != nil && arrival != nil && arrival.after(earlier) && !settled {
-			earlier = nil
+		if arrival = r.known[*arrivalKey]; arrival.number > earlier.number && !settled {
+			earlier = remembered{}
 		}
 	}
 	switch {
-	case earlier != nil:
-		*outcome = Outcome{Verdict: Repeated, Decision: *earlier}
+	case earlier.Decision != nil:
+		*outcome = Outcome{Verdict: Repeated, Decision: *earlier.Decision}
 		return nil
 	case settled:
 		*outcome = Outcome{Verdict: Forgotten}
 		return nil
-	case request.Release && arrival == nil:
+	case request.Release && arrival.Decision == nil:
 		*outcome = Outcome{Verdict: UnknownRelease}
 		return nil
 	}
 	t.head.Seq++
-	*outcome = Outcome{Verdict: Decided, Decision: Decision{Seq: t.head.Seq}}
-	outcome.Decision.setLabel(t.head.label())
+	*outcome = Outcome{Verdict: Decided, Decision: Decision{Period: t.head.Period, Plan: t.head.Plan.ID, Seq: t.head.Seq}}
 	if request.Release {
-		return r.release(ctx, t, arrival, &outcome.Decision)
+		return r.release(ctx, t, arrival.Decision, &outcome.Decision)
 	}
 	assign(t.cells, request.Arrival, &outcome.Decision)
 	return nil
@@ -214,16 +209,4 @@ func (r *round) release(ctx context.Context, t *turn, arrival, d *Decision) erro
 		r.retired.release(share)
 	}
 	return nil
-}
-
-// record encodes an outcome's decision, and remembers it by id if it is new.
-func (r *round) record(key *idKey, outcome *Outcome) []byte {
-	start := len(r.encoded)
-	r.encoded = outcome.Decision.appendTo(r.encoded)
-	if outcome.Verdict == Decided {
-		r.known[*key] = &outcome.Decision
-		r.values = append(r.values, r.encoded[start:])
-		r.pairs = append(r.pairs, key, &r.values[len(r.values)-1])
-	}
-	return r.encoded[start:]
 }

@@ -34,7 +34,7 @@ func (n *naive) answer(a ask) Outcome {
 		return Outcome{Verdict: UnknownRelease}
 	}
 	n.seq++
-	d := Decision{Period: "p", Plan: plan.ID(), Seq: n.seq, epoch: 1}
+	d := Decision{Period: "p", Plan: plan.ID(), Seq: n.seq}
 	index := func(id string) int32 { r, _ := plan.Catalog().Index([]byte(id)); return r }
 	switch {
 	case a.resources != nil:

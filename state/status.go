@@ -23,7 +23,7 @@ type Summary struct {
 }
 
 func (h *head) summary() Summary {
-	s := Summary{Period: h.Period, Plan: h.Plan.ID, Planned: h.Plan.Activated, Decided: h.Seq, IDWindow: h.IDWindow}
+	s := Summary{Period: h.Period, Plan: h.Plan.ID, Planned: h.Plan.Activated, Decided: h.Seq, IDWindow: h.IDs.Window}
 	if h.stop != nil {
 		s.Stopped = h.stop.Why
 	}
@@ -103,27 +103,23 @@ func (m *Market) ActivePlan(ctx context.Context) (*engine.Plan, Summary, error) 
 }
 
 // Recall returns the remembered decision for an id and for its release. Either
-// is nil if it is not within the id window.
+// is nil if it is not within the id window. It reads the whole window.
 func (m *Market) Recall(ctx context.Context, id string) (arrival, release *Decision, err error) {
-	keys := []idKey{keyOf([]byte(id), false), keyOf([]byte(id), true)}
-	found := map[idKey]*Decision{}
+	arrivalKey, releaseKey := keyOf([]byte(id), false), keyOf([]byte(id), true)
+	found := map[idKey]remembered{arrivalKey: {}, releaseKey: {}}
 	err = patiently(ctx, func() error {
 		return m.withConn(ctx, func(conn *redis.Tx) error {
 			h, err := m.readHead(ctx, conn)
 			if err != nil {
 				return err
 			}
-			pipe := conn.Pipeline()
-			lookup := m.lookUp(ctx, pipe, keys)
-			if err := firstFailure(pipe.Exec(ctx)); err != nil {
-				return err
-			}
-			return m.recall(ctx, conn, h, keys, lookup, found)
+			return m.eachBlock(ctx, conn, h, h.IDs.Oldest, nil, func(start int64, block string) (int64, error) {
+				return collect(found, start, block)
+			})
 		})
 	})
-	arrival, release = found[keys[0]], found[keys[1]]
-	if arrival != nil && release != nil && arrival.after(release) {
-		release = nil // it belongs to an earlier use of the id
+	if found[releaseKey].number < found[arrivalKey].number {
+		return found[arrivalKey].Decision, nil, err // any release belongs to an earlier use of the id
 	}
-	return arrival, release, err
+	return found[arrivalKey].Decision, found[releaseKey].Decision, err
 }

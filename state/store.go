@@ -55,16 +55,17 @@ func (s *Store) Markets(ctx context.Context) ([]string, error) {
 }
 
 // Market is one process's view of a market. It is safe for concurrent use, and
-// worth keeping: it caches the plan and the cells.
+// worth keeping: it caches the plan, the cells and an index of recent ids.
 type Market struct {
 	store *Store
 	name  string
 	keys  keys
 
-	// lock guards cache. It is a channel so that a batch can wait for either
+	// lock guards cache and index. It is a channel so that a batch can wait for either
 	// the lock or another goroutine's commit of it.
 	lock  chan struct{}
 	cache cache
+	index idIndex
 	// plan mirrors cache.plan for readers that must not wait for a commit.
 	plan atomic.Pointer[engine.Plan]
 

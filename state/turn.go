@@ -29,6 +29,8 @@ const (
 type step struct {
 	whileStopped bool
 	withoutPlan  bool
+	// load runs before the request for the turn, so it may be slow.
+	load func(*redis.Tx) error
 	// read queues reads that travel with the request for the turn.
 	read func(redis.Pipeliner)
 	// apply changes the turn's head and cells and queues writes. It runs again
@@ -92,6 +94,11 @@ func (m *Market) attempt(ctx context.Context, conn *redis.Tx, s step, r *receipt
 			return err
 		}
 	}
+	if s.load != nil {
+		if err := s.load(conn); err != nil {
+			return err
+		}
+	}
 
 	known := m.knownSoFar()
 	reads := conn.Pipeline()
@@ -99,7 +106,7 @@ func (m *Market) attempt(ctx context.Context, conn *redis.Tx, s step, r *receipt
 		reads.BLPop(ctx, turnWait, m.keys.turn)
 	}
 	reads.Do(ctx, "watch", m.keys.head, m.keys.stopped)
-	headReply := reads.MGet(ctx, m.keys.head, m.keys.stopped)
+	headReply := m.askHead(ctx, reads)
 	journal := m.readJournal(ctx, reads, m.cache.at.Version)
 	if s.read != nil {
 		s.read(reads)

@@ -22,9 +22,6 @@ import (
 	"earmark/state"
 )
 
-// MaxIDWindow keeps a slip of the keyboard from filling Redis.
-const MaxIDWindow = 1_000_000_000
-
 // Flags describe a plan. Commands embed them.
 type Flags struct {
 	Resources   string  `placeholder:"FILE" help:"Resources and their capacities: CSV or JSON Lines, - for standard input."`
@@ -78,8 +75,8 @@ func (f *Flags) Read(now time.Time) (job *Job, err error) {
 		return nil, errors.New("a plan needs both --resources and --forecast")
 	case f.Resources == "-" && f.Forecast == "-":
 		return nil, errors.New("only one file can be standard input")
-	case f.IDWindow != nil && (*f.IDWindow < 1 || *f.IDWindow > MaxIDWindow):
-		return nil, fmt.Errorf("--id-window must be from 1 to %d", MaxIDWindow)
+	case f.IDWindow != nil && (*f.IDWindow < 1 || *f.IDWindow > state.MaxIDWindow):
+		return nil, fmt.Errorf("--id-window must be from 1 to %d", state.MaxIDWindow)
 	}
 	job = &Job{flags: f, now: now}
 	if job.policy, err = engine.ParsePolicy(cmp.Or(f.Policy, string(engine.DefaultPolicy))); err != nil {

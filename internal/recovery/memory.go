@@ -68,10 +68,10 @@ func (r *recent) add(s subject, p *state.Published, hash uint64) *entry {
 	return e
 }
 
-// newest returns the standing decisions among the last n, oldest first.
-func (r *recent) newest(n int) []*state.Published {
+// standing returns each subject's latest decision, oldest first.
+func (r *recent) standing() []*state.Published {
 	var list []*state.Published
-	for i := r.added - min(n, len(r.ring)); i < r.added; i++ {
+	for i := r.added - len(r.ring); i < r.added; i++ {
 		if e := r.ring[i%r.limit]; r.bySubject[e.subject] == e {
 			list = append(list, e.Published)
 		}

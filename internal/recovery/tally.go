@@ -1,6 +1,7 @@
 package recovery
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -40,9 +41,7 @@ type tally struct {
 
 func newTally(market, period string, window int64, b *backlog) *tally {
 	return &tally{market: market, period: period, window: window, backlog: b,
-		// Redis holds up to two windows, and a release can name any id in them.
-		recent: newRecent(int(2*window) + reorderSlack),
-		used:   map[string]engine.Amount{}, changes: map[state.Change]bool{}, oldest: map[int]time.Time{},
+		recent: newRecent(int(window) + reorderSlack), used: map[string]engine.Amount{}, changes: map[state.Change]bool{}, oldest: map[int]time.Time{},
 		result: Result{Market: market, Period: period, ConflictingIDs: []string{}}}
 }
 
@@ -160,8 +159,16 @@ func (t *tally) cutByRetention(bounds []consumer.Bound, missing int64) bool {
 
 func (t *tally) finish() (*Result, *state.History) {
 	history := &state.History{Period: t.period, Decided: t.result.Decided, Used: t.used,
-		Recent: t.recent.newest(int(t.window) + reorderSlack), Backlogs: t.backlog.sources, Version: t.backlog.version,
+		Recent: t.recent.standing(), Backlogs: t.backlog.sources, Version: t.backlog.version,
 		Finished: slices.DeleteFunc(slices.Clone(t.periods), func(p string) bool { return p == t.period })}
+	// The window is counted in commit order, which the topic's only comes near.
+	rank := map[string]int{}
+	for i, period := range t.periods {
+		rank[period] = i
+	}
+	slices.SortStableFunc(history.Recent, func(a, b *state.Published) int {
+		return cmp.Or(cmp.Compare(rank[a.Decision.Period], rank[b.Decision.Period]), cmp.Compare(a.Decision.Seq, b.Decision.Seq))
+	})
 	for change := range t.changes {
 		history.Changes = append(history.Changes, change)
 	}

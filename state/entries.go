@@ -1,0 +1,102 @@
+package state
+
+import "encoding/binary"
+
+// A list of entries is pairs of a sized key and a sized decision. A pair with an
+// empty key holds the period and plan of the decisions after it, so that a list
+// can be read alone. An entry's decision is empty for an unknown release.
+
+// entryWriter builds a list of entries.
+type entryWriter struct {
+	data         []byte
+	period, plan string
+	scratch      []byte
+}
+
+func (w *entryWriter) add(key *idKey, d *Decision) {
+	w.scratch = w.scratch[:0]
+	if d != nil {
+		if d.Period != w.period || d.Plan != w.plan {
+			w.period, w.plan = d.Period, d.Plan
+			w.data = appendSized(append(w.data, 0), append(appendSized(w.scratch, d.Period), d.Plan...))
+		}
+		w.scratch = d.appendTo(w.scratch)
+	}
+	w.data = appendSized(appendSized(w.data, key.stored()), w.scratch)
+}
+
+// entryReader walks a list of entries. After next returns false, check err.
+type entryReader struct {
+	reader
+	period, plan string
+	key, value   string
+}
+
+func readEntries(text string) entryReader { return entryReader{reader: reader{rest: text}} }
+
+func (r *entryReader) next() bool {
+	for r.rest != "" {
+		if r.key, r.value = r.sized(), r.sized(); r.key != "" {
+			return !r.failed
+		}
+		label := reader{rest: r.value}
+		r.period, r.plan = label.sized(), label.rest
+		r.failed = r.failed || label.failed
+	}
+	return false
+}
+
+func (r *entryReader) err() error {
+	if r.failed {
+		return damaged("a list of decisions is cut short")
+	}
+	return nil
+}
+
+// decision decodes the current entry. It is nil for an unknown release.
+func (r *entryReader) decision() (*Decision, error) {
+	if r.value == "" {
+		return nil, nil
+	}
+	d, err := parseDecision(r.value)
+	d.Period, d.Plan = r.period, r.plan
+	return &d, err
+}
+
+func appendSized[T string | []byte](b []byte, text T) []byte {
+	return append(binary.AppendUvarint(b, uint64(len(text))), text...)
+}
+
+// reader takes varints and sized strings from a stored value. After a failure
+// it is empty, so a caller checks once at the end.
+type reader struct {
+	rest   string
+	failed bool
+}
+
+func (r *reader) number() uint64 {
+	if r.rest != "" && r.rest[0] < 0x80 { // nearly every length
+		value := r.rest[0]
+		r.rest = r.rest[1:]
+		return uint64(value)
+	}
+	value, size := binary.Uvarint([]byte(r.rest[:min(len(r.rest), binary.MaxVarintLen64)]))
+	if size <= 0 {
+		r.rest, r.failed = "", true
+		return 0
+	}
+	r.rest = r.rest[size:]
+	return value
+}
+
+func (r *reader) take(n uint64) string {
+	if n > uint64(len(r.rest)) {
+		r.rest, r.failed = "", true
+		return ""
+	}
+	text := r.rest[:n]
+	r.rest = r.rest[n:]
+	return text
+}
+
+func (r *reader) sized() string { return r.take(r.number()) }

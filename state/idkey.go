@@ -1,0 +1,50 @@
+package state
+
+import (
+	"crypto/sha256"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// idKey stands for an arrival's or a release's id in storage: a kind, then a
+// short id itself or 104 bits of a long one's SHA-256.
+type idKey struct {
+	size  uint8
+	bytes [14]byte
+}
+
+// The letter after each of these marks a hashed id.
+const (
+	kindArrival = 'a'
+	kindRelease = 'r'
+)
+
+func keyOf(id []byte, release bool) idKey {
+	var k idKey
+	k.bytes[0] = kindArrival
+	if release {
+		k.bytes[0] = kindRelease
+	}
+	if len(id) >= len(k.bytes) {
+		sum := sha256.Sum256(id)
+		k.bytes[0]++
+		id = sum[:]
+	}
+	k.size = uint8(1 + copy(k.bytes[1:], id))
+	return k
+}
+
+func keyFrom(stored string) (k idKey) {
+	k.size = uint8(copy(k.bytes[:], stored))
+	return k
+}
+
+func (k *idKey) stored() []byte { return k.bytes[:k.size] }
+
+// hashedKey is a key with the hash that the log's sum and the index use.
+type hashedKey struct {
+	key  idKey
+	hash uint64
+}
+
+func hashed(key idKey) hashedKey { return hashedKey{key: key, hash: xxhash.Sum64(key.stored())} }

@@ -1,0 +1,156 @@
+package state
+
+import (
+	"context"
+	"strconv"
+	"strings"
+
+	"github.com/redis/go-redis/v9"
+)
+
+const (
+	// DefaultIDWindow is how many recent decisions a market remembers by id
+	// unless its plan says otherwise.
+	DefaultIDWindow = 1_000_000
+	// MaxIDWindow is the largest id window.
+	MaxIDWindow = 100_000_000
+)
+
+// Decisions are remembered in a log, numbered from 1 and cut into blocks. A
+// field for each id would cost Redis several cache misses and some 80 bytes an
+// id; appending costs it next to nothing. Workers index the log themselves, and
+// read a block back only when an id seems to be in it.
+const (
+	// A block is closed at either limit. They bound what one repeat reads.
+	blockEntries = 64
+	blockBytes   = 3000
+	// blocksPerRead bounds one reply to a few megabytes.
+	blocksPerRead = 1024
+)
+
+// idLog describes the log. Closed blocks are a stream whose ids are the numbers
+// of their first entries. The open block has a key of its own.
+type idLog struct {
+	Window int64 `json:"window"`
+	Oldest int64 `json:"oldest"` // blocks that start before it are gone
+	Open   int64 `json:"open"`   // where the open block starts
+	Next   int64 `json:"next"`
+	// Sum covers every entry ever added, so an index can tell that it followed
+	// this log and not one that Redis has since forgotten or had replaced.
+	Sum uint64 `json:"sum,string"`
+}
+
+func newIDLog(window int64) idLog { return idLog{Window: window, Oldest: 1, Open: 1, Next: 1} }
+
+func addToSum(sum, hash uint64, block int64) uint64 {
+	return sum*0x100000001b3 + hash + uint64(block)
+}
+
+// logWriter queues additions to a log.
+type logWriter struct {
+	log    *idLog
+	stream string
+	writes redis.Pipeliner
+	block  entryWriter
+}
+
+// continueLog starts from the open block.
+func (t *turn) continueLog() logWriter {
+	w := logWriter{log: &t.head.IDs, stream: t.keys.ids, writes: t.writes, block: entryWriter{data: []byte(t.head.openBlock)}}
+	for entries := readEntries(t.head.openBlock); entries.next(); {
+		w.block.period, w.block.plan = entries.period, entries.plan
+	}
+	return w
+}
+
+// add returns what an index needs to know about the new entry.
+func (w *logWriter) add(ctx context.Context, key *hashedKey, d *Decision) located {
+	l, at := w.log, located{hash: key.hash, block: w.log.Open}
+	w.block.add(&key.key, d)
+	l.Next, l.Sum = l.Next+1, addToSum(l.Sum, key.hash, l.Open)
+	if l.Next-l.Open >= blockEntries || len(w.block.data) >= blockBytes {
+		w.writes.XAdd(ctx, &redis.XAddArgs{Stream: w.stream, ID: streamID(l.Open), Values: []any{"entries", w.block.data}})
+		l.Open, w.block = l.Next, entryWriter{data: make([]byte, 0, len(w.block.data)+64), scratch: w.block.scratch}
+	}
+	return at
+}
+
+// finish stores the open block and forgets the blocks wholly outside the window.
+func (w *logWriter) finish(ctx context.Context, k keys) {
+	w.writes.Set(ctx, k.openIDs, w.block.data, 0)
+	if oldest := w.log.Next - w.log.Window - (blockEntries - 1); oldest > w.log.Oldest {
+		w.writes.XTrimMinID(ctx, k.ids, streamID(oldest))
+		w.log.Oldest = oldest
+	}
+}
+
+func (m *Market) readBlocks(ctx context.Context, from redis.Cmdable, start int64) *redis.XMessageSliceCmd {
+	return from.XRangeN(ctx, m.keys.ids, streamID(start), "+", blocksPerRead)
+}
+
+// eachBlock visits h's blocks from the one at start on, the open one last. The
+// visitor returns the number after the block's last entry. The first reply may
+// have been read already.
+func (m *Market) eachBlock(ctx context.Context, conn *redis.Tx, h *head, start int64, reply *redis.XMessageSliceCmd,
+	visit func(start int64, entries string) (int64, error)) error {
+	for ; start < h.IDs.Open; reply = nil {
+		if reply == nil || len(reply.Val()) == 0 {
+			reply = m.readBlocks(ctx, conn, start)
+		}
+		blocks, err := reply.Result()
+		if err != nil {
+			return err
+		}
+		if len(blocks) == 0 {
+			break
+		}
+		for _, block := range blocks {
+			if start, err = streamNumber(block); err != nil {
+				return err
+			}
+			if start >= h.IDs.Open {
+				break
+			}
+			entries, _ := block.Values["entries"].(string)
+			if entries == "" {
+				return damaged("block " + block.ID + " of remembered decisions is empty")
+			}
+			if start, err = visit(start, entries); err != nil {
+				return err
+			}
+		}
+	}
+	_, err := visit(h.IDs.Open, h.openBlock)
+	return err
+}
+
+func streamNumber(entry redis.XMessage) (int64, error) {
+	number, err := strconv.ParseInt(strings.TrimSuffix(entry.ID, "-0"), 10, 64)
+	if err != nil {
+		return 0, damaged("stream entry " + entry.ID)
+	}
+	return number, nil
+}
+
+// remembered is a decision and its number in the log.
+type remembered struct {
+	*Decision
+	number int64
+}
+
+// collect puts into found the entries of a block that it has a place for. Blocks
+// must come in order, so that the last use of an id stands.
+func collect(found map[idKey]remembered, number int64, block string) (int64, error) {
+	entries := readEntries(block)
+	for ; entries.next(); number++ {
+		key := keyFrom(entries.key)
+		if _, wanted := found[key]; wanted {
+			d, err := entries.decision()
+			if err != nil {
+				return 0, err
+			}
+			found[key] = remembered{Decision: d, number: number}
+		}
+	}
+	return number, entries.err()
+}

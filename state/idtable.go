@@ -1,0 +1,123 @@
+package state
+
+import (
+	"math/bits"
+	"math/rand/v2"
+)
+
+// located says that the id with this hash is in the block that starts at a number.
+type located struct {
+	hash  uint64
+	block int64
+}
+
+const (
+	// A slot is a tag above the low bits of a block's number. The number wraps,
+	// but far later than a slot is swept away.
+	blockBits = 28
+	blockMask = 1<<blockBits - 1
+	// Shards grow and are swept one at a time, which keeps the pauses short.
+	shardBits = 6
+	// lookahead is how many slots are touched before any is used, so that their
+	// cache misses overlap.
+	lookahead = 64
+)
+
+// scatter keeps whoever chooses ids from choosing their places in the table.
+var scatter = rand.Uint64() | 1
+
+// idTable maps hashes to blocks in about 16 bytes an id, by linear probing.
+// Slots of forgotten blocks stay until their shard is full.
+type idTable struct {
+	shards [1 << shardBits]idShard
+	// touched keeps the compiler from dropping the reads that warm the cache.
+	touched uint64
+}
+
+type idShard struct {
+	slots []uint64 // 0 is free
+	used  int
+}
+
+func (t *idTable) place(hash uint64) (shard *idShard, tag uint64) {
+	hash *= scatter
+	return &t.shards[hash>>(64-shardBits)], (hash<<shardBits | 1<<blockBits) &^ blockMask
+}
+
+// home depends on the tag alone, so a shard can be rebuilt from its slots.
+func (s *idShard) home(tag uint64) int {
+	i, _ := bits.Mul64(tag&^blockMask, uint64(len(s.slots)))
+	return int(i)
+}
+
+func (t *idTable) touch(hash uint64) {
+	if s, tag := t.place(hash); len(s.slots) > 0 {
+		t.touched += s.slots[s.home(tag)]
+	}
+}
+
+// blockOf recovers a slot's block, which is below next.
+func blockOf(slot uint64, next int64) int64 { return next - int64((uint64(next)-slot)&blockMask) }
+
+// add records entries of a log whose blocks now lie from oldest to next.
+func (t *idTable) add(entries []located, oldest, next int64) {
+	for ; len(entries) > 0; entries = entries[min(lookahead, len(entries)):] {
+		part := entries[:min(lookahead, len(entries))]
+		for _, e := range part {
+			t.touch(e.hash)
+		}
+		for _, e := range part {
+			s, tag := t.place(e.hash)
+			if 4*s.used >= 3*len(s.slots) {
+				s.sweep(oldest, next)
+			}
+			s.put(tag | uint64(e.block)&blockMask)
+		}
+	}
+}
+
+func (s *idShard) put(slot uint64) {
+	i := s.home(slot)
+	for s.slots[i] != 0 {
+		if i++; i == len(s.slots) {
+			i = 0
+		}
+	}
+	s.slots[i] = slot
+	s.used++
+}
+
+// sweep drops forgotten slots and leaves the shard half full.
+func (s *idShard) sweep(oldest, next int64) {
+	live := s.slots[:0]
+	for _, slot := range s.slots {
+		if slot != 0 && blockOf(slot, next) >= oldest {
+			live = append(live, slot)
+		}
+	}
+	*s = idShard{slots: make([]uint64, 2*len(live)+8)}
+	for _, slot := range live {
+		s.put(slot)
+	}
+}
+
+// find reports every block from oldest on that may hold one of the keys.
+func (t *idTable) find(keys []hashedKey, oldest, next int64, suspect func(key *idKey, block int64)) {
+	for ; len(keys) > 0; keys = keys[min(lookahead, len(keys)):] {
+		part := keys[:min(lookahead, len(keys))]
+		for k := range part {
+			t.touch(part[k].hash)
+		}
+		for k := range part {
+			s, tag := t.place(part[k].hash)
+			for i := s.home(tag); len(s.slots) > 0 && s.slots[i] != 0; {
+				if slot := s.slots[i]; slot&^blockMask == tag && blockOf(slot, next) >= oldest {
+					suspect(&part[k].key, blockOf(slot, next))
+				}
+				if i++; i == len(s.slots) {
+					i = 0
+				}
+			}
+		}
+	}
+}
