@@ -110,6 +110,18 @@ func TestDecodeRefusesDamage(t *testing.T) {
 	}
 }
 
+func FuzzRecords(f *testing.F) {
+	const headerBytes = 61
+	f.Add(sampleFetch(2).RecordBatches[headerBytes:], int32(2))
+	f.Fuzz(func(t *testing.T, body []byte, count int32) {
+		var p page
+		err := p.appendRecords(&kmsg.RecordBatch{NumRecords: count, Records: body}, 0, 0)
+		if len(p.records)+len(p.headers) > len(body) || err != nil && !errors.Is(err, errMalformed) {
+			t.Errorf("%d records and %d headers from %d bytes: %v", len(p.records), len(p.headers), len(body), err)
+		}
+	})
+}
+
 func TestDecodeDoesNotAllocate(t *testing.T) {
 	fetched := sampleFetch(1000)
 	var p page

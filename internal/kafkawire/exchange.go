@@ -79,7 +79,7 @@ type exchange struct {
 	versions map[protocol.ApiKey]int16
 }
 
-func (e *exchange) ApiKey() protocol.ApiKey { return protocol.ApiKey(e.request.Key()) } //nolint:revive,staticcheck // kafka-go's spelling
+func (e *exchange) ApiKey() protocol.ApiKey { return protocol.ApiKey(e.request.Key()) }
 
 // Broker ignores kafka-go's view of the leaders, which errors do not refresh.
 func (e *exchange) Broker(protocol.Cluster) (protocol.Broker, error) {

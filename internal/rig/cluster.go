@@ -75,7 +75,7 @@ func (c *Cluster) running() *Redis {
 func (c *Cluster) Roles(key string) (master, replica *Redis) {
 	c.t.Helper()
 	slot := c.Slot(key)
-	ranges, err := c.running().Client.ClusterSlots(context.Background()).Result()
+	ranges, err := c.running().Client.ClusterSlots(context.Background()).Result() //nolint:staticcheck // CLUSTER SHARDS lists a failed master beside its successor
 	Check(c.t, err)
 	for _, span := range ranges {
 		if slot < span.Start || slot > span.End {

@@ -2,6 +2,7 @@ package rig
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -18,6 +19,7 @@ type Redis struct {
 	Dir       string
 	Client    *redis.Client // not logged in; it never retries
 	args      []string
+	ready     string // what it logs once it serves
 }
 
 // StartRedis starts a server that keeps nothing on disk, unless the lines of
@@ -30,36 +32,33 @@ func StartRedis(t TB, config ...string) *Redis {
 func startRedis(t TB, config []string, flags ...string) *Redis {
 	t.Helper()
 	server := Need(t, "redis-server")
-	r := &Redis{Port: FreePort(t), Dir: t.TempDir()}
+	r := &Redis{Port: FreePort(t), Dir: t.TempDir(), ready: "+monitor"}
 	r.Addr = Loopback(r.Port)
 	r.URL = "redis://" + r.Addr
 	file := filepath.Join(r.Dir, "redis.conf")
 	lines := append([]string{"bind 127.0.0.1", fmt.Sprint("port ", r.Port), fmt.Sprintf("dir %q", r.Dir)}, config...)
 	if len(flags) == 0 {
 		lines = append([]string{`save ""`, "repl-diskless-sync-delay 0"}, lines...)
+		r.ready = "eady to accept connections"
 	}
 	Check(t, os.WriteFile(file, []byte(strings.Join(lines, "\n")+"\n"), 0o600))
 	r.args = append([]string{server, file}, flags...)
 	r.Client = redis.NewClient(&redis.Options{Addr: r.Addr, MaxRetries: -1, DialerRetries: 1, Protocol: 2, DisableIdentity: true, ReadTimeout: Patience})
 	t.Cleanup(func() { _ = r.Client.Close() })
-	r.start(t, len(flags) > 0)
+	r.start(t)
 	return r
 }
 
-func (r *Redis) start(t TB, sentinel bool) {
+func (r *Redis) start(t TB) {
 	t.Helper()
 	r.Process = Start(t, Command(r.args[0], r.args[1:]...))
-	if sentinel {
-		r.WaitLog("+monitor")
-	} else {
-		r.WaitLog("eady to accept connections")
-	}
+	r.WaitLog(r.ready)
 }
 
 // Restart starts a stopped or killed server on its old port and files.
 func (r *Redis) Restart() {
 	r.t.Helper()
-	r.start(r.t, false)
+	r.start(r.t)
 }
 
 // Do runs a command that must succeed.
@@ -67,7 +66,7 @@ func (r *Redis) Do(args ...any) any {
 	r.t.Helper()
 	Retry(r.t, "Redis at "+r.Addr, func() error { return r.Client.Ping(context.Background()).Err() })
 	reply, err := r.Client.Do(context.Background(), args...).Result()
-	if err != nil && err != redis.Nil { //nolint:errorlint // go-redis returns it bare
+	if err != nil && !errors.Is(err, redis.Nil) {
 		r.t.Fatalf("Redis at %s: %v: %v", r.Addr, args, err)
 	}
 	return reply
