@@ -17,6 +17,8 @@ type cache struct {
 	at       mark
 	restored int64
 	stopped  bool
+	// replicated is this process's last commit that replicas acknowledged.
+	replicated mark
 }
 
 func (m *Market) setPlan(plan *engine.Plan, upload string) {
@@ -61,14 +63,15 @@ func (m *Market) prepare(ctx context.Context, conn *redis.Tx) (*head, error) {
 func (m *Market) catchUp(ctx context.Context, conn *redis.Tx, h *head, first *redis.XMessageSliceCmd) error {
 	c := &m.cache
 	if c.cells != nil && c.restored == h.Restored && c.at.Version >= h.Checkpoint.Trimmed {
-		had := c.at.Version
+		had := c.at
 		err := m.replay(ctx, conn, h.At, first)
 		if !errors.Is(err, errForked) {
 			return err
 		}
-		// Redis holds another history than the one this cache followed.
-		if h.stop == nil && had <= m.knownSoFar().version {
-			if err := m.halt(ctx, conn, forkedAt(had)); err != nil {
+		// Redis holds another history than the one this cache followed. When
+		// workers wait for replicas, that is a loss only at a point that they held.
+		if h.stop == nil && (m.store.replicas == 0 || had == c.replicated) {
+			if err := m.halt(ctx, conn, forkedAt(had.Version)); err != nil {
 				return err
 			}
 			return errCacheOld

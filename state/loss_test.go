@@ -125,6 +125,24 @@ func TestACommitCountsOnlyOnceReplicasHoldIt(t *testing.T) {
 	equal(t, "used", usage(t, store, "m")["r"].Used.Units, 2)
 }
 
+func TestLosingACommitThatNoReplicaHeldStopsNothing(t *testing.T) {
+	store, forget := lossy(t)
+	worker := (&Store{client: store.client, replicas: 1}).Market("m")
+	unreplicated := delivery{source: "s", asks: arrivals("a", 1, "r")}
+	if _, err := unreplicated.try(t, worker); err == nil {
+		t.Fatal("a commit counted without a replica")
+	}
+	forget()
+	// Another worker's commit takes the same version, and its offsets say so.
+	b, err := delivery{source: "other", asks: arrivals("b", 1, "r")}.try(t, store.Market("m"))
+	rig.Check(t, err)
+	worker.Expect("other", b.Version)
+	if _, err := unreplicated.try(t, worker); errors.Is(err, ErrStopped) {
+		t.Fatal(err)
+	}
+	equal(t, "used", usage(t, store, "m")["r"].Used.Units, 2)
+}
+
 func TestAFullRedisCommitsNothing(t *testing.T) {
 	server, store := startRedis(t)
 	m := store.Market("m")

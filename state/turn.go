@@ -239,6 +239,7 @@ func (m *Market) awaitReplicas(ctx context.Context, conn *redis.Tx, version int6
 		if got < int64(want) {
 			return fmt.Errorf("only %d of %d Redis replicas acknowledged the commit", got, want)
 		}
+		m.cache.replicated = m.cache.at
 	}
 	m.Expect("", version)
 	return nil

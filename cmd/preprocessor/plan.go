@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"earmark/internal/cli"
@@ -20,6 +21,10 @@ type planCommand struct {
 func (c *planCommand) Run(ctx context.Context) error {
 	if err := planning.CheckMarket(c.Market); err != nil {
 		return cli.BadInput(err)
+	}
+	if os.Getenv("GOGC") == "" {
+		// A plan is a few huge arrays without pointers, so collecting early is nearly free.
+		debug.SetGCPercent(40)
 	}
 	job, err := c.Plan.Read(time.Now())
 	if err != nil {
