@@ -84,7 +84,7 @@ func TestReplayOfOnePartitionEqualsItsFile(t *testing.T) {
 
 		day.messages = day.messages[100:250]
 		part := day.decisions(t, "--arrivals", day.file(t))
-		at := func(i time.Duration) string { return start.Add(i * time.Second).Format(time.RFC3339) }
+		at := func(i int) string { return start.Add(time.Duration(i) * time.Second).Format(time.RFC3339) }
 		for _, limits := range [][]string{{"--from", at(100), "--to", at(250)}, {"--from-offsets", "100", "--to-offsets", "0:250"}} {
 			if !slices.Equal(part, day.decisions(t, slices.Concat(from, limits)...)) {
 				t.Errorf("%v differs from that part of the file", limits)
