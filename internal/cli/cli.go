@@ -47,7 +47,7 @@ func run(ctx context.Context, name, description string, grammar any, args []stri
 	)
 	command, err := parser.Parse(args)
 	if err != nil {
-		err = BadInput(fmt.Errorf("%w (see %s --help)", err, name))
+		err = BadInput(fmt.Errorf("%s (see %s --help)", hideSecrets(err.Error(), args), name))
 	} else if err = command.Run(); err == nil {
 		return 0
 	}

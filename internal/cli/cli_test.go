@@ -10,6 +10,7 @@ import (
 
 type testCommand struct {
 	SomeFile string
+	Password string
 	Count    int
 	fail     error
 }
@@ -32,6 +33,18 @@ func TestExitStatusAndOneLineError(t *testing.T) {
 		status := run(t.Context(), "tool", "", &testCommand{fail: test.fail}, strings.Fields(test.args), &stderr)
 		if status != test.status || stderr.String() != test.line {
 			t.Errorf("%q, %v: status %d and %q", test.args, test.fail, status, stderr.String())
+		}
+	}
+}
+
+func TestUsageErrorsHideSecrets(t *testing.T) {
+	for _, args := range []string{
+		"--password -s3cr3t", "--password --s3cr3t=s3cr3t", `--password -"s3cr3t`, "--password my s3cr3t", "--password=my s3cr3t",
+		"--pasword s3cr3t", "redis://u:s3cr3t@host", "redis://host?password=s3cr3t", "--count=redis://u:s3cr3t@host", "--count u:s3cr3t@host",
+	} {
+		var stderr strings.Builder
+		if status := run(t.Context(), "tool", "", new(testCommand), strings.Fields(args), &stderr); status != 2 || strings.Contains(stderr.String(), "s3cr3t") {
+			t.Errorf("%s: status %d and %q", args, status, stderr.String())
 		}
 	}
 }

@@ -52,7 +52,7 @@ func findHeader(lines *lineReader, fields schema) (header, error) {
 		return header{}, errEmpty
 	}
 	return header{}, fmt.Errorf("%w names the columns %s; the file begins %.60q",
-		errNoHeader, strings.Join(slices.Concat(fields.required, fields.optional[:1]), ","), first)
+		errNoHeader, strings.Join(slices.Concat(fields.required, fields.optional[:min(1, len(fields.optional))]), ","), first)
 }
 
 func splitHeader(line string, delimiter byte) header {

@@ -229,6 +229,12 @@ func TestLimits(t *testing.T) {
 	}
 }
 
+func TestSchemaWithoutOptionalFields(t *testing.T) {
+	if _, err := openTable(save(t, "other\n"), schema{required: []string{"id"}}); !errors.Is(err, errNoHeader) {
+		t.Fatalf("got %v", err)
+	}
+}
+
 func TestCallersErrorComesBackUnchanged(t *testing.T) {
 	stop := errors.New("stop")
 	if err := Arrivals(save(t, "id,eligible\n1,a\n"), func(*message.Arrival) error { return stop }); err != stop { //nolint:errorlint // not wrapped is the point
