@@ -56,15 +56,13 @@ func moveLeaders(r *run) {
 // expireRecords deletes records that no worker has read, as retention would
 // during a long stop. They are owed nothing; all after them are.
 func expireRecords(r *run) {
-	r.await("a record in the first partition", func() bool { return r.kafka.Ends(r.t, r.job.Arrivals)[0] > 0 })
 	r.drain()
 	count := len(r.workers)
 	r.stopWorkers(count)
 	expired := rig.Records(r.job.Arrivals, 1, fmt.Sprintf(`{"id":"expired","market":%q,"eligible":["r11"]}`, r.markets[0].name))
 	rig.Send(r.t, r.kafka.NewClient(r.t), expired...)
 	r.kafka.DeleteRecords(r.t, r.job.Arrivals, 0, expired[0].Offset+1)
-	r.load.resume()
-	r.await("a record after the deleted one", func() bool { return r.kafka.Ends(r.t, r.job.Arrivals)[0] > expired[0].Offset+1 })
+	r.load.resume() // its first record follows the deleted one
 	r.addWorkers(count)
 	r.awaitLog("records were deleted before they were read")
 }

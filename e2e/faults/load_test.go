@@ -15,7 +15,10 @@ import (
 	"earmark/internal/rig"
 )
 
-const batchInterval = 100 * time.Millisecond
+const (
+	batchInterval = 100 * time.Millisecond
+	meanBatch     = 30
+)
 
 // subject is what one decision answers.
 type subject struct {
@@ -45,7 +48,6 @@ type load struct {
 	markets []*market
 	sent    sent
 	history []arrival
-	size    int // messages in a batch, on average
 
 	batches atomic.Int64
 	failure atomic.Pointer[error]
@@ -53,7 +55,7 @@ type load struct {
 }
 
 func newLoad(r *run) *load {
-	l := &load{run: r, rng: rand.New(rand.NewPCG(r.seed, 2)), markets: slices.Clone(r.markets), size: 30,
+	l := &load{run: r, rng: rand.New(rand.NewPCG(r.seed, 2)), markets: slices.Clone(r.markets),
 		sent: sent{subjects: map[subject][]string{}, junk: map[string]string{}}}
 	r.t.Cleanup(func() {
 		if l.stop != nil {
@@ -63,16 +65,36 @@ func newLoad(r *run) *load {
 	return l
 }
 
+// connect returns a client that has written a record, and so knows the topic as
+// it is now and will not split a batch. It is idempotent and adds no repeats.
+func (l *load) connect() (client *kgo.Client) {
+	r, junk := l.run, l.junk(l.markets[0], true)
+	rig.Retry(r.t, "the load to start", func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), 15*time.Second)
+		defer cancel()
+		client = r.kafka.NewClient(r.t, kgo.ManualFlushing())
+		written := make(chan error, 1)
+		client.Produce(ctx, &kgo.Record{Topic: r.job.Arrivals, Value: []byte(junk)}, func(_ *kgo.Record, err error) { written <- err })
+		err := client.Flush(ctx)
+		if err == nil {
+			err = <-written
+		}
+		if err != nil {
+			r.logf("the load's client is replaced: %v", err)
+			client.Close()
+		}
+		return err
+	})
+	return client
+}
+
 func (l *load) resume() {
-	r := l.run
-	// The client is idempotent, so it adds no repeats of its own, and new, so it sees the topic as it is now.
-	client, partitions := r.kafka.NewClient(r.t, kgo.ManualFlushing()), len(r.kafka.Ends(r.t, r.job.Arrivals))
+	client, partitions := l.connect(), len(l.run.kafka.Ends(l.run.t, l.run.job.Arrivals))
 	ctx, cancel := context.WithCancel(context.Background())
 	var sender sync.WaitGroup
 	sender.Go(func() {
-		// A client that has yet to learn the topic may split a batch, so the first has one record.
-		for count := 1; ctx.Err() == nil; count = 1 + l.rng.IntN(2*l.size) {
-			l.send(client, int32(l.rng.IntN(partitions)), count)
+		for ctx.Err() == nil {
+			l.send(client, int32(l.rng.IntN(partitions)), 1+l.rng.IntN(2*meanBatch))
 			l.batches.Add(1)
 			time.Sleep(batchInterval)
 		}
@@ -89,6 +111,10 @@ func (l *load) pause() {
 		l.stop()
 		l.stop = nil
 	}
+	l.watch()
+}
+
+func (l *load) watch() {
 	if err := l.failure.Load(); err != nil {
 		l.run.t.Fatalf("sending the load: %v", *err)
 	}

@@ -86,6 +86,7 @@ func (r *run) violated(format string, args ...any) {
 func (r *run) await(what string, done func() bool) {
 	r.t.Helper()
 	rig.Eventually(r.t, what, func() bool {
+		r.load.watch()
 		r.watchWorkers()
 		return done()
 	})

@@ -101,8 +101,12 @@ func newScript(seed uint64) script {
 	if s.topology == "" {
 		s.topology = []topology{standalone, sentinel, cluster}[(seed/count+seed%count)%3]
 	}
+	allowed := appendOnly
+	if lead.needs&lossy != 0 {
+		allowed = 0 // a restart would find the lost commits in the log
+	}
 	others := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool {
-		return f.name == lead.name || f.needs&^appendOnly != 0 || f.only != "" && f.only != s.topology
+		return f.name == lead.name || f.needs&^allowed != 0 || f.only != "" && f.only != s.topology
 	})
 	order := rng.Perm(len(others))
 	s.faults = []fault{others[order[0]], lead, others[order[1]]}

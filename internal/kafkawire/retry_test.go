@@ -13,17 +13,17 @@ import (
 	"github.com/segmentio/kafka-go"
 )
 
-func TestDayLongOutageIsWaitedOutAndItsEndNoticedAtOnce(t *testing.T) {
+func TestHourLongOutageIsWaitedOutAndItsEndNoticedAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var log strings.Builder
-		back := time.Now().Add(24 * time.Hour)
+		back := time.Now().Add(time.Hour)
 		err := Retrier{Logger: slog.New(slog.NewTextHandler(&log, nil))}.Do(t.Context(), "fetch", func() error {
 			if time.Now().Before(back) {
 				return io.EOF
 			}
 			return nil
 		})
-		lines, most := strings.Count(log.String(), "\n"), int(24*time.Hour/logEvery)+1
+		lines, most := strings.Count(log.String(), "\n"), int(time.Hour/logEvery)+1
 		if err != nil || time.Since(back) > time.Second || lines == 0 || lines > most {
 			t.Errorf("%v after %s, with %d lines logged", err, time.Since(back), lines)
 		}

@@ -10,6 +10,11 @@ func dieWithParent(cmd *exec.Cmd) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 }
 
+func holdForks() (release func()) {
+	syscall.ForkLock.RLock()
+	return syscall.ForkLock.RUnlock
+}
+
 // Freeze stops the process until Thaw, as a long pause would.
 func (p *Process) Freeze() { p.Signal(syscall.SIGSTOP) }
 

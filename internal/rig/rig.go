@@ -100,17 +100,22 @@ func FreePort(t TB) int {
 		if err != nil {
 			continue
 		}
-		listener, err := net.Listen("tcp", Loopback(port))
-		if err != nil {
+		if !canListen(port) {
 			_ = twin.Close()
 			continue
 		}
-		_ = listener.Close()
 		t.Cleanup(func() { _ = twin.Close() })
 		return port
 	}
 	t.Fatalf("no free port")
 	return 0
+}
+
+func canListen(port int) bool {
+	// A child forked now would keep the listener open until its exec.
+	defer holdForks()()
+	listener, err := net.Listen("tcp", Loopback(port))
+	return err == nil && listener.Close() == nil
 }
 
 // Loopback returns the address of a local port.

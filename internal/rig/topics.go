@@ -61,12 +61,17 @@ func (k *Kafka) CreateTopic(t TB, name string, partitions int, settings ...strin
 	k.waitPartitions(t, name, partitions)
 }
 
-// DeleteTopic deletes a topic.
+// DeleteTopic deletes a topic and waits until the broker has heard, so that it
+// cannot pass for a new one of the same name.
 func (k *Kafka) DeleteTopic(t TB, name string) {
 	t.Helper()
 	_, err := k.Admin.DeleteTopic(context.Background(), name)
 	Check(t, err)
 	k.Client.PurgeTopicsFromClient(name)
+	Eventually(t, name+" to go", func() bool {
+		topics, err := k.Admin.ListTopics(context.Background(), name)
+		return err == nil && !topics.Has(name)
+	})
 }
 
 // GrowTopic raises a topic's number of partitions.
