@@ -87,13 +87,15 @@ func arrivalNumber(id []byte) int {
 
 // messages returns the first n arrivals.
 func (l *load) messages(n int) (ids, values [][]byte) {
-	next := l.traffic()
+	next, random := l.traffic(), rand.New(rand.NewPCG(5, 6))
 	var m message.Arrival
 	for i := range n {
 		m.ID, m.Market, m.Eligible = arrivalID(i), []byte(l.marketName(i)), m.Eligible[:0]
 		for _, r := range next() {
 			m.Eligible = append(m.Eligible, l.names[r])
 		}
+		// Producers do not sort by our index, and sorted input would flatter us.
+		random.Shuffle(len(m.Eligible), func(a, b int) { m.Eligible[a], m.Eligible[b] = m.Eligible[b], m.Eligible[a] })
 		ids, values = append(ids, m.ID), append(values, m.AppendJSON(make([]byte, 0, 176)))
 	}
 	return ids, values

@@ -57,9 +57,7 @@ func (s *stage) drain(ctx context.Context, ids, values [][]byte, profile string)
 	runtime.GC() // ours must not run during the measurement
 	total := float64(len(values))
 	processCPU, redisCPU, redisMemory := s.processCPU(), s.redis.CPU(), s.redisNumber("used_memory")
-	if profile != "" && s.httpAddr != "" {
-		go func() { _ = os.WriteFile(profile, s.get("/debug/pprof/profile?seconds=2"), 0o644) }()
-	}
+	s.profile(profile)
 	var result throughput
 	release()
 	began := time.Now()
@@ -88,6 +86,13 @@ func (s *stage) drain(ctx context.Context, ids, values [][]byte, profile string)
 		}
 	}
 	return result
+}
+
+// profile records the first worker's next seconds in a file, if one is named.
+func (s *stage) profile(file string) {
+	if file != "" && s.httpAddr != "" {
+		go func() { _ = os.WriteFile(file, s.get("/debug/pprof/profile?seconds=4"), 0o644) }()
+	}
 }
 
 func (s *stage) processCPU() (sum time.Duration) {

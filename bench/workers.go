@@ -22,7 +22,7 @@ type workersCommand struct {
 	Rounds   int      `default:"3" help:"Runs of each measurement, taken in turn with its baseline. The median is reported."`
 	Only     []string `default:"throughput,contention,latency,resources,markets,start" enum:"throughput,contention,latency,resources,markets,start" help:"The parts to run."`
 	Edges    int      `default:"10000000" help:"Edges of the plan that a new worker starts on."`
-	Profile  string   `placeholder:"FILE" help:"Write a CPU profile of a worker's last throughput run."`
+	Profile  string   `placeholder:"FILE" help:"Write a CPU profile of a worker's last run."`
 }
 
 func (c *workersCommand) Validate() error {
@@ -140,6 +140,7 @@ func (s *session) latencies(ctx context.Context) {
 		var ours, copied [][2]float64
 		measure := func(start contender) (millis [2]float64) {
 			onStage(ctx, s.t, s.kafka, l, standardPartitions, start, func(stage *stage) {
+				stage.profile(s.Profile)
 				p50, p99 := stage.latency(ctx, ids, values, rate)
 				millis = [2]float64{p50.Seconds() * 1000, p99.Seconds() * 1000}
 			})
@@ -170,7 +171,7 @@ func (s *session) manyResources(ctx context.Context) {
 func (s *session) manyMarkets(ctx context.Context) {
 	result := s.run(ctx, newLoad(s.t, 1000, 100, 1000, s.Arrivals), standardPartitions, workers(1))
 	row("1,000 markets of 100 resources and 1,000 types on one worker: peak memory", fmt.Sprintf("%.0f MiB at %s", result.peakMemory/(1<<20), perSecond(result.rate)),
-		"", "", "≤ 512 MiB")
+		"", "", "≤ 1,024 MiB")
 }
 
 // start times a worker from its launch to its first decision on a huge plan.

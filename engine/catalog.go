@@ -48,6 +48,9 @@ func NewCatalog(resources []Resource) (*Catalog, error) {
 		return nil, fmt.Errorf("%d resources are more than the limit of %d", len(resources), math.MaxInt32/2)
 	}
 	width := bits.Len(uint(len(resources))) + 1
+	if width <= 13 {
+		width++ // while the table fits a fast cache, fewer collisions are worth its size
+	}
 	c := &Catalog{resources: slices.Clone(resources), slots: make([]catalogSlot, 1<<width), shift: uint(64 - width)}
 	for r, resource := range resources {
 		if resource.ID == "" {

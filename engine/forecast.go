@@ -129,7 +129,11 @@ func hashSet(eligible []int32) uint64 {
 }
 
 func normalize(eligible []int32) []int32 {
-	slices.Sort(eligible)
+	if len(eligible) <= smallSet {
+		sortSmall(eligible)
+	} else {
+		slices.Sort(eligible)
+	}
 	return slices.Compact(eligible)
 }
 
@@ -139,4 +143,18 @@ func roomFor[T any](s []T, more int) []T {
 		return s
 	}
 	return slices.Grow(s, len(s)+more)
+}
+
+const smallSet = 24
+
+// sortSmall is an insertion sort without branches on the values. It does more
+// work than slices.Sort, but that mispredicts once for nearly every element.
+func sortSmall(set []int32) {
+	for i := 1; i < len(set); i++ {
+		carried := set[i]
+		for j, r := range set[:i] {
+			set[j], carried = min(r, carried), max(r, carried)
+		}
+		set[i] = carried
+	}
 }

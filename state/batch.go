@@ -2,6 +2,8 @@ package state
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"time"
 
 	"earmark/engine"
@@ -15,7 +17,6 @@ const mergedRequests = 8192
 type Request struct {
 	ID      []byte
 	Release bool
-	Arrival engine.Arrival
 	Offset  int64
 	// Millis is the record's Kafka time.
 	Millis int64
@@ -52,6 +53,8 @@ type Batch struct {
 	// Plan is the plan that the arrivals were recognised against.
 	Plan     *engine.Plan
 	Requests []Request
+	// Arrivals has one for each request. A release's is that of no resources.
+	Arrivals []engine.Arrival
 
 	Outcomes []Outcome
 	// Changes must be published with the decisions, ChangesPerDecision on each.
@@ -76,8 +79,11 @@ func (m *Market) Decide(ctx context.Context, b *Batch) error {
 	if len(b.Requests) == 0 {
 		return nil
 	}
+	if len(b.Arrivals) != len(b.Requests) {
+		return fmt.Errorf("a batch has %d requests and %d arrivals", len(b.Requests), len(b.Arrivals))
+	}
 	// Hashing happens here, outside the step that writers queue for.
-	b.keys = b.keys[:0]
+	b.keys = slices.Grow(b.keys[:0], len(b.Requests))
 	for i := range b.Requests {
 		r := &b.Requests[i]
 		b.keys = append(b.keys, hashed(keyOf(r.ID, false)))

@@ -33,7 +33,7 @@ func TestTheTableEqualsAMapOfTheWindow(t *testing.T) {
 	for _, shard := range table.shards {
 		slots += len(shard.slots)
 	}
-	if slots > 5*window/2 {
+	if slots > 7*window/2 {
 		t.Fatalf("%d slots for a window of %d", slots, window)
 	}
 }

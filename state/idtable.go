@@ -3,6 +3,8 @@ package state
 import (
 	"math/bits"
 	"math/rand/v2"
+	"slices"
+	"sync"
 )
 
 // located says that the id with this hash is in the block that starts at a number.
@@ -26,7 +28,7 @@ const (
 // scatter keeps whoever chooses ids from choosing their places in the table.
 var scatter = rand.Uint64() | 1
 
-// idTable maps hashes to blocks in about 16 bytes an id, by linear probing.
+// idTable maps hashes to blocks in 16 to 24 bytes an id, by linear probing.
 // Slots of forgotten blocks stay until their shard is full.
 type idTable struct {
 	shards [1 << shardBits]idShard
@@ -87,16 +89,27 @@ func (s *idShard) put(slot uint64) {
 	s.used++
 }
 
-// sweep drops forgotten slots and leaves the shard half full.
+// survivors is scratch space for sweeps.
+var survivors = sync.Pool{New: func() any { return new([]uint64) }}
+
+// sweep drops forgotten slots and leaves the shard a third to a half full. Once
+// the window has filled, it keeps the memory that it has.
 func (s *idShard) sweep(oldest, next int64) {
-	live := s.slots[:0]
+	scratch := survivors.Get().(*[]uint64)
+	defer survivors.Put(scratch)
+	*scratch = slices.Grow((*scratch)[:0], len(s.slots))
+	live, kept := (*scratch)[:len(s.slots)], 0
 	for _, slot := range s.slots {
-		if slot != 0 && blockOf(slot, next) >= oldest {
-			live = append(live, slot)
-		}
+		// Without a branch, since which slots are live cannot be predicted.
+		live[kept] = slot
+		kept += int(min(slot, 1) &^ (uint64(blockOf(slot, next)-oldest) >> 63))
 	}
-	*s = idShard{slots: make([]uint64, 2*len(live)+8)}
-	for _, slot := range live {
+	if s.used = 0; len(s.slots) < 2*kept+8 || len(s.slots) > 4*kept+8 {
+		s.slots = make([]uint64, 3*kept+8)
+	} else {
+		clear(s.slots)
+	}
+	for _, slot := range live[:kept] {
 		s.put(slot)
 	}
 }

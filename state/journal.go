@@ -41,7 +41,8 @@ type checkpoint struct {
 
 // writeJournal queues the turn's changed cells and moves the head to next.
 func (t *turn) writeJournal(ctx context.Context, next mark) {
-	changed := t.cells.AppendChanges(nil)
+	changed := t.cells.AppendChanges(make([]byte, 0, t.cache.changedBytes))
+	t.cache.changedBytes = len(changed) + len(changed)/8
 	t.writes.XAdd(ctx, &redis.XAddArgs{Stream: t.keys.journal, ID: streamID(next.Version),
 		Values: []any{"after", t.head.At.Nonce, "nonce", next.Nonce, "cells", changed}})
 	t.head.At = next

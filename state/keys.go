@@ -19,7 +19,6 @@ type keys struct {
 	pages   string // a hash of whole pages of cells
 	ids     string // a stream of blocks of recent decisions
 	openIDs string // the block that is not yet full
-	pending string // a hash of decisions whose offsets Kafka has not acknowledged
 	changes string // a stream of operators' changes
 	retired string // what resources outside the active plan had used
 	periods string // a list of finished periods
@@ -31,7 +30,7 @@ func keysOf(market string) keys {
 	return keys{
 		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn",
 		journal: p + "journal", pages: p + "pages", ids: p + "ids", openIDs: p + "ids.open",
-		pending: p + "pending", changes: p + "changes", retired: p + "retired", periods: p + "periods",
+		changes: p + "changes", retired: p + "retired", periods: p + "periods",
 	}
 }
 
@@ -42,6 +41,9 @@ func (k keys) planChunks(ref planRef) []string {
 	}
 	return names
 }
+
+// pending is a sorted set of a source's outcomes whose offsets Kafka has not acknowledged.
+func (k keys) pending(source string) string { return k.prefix + "pending:" + source }
 
 func (k keys) stagedIDs(upload string) string { return k.prefix + "ids.staged:" + upload }
 

@@ -66,7 +66,7 @@ func TestAWholeWindowIsRememberedAndLittleMore(t *testing.T) {
 		f.send(t, m, arrivals(fmt.Sprint(day, "-shift"), 7, "r")...)
 	}
 	for what, limit := range map[[2]string]int64{
-		{"xlen", k.ids}: 3, {"hlen", k.pending}: 1, {"xlen", k.changes}: 2,
+		{"xlen", k.ids}: 3, {"zcard", k.pending("feed")}: 1, {"xlen", k.changes}: 2,
 	} {
 		if size := server.Do(what[0], what[1]).(int64); size > limit {
 			t.Errorf("%s holds %d, over %d", what[1], size, limit)

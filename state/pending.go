@@ -3,8 +3,9 @@ package state
 import (
 	"context"
 	"encoding/binary"
-	"slices"
 	"strconv"
+
+	"github.com/redis/go-redis/v9"
 )
 
 // position is a market's place in one source, which is a partition of a topic.
@@ -16,17 +17,16 @@ type position struct {
 	Acknowledged int64 `json:"acknowledged"`
 	// Newest is the latest record time seen, in milliseconds. A later record
 	// below Acknowledged proves that Kafka cut the log and reused the offset.
-	Newest  int64        `json:"newest"`
-	Pending []pendingRef `json:"pending,omitempty"`
-}
+	Newest int64 `json:"newest"`
 
-// pendingRef describes one field of the pending hash: a batch's outcomes.
-type pendingRef struct {
-	Field string `json:"field"`
-	First int64  `json:"first"`
-	Last  int64  `json:"last"`
-	// Announces is the last change that was published with the batch.
-	Announces int64 `json:"announces,omitempty"`
+	// Held is the offset after the last held outcome, and Span the most offsets
+	// that one held batch covers. Together they say which batches to read.
+	Held int64 `json:"held"`
+	Span int64 `json:"span"`
+	// Announces is the last change that went out with the batch ending before
+	// offset AnnouncedBy, or 0.
+	Announces   int64 `json:"announces,omitempty"`
+	AnnouncedBy int64 `json:"announced_by,omitempty"`
 }
 
 // pendingEntry is the outcome at one offset. An unknown release has no decision.
@@ -70,58 +70,53 @@ func parsePending(text string, into map[int64]pendingEntry) error {
 	return entries.err()
 }
 
-// hold keeps a batch's outcomes until its offsets are acknowledged.
+// hold keeps a batch's outcomes, scored by its last offset, until that is
+// acknowledged. The head lists no batches, so it stays small however many wait.
 func (t *turn) hold(ctx context.Context, source string, w *pendingWriter, announces int64) {
 	if len(w.steps) == 0 {
 		return
 	}
 	p := t.head.position(source)
-	field := source + "@" + strconv.FormatInt(t.version, 10) + "+" + strconv.FormatInt(w.first, 10)
-	p.Pending = append(p.Pending, pendingRef{Field: field, First: w.first, Last: w.last, Announces: announces})
+	p.Held, p.Span = max(p.Held, w.last+1), max(p.Span, w.last-w.first)
+	if p.Announces == 0 && announces > 0 {
+		p.Announces, p.AnnouncedBy = announces, w.last+1
+	}
 	value := make([]byte, 0, binary.MaxVarintLen64+len(w.steps)+len(w.entries.data))
-	t.writes.HSet(ctx, t.keys.pending, field, append(appendSized(value, w.steps), w.entries.data...))
+	t.writes.ZAdd(ctx, t.keys.pending(source), redis.Z{Score: float64(w.last), Member: append(appendSized(value, w.steps), w.entries.data...)})
 }
 
 // acknowledge drops the held batches that lie wholly below offset.
-func (t *turn) acknowledge(ctx context.Context, p *position, offset int64) {
-	p.Acknowledged = max(p.Acknowledged, offset)
-	var done []string
-	p.Pending = slices.DeleteFunc(p.Pending, func(ref pendingRef) bool {
-		if ref.Last >= p.Acknowledged {
-			return false
-		}
-		done = append(done, ref.Field)
-		t.head.Changes.Announced = max(t.head.Changes.Announced, ref.Announces)
-		return true
-	})
-	if len(done) > 0 {
-		t.writes.HDel(ctx, t.keys.pending, done...)
+func (t *turn) acknowledge(ctx context.Context, source string, offset int64) {
+	p := t.head.position(source)
+	if offset <= p.Acknowledged {
+		return
+	}
+	p.Acknowledged = offset
+	t.writes.ZRemRangeByScore(ctx, t.keys.pending(source), "-inf", strconv.FormatInt(offset-1, 10))
+	if p.Held <= offset {
+		p.Span = 0
+	}
+	if p.AnnouncedBy <= offset {
+		t.head.Changes.Announced = max(t.head.Changes.Announced, p.Announces)
+		p.Announces, p.AnnouncedBy = 0, 0
 	}
 }
 
-// held returns the outcomes kept for offsets near first to last, if any.
-func (t *turn) held(ctx context.Context, p *position, first, last int64) (map[int64]pendingEntry, error) {
-	var fields []string
-	for _, ref := range p.Pending {
-		if ref.First <= last && first <= ref.Last {
-			fields = append(fields, ref.Field)
-		}
-	}
-	if len(fields) == 0 {
+// held returns the outcomes kept for offsets near first to last, if any. It does
+// not see this turn's own, whose ids are known.
+func (t *turn) held(ctx context.Context, source string, first, last int64) (map[int64]pendingEntry, error) {
+	p := t.head.position(source)
+	if first >= p.Held {
 		return nil, nil
 	}
-	values, err := t.conn.HMGet(ctx, t.keys.pending, fields...).Result()
+	batches, err := t.conn.ZRangeArgs(ctx, redis.ZRangeArgs{Key: t.keys.pending(source), ByScore: true, Start: first, Stop: last + p.Span}).Result()
 	if err != nil {
 		return nil, err
 	}
 	entries := map[int64]pendingEntry{}
-	for _, value := range values {
-		// A field is absent if this turn added it, and then its ids are known,
-		// or if another commit dropped it, and then this one will conflict.
-		if text, ok := value.(string); ok {
-			if err := parsePending(text, entries); err != nil {
-				return nil, err
-			}
+	for _, batch := range batches {
+		if err := parsePending(batch, entries); err != nil {
+			return nil, err
 		}
 	}
 	return entries, nil

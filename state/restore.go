@@ -95,7 +95,7 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 		version = max(t.version, history.Version+1, now.UnixMicro())
 		staged.log.Window = h.IDs.Window
 		t.version, h.Restored, h.Seq, h.IDs = version, version, history.Decided, staged.log
-		t.writes.Unlink(ctx, t.keys.stopped, t.keys.ids, t.keys.pending)
+		t.writes.Unlink(ctx, t.keys.stopped, t.keys.ids)
 		t.writes.Set(ctx, t.keys.openIDs, staged.openBlock, 0)
 		if staged.log.Open > 1 {
 			if err := t.claimStaged(ctx, staged.stream); err != nil {
@@ -134,8 +134,9 @@ func (m *Market) stageLog(ctx context.Context, conn *redis.Tx, recent []*Publish
 }
 
 func (t *turn) restoreSources(ctx context.Context, backlogs map[string]Backlog) {
-	for _, p := range t.head.Sources {
-		p.Pending = nil
+	for source, p := range t.head.Sources {
+		t.writes.Unlink(ctx, t.keys.pending(source))
+		*p = position{Version: p.Version, Acknowledged: p.Acknowledged, Newest: p.Newest}
 	}
 	for source, backlog := range backlogs {
 		p := t.head.position(source)

@@ -15,9 +15,9 @@ import (
 type round struct {
 	batches []*Batch
 	blocks  *redis.XMessageSliceCmd // new to the index, read with the turn
-	// known holds the decisions that Redis remembers for these ids, and those
-	// made earlier in this round.
+	// known holds the decisions that Redis remembers for these ids.
 	known   map[idKey]remembered
+	fresh   freshIDs
 	retired *retiredLedger // read only if a release needs it
 	writer  logWriter
 	pending pendingWriter
@@ -37,6 +37,7 @@ func newRound(batches []*Batch) *round {
 
 func (r *round) recycle() {
 	clear(r.known)
+	r.fresh.reset(0)
 	r.batches, r.blocks, r.writer = nil, nil, logWriter{}
 	rounds.Put(r)
 }
@@ -61,7 +62,12 @@ func (r *round) apply(ctx context.Context, t *turn) error {
 	if err := t.recall(ctx, r.batches, r.known); err != nil {
 		return err
 	}
-	r.retired, r.writer, r.added = nil, t.continueLog(), r.added[:0]
+	requests := 0
+	for _, b := range r.batches {
+		requests += len(b.Requests)
+	}
+	r.fresh.reset(requests)
+	r.retired, r.writer, r.added = nil, t.continueLog(), slices.Grow(r.added[:0], requests)
 	for _, b := range r.batches {
 		if current(b) {
 			if err := r.decideBatch(ctx, t, b); err != nil {
@@ -82,8 +88,8 @@ func (r *round) apply(ctx context.Context, t *turn) error {
 func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 	p := t.head.position(b.Source)
 	p.Version = t.version
-	t.acknowledge(ctx, p, b.Acknowledged)
-	held, err := t.held(ctx, p, b.Requests[0].Offset, b.Requests[len(b.Requests)-1].Offset)
+	t.acknowledge(ctx, b.Source, b.Acknowledged)
+	held, err := t.held(ctx, b.Source, b.Requests[0].Offset, b.Requests[len(b.Requests)-1].Offset)
 	if err != nil {
 		return err
 	}
@@ -92,6 +98,9 @@ func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 	newest, keys, published := p.Newest, b.keys, 0
 
 	for i := range b.Requests {
+		if i%lookahead == 0 {
+			t.cells.Anticipate(b.Arrivals[i:min(i+lookahead, len(b.Arrivals))])
+		}
 		request, outcome := &b.Requests[i], &b.Outcomes[i]
 		arrivalKey, key := &keys[0], &keys[0]
 		if keys = keys[1:]; request.Release {
@@ -110,7 +119,7 @@ func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 			continue
 		}
 		settled := request.Offset < p.Acknowledged
-		if err := r.answer(ctx, t, request, &key.key, &arrivalKey.key, settled, outcome); err != nil {
+		if err := r.answer(ctx, t, request, &b.Arrivals[i], key, arrivalKey, settled, outcome); err != nil {
 			return err
 		}
 		switch outcome.Verdict {
@@ -118,7 +127,7 @@ func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 		case UnknownRelease:
 			r.pending.add(request.Offset, &key.key, nil)
 		case Decided:
-			r.known[key.key] = remembered{Decision: &outcome.Decision, number: t.head.IDs.Next}
+			r.fresh.put(key, remembered{Decision: &outcome.Decision, number: t.head.IDs.Next})
 			r.added = append(r.added, r.writer.add(ctx, key, &outcome.Decision))
 			fallthrough
 		case Repeated:
@@ -136,13 +145,20 @@ func (r *round) decideBatch(ctx context.Context, t *turn, b *Batch) error {
 	return nil
 }
 
+func (r *round) recall(key *hashedKey) remembered {
+	if found, ok := r.fresh.get(key); ok {
+		return found
+	}
+	return r.known[key.key]
+}
+
 // answer fills in the outcome of a request that is not held by its offset.
-func (r *round) answer(ctx context.Context, t *turn, request *Request, key, arrivalKey *idKey, settled bool, outcome *Outcome) error {
-	earlier := r.known[*key]
+func (r *round) answer(ctx context.Context, t *turn, request *Request, recognized *engine.Arrival, key, arrivalKey *hashedKey, settled bool, outcome *Outcome) error {
+	earlier := r.recall(key)
 	var arrival remembered
 	if request.Release {
 		// An id that was forgotten and came again may be released again.
-		if arrival = r.known[*arrivalKey]; arrival.number > earlier.number && !settled {
+		if arrival = r.recall(arrivalKey); arrival.number > earlier.number && !settled {
 			earlier = remembered{}
 		}
 	}
@@ -158,11 +174,12 @@ func (r *round) answer(ctx context.Context, t *turn, request *Request, key, arri
 		return nil
 	}
 	t.head.Seq++
-	*outcome = Outcome{Verdict: Decided, Decision: Decision{Period: t.head.Period, Plan: t.head.Plan.ID, Seq: t.head.Seq}}
+	*outcome = Outcome{Verdict: Decided}
+	outcome.Decision.Period, outcome.Decision.Plan, outcome.Decision.Seq = t.head.Period, t.head.Plan.ID, t.head.Seq
 	if request.Release {
 		return r.release(ctx, t, arrival.Decision, &outcome.Decision)
 	}
-	assign(t.cells, request.Arrival, &outcome.Decision)
+	assign(t.cells, *recognized, &outcome.Decision)
 	return nil
 }
 

@@ -114,8 +114,8 @@ func (d delivery) try(t *testing.T, m *Market) (*Batch, error) {
 					eligible = append(eligible, r)
 				}
 			}
-			b.Requests = append(b.Requests, Request{ID: []byte(a.id), Release: a.resources == nil,
-				Arrival: plan.Recognize(eligible, 0), Offset: d.offset + int64(i), Millis: d.millis})
+			b.Requests = append(b.Requests, Request{ID: []byte(a.id), Release: a.resources == nil, Offset: d.offset + int64(i), Millis: d.millis})
+			b.Arrivals = append(b.Arrivals, plan.Recognize(eligible, 0))
 		}
 		if err := m.Decide(t.Context(), b); !errors.Is(err, ErrPlanChanged) {
 			return b, err

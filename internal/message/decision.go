@@ -36,10 +36,31 @@ type Decision struct {
 // AppendJSON appends the decision's one encoding. Consumers may compare a
 // repeated decision byte for byte, so the encoding must never change.
 func (d *Decision) AppendJSON(dst []byte) []byte {
-	dst = appendString(append(dst, `{"id":`...), d.ID)
+	return d.appendAnswer(d.appendOrigin(appendString(append(dst, `{"id":`...), d.ID)))
+}
+
+// An Encoder writes what AppendJSON does, and is faster on a run of decisions
+// from one market and plan. The zero Encoder is ready.
+type Encoder struct {
+	market, period, plan string
+	origin               []byte
+}
+
+// Append appends d's encoding.
+func (e *Encoder) Append(dst []byte, d *Decision) []byte {
+	if e.origin == nil || d.Market != e.market || d.Period != e.period || d.Plan != e.plan {
+		*e = Encoder{market: d.Market, period: d.Period, plan: d.Plan, origin: d.appendOrigin(e.origin[:0])}
+	}
+	return d.appendAnswer(append(appendString(append(dst, `{"id":`...), d.ID), e.origin...))
+}
+
+func (d *Decision) appendOrigin(dst []byte) []byte {
 	dst = appendString(append(dst, `,"market":`...), d.Market)
 	dst = appendString(append(dst, `,"period":`...), d.Period)
-	dst = appendString(append(dst, `,"plan":`...), d.Plan)
+	return appendString(append(dst, `,"plan":`...), d.Plan)
+}
+
+func (d *Decision) appendAnswer(dst []byte) []byte {
 	dst = strconv.AppendInt(append(dst, `,"seq":`...), d.Seq, 10)
 	dst = appendString(append(dst, `,"status":`...), d.Status)
 	if d.Resource != "" {

@@ -45,7 +45,9 @@ func (p *pass) encode() []witness.Commit {
 }
 
 func (p *pass) encodeGroup(g *group) {
+	const usualBytes = 200
 	var decision message.Decision
+	p.encoded = slices.Grow(p.encoded, usualBytes*len(g.batch.Outcomes))
 	changes := g.batch.Changes
 	for i := range g.batch.Outcomes {
 		outcome, record, id := &g.batch.Outcomes[i], g.records[i], g.batch.Requests[i].ID
@@ -59,7 +61,7 @@ func (p *pass) encodeGroup(g *group) {
 		// The id is only read during AppendJSON, so it needs no copy.
 		published.Fill(&decision, unsafe.String(unsafe.SliceData(id), len(id)), g.name, &outcome.Decision)
 		start := len(p.encoded)
-		p.encoded = decision.AppendJSON(p.encoded)
+		p.encoded = p.encoder.Append(p.encoded, &decision)
 		out := producer.Record{Key: id, Value: slices.Clip(p.encoded[start:]), Headers: telemetry.TraceHeaders(record.Headers)}
 		if n := min(len(changes), state.ChangesPerDecision); n > 0 {
 			out.Headers = append(out.Headers, kafka.Header{Key: message.ChangesHeader, Value: published.ChangesHeader(g.name, changes[:n])})

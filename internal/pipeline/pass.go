@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"earmark/consumer"
+	"earmark/engine"
 	"earmark/internal/message"
 	"earmark/producer"
 	"earmark/state"
@@ -25,6 +26,12 @@ type group struct {
 	err error
 }
 
+// reserve spares the copies and page faults of growing step by step.
+func (g *group) reserve(records int) {
+	g.records, g.unknown = slices.Grow(g.records, records), slices.Grow(g.unknown, records)
+	g.batch.Requests, g.batch.Arrivals = slices.Grow(g.batch.Requests, records), slices.Grow(g.batch.Arrivals, records)
+}
+
 // pass is one attempt at some records, from their bytes to what to publish.
 type pass struct {
 	topic    string
@@ -37,6 +44,7 @@ type pass struct {
 	planless      error
 	planlessKnown bool
 
+	encoder    message.Encoder
 	encoded    []byte
 	decisions  []producer.Record
 	dead       []producer.Record
@@ -49,7 +57,7 @@ func (p *pass) reset() {
 		clear(g.records)
 		clear(g.batch.Requests)
 		kept := group{records: g.records[:0], unknown: g.unknown[:0], batch: g.batch}
-		kept.batch.Plan, kept.batch.Requests = nil, g.batch.Requests[:0]
+		kept.batch.Plan, kept.batch.Requests, kept.batch.Arrivals = nil, g.batch.Requests[:0], g.batch.Arrivals[:0]
 		// With many markets, any slot may once meet a large group; keeping
 		// them all would hold the largest size many times over.
 		if i >= parallelMarkets && cap(kept.records) > 64 {
@@ -68,6 +76,7 @@ func (p *pass) reset() {
 func (p *pass) sort(ctx context.Context, all *markets, topic string, records []consumer.Record) {
 	p.reset()
 	p.topic = topic
+	p.decisions = slices.Grow(p.decisions, len(records))
 	var g *group
 	for i := range records {
 		record := &records[i]
@@ -77,10 +86,17 @@ func (p *pass) sort(ctx context.Context, all *markets, topic string, records []c
 			continue
 		}
 		if g == nil || g.name != string(arrival.Market) {
-			g = p.groupOf(ctx, all, arrival.Market)
+			if g = p.groupOf(ctx, all, arrival.Market); len(p.groups) == 1 {
+				g.reserve(len(records) - i) // most batches have one market
+			}
 		}
 		if g.records = append(g.records, record); g.err == nil {
-			p.recognize(g, record, arrival)
+			p.request(g, record, arrival)
+		}
+	}
+	for _, g := range p.groups {
+		if g.err == nil {
+			g.batch.Plan.RecognizeAll(g.batch.Arrivals)
 		}
 	}
 	p.began = time.Now()
@@ -115,7 +131,7 @@ func (p *pass) groupOf(ctx context.Context, all *markets, market []byte) *group 
 	return g
 }
 
-func (p *pass) recognize(g *group, record *consumer.Record, arrival *message.Arrival) {
+func (p *pass) request(g *group, record *consumer.Record, arrival *message.Arrival) {
 	request := state.Request{ID: arrival.ID, Release: arrival.Release, Offset: record.Offset, Millis: record.Time.UnixMilli()}
 	start, catalog := len(p.eligible), g.batch.Plan.Catalog()
 	for _, id := range arrival.Eligible {
@@ -124,9 +140,7 @@ func (p *pass) recognize(g *group, record *consumer.Record, arrival *message.Arr
 		}
 	}
 	known := slices.Clip(p.eligible[start:])
-	if !arrival.Release {
-		request.Arrival = g.batch.Plan.Recognize(known, arrival.Time)
-	}
+	g.batch.Arrivals = append(g.batch.Arrivals, engine.Arrival{Eligible: known, Time: arrival.Time})
 	g.batch.Requests = append(g.batch.Requests, request)
 	g.unknown = append(g.unknown, int32(len(arrival.Eligible)-len(known)))
 }

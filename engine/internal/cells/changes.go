@@ -3,6 +3,9 @@ package cells
 import (
 	"encoding/binary"
 	"fmt"
+	"math/bits"
+	"slices"
+	"sync"
 )
 
 const (
@@ -15,12 +18,30 @@ const (
 // Changes and pages have one form: pairs of signed varints, holding a cell's
 // distance from the cell before it (the first, from 0) and its value.
 func appendCell(dst []byte, step int, value int64) []byte {
+	if s, v := zigzag(int64(step)), zigzag(value); s|v < 0x80 {
+		return append(dst, byte(s), byte(v))
+	}
 	return binary.AppendVarint(binary.AppendVarint(dst, int64(step)), value)
 }
 
-// AppendChanges appends the cells whose values have changed since Begin.
+func zigzag(x int64) uint64 { return uint64(x<<1) ^ uint64(x>>63) }
+
+func unzigzag(x uint64) int64 { return int64(x>>1) ^ -int64(x&1) }
+
+// AppendChanges appends the cells that were written since Begin.
 func (s *Store) AppendChanges(dst []byte) []byte {
 	previous := 0
+	// Where the bitmap is no longer than the list, walk it instead: cells in
+	// order have short steps, and are applied without cache misses.
+	if len(s.written) <= len(s.undo) {
+		for w, word := range s.written {
+			for ; word != 0; word &= word - 1 {
+				i := w<<6 + bits.TrailingZeros64(word)
+				dst, previous = appendCell(dst, i-previous, s.values[i]), i
+			}
+		}
+		return dst
+	}
 	for _, cell := range s.undo {
 		if value := s.values[cell.index]; value != cell.value {
 			dst = appendCell(dst, cell.index-previous, value)
@@ -45,30 +66,49 @@ func (s *Store) AppendPage(dst []byte, page int) []byte {
 
 // Apply writes the cells in changes or a page. After an error it has written none.
 func (s *Store) Apply(changes []byte) error {
-	if err := s.walk(changes, false); err != nil {
+	scratch := decoded.Get().(*[]original)
+	defer decoded.Put(scratch)
+	// No cell takes fewer than two bytes.
+	*scratch = slices.Grow((*scratch)[:0], len(changes)/2)
+	cells, err := s.decode(*scratch, changes)
+	if err != nil {
 		return err
 	}
-	return s.walk(changes, true)
-}
-
-func (s *Store) walk(changes []byte, write bool) error {
-	var index int64
-	for at := 0; at < len(changes); {
-		step, n := binary.Varint(changes[at:])
-		if n <= 0 {
-			return fmt.Errorf("damaged changes: no cell at byte %d", at)
+	for _, cell := range cells {
+		if cell.index < len(s.values) && !s.recording {
+			s.values[cell.index] = cell.value
+		} else if s.Get(cell.index) != cell.value {
+			s.Set(cell.index, cell.value)
 		}
-		value, m := binary.Varint(changes[at+n:])
-		if m <= 0 {
-			return fmt.Errorf("damaged changes: no value at byte %d", at+n)
-		}
-		if index += step; index < 0 || index >= int64(s.reserved)+MaxTail+PageSize {
-			return fmt.Errorf("damaged changes: cell %d at byte %d is out of range", index, at)
-		}
-		if write && s.Get(int(index)) != value {
-			s.Set(int(index), value)
-		}
-		at += n + m
 	}
 	return nil
+}
+
+// decoded is scratch space for Apply.
+var decoded = sync.Pool{New: func() any { return new([]original) }}
+
+func (s *Store) decode(cells []original, changes []byte) ([]original, error) {
+	var index int64
+	limit := uint64(s.reserved) + MaxTail + PageSize
+	for at := 0; at < len(changes); {
+		var step, value int64
+		size := 2
+		if at+1 < len(changes) && changes[at]|changes[at+1] < 0x80 {
+			step, value = unzigzag(uint64(changes[at])), unzigzag(uint64(changes[at+1]))
+		} else {
+			var n, m int
+			if step, n = binary.Varint(changes[at:]); n <= 0 {
+				return nil, fmt.Errorf("damaged changes: no cell at byte %d", at)
+			}
+			if value, m = binary.Varint(changes[at+n:]); m <= 0 {
+				return nil, fmt.Errorf("damaged changes: no value at byte %d", at+n)
+			}
+			size = n + m
+		}
+		if index += step; uint64(index) >= limit {
+			return nil, fmt.Errorf("damaged changes: cell %d at byte %d is out of range", index, at)
+		}
+		cells, at = append(cells, original{int(index), value}), at+size
+	}
+	return cells, nil
 }

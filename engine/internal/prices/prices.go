@@ -116,6 +116,9 @@ func (b *Board) Observe(a Arrival) {
 // Demand returns the arrivals that resource r could expect at the last refresh.
 func (b *Board) Demand(r int32) float64 { return float64(b.price(r).demand) }
 
+// Forecast returns the arrivals forecast for type t.
+func (b *Board) Forecast(t int32) float64 { return b.outlook.Counts[t] }
+
 func (b *Board) get(cell int) int64 { return b.cells.Get(b.header + cell) }
 
 func (b *Board) set(cell int, value int64) { b.cells.Set(b.header+cell, value) }

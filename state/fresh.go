@@ -1,0 +1,50 @@
+package state
+
+import (
+	"math/bits"
+	"slices"
+)
+
+// freshIDs holds the decisions of one round, so that an id which comes twice in
+// it is decided once. It reuses the keys' hashes and is a few bytes an id, where
+// a map took a tenth of the time for which a commit holds the market.
+type freshIDs struct {
+	slots   []int32 // an entry's index plus 1, or 0
+	entries []freshID
+}
+
+type freshID struct {
+	key *hashedKey
+	remembered
+}
+
+// reset makes room for so many entries.
+func (f *freshIDs) reset(entries int) {
+	size := 4 << bits.Len(uint(entries))
+	f.slots = slices.Grow(f.slots[:0], size)[:size]
+	clear(f.slots)
+	clear(f.entries)
+	f.entries = slices.Grow(f.entries[:0], entries)
+}
+
+func (f *freshIDs) slot(key *hashedKey) *int32 {
+	for i := key.hash * scatter >> 32; ; i++ {
+		slot := &f.slots[i&uint64(len(f.slots)-1)]
+		if *slot == 0 || *f.entries[*slot-1].key == *key {
+			return slot
+		}
+	}
+}
+
+func (f *freshIDs) put(key *hashedKey, r remembered) {
+	slot := f.slot(key)
+	f.entries = append(f.entries, freshID{key: key, remembered: r})
+	*slot = int32(len(f.entries))
+}
+
+func (f *freshIDs) get(key *hashedKey) (remembered, bool) {
+	if slot := *f.slot(key); slot > 0 {
+		return f.entries[slot-1].remembered, true
+	}
+	return remembered{}, false
+}
