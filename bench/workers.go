@@ -147,6 +147,7 @@ func (s *session) latencies(ctx context.Context) {
 			fmt.Fprintf(os.Stderr, "  p50 %.1f ms, p99 %.1f ms\n", millis[0], millis[1])
 			return millis
 		}
+		measure(passThrough) // the broker's compiler has not seen small batches yet
 		for range s.Rounds {
 			ours, copied = append(ours, measure(workers(1))), append(copied, measure(passThrough))
 		}

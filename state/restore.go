@@ -69,7 +69,7 @@ func (m *Market) Stop(ctx context.Context) (*Restoration, error) {
 }
 
 // Finish replaces the market's usage and memory with the history, in one step,
-// and lets workers go on.
+// and lets workers go on. It adds to the history the changes that only Redis knew.
 func (r *Restoration) Finish(ctx context.Context, history *History, now time.Time) error {
 	m := r.market
 	var staged stagedLog
@@ -185,6 +185,7 @@ func (t *turn) restoreLedger(ctx context.Context, history *History) error {
 		changes[i].AfterSeq = min(changes[i].AfterSeq, history.Decided)
 	}
 	changes = mergeChanges(history.Changes, changes)
+	history.Changes = changes
 	for _, c := range changes {
 		if !c.applyTo(t.cells) && (c.Kind == KindPause || c.Kind == KindResume) {
 			retired[c.Resource] = account{Paused: c.Kind == KindPause}.withUsed(retired[c.Resource].used())

@@ -106,7 +106,7 @@ func (p *partition) decide(ctx context.Context, work *pass, source string, ackno
 			continue
 		}
 		commit := func() error {
-			g.batch.Source, g.batch.Acknowledged = source, acknowledged
+			g.batch.Source, g.batch.Acknowledged, g.began = source, acknowledged, time.Now()
 			g.err = g.view.Decide(ctx, &g.batch)
 			return nil
 		}
@@ -120,26 +120,10 @@ func (p *partition) decide(ctx context.Context, work *pass, source string, ackno
 }
 
 func (p *partition) publish(ctx context.Context, work *pass) error {
-	confirm := func(ctx context.Context) error {
-		for _, g := range work.groups {
-			if g.err != nil {
-				continue
-			}
-			health, err := p.markets.check(ctx, g.name, g.view)
-			if err != nil {
-				return err
-			}
-			if !health.Stands(g.batch.Version) {
-				return errSuperseded
-			}
-		}
-		return nil
-	}
+	confirm := func(ctx context.Context) error { return p.confirm(ctx, work) }
 	if len(work.decisions) > 0 {
-		if time.Since(work.began) > trustedAge {
-			if err := confirm(ctx); err != nil {
-				return err
-			}
+		if err := confirm(ctx); err != nil {
+			return err
 		}
 		if err := p.assignments.Publish(ctx, work.decisions, confirm); err != nil {
 			return err
@@ -149,6 +133,23 @@ func (p *partition) publish(ctx context.Context, work *pass) error {
 		return nil
 	}
 	return p.deadLetters.PublishDead(ctx, work.dead)
+}
+
+// confirm asks Redis whether the commits that are no longer young still stand.
+func (p *partition) confirm(ctx context.Context, work *pass) error {
+	for _, g := range work.groups {
+		if g.err != nil || time.Since(g.began) <= trustedAge {
+			continue
+		}
+		health, err := p.markets.check(ctx, g.name, g.view)
+		if err != nil {
+			return err
+		}
+		if !health.Stands(g.batch.Version) {
+			return errSuperseded
+		}
+	}
+	return nil
 }
 
 // reactTo looks closer at the markets that failed.

@@ -21,7 +21,8 @@ type group struct {
 	view    *state.Market
 	records []*consumer.Record
 	batch   state.Batch
-	unknown []int32 // for each request, the eligible ids that the market lacks
+	unknown []int32   // for each request, the eligible ids that the market lacks
+	began   time.Time // of the commit
 	// err is why the records are not decided.
 	err error
 }
@@ -35,7 +36,6 @@ func (g *group) reserve(records int) {
 // pass is one attempt at some records, from their bytes to what to publish.
 type pass struct {
 	topic    string
-	began    time.Time
 	decoder  message.Decoder
 	groups   []*group
 	byMarket map[string]*group
@@ -99,7 +99,6 @@ func (p *pass) sort(ctx context.Context, all *markets, topic string, records []c
 			g.batch.Plan.RecognizeAll(g.batch.Arrivals)
 		}
 	}
-	p.began = time.Now()
 }
 
 func (p *pass) groupOf(ctx context.Context, all *markets, market []byte) *group {

@@ -52,7 +52,7 @@ func (r *Result) Text() string {
 			say("  %s: %s expected for a capacity of %s", names(b.Resources), humanize.Comma(b.Demand), humanize.Comma(b.Capacity))
 		}
 		if len(blocks) > listed {
-			say("  and %s more blocks", humanize.Comma(int64(len(blocks)-listed)))
+			say("  and %s more", humanize.Comma(int64(len(blocks)-listed)))
 		}
 	}
 	spare, reserved := unfilled(plan)
@@ -62,7 +62,7 @@ func (r *Result) Text() string {
 			say("  %s: %s of %s planned", cli.Text(plan.Catalog().Resource(i).ID), Number(plan.Planned(i)), Number(plan.Planned(i)+plan.Reserved(i)))
 		}
 		if len(spare) > listed {
-			say("  and %s more resources", humanize.Comma(int64(len(spare)-listed)))
+			say("  and %s more", humanize.Comma(int64(len(spare)-listed)))
 		}
 	}
 	if plan.Policy() == engine.Agnostic {

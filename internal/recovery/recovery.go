@@ -90,68 +90,50 @@ func Run(ctx context.Context, c Config) (*Result, error) {
 	case <-ctx.Done():
 		return nil, stillStopped(ctx.Err())
 	}
-	result, history, err := c.read(ctx, market)
+	t, err := c.read(ctx, market)
 	if err == nil {
-		err = restoration.Finish(ctx, history, time.Now())
+		err = restoration.Finish(ctx, &t.history, time.Now())
 	}
 	if err != nil {
 		return nil, stillStopped(err)
 	}
-	result.Excess, err = excess(ctx, market, history)
-	return result, err
+	plan, _, err := market.ActivePlan(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("the market is rebuilt, but reading it back failed: %w", err)
+	}
+	t.result.Excess = t.excess(plan.Catalog())
+	return &t.result, nil
 }
 
 func stillStopped(err error) error { return fmt.Errorf("%w; the market stays stopped", err) }
 
-func (c Config) read(ctx context.Context, market *state.Market) (*Result, *state.History, error) {
+func (c Config) read(ctx context.Context, market *state.Market) (*tally, error) {
 	summary, err := market.Summary(ctx)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	// Offsets come first: all that they cover is then in the topic that is read.
 	backlog, err := readBacklog(ctx, c)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	t := newTally(c.Market, summary.Period, summary.IDWindow, backlog)
 	bounds, err := consumer.Bounds(ctx, c.Client, c.Topics.Assignments)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	if err := readTopic(ctx, c.Client, consumer.Range{Topic: c.Topics.Assignments}, bounds, t.add); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 
-	result, history := t.finish()
+	result, _ := t.finish()
 	if latest := t.latestPeriod(); latest != "" && latest != summary.Period && c.Period != summary.Period {
-		return nil, nil, cli.BadInput(fmt.Errorf("the topic's latest period is %q but Redis is in %q: give --period, with --resources and --forecast, to say which is right",
+		return nil, cli.BadInput(fmt.Errorf("the topic's latest period is %q but Redis is in %q: give --period, with --resources and --forecast, to say which is right",
 			latest, summary.Period))
 	}
 	if !c.AllowGaps && t.cutByRetention(bounds, max(summary.Decided-result.Decided, result.Missing)) {
-		return nil, nil, fmt.Errorf("retention has deleted part of period %q from %s, so usage would be too low; --allow-gaps accepts that",
+		return nil, fmt.Errorf("retention has deleted part of period %q from %s, so usage would be too low; --allow-gaps accepts that",
 			summary.Period, c.Topics.Assignments)
 	}
-	return result, history, nil
-}
-
-// excess compares the topic's usage with the highest capacity that a resource
-// had in the period, since lowering a capacity takes nothing back.
-func excess(ctx context.Context, market *state.Market, history *state.History) ([]Excess, error) {
-	plan, _, err := market.ActivePlan(ctx)
-	if err != nil {
-		return nil, err
-	}
-	highest := map[string]int64{}
-	for _, change := range history.Changes {
-		highest[change.Resource] = max(highest[change.Resource], change.Capacity)
-	}
-	over := []Excess{}
-	for r := range int32(plan.Catalog().Len()) {
-		resource := plan.Catalog().Resource(r)
-		used, capacity := history.Used[resource.ID], max(resource.Capacity, highest[resource.ID])
-		if used.Units+min(used.Nanos, 1) > capacity {
-			over = append(over, Excess{ID: resource.ID, Capacity: capacity, Used: used.Float64()})
-		}
-	}
-	return over, nil
+	return t, nil
 }

@@ -36,13 +36,17 @@ type tally struct {
 	// that of each partition's first record.
 	began  time.Time
 	oldest map[int]time.Time
-	result Result
+	// lastAssigned is the seq of each resource's last assignment.
+	lastAssigned map[string]int64
+
+	result  Result
+	history state.History
 }
 
 func newTally(market, period string, window int64, b *backlog) *tally {
 	return &tally{market: market, period: period, window: window, backlog: b,
 		recent: newRecent(int(window) + reorderSlack), used: map[string]engine.Amount{}, changes: map[state.Change]bool{}, oldest: map[int]time.Time{},
-		result: Result{Market: market, Period: period, ConflictingIDs: []string{}}}
+		lastAssigned: map[string]int64{}, result: Result{Market: market, Period: period, ConflictingIDs: []string{}}}
 }
 
 func (t *tally) add(record *consumer.Record) error {
@@ -118,6 +122,9 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 	}
 	if d.Status == state.Assigned {
 		t.charge(d, 1)
+		for _, share := range d.Given() {
+			t.lastAssigned[share.Resource] = max(t.lastAssigned[share.Resource], d.Seq)
+		}
 	}
 	// A release counts only against an assignment that the topic shows, and once.
 	arrival, release := now, t.recent.find(subject{id: p.ID, release: !s.release})
@@ -158,7 +165,8 @@ func (t *tally) cutByRetention(bounds []consumer.Bound, missing int64) bool {
 }
 
 func (t *tally) finish() (*Result, *state.History) {
-	history := &state.History{Period: t.period, Decided: t.result.Decided, Used: t.used,
+	history := &t.history
+	*history = state.History{Period: t.period, Decided: t.result.Decided, Used: t.used,
 		Recent: t.recent.standing(), Backlogs: t.backlog.sources, Version: t.backlog.version,
 		Finished: slices.DeleteFunc(slices.Clone(t.periods), func(p string) bool { return p == t.period })}
 	// The window is counted in commit order, which the topic's only comes near.

@@ -10,6 +10,7 @@ import (
 	"earmark/consumer"
 	"earmark/engine"
 	"earmark/internal/message"
+	"earmark/state"
 )
 
 func tallyOf(t *testing.T, window int64, decisions ...message.Decision) *tally {
@@ -67,6 +68,17 @@ func TestTwoHistoriesBothCount(t *testing.T) {
 	want := map[string]engine.Amount{"r": {Units: 2}, "s": {Units: 1}}
 	if !reflect.DeepEqual(history.Used, want) || result.Conflicts != 1 || result.ConflictingIDs[0] != "a" || result.Missing != 1 {
 		t.Fatalf("%+v uses %v", result, history.Used)
+	}
+}
+
+func TestALoweredCapacityIsNoExcess(t *testing.T) {
+	sum := tallyOf(t, 1000, assignment("a", 1, "lowered"), assignment("b", 2, "lowered"), assignment("c", 3, "over"), assignment("d", 4, "over"))
+	_, history := sum.finish()
+	history.Changes = []state.Change{{Kind: state.KindPlan, AfterSeq: 2}, {Kind: state.KindCapacity, AfterSeq: 2, Resource: "lowered", Capacity: 1},
+		{Kind: state.KindCapacity, AfterSeq: 2, Resource: "over", Capacity: 1}}
+	catalog, err := engine.NewCatalog([]engine.Resource{{ID: "lowered", Capacity: 1}, {ID: "over", Capacity: 1}})
+	if got := sum.excess(catalog); err != nil || !reflect.DeepEqual(got, []Excess{{ID: "over", Capacity: 1, Used: 2}}) {
+		t.Fatalf("got %v, %v", got, err)
 	}
 }
 
