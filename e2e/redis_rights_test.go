@@ -37,6 +37,12 @@ func useRedisFully(t *testing.T, settings variables) {
 	wantDecided(t, k, worker)
 	settings.preprocess(t, "status")
 	wantCleanStop(t, worker)
+
+	// A redelivered message reads the outcomes held by offset.
+	k.SetOffset(t, "earmark", "arrivals", 0, k.Count(t, "arrivals")-1)
+	worker = rig.Start(t, settings.command(t, "worker"))
+	k.WaitCommitted(t, "earmark", "arrivals")
+	wantCleanStop(t, worker)
 }
 
 func TestRedisRightsAreAllUsed(t *testing.T) {

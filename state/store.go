@@ -35,8 +35,13 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	client := newClient(config)
 	if err := checkServers(ctx, client); err != nil {
 		_ = client.Close()
-		if config.TLS == nil && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)) {
-			err = fmt.Errorf("%w (the server hung up: does it need rediss://?)", err)
+		if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
+			// TLS 1.3 refuses a client after the handshake, and the reset can overtake the alert.
+			hint := "does it refuse, or need, a client certificate?"
+			if config.TLS == nil {
+				hint = "does it need rediss://?"
+			}
+			err = fmt.Errorf("%w (the server hung up: %s)", err, hint)
 		}
 		return nil, fmt.Errorf("cannot use Redis at %s: %w", strings.Join(config.Addrs, ","), err)
 	}
