@@ -75,6 +75,16 @@ func (c *Cluster) running() *Redis {
 func (c *Cluster) Roles(key string) (master, replica *Redis) {
 	c.t.Helper()
 	slot := c.Slot(key)
+	// While word of a failover spreads, a node can know of no master for the slot.
+	Eventually(c.t, "a master for the slot of "+key, func() bool {
+		master, replica = c.rolesNow(slot)
+		return master != nil
+	})
+	return master, replica
+}
+
+func (c *Cluster) rolesNow(slot int) (master, replica *Redis) {
+	c.t.Helper()
 	ranges, err := c.running().Client.ClusterSlots(context.Background()).Result() //nolint:staticcheck // CLUSTER SHARDS lists a failed master beside its successor
 	Check(c.t, err)
 	for _, span := range ranges {
@@ -88,9 +98,6 @@ func (c *Cluster) Roles(key string) (master, replica *Redis) {
 				replica = node
 			}
 		}
-	}
-	if master == nil {
-		c.t.Fatalf("slot %d has no master", slot)
 	}
 	return master, replica
 }
