@@ -23,13 +23,7 @@ func TestVectorsReconstruction(t *testing.T) {
 		t.Fatalf("%d vectors, error %v", len(vectors), err)
 	}
 	for i, v := range vectors {
-		c := smallCase{capacity: make([]int64, len(v.Capacity))}
-		for id, capacity := range v.Capacity {
-			c.capacity[vectorIndex(id)] = capacity
-		}
-		for _, row := range v.Forecast {
-			c.sets, c.counts = append(c.sets, vectorSet(row.Eligible)), append(c.counts, row.Count)
-		}
+		c := v.asCase()
 		p := c.plan(t, Reconstruct, 0)
 		for k, set := range c.sets {
 			d, got := decideSet(NewMarket(p), set...), map[int32]float64{}

@@ -36,14 +36,7 @@ func eachVector(t *testing.T, test func(t *testing.T, v exactVector, c smallCase
 		t.Fatalf("%d vectors, error %v", len(vectors), err)
 	}
 	for i, v := range vectors {
-		c := smallCase{capacity: make([]int64, len(v.Capacity))}
-		for id, capacity := range v.Capacity {
-			c.capacity[vectorIndex(id)] = capacity
-		}
-		for _, row := range v.Forecast {
-			c.sets, c.counts = append(c.sets, vectorSet(row.Eligible)), append(c.counts, row.Count)
-		}
-		t.Run(strconv.Itoa(i), func(t *testing.T) { test(t, v, c) })
+		t.Run(strconv.Itoa(i), func(t *testing.T) { test(t, v, v.asCase()) })
 	}
 }
 
@@ -138,4 +131,15 @@ func TestVectorsWaterfillSurprises(t *testing.T) {
 			}
 		}
 	})
+}
+
+func (v exactVector) asCase() smallCase {
+	c := smallCase{capacity: make([]int64, len(v.Capacity))}
+	for id, capacity := range v.Capacity {
+		c.capacity[vectorIndex(id)] = capacity
+	}
+	for _, row := range v.Forecast {
+		c.sets, c.counts = append(c.sets, vectorSet(row.Eligible)), append(c.counts, row.Count)
+	}
+	return c
 }

@@ -27,6 +27,11 @@ const (
 // errSuperseded sends a batch back to be decided again.
 var errSuperseded = errors.New("a market was stopped or restored before its decisions were published")
 
+// needsOperator tells a wait that only a recovery or a plan ends from a failure.
+func needsOperator(err error) bool {
+	return errors.Is(err, state.ErrStopped) || errors.Is(err, errNoPlans)
+}
+
 // partition handles one partition's batches.
 type partition struct {
 	*Worker
@@ -60,8 +65,8 @@ func (p *partition) settle(ctx context.Context, batch *consumer.Batch, records [
 	var reminder reminder
 	return backoff.RetryNotify(func() (err error) {
 		records, err = p.attempt(ctx, work, batch, records)
-		if p.shutdown.Err() != nil && (errors.Is(err, state.ErrStopped) || errors.Is(err, errNoPlans)) {
-			// Only an operator can help, so there is nothing to drain.
+		if p.shutdown.Err() != nil && needsOperator(err) {
+			// Waiting cannot help, so there is nothing to drain.
 			return backoff.Permanent(consumer.ErrRewind)
 		}
 		return stopIfPermanent(err)
@@ -72,7 +77,7 @@ func (p *partition) settle(ctx context.Context, batch *consumer.Batch, records [
 		if reminder.due() {
 			p.Logger.Warn("partition is waiting", "partition", batch.Partition, "offset", records[0].Offset, "cause", err.Error())
 		}
-		if !errors.Is(err, state.ErrStopped) && !errors.Is(err, errNoPlans) {
+		if !needsOperator(err) {
 			p.telemetry.Retry("redis")
 		}
 	})
