@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -35,7 +34,8 @@ func (s *session) latencies(ctx context.Context) {
 				ourRuns = append(ourRuns, s.measureLatency(ctx, trial{}, makeLoad, rate, s.Duration))
 				copiedRuns = append(copiedRuns, s.measureLatency(ctx, trial{baseline: passThrough}, makeLoad, rate, s.Duration))
 			}
-			ours, copied := medianRun(ourRuns), medianRun(copiedRuns)
+			byP99 := func(m millis) float64 { return m.p99 }
+			ours, copied := medianRun(ourRuns, byP99), medianRun(copiedRuns, byP99)
 			row(fmt.Sprintf("p99 latency with `%s` at %s, against the pass-through", l.plan.Policy(), perSecond(rate)),
 				ours.String(), copied.String(), times(ours.p99/copied.p99), fmt.Sprintf("≤ %.1f ms", 2*copied.p99+5))
 		}
@@ -46,11 +46,6 @@ func (s *session) latencies(ctx context.Context) {
 type millis struct{ p50, p99 float64 }
 
 func (m millis) String() string { return fmt.Sprintf("%.1f ms (median %.1f)", m.p99, m.p50) }
-
-func medianRun(runs []millis) millis {
-	slices.SortFunc(runs, func(a, b millis) int { return cmp.Compare(a.p99, b.p99) })
-	return runs[len(runs)/2]
-}
 
 // measureLatency makes the run a whole period, so that all of a policy's refreshes fall in it.
 func (s *session) measureLatency(ctx context.Context, setting trial, makeLoad loadMaker, rate float64, length time.Duration) (result millis) {

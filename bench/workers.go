@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -128,10 +129,11 @@ func times(ratio float64) string { return fmt.Sprintf("%.2f×", ratio) }
 func rateOf(r throughput) float64 { return r.rate }
 
 func median(runs []throughput, figure func(throughput) float64) float64 {
-	figures := make([]float64, len(runs))
-	for i, run := range runs {
-		figures[i] = figure(run)
-	}
-	slices.Sort(figures)
-	return figures[len(figures)/2]
+	return figure(medianRun(runs, figure))
+}
+
+// medianRun returns the run whose figure is the median.
+func medianRun[Run any](runs []Run, figure func(Run) float64) Run {
+	sorted := slices.SortedFunc(slices.Values(runs), func(a, b Run) int { return cmp.Compare(figure(a), figure(b)) })
+	return sorted[len(sorted)/2]
 }

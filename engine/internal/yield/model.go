@@ -35,7 +35,7 @@ type Model struct {
 	// Resource r has the prices from firstStage[r] up to firstStage[r+1].
 	firstStage []int32
 	timed      bool // some resource has a flight or is paced
-	tiered     bool
+	hasTiers   bool
 
 	// Traffic is measured by its volume: the sum of its arrivals' sizes.
 	mass [untimed + 1]float64 // of each group of rows
@@ -101,7 +101,7 @@ func (m *Model) layStages() {
 			paced++
 		}
 		m.timed = m.timed || r.Paced || r.From > 0 || r.To < 1
-		m.tiered = m.tiered || r.Tier != m.resources[0].Tier
+		m.hasTiers = m.hasTiers || r.Tier != m.resources[0].Tier
 	}
 	stages := int32(min(max(stageBudget/max(1, paced), 2), maxStages))
 	m.firstStage = make([]int32, len(m.resources)+1)

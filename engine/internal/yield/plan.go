@@ -134,7 +134,7 @@ func (p *Plan) reportUses(b *Board, o outlook, temperature float64) {
 // Plain reports whether every offer of the forecast costs 1 and is worth 1, and
 // no resource has a flight, a pace or a tier of its own.
 func (p *Plan) Plain() bool {
-	return !p.model.timed && !p.model.tiered && Plain(p.model.table.offers)
+	return !p.model.timed && !p.model.hasTiers && Plain(p.model.table.offers)
 }
 
 // Plain reports whether every offer costs 1 and is worth 1.

@@ -84,7 +84,7 @@ func (b *Board) Ask(r int32, room, cost, lead float64) (price, reserve float64) 
 // OnCourse reports whether resource r may leave arrivals to a later tier. Without tiers it may not.
 func (b *Board) OnCourse(r int32, used, capacity float64) bool {
 	m := b.model
-	if !m.tiered || b.get(arrivalsCell) < courseEvidence {
+	if !m.hasTiers || b.get(arrivalsCell) < courseEvidence {
 		return false
 	}
 	now, reliable := b.clock()

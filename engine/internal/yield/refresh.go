@@ -165,7 +165,7 @@ func (b *Board) finish(caution float64) {
 	place, end := b.sample.bounds()
 	for place < end {
 		b.offers, place = b.sample.read(b.offers[:0], place)
-		if b.model.tiered {
+		if b.model.hasTiers {
 			sortByTier(b.model.resources, b.offers)
 		}
 		s.addAnyTime(b.offers, each, 1, scramble(uint64(place)))

@@ -123,7 +123,7 @@ func (s *sweep) add(offers []Offer, arrivals, value, at float64, checkFlights bo
 	m := s.model
 	for len(offers) > 0 && arrivals > 0 {
 		size := len(offers)
-		if m.tiered {
+		if m.hasTiers {
 			size = 1
 			for size < len(offers) && m.resources[offers[size].Resource].Tier == m.resources[offers[0].Resource].Tier {
 				size++

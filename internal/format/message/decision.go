@@ -51,13 +51,7 @@ func (d *Decision) Charges() []Share {
 // AppendJSON appends the decision's one encoding. Consumers may compare a
 // repeated decision byte for byte, so the encoding must never change.
 func (d *Decision) AppendJSON(dst []byte) []byte {
-	dst = appendString(append(dst, `{"id":`...), d.ID)
-	dst = d.appendOrigin(dst)
-	dst = strconv.AppendInt(append(dst, `,"seq":`...), d.Seq, 10)
-	dst = appendString(append(dst, `,"status":`...), d.Status)
-	dst = d.appendCharges(dst)
-	dst = appendString(append(dst, `,"reason":`...), d.Reason)
-	return append(dst, '}')
+	return d.appendOutcome(d.appendOrigin(d.appendID(dst)))
 }
 
 // An Encoder writes what AppendJSON does, and is faster on a run of decisions
@@ -65,21 +59,6 @@ func (d *Decision) AppendJSON(dst []byte) []byte {
 type Encoder struct {
 	market, period, plan string
 	origin               []byte
-	status, reason       lastField
-}
-
-// lastField remembers the encoding of a field whose value seldom changes.
-type lastField struct {
-	value   string
-	encoded []byte
-}
-
-func (f *lastField) encode(prefix, value string) []byte {
-	if f.encoded == nil || f.value != value {
-		f.value = value
-		f.encoded = appendString(append(f.encoded[:0], prefix...), value)
-	}
-	return f.encoded
 }
 
 // Append appends d's encoding.
@@ -90,19 +69,23 @@ func (e *Encoder) Append(dst []byte, d *Decision) []byte {
 		e.plan = d.Plan
 		e.origin = d.appendOrigin(e.origin[:0])
 	}
-	dst = appendString(append(dst, `{"id":`...), d.ID)
-	dst = append(dst, e.origin...)
-	dst = strconv.AppendInt(append(dst, `,"seq":`...), d.Seq, 10)
-	dst = append(dst, e.status.encode(`,"status":`, d.Status)...)
-	dst = d.appendCharges(dst)
-	dst = append(dst, e.reason.encode(`,"reason":`, d.Reason)...)
-	return append(dst, '}')
+	return d.appendOutcome(append(d.appendID(dst), e.origin...))
 }
+
+func (d *Decision) appendID(dst []byte) []byte { return appendString(append(dst, `{"id":`...), d.ID) }
 
 func (d *Decision) appendOrigin(dst []byte) []byte {
 	dst = appendString(append(dst, `,"market":`...), d.Market)
 	dst = appendString(append(dst, `,"period":`...), d.Period)
 	return appendString(append(dst, `,"plan":`...), d.Plan)
+}
+
+func (d *Decision) appendOutcome(dst []byte) []byte {
+	dst = strconv.AppendInt(append(dst, `,"seq":`...), d.Seq, 10)
+	dst = appendString(append(dst, `,"status":`...), d.Status)
+	dst = d.appendCharges(dst)
+	dst = appendString(append(dst, `,"reason":`...), d.Reason)
+	return append(dst, '}')
 }
 
 func (d *Decision) appendCharges(dst []byte) []byte {

@@ -28,17 +28,22 @@ func closeInner(data []byte, i int) int {
 
 // scanPlainOffer reads the entry at a place in the eligible list, and returns its resource.
 func (o *Object) scanPlainOffer(data []byte, i, place int) (id []byte, next int) {
+	const (
+		resourceName = `"resource":`
+		valueName    = `"value":`
+		costName     = `"cost":`
+	)
 	offer := o.nextOffer(place)
 	var resource Value
 	for i++; ; i = skipSpace(data, i+1) {
 		// Comparisons with constants of a known length compile to a few instructions.
 		switch rest := data[i:]; {
-		case len(rest) > 11 && string(rest[:11]) == `"resource":`:
-			resource, i = scanScalar(data, skipSpace(data, i+11))
-		case len(rest) > 8 && string(rest[:8]) == `"value":`:
-			offer.value, i = scanScalar(data, skipSpace(data, i+8))
-		case len(rest) > 7 && string(rest[:7]) == `"cost":`:
-			offer.cost, i = scanScalar(data, skipSpace(data, i+7))
+		case len(rest) > len(resourceName) && string(rest[:len(resourceName)]) == resourceName:
+			resource, i = scanScalar(data, skipSpace(data, i+len(resourceName)))
+		case len(rest) > len(valueName) && string(rest[:len(valueName)]) == valueName:
+			offer.value, i = scanScalar(data, skipSpace(data, i+len(valueName)))
+		case len(rest) > len(costName) && string(rest[:len(costName)]) == costName:
+			offer.cost, i = scanScalar(data, skipSpace(data, i+len(costName)))
 		default:
 			return nil, giveUp
 		}

@@ -77,9 +77,7 @@ func (o *Object) readOffers() (_ []Offer, err error) {
 	for i := range o.rawOffers {
 		raw := &o.rawOffers[i]
 		offer := &o.offers[raw.place]
-		if raw.cost.Kind != Absent {
-			offer.Cost, err = raw.cost.term()
-		}
+		offer.Cost, err = raw.cost.term()
 		if err != nil {
 			return nil, fmt.Errorf("the offer for %.80q: cost %w", o.Eligible[raw.place], err)
 		}
