@@ -28,3 +28,17 @@ func (t *Telemetry) labelsOf(market, status, reason string) metric.MeasurementOp
 	t.series[key] = metric.WithAttributes(labels...)
 	return t.series[key]
 }
+
+// A subscription is the labels of a batch's measurement.
+type subscription struct{ topic, group string }
+
+// batchLabelsOf is labelsOf for the measurements of whole batches.
+func (t *Telemetry) batchLabelsOf(topic, group string) metric.MeasurementOption {
+	key := subscription{topic: topic, group: group}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.subscriptions[key] == nil {
+		t.subscriptions[key] = metric.WithAttributes(batchAttributes(topic, group)...)
+	}
+	return t.subscriptions[key]
+}

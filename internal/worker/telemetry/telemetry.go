@@ -60,13 +60,14 @@ type Telemetry struct {
 	instruments
 	latency *latencyHistogram
 
-	mu      sync.Mutex
-	labels  map[string]string // market name to label, for at most maxMarkets
-	series  map[series]metric.MeasurementOption
-	markets map[string]marketHealth
-	lags    map[int]int64
-	stalls  []notice.Stall
-	useful  int
+	mu            sync.Mutex
+	labels        map[string]string // market name to label, for at most maxMarkets
+	series        map[series]metric.MeasurementOption
+	subscriptions map[subscription]metric.MeasurementOption
+	markets       map[string]marketHealth
+	lags          map[int]int64
+	stalls        []notice.Stall
+	useful        int
 }
 
 // Start sets up the exporters that the environment asks for and begins to
@@ -77,13 +78,14 @@ func Start(ctx context.Context, cfg Config) (*Telemetry, error) {
 		return nil, errors.New("--pprof needs --http-addr")
 	}
 	t := &Telemetry{
-		logger:  cfg.Logger,
-		ready:   cfg.Ready,
-		latency: &latencyHistogram{start: time.Now()},
-		labels:  map[string]string{},
-		series:  map[series]metric.MeasurementOption{},
-		markets: map[string]marketHealth{},
-		lags:    map[int]int64{},
+		logger:        cfg.Logger,
+		ready:         cfg.Ready,
+		latency:       &latencyHistogram{start: time.Now()},
+		labels:        map[string]string{},
+		series:        map[series]metric.MeasurementOption{},
+		subscriptions: map[subscription]metric.MeasurementOption{},
+		markets:       map[string]marketHealth{},
+		lags:          map[int]int64{},
 	}
 	if t.logger == nil {
 		t.logger = slog.New(slog.DiscardHandler)

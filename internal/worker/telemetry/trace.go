@@ -37,20 +37,13 @@ func (t *Telemetry) StartBatch(ctx context.Context, topic, group string, partiti
 		return ctx, func(error) {}
 	}
 	began := time.Now()
-	attributes := []attribute.KeyValue{
-		attribute.String("messaging.system", "kafka"),
-		attribute.String("messaging.operation.name", "process"),
-		attribute.String("messaging.operation.type", "process"),
-		attribute.String("messaging.destination.name", topic),
-		attribute.String("messaging.consumer.group.name", group),
-	}
-	labels := metric.WithAttributes(attributes...)
+	labels := t.batchLabelsOf(topic, group)
 	t.consumed.Add(ctx, int64(len(records)), labels)
 
 	var span trace.Span
 	if t.tracer != nil {
 		ctx, span = t.tracer.Start(ctx, "process "+topic, trace.WithNewRoot(), trace.WithSpanKind(trace.SpanKindConsumer),
-			trace.WithAttributes(attributes...),
+			trace.WithAttributes(batchAttributes(topic, group)...),
 			trace.WithAttributes(
 				attribute.String("messaging.destination.partition.id", strconv.Itoa(partition)),
 				attribute.Int("messaging.batch.message_count", len(records)),
@@ -61,7 +54,7 @@ func (t *Telemetry) StartBatch(ctx context.Context, topic, group string, partiti
 	}
 	return ctx, func(err error) {
 		if err != nil {
-			labels = metric.WithAttributes(append(attributes, errorType(err))...)
+			labels = metric.WithAttributes(append(batchAttributes(topic, group), errorType(err))...)
 		}
 		t.processTime.Record(ctx, time.Since(began).Seconds(), labels)
 		if span == nil {
@@ -72,6 +65,16 @@ func (t *Telemetry) StartBatch(ctx context.Context, topic, group string, partiti
 			span.SetStatus(codes.Error, err.Error())
 		}
 		span.End()
+	}
+}
+
+func batchAttributes(topic, group string) []attribute.KeyValue {
+	return []attribute.KeyValue{
+		attribute.String("messaging.system", "kafka"),
+		attribute.String("messaging.operation.name", "process"),
+		attribute.String("messaging.operation.type", "process"),
+		attribute.String("messaging.destination.name", topic),
+		attribute.String("messaging.consumer.group.name", group),
 	}
 }
 
