@@ -79,40 +79,50 @@ func (p *page) decode(fetched *kmsg.FetchResponseTopicPartition, from int64) err
 	p.inflated.Reset()
 	aborts := newAborts(fetched.AbortedTransactions)
 	data := fetched.RecordBatches
-	for len(data) > magicAt && p.inflated.Len() < inflatedTarget+p.extra {
-		size := lengthEnd + int(binary.BigEndian.Uint32(data[lengthAt:]))
-		if size > len(data) {
-			break // a fetch may end in the middle of a batch
+	for p.inflated.Len() < inflatedTarget+p.extra {
+		batch := firstBatch(data)
+		if batch == nil {
+			break
 		}
 		before := len(p.records)
 		var err error
-		if data[magicAt] < 2 {
-			err = p.appendMessage(data[:size], int(fetched.Partition), from)
+		if batch[magicAt] < 2 {
+			err = p.appendMessage(batch, int(fetched.Partition), from)
 		} else {
-			err = p.appendBatch(data[:size], &aborts, int(fetched.Partition), from)
+			err = p.appendBatch(batch, &aborts, int(fetched.Partition), from)
 		}
 		if err != nil {
 			p.records = p.records[:before]
-			p.badEnd = endOf(data[:size])
+			p.badEnd = endOf(batch)
 			return err
 		}
 		// Compaction keeps a batch's last offset even when it removes every record.
-		p.next = max(p.next, endOf(data[:size]))
-		data = data[size:]
+		p.next = max(p.next, endOf(batch))
+		data = data[len(batch):]
 	}
 	return nil
+}
+
+// firstBatch returns the batch, or the message of an older format, that data starts
+// with. It returns nil if that is not whole: a fetch may end in the middle of one.
+func firstBatch(data []byte) []byte {
+	if len(data) <= magicAt {
+		return nil
+	}
+	size := lengthEnd + int(binary.BigEndian.Uint32(data[lengthAt:]))
+	if size > len(data) {
+		return nil
+	}
+	// A length that leaves out the format is damage, which decoding reports.
+	return data[:max(size, magicAt+1)]
 }
 
 // countRecords is a guess from the batches' headers, which are not checked yet.
 func countRecords(data []byte) (count int) {
 	limit := min(len(data)/leastRecordBytes, recordsLimit)
-	for len(data) >= batchHeaderBytes && data[magicAt] >= 2 {
-		size := lengthEnd + int(binary.BigEndian.Uint32(data[lengthAt:]))
-		if size > len(data) {
-			break
-		}
-		count += int(binary.BigEndian.Uint32(data[countAt:]))
-		data = data[size:]
+	for batch := firstBatch(data); len(batch) >= batchHeaderBytes && batch[magicAt] >= 2; batch = firstBatch(data) {
+		count += int(binary.BigEndian.Uint32(batch[countAt:]))
+		data = data[len(batch):]
 	}
 	return min(count, limit)
 }

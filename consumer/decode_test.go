@@ -108,6 +108,13 @@ func TestDecodeRefusesDamage(t *testing.T) {
 	if err := new(page).decode(fetched, 0); !errors.Is(err, errMalformed) {
 		t.Errorf("got %v", err)
 	}
+	for _, format := range []byte{0, 1, 2} {
+		fetched.RecordBatches = make([]byte, 100) // its length is 0
+		fetched.RecordBatches[magicAt] = format
+		if err := new(page).decode(fetched, 0); !errors.Is(err, errMalformed) {
+			t.Errorf("a batch of format %d and no length: got %v", format, err)
+		}
+	}
 }
 
 func FuzzRecords(f *testing.F) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"sync/atomic"
 	"time"
 
@@ -52,6 +51,9 @@ type fetcher struct {
 	// changed it is unchecked, until the log is seen to hold that batch still.
 	epoch     int32
 	unchecked bool
+	// shared is nil outside a group. It carries the next fetch if sharing is set.
+	shared  *sharedFetches
+	sharing bool
 }
 
 func newFetcher(client *kafka.Client, topic *kafkawire.Topic, partition int) *fetcher {
@@ -120,6 +122,12 @@ func (f *fetcher) fetch(ctx context.Context, into *page, from int64) error {
 			into.epoch = kafkawire.NoEpoch
 		}
 		f.epoch = into.epoch
+		// A partition that is behind needs large fetches. A quiet one would only
+		// add to the cost of each of the busy ones' requests.
+		f.sharing = f.shared != nil && len(into.records) > 0 && into.next >= into.end
+		if f.sharing {
+			f.shared.expect(f.partition)
+		}
 		if into.unpacked > 0 {
 			f.packing = min(float64(into.packed)/float64(into.unpacked), 1)
 		}
@@ -162,38 +170,22 @@ func (f *fetcher) checkLog(ctx context.Context, offset int64) error {
 	return nil
 }
 
+// request asks the partition's leader for records, which then point into buffer.
 func (f *fetcher) request(ctx context.Context, buffer *[]byte, from int64, maxBytes int) (*kmsg.FetchResponseTopicPartition, error) {
 	leader, err := f.topic.Leader(f.partition)
 	if err != nil {
 		return nil, err
 	}
-	partition := kmsg.NewFetchRequestTopicPartition()
-	partition.Partition = int32(f.partition)
-	partition.CurrentLeaderEpoch = f.topic.Epochs[f.partition] // a new leader refuses it, so no change goes unseen
-	partition.FetchOffset = from
-	partition.PartitionMaxBytes = int32(maxBytes)
-	request := kmsg.NewPtrFetchRequest()
-	request.Version = 13 // names the topic by id, so a recreated one is never read at the old offsets
-	if f.topic.UUID == [16]byte{} {
-		request.Version = 12
+	wanted := kmsg.NewFetchRequestTopicPartition()
+	wanted.Partition = int32(f.partition)
+	wanted.CurrentLeaderEpoch = f.topic.Epochs[f.partition] // a new leader refuses it, so no change goes unseen
+	wanted.FetchOffset = from
+	wanted.PartitionMaxBytes = int32(maxBytes)
+	to := route{client: f.client, topic: f.topic.Name, topicID: f.topic.UUID, leader: leader}
+	// A partition that has just been stopped must not fail the others' request.
+	if f.sharing && ctx.Err() == nil {
+		f.sharing = false
+		return f.shared.fetch(ctx, to, wanted, buffer)
 	}
-	request.MaxWaitMillis = int32(fetchWait.Milliseconds())
-	request.MinBytes = 1
-	request.MaxBytes = math.MaxInt32
-	request.IsolationLevel = int8(kafkawire.ReadCommitted)
-	request.Topics = []kmsg.FetchRequestTopic{{Topic: f.topic.Name, TopicID: f.topic.UUID, Partitions: []kmsg.FetchRequestTopicPartition{partition}}}
-	response, err := kafkawire.Do[*kmsg.FetchResponse](ctx, f.client, kafkawire.Call{Broker: leader, Request: request, Hold: fetchWait, Buffer: buffer})
-	switch {
-	case err != nil:
-		return nil, err
-	case response.ErrorCode != 0:
-		return nil, kafkawire.Code(response.ErrorCode)
-	case len(response.Topics) == 1 && len(response.Topics[0].Partitions) == 1:
-		fetched := &response.Topics[0].Partitions[0]
-		return fetched, kafkawire.Code(fetched.ErrorCode)
-	case response.ThrottleMillis > 0:
-		return nil, kafkawire.ThrottledFor(leader, time.Duration(response.ThrottleMillis)*time.Millisecond)
-	default:
-		return nil, kafkawire.ErrIncomplete
-	}
+	return to.fetchAlone(ctx, wanted, buffer)
 }

@@ -1,7 +1,6 @@
 package consumer
 
 import (
-	"encoding/binary"
 	"hash/crc32"
 	"slices"
 	"time"
@@ -38,14 +37,14 @@ func (p *page) appendWrapped(outer *kmsg.MessageV1, compression kafka.Compressio
 	}
 	first := len(p.records)
 	for len(data) > magicAt {
-		size := lengthEnd + int(binary.BigEndian.Uint32(data[lengthAt:]))
-		if size > len(data) {
+		message := firstBatch(data)
+		if message == nil {
 			return errMalformed
 		}
 		if len(p.records) == recordsLimit {
 			return errTooMany
 		}
-		inner, err := readMessage(data[:size])
+		inner, err := readMessage(message)
 		if err != nil {
 			return err
 		}
@@ -53,7 +52,7 @@ func (p *page) appendWrapped(outer *kmsg.MessageV1, compression kafka.Compressio
 			inner.Timestamp = outer.Timestamp
 		}
 		p.records = append(p.records, recordOf(&inner, partition))
-		data = data[size:]
+		data = data[len(message):]
 	}
 	// Inner offsets may be relative. The wrapper has the last one's real offset.
 	wrapped := p.records[first:]

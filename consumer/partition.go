@@ -23,6 +23,7 @@ func (g *generation) consume(fetching, handling context.Context, partition int) 
 		}
 		r := &reader{generation: g, fetcher: newFetcher(g.Client, g.topic, partition), place: start}
 		r.fetcher.epoch, r.fetcher.unchecked = start.epoch, true
+		r.fetcher.shared = &g.shared
 		err = r.run(fetching, handling)
 		cut, wasCut := errors.AsType[cutError](err)
 		switch {

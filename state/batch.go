@@ -76,6 +76,10 @@ type Batch struct {
 	Requests []Request
 	// Arrivals has one for each request. A release's is that of no resources.
 	Arrivals []engine.Arrival
+	// Linger is optional. If the batch is the first of its commit, Linger runs once
+	// that has the market's turn, and batches submitted meanwhile join the commit.
+	// It keeps other workers waiting, so it must return within milliseconds.
+	Linger func()
 
 	// Outcomes has one for each request, unless Due is set.
 	Outcomes []Outcome
@@ -170,6 +174,9 @@ func (m *Market) takeQueued(batches []*Batch) []*Batch {
 // takeLatecomers adds the batches that came during the wait for the turn, which
 // spares them a whole commit's wait.
 func (try *attempt) takeLatecomers(batches []*Batch) []*Batch {
+	if linger := batches[0].Linger; linger != nil {
+		linger()
+	}
 	try.mu.Lock()
 	defer try.mu.Unlock()
 	// One may have brought evidence of a loss, and the head was checked without it.
@@ -188,9 +195,6 @@ func (m *Market) commitQueued(ctx context.Context) {
 	if errors.Is(err, ErrNoPlan) {
 		err = ErrPlanChanged // the market was dropped under the batches
 	}
-	if err == nil {
-		m.index.extend(d.added, d.log)
-	}
 	d.batches[0].Conflicts, d.batches[0].Serial = receipt.conflicts, receipt.serial
 	for _, b := range d.batches {
 		switch {
@@ -205,5 +209,9 @@ func (m *Market) commitQueued(ctx context.Context) {
 			m.Expect(b.Source, b.Version)
 			b.done <- nil
 		}
+	}
+	// Only the next commit needs this, so the batches have not waited for it.
+	if err == nil {
+		m.index.extend(d.added, d.log)
 	}
 }

@@ -9,6 +9,10 @@ import (
 	"earmark/internal/testrig"
 )
 
+func batchFrom(source string, plan *engine.Plan) *Batch {
+	return &Batch{Source: source, Plan: plan, Requests: []Request{{ID: []byte(source)}}, Arrivals: []engine.Arrival{plan.Recognize([]int32{0}, 0)}}
+}
+
 // decideWithLatecomer submits a second batch while the first waits for the turn.
 func decideWithLatecomer(t *testing.T, beforeSecond func(*Market)) (first, second *Batch, secondErr error) {
 	server := testrig.StartRedis(t)
@@ -17,10 +21,7 @@ func decideWithLatecomer(t *testing.T, beforeSecond func(*Market)) (first, secon
 	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), Activation{Period: "day"})
 	plan, err := m.Plan(t.Context())
 	testrig.Check(t, err)
-	batchOf := func(source string) *Batch {
-		return &Batch{Source: source, Plan: plan, Requests: []Request{{ID: []byte(source)}}, Arrivals: []engine.Arrival{plan.Recognize([]int32{0}, 0)}}
-	}
-	first, second = batchOf("first"), batchOf("second")
+	first, second = batchFrom("first", plan), batchFrom("second", plan)
 	proxy.Set(&testrig.Trap{Fate: testrig.Delay, Match: func(request []byte) bool { return bytes.Contains(request, []byte("blpop")) },
 		Then: func(*testrig.Proxy) {
 			beforeSecond(m)
@@ -44,4 +45,17 @@ func TestALatecomersEvidenceOfALossIsCheckedBeforeItIsDecided(t *testing.T) {
 	if !errors.Is(err, ErrStopped) {
 		t.Errorf("got %v, want a stop for lost commits", err)
 	}
+}
+
+func TestABatchThatComesWhileTheFirstLingersSharesTheCommit(t *testing.T) {
+	t.Parallel()
+	m := open(t, Config{Addrs: []string{testrig.StartRedis(t).Addr}}).Market("m")
+	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), Activation{Period: "day"})
+	plan, err := m.Plan(t.Context())
+	testrig.Check(t, err)
+	first, second := batchFrom("first", plan), batchFrom("second", plan)
+	first.Linger = func() { m.Submit(second) }
+	testrig.Check(t, m.Decide(t.Context(), first))
+	equal(t, "the second batch's commit", second.Version, first.Version)
+	testrig.Check(t, m.Await(t.Context(), second))
 }

@@ -8,12 +8,17 @@ import (
 	"time"
 
 	"earmark/consumer"
+	"earmark/internal/convoy"
 	"earmark/state"
 )
 
-// parallelMarkets is how many markets one batch talks to at a time. A commit
-// needs a connection to itself, since WATCH covers a whole connection.
-const parallelMarkets = 16
+const (
+	// parallelMarkets is how many markets one batch talks to at a time. A commit
+	// needs a connection to itself, since WATCH covers a whole connection.
+	parallelMarkets = 16
+	// backlogPatience is how long a backlog waits for a partition that may be stuck or lost.
+	backlogPatience = 400 * time.Millisecond
+)
 
 // inParallel visits the markets in order, some at a time. The usual single market
 // needs no goroutine.
@@ -66,22 +71,26 @@ func (p *partition) loadPlans(ctx context.Context, work *workspace) {
 func (p *partition) commit(ctx context.Context, work *workspace, source string, batch *consumer.Batch) {
 	work.confirmed = time.Now()
 	ready := work.marketsWhere(isSound)
+	linger := func() { p.decoding.Wait(convoy.Moment) }
 	for _, m := range ready {
 		m.batch.Source = source
 		m.batch.CopyOf = p.CopyOf
 		m.batch.Acknowledged = batch.Committed
 		m.batch.Resumed = p.resumed
+		m.batch.Linger = linger
 		m.view.Submit(&m.batch)
 	}
-	p.convoy.arrive(p.number)
-	// Waiting pays only for many markets, and only a backlog can afford it.
+	p.backlogged.Arrive(p.number)
+	p.decoding.Arrive(p.number)
+	// Among many markets, one partition alone brings each only a few dozen arrivals
+	// for its commit. Only a backlog can afford to wait for more.
 	inConvoy := len(ready) > parallelMarkets && isBehind(batch)
 	if inConvoy {
-		p.convoy.wait(convoyPatience)
+		p.backlogged.Wait(backlogPatience)
 	}
 	inParallel(ready, func(m *marketBatch) { m.err = m.view.Await(ctx, &m.batch) })
 	if inConvoy {
-		p.convoy.expect(p.number)
+		p.backlogged.Expect(p.number)
 	}
 }
 

@@ -2,11 +2,11 @@ package pipeline
 
 import (
 	"context"
-	"runtime"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
+	"earmark/internal/convoy"
 	"earmark/producer"
 )
 
@@ -19,6 +19,8 @@ const sharedRecords = 2048
 // appends, and wake its readers for each.
 type outbox struct {
 	producer *producer.Producer
+	// convoy has the partitions that will have a parcel shortly.
+	convoy convoy.Convoy
 
 	mu      sync.Mutex
 	waiting []*parcel
@@ -32,15 +34,17 @@ type parcel struct {
 	sent    chan error // the outcome of a shared request
 }
 
-// publish is producer.Publish. The first parcel to come sends for all. It waits
-// for no company, and only lets the goroutines that can run now catch up.
-func (o *outbox) publish(ctx context.Context, records []producer.Record, confirm func(context.Context) error) error {
+// publish is producer.Publish for one input partition. The first parcel to come
+// waits a moment for those that are expected, and then sends for all.
+func (o *outbox) publish(ctx context.Context, partition int, records []producer.Record, confirm func(context.Context) error) error {
 	if len(records) > sharedRecords {
 		return o.producer.Publish(ctx, records, confirm)
 	}
 	own := &parcel{records: records, confirm: confirm, sent: make(chan error, 1)}
-	if first := o.add(own); first {
-		runtime.Gosched()
+	first := o.add(own)
+	o.convoy.Arrive(partition)
+	if first {
+		o.convoy.Wait(convoy.Moment)
 		parcels := o.take()
 		if len(parcels) == 1 {
 			return o.producer.Publish(ctx, records, confirm)

@@ -21,7 +21,7 @@ func (s *site) publishTogether(o *outbox, confirmA, confirmB func(context.Contex
 	o.add(new(parcel))
 	start := func(value string, confirm func(context.Context) error) <-chan error {
 		result := make(chan error, 1)
-		go func() { result <- o.publish(s.t.Context(), []producer.Record{{Value: []byte(value)}}, confirm) }()
+		go func() { result <- o.publish(s.t.Context(), 0, []producer.Record{{Value: []byte(value)}}, confirm) }()
 		return result
 	}
 	a, b := start("decision a", confirmA), start("decision b", confirmB)

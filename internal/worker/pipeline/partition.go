@@ -103,6 +103,12 @@ func (p *partition) attempt(ctx context.Context, work *workspace, batch *consume
 	if err := p.evicting(); err != nil {
 		return records, err
 	}
+	// A small batch costs less than its round trips, so the other partitions wait to share them.
+	if len(records) <= sharedRecords {
+		p.decoding.Expect(p.number)
+		p.assignments.convoy.Expect(p.number)
+		defer p.assignments.convoy.Arrive(p.number) // it may have nothing to publish
+	}
 	source := offsetnote.Source(batch.Topic, batch.TopicID, batch.Partition)
 	work.decoder.Shape = p.Shape
 	work.expectedMarkets = p.marketsBefore
@@ -142,7 +148,7 @@ func (p *partition) publish(ctx context.Context, work *workspace) error {
 			return err
 		}
 		p.waits.publishing(p.number, p.Topics.Assignments)
-		if err := p.assignments.publish(ctx, work.decisions, confirm); err != nil {
+		if err := p.assignments.publish(ctx, p.number, work.decisions, confirm); err != nil {
 			return err
 		}
 	}

@@ -21,6 +21,7 @@ import (
 	"github.com/cenkalti/backoff/v4"
 
 	"earmark/consumer"
+	"earmark/internal/convoy"
 	"earmark/internal/format/notice"
 	"earmark/internal/format/reshape"
 	"earmark/internal/kafka/kafkaconn"
@@ -55,12 +56,14 @@ type Config struct {
 // Worker decides the arrivals of the partitions that its group gives it.
 type Worker struct {
 	Config
-	telemetry   *telemetry.Telemetry
-	markets     *markets
-	carriers    carriers
-	convoy      convoy
-	assignments outbox
-	deadLetters *producer.Producer
+	telemetry *telemetry.Telemetry
+	markets   *markets
+	carriers  carriers
+	// Two kinds of partition are worth a wait before a commit: those that are decoding
+	// a small batch, and those that are behind on many markets.
+	decoding, backlogged convoy.Convoy
+	assignments          outbox
+	deadLetters          *producer.Producer
 
 	waits                  *waits
 	letters                letters

@@ -1,4 +1,4 @@
-package pipeline
+package convoy
 
 import (
 	"testing"
@@ -6,23 +6,25 @@ import (
 	"time"
 )
 
-func waitOf(c *convoy) time.Duration {
+const patience = time.Second
+
+func waitOf(c *Convoy) time.Duration {
 	began := time.Now()
-	c.wait(convoyPatience)
+	c.Wait(patience)
 	return time.Since(began)
 }
 
 func TestAConvoyLeavesWithItsLastPartition(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var c convoy
+		var c Convoy
 		if waited := waitOf(&c); waited != 0 {
 			t.Errorf("waited %s with nobody expected", waited)
 		}
 		for partition := range 3 {
-			c.expect(partition)
-			time.AfterFunc(time.Duration(partition)*time.Millisecond, func() { c.arrive(partition) })
+			c.Expect(partition)
+			time.AfterFunc(time.Duration(partition)*time.Millisecond, func() { c.Arrive(partition) })
 		}
-		c.arrive(7) // which nobody expected
+		c.Arrive(7) // which nobody expected
 		if waited := waitOf(&c); waited != 2*time.Millisecond {
 			t.Errorf("waited %s for a partition that took 2ms", waited)
 		}
@@ -31,11 +33,11 @@ func TestAConvoyLeavesWithItsLastPartition(t *testing.T) {
 
 func TestALostPartitionHoldsAConvoyBackOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var c convoy
-		c.expect(1)
-		for _, want := range []time.Duration{convoyPatience, 0} {
-			c.expect(0)
-			c.arrive(0)
+		var c Convoy
+		c.Expect(1)
+		for _, want := range []time.Duration{patience, 0} {
+			c.Expect(0)
+			c.Arrive(0)
 			if waited := waitOf(&c); waited != want {
 				t.Errorf("waited %s, want %s", waited, want)
 			}

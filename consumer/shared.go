@@ -1,0 +1,121 @@
+package consumer
+
+import (
+	"context"
+	"sync"
+
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"earmark/internal/convoy"
+	"earmark/internal/kafka/kafkawire"
+)
+
+// sharedBytes bounds the answer to a shared fetch. A partition that gets nothing
+// because of it makes its next fetch alone.
+const sharedBytes = 4 * fetchBytes
+
+// sharedFetches lets the partitions that keep up with their records ask each
+// leader in one request. Small fetches cost a broker far more than their records
+// do, and handlers that get their batches at one moment can share their own requests.
+type sharedFetches struct {
+	convoy convoy.Convoy
+
+	mu      sync.Mutex
+	waiting map[route]shares
+}
+
+// A share is one partition's part in a fetch.
+type share struct {
+	wanted kmsg.FetchRequestTopicPartition
+	buffer *[]byte
+	answer *kmsg.FetchResponseTopicPartition // nil if the broker left it out
+	done   chan error
+}
+
+// shares are those of one request, by partition.
+type shares map[int32]*share
+
+// expect says that a partition will fetch as soon as its batch is handled.
+func (s *sharedFetches) expect(partition int) { s.convoy.Expect(partition) }
+
+// fetch is route.fetchAlone. The first partition to come waits a moment for those
+// that are expected, and then asks for all.
+func (s *sharedFetches) fetch(ctx context.Context, to route, wanted kmsg.FetchRequestTopicPartition, buffer *[]byte) (*kmsg.FetchResponseTopicPartition, error) {
+	own := &share{wanted: wanted, buffer: buffer, done: make(chan error, 1)}
+	first := s.add(to, own)
+	s.convoy.Arrive(int(wanted.Partition))
+	if first {
+		s.convoy.Wait(convoy.Moment)
+		all := s.take(to)
+		if len(all) == 1 {
+			return to.fetchAlone(ctx, wanted, buffer)
+		}
+		err := all.fetch(ctx, to)
+		for _, share := range all {
+			share.done <- err
+		}
+	}
+	// There is no case for ctx: while partitions fetch, theirs all end together.
+	if err := <-own.done; err != nil {
+		return nil, err
+	}
+	if own.answer == nil {
+		return nil, kafkawire.ErrIncomplete
+	}
+	return own.answer, kafkawire.Code(own.answer.ErrorCode)
+}
+
+func (s *sharedFetches) add(to route, own *share) (first bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.waiting == nil {
+		s.waiting = map[route]shares{}
+	}
+	first = s.waiting[to] == nil
+	if first {
+		s.waiting[to] = shares{}
+	}
+	s.waiting[to][own.wanted.Partition] = own
+	return first
+}
+
+func (s *sharedFetches) take(to route) shares {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	all := s.waiting[to]
+	delete(s.waiting, to)
+	return all
+}
+
+var sharedBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// fetch makes the request, and gives each share its answer.
+func (all shares) fetch(ctx context.Context, to route) error {
+	wanted := make([]kmsg.FetchRequestTopicPartition, 0, len(all))
+	for _, share := range all {
+		wanted = append(wanted, share.wanted)
+	}
+	buffer := sharedBuffers.Get().(*[]byte)
+	defer sharedBuffers.Put(buffer)
+	answers, err := to.fetch(ctx, wanted, sharedBytes, buffer)
+	for i := range answers {
+		if share := all[answers[i].Partition]; share != nil {
+			share.keep(&answers[i])
+		}
+	}
+	return err
+}
+
+// keep copies the records to the share's own buffer, since one partition's
+// handler may hold them long after the others have fetched again.
+func (s *share) keep(answer *kmsg.FetchResponseTopicPartition) {
+	records := answer.RecordBatches
+	// A broker exceeds the size limits only for the first partition that has
+	// records (KIP-74). So here a batch that is cut off is no sign of damage.
+	if firstBatch(records) == nil {
+		records = nil
+	}
+	*s.buffer = append((*s.buffer)[:0], records...)
+	answer.RecordBatches = *s.buffer
+	s.answer = answer
+}
