@@ -102,3 +102,17 @@ func (d *adaptive) anticipate(arrivals []Arrival) (sum int64) {
 func (g *guarded) anticipate(arrivals []Arrival) int64 {
 	return g.shadow.anticipate(arrivals) + g.free.anticipate(arrivals)
 }
+
+// anticipate reads what choose needs of each eligible resource. The rest of a
+// long list would only push the start out of the cache again.
+func (y *yielder) anticipate(arrivals []Arrival) (sum int64) {
+	ledger := &y.market.ledger
+	for i := range arrivals {
+		eligible := arrivals[i].Eligible
+		for _, r := range eligible[:min(len(eligible), smallSet)] {
+			capacity := ledger.exactCapacity(r)
+			sum += capacity.Units + capacity.Nanos + y.board.Touch(r)
+		}
+	}
+	return sum
+}
