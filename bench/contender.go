@@ -22,6 +22,7 @@ type trial struct {
 	workers    int           // 1 by default
 	binary     string        // of the workers; this checkout's by default
 	flags      []string
+	env        []string // of the workers
 	// after, if set, runs once a backlog is drained.
 	after func(*stage, *throughput)
 }
@@ -87,7 +88,9 @@ func startWorkers(ctx context.Context, s *stage) {
 		address := testrig.Loopback(testrig.FreePort(s.t))
 		s.httpAddr = cmp.Or(s.httpAddr, address)
 		args := slices.Concat(s.job.WorkerFlags(), []string{"--redis-url", url, "--http-addr", address, "--pprof"}, s.flags)
-		s.processes = append(s.processes, testrig.Start(s.t, testrig.Command(binary, args...)))
+		command := testrig.Command(binary, args...)
+		command.Env = append(command.Env, s.env...)
+		s.processes = append(s.processes, testrig.Start(s.t, command))
 	}
 	s.kafka.WaitMembers(s.t, s.job.Group, len(s.processes))
 }

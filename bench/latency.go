@@ -54,10 +54,11 @@ func (s *session) measureLatency(ctx context.Context, setting trial, makeLoad lo
 	s.onStage(ctx, setting, func(stage *stage) {
 		file := fmt.Sprintf("%s-%.0f.trace", setting.load.plan.Policy(), rate)
 		defer stage.record(s.Profiles, file, fmt.Sprint("/debug/pprof/trace?seconds=", int(length.Seconds())))()
+		taken := watchHost()
 		p50, p99 := stage.latency(ctx, rate)
 		result = millis{p50: p50.Seconds() * 1000, p99: p99.Seconds() * 1000}
+		fmt.Fprintf(os.Stderr, "  %s: p99 %s; the host took %s\n", perSecond(rate), result, taken())
 	})
-	fmt.Fprintf(os.Stderr, "  %s: p99 %s\n", perSecond(rate), result)
 	return result
 }
 

@@ -15,9 +15,11 @@ import (
 func (s *session) smallMarkets(count int) *load { return newLoad(s.t, count, 100, 1000, s.Arrivals) }
 
 func (s *session) manyMarkets(ctx context.Context) {
-	results := s.inTurn(ctx, trial{load: newLoad(s.t, 1, 100, 1000, s.Arrivals)}, trial{load: s.standard}, trial{load: s.smallMarkets(500)})
+	many := s.smallMarkets(500)
+	results := s.inTurn(ctx, trial{load: s.smallMarkets(1)}, trial{load: s.standard}, trial{load: many}, trial{load: many, env: []string{"GOMEMLIMIT=512MiB"}})
 	rateRow("500 small markets, against the standard one", results[2], results[1], "≥ 0.4×")
 	rateRow("500 small markets, against one of them", results[2], results[0], "≥ 0.4×")
+	rateRow("500 small markets with GOMEMLIMIT at 512 MiB, against no limit", results[3], results[2], "")
 	row("Arrivals to a commit among them, and the worker's peak memory",
 		fmt.Sprintf("%.0f", median(results[2].ours, func(r throughput) float64 { return r.perCommit })), "",
 		mebibytes(median(results[2].ours, func(r throughput) float64 { return r.peakMemory })), "")

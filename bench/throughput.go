@@ -34,6 +34,7 @@ type throughput struct {
 	redisGrowth          float64 // bytes, once the trial's after has run
 	// handover is the seconds from telling a worker to stop until the others have answered.
 	handover float64
+	hostTook string
 }
 
 // fill writes the load inside a transaction, so that processes which are already
@@ -65,6 +66,7 @@ func (s *stage) drain(ctx context.Context, started func()) throughput {
 	started()
 	release()
 	began := time.Now()
+	taken := watchHost()
 	for done := 0.0; done < total; done = float64(s.kafka.Count(s.t, s.job.Assignments)) {
 		if ctx.Err() != nil || time.Since(began) > runLimit {
 			s.t.Fatalf("stopped after %.0f of %.0f arrivals: %s", done, total, s.processes[0].Log())
@@ -75,6 +77,7 @@ func (s *stage) drain(ctx context.Context, started func()) throughput {
 		time.Sleep(pollInterval)
 	}
 	result.rate = total / time.Since(began).Seconds()
+	result.hostTook = taken()
 	perArrival := func(d time.Duration) float64 { return float64(d.Microseconds()) / total }
 	result.redisCPU = perArrival(s.redisCPU() - redisBefore)
 	for i, cpu := range s.eachCPU() {

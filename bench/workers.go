@@ -75,8 +75,8 @@ func (s *session) run(ctx context.Context, setting trial) (result throughput) {
 		result = stage.drain(ctx, func() { saved = stage.record(s.Profiles, s.part+".pprof", "/debug/pprof/profile?seconds=4") })
 		saved()
 	})
-	fmt.Fprintf(os.Stderr, "  %s; CPU per arrival %.2f µs, in Redis %.2f µs; %.0f to a commit\n",
-		perSecond(result.rate), result.processCPU, result.redisCPU, result.perCommit)
+	fmt.Fprintf(os.Stderr, "  %s; CPU per arrival %.2f µs, in Redis %.2f µs; %.0f to a commit; the host took %s\n",
+		perSecond(result.rate), result.processCPU, result.redisCPU, result.perCommit, result.hostTook)
 	return result
 }
 
