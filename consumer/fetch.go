@@ -181,7 +181,7 @@ func (f *fetcher) request(ctx context.Context, buffer *[]byte, from int64, maxBy
 	wanted.CurrentLeaderEpoch = f.topic.Epochs[f.partition] // a new leader refuses it, so no change goes unseen
 	wanted.FetchOffset = from
 	wanted.PartitionMaxBytes = int32(maxBytes)
-	to := route{client: f.client, topic: f.topic.Name, topicID: f.topic.UUID, leader: leader}
+	to := target{client: f.client, topic: f.topic.Name, topicID: f.topic.UUID, leader: leader}
 	// A partition that has just been stopped must not fail the others' request.
 	if f.sharing && ctx.Err() == nil {
 		f.sharing = false

@@ -21,7 +21,7 @@ type sharedFetches struct {
 	convoy convoy.Convoy
 
 	mu      sync.Mutex
-	waiting map[route]shares
+	waiting map[target]shares
 }
 
 // A share is one partition's part in a fetch.
@@ -38,9 +38,9 @@ type shares map[int32]*share
 // expect says that a partition will fetch as soon as its batch is handled.
 func (s *sharedFetches) expect(partition int) { s.convoy.Expect(partition) }
 
-// fetch is route.fetchAlone. The first partition to come waits a moment for those
+// fetch is target.fetchAlone. The first partition to come waits a moment for those
 // that are expected, and then asks for all.
-func (s *sharedFetches) fetch(ctx context.Context, to route, wanted kmsg.FetchRequestTopicPartition, buffer *[]byte) (*kmsg.FetchResponseTopicPartition, error) {
+func (s *sharedFetches) fetch(ctx context.Context, to target, wanted kmsg.FetchRequestTopicPartition, buffer *[]byte) (*kmsg.FetchResponseTopicPartition, error) {
 	own := &share{wanted: wanted, buffer: buffer, done: make(chan error, 1)}
 	first := s.add(to, own)
 	s.convoy.Arrive(int(wanted.Partition))
@@ -65,11 +65,11 @@ func (s *sharedFetches) fetch(ctx context.Context, to route, wanted kmsg.FetchRe
 	return own.answer, kafkawire.Code(own.answer.ErrorCode)
 }
 
-func (s *sharedFetches) add(to route, own *share) (first bool) {
+func (s *sharedFetches) add(to target, own *share) (first bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.waiting == nil {
-		s.waiting = map[route]shares{}
+		s.waiting = map[target]shares{}
 	}
 	first = s.waiting[to] == nil
 	if first {
@@ -79,7 +79,7 @@ func (s *sharedFetches) add(to route, own *share) (first bool) {
 	return first
 }
 
-func (s *sharedFetches) take(to route) shares {
+func (s *sharedFetches) take(to target) shares {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	all := s.waiting[to]
@@ -90,7 +90,7 @@ func (s *sharedFetches) take(to route) shares {
 var sharedBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // fetch makes the request, and gives each share its answer.
-func (all shares) fetch(ctx context.Context, to route) error {
+func (all shares) fetch(ctx context.Context, to target) error {
 	wanted := make([]kmsg.FetchRequestTopicPartition, 0, len(all))
 	for _, share := range all {
 		wanted = append(wanted, share.wanted)

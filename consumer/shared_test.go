@@ -111,7 +111,7 @@ func TestASharedFetchGivesEachPartitionItsOwnRecordsOrError(t *testing.T) {
 			wanted.PartitionMaxBytes = fetchBytes
 			all[wanted.Partition] = &share{wanted: wanted, buffer: new([]byte)}
 		}
-		testrig.Check(t, all.fetch(t.Context(), route{client: client, topic: name, topicID: topic.UUID, leader: topic.Leaders[0]}))
+		testrig.Check(t, all.fetch(t.Context(), target{client: client, topic: name, topicID: topic.UUID, leader: topic.Leaders[0]}))
 		for partition, want := range map[int32]string{0: "first", 2: "third"} {
 			if got := all[partition].answer; got.ErrorCode != 0 || !bytes.Contains(got.RecordBatches, []byte(want)) {
 				t.Errorf("partition %d got %+v", partition, got)

@@ -2,7 +2,10 @@ package pipeline
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -12,6 +15,8 @@ import (
 
 // sharedRecords is the size up to which a partition's decisions may share a request.
 const sharedRecords = 2048
+
+var errUnconfirmed = errors.New("decisions waited for so long that a recovery may have come between")
 
 // An outbox publishes in one request the decisions that several partitions have
 // ready at one moment, as after a commit that they shared. Each input partition
@@ -28,28 +33,38 @@ type outbox struct {
 
 // A parcel is one partition's decisions.
 type parcel struct {
-	records []producer.Record
-	// confirm is the partition's guard against publishing after a recovery.
-	confirm func(context.Context) error
-	sent    chan error // the outcome of a shared request
+	partition int
+	records   []producer.Record
+	// confirm is the partition's guard against publishing after a recovery, and
+	// confirmed is when Redis last vouched for the records.
+	confirm   func(context.Context) error
+	confirmed time.Time
+	sent      chan error // the outcome of a shared request
 }
 
-// publish is producer.Publish for one input partition. The first parcel to come
-// waits a moment for those that are expected, and then sends for all.
-func (o *outbox) publish(ctx context.Context, partition int, records []producer.Record, confirm func(context.Context) error) error {
-	if len(records) > sharedRecords {
-		return o.producer.Publish(ctx, records, confirm)
+func (p *parcel) unconfirmed() bool { return time.Since(p.confirmed) > trustedAge }
+
+// publish is producer.Publish for one parcel. The first to come waits a moment
+// for those that are expected, and then sends for all.
+func (o *outbox) publish(ctx context.Context, own *parcel) error {
+	if len(own.records) > sharedRecords {
+		return o.producer.Publish(ctx, own.records, own.confirm)
 	}
-	own := &parcel{records: records, confirm: confirm, sent: make(chan error, 1)}
+	own.sent = make(chan error, 1)
 	first := o.add(own)
-	o.convoy.Arrive(partition)
+	o.convoy.Arrive(own.partition)
 	if first {
 		o.convoy.Wait(convoy.Moment)
 		parcels := o.take()
-		if len(parcels) == 1 {
-			return o.producer.Publish(ctx, records, confirm)
+		var err error
+		switch {
+		case slices.ContainsFunc(parcels, (*parcel).unconfirmed): // as when the process was frozen in the wait
+			err = errUnconfirmed
+		case len(parcels) == 1:
+			return o.producer.Publish(ctx, own.records, own.confirm)
+		default:
+			err = o.sendTogether(ctx, parcels)
 		}
-		err := o.sendTogether(ctx, parcels)
 		for _, p := range parcels {
 			p.sent <- err
 		}
@@ -58,10 +73,10 @@ func (o *outbox) publish(ctx context.Context, partition int, records []producer.
 		return nil
 	}
 	// The request may have failed for another partition's sake, so each tries alone.
-	if err := confirm(ctx); err != nil {
+	if err := own.confirm(ctx); err != nil {
 		return err
 	}
-	return o.producer.Publish(ctx, records, confirm)
+	return o.producer.Publish(ctx, own.records, own.confirm)
 }
 
 func (o *outbox) add(p *parcel) (first bool) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
 
@@ -16,12 +17,16 @@ func (s *site) newOutbox() *outbox {
 	return &outbox{producer: producer.New(producer.Config{Client: s.worker.Kafka.Client, Topic: s.job.Assignments})}
 }
 
+func parcelOf(value string, confirm func(context.Context) error) *parcel {
+	return &parcel{records: []producer.Record{{Value: []byte(value)}}, confirm: confirm, confirmed: time.Now()}
+}
+
 // publishTogether plays the first parcel's part for two others, so that they surely share a request.
 func (s *site) publishTogether(o *outbox, confirmA, confirmB func(context.Context) error) (errA, errB error) {
 	o.add(new(parcel))
 	start := func(value string, confirm func(context.Context) error) <-chan error {
 		result := make(chan error, 1)
-		go func() { result <- o.publish(s.t.Context(), 0, []producer.Record{{Value: []byte(value)}}, confirm) }()
+		go func() { result <- o.publish(s.t.Context(), parcelOf(value, confirm)) }()
 		return result
 	}
 	a, b := start("decision a", confirmA), start("decision b", confirmB)
@@ -52,6 +57,8 @@ func (s *site) wantValues(want ...string) {
 
 func stands(context.Context) error { return nil }
 
+func superseded(context.Context) error { return errSuperseded }
+
 func TestParcelsThatShareARequestAreStoredOnce(t *testing.T) {
 	s := newSite(t, 1)
 	errA, errB := s.publishTogether(s.newOutbox(), stands, stands)
@@ -62,8 +69,20 @@ func TestParcelsThatShareARequestAreStoredOnce(t *testing.T) {
 func TestASupersededParcelIsNotSentAgainAndHoldsUpNoOther(t *testing.T) {
 	s := newSite(t, 1)
 	s.kafkaProxy.Set(&testrig.Trap{Match: testrig.KafkaRequest(kmsg.Produce, "decision"), Fate: testrig.LoseRequest})
-	superseded := func(context.Context) error { return errSuperseded }
 	errA, errB := s.publishTogether(s.newOutbox(), stands, superseded)
+	if errA != nil || !errors.Is(errB, errSuperseded) {
+		t.Errorf("the parcels ended with %v and %v", errA, errB)
+	}
+	s.wantValues("decision a")
+}
+
+func TestAParcelThatHasAgedInTheOutboxIsSentOnlyIfItStillStands(t *testing.T) {
+	s := newSite(t, 1)
+	o := s.newOutbox()
+	a, b := parcelOf("decision a", stands), parcelOf("decision b", superseded)
+	a.confirmed = a.confirmed.Add(-2 * trustedAge)
+	b.confirmed = a.confirmed
+	errA, errB := o.publish(t.Context(), a), o.publish(t.Context(), b)
 	if errA != nil || !errors.Is(errB, errSuperseded) {
 		t.Errorf("the parcels ended with %v and %v", errA, errB)
 	}

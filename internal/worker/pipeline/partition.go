@@ -148,7 +148,8 @@ func (p *partition) publish(ctx context.Context, work *workspace) error {
 			return err
 		}
 		p.waits.publishing(p.number, p.Topics.Assignments)
-		if err := p.assignments.publish(ctx, p.number, work.decisions, confirm); err != nil {
+		decisions := &parcel{partition: p.number, records: work.decisions, confirm: confirm, confirmed: work.confirmed}
+		if err := p.assignments.publish(ctx, decisions); err != nil {
 			return err
 		}
 	}
