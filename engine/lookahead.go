@@ -103,13 +103,19 @@ func (g *guarded) anticipate(arrivals []Arrival) int64 {
 	return g.shadow.anticipate(arrivals) + g.free.anticipate(arrivals)
 }
 
-// anticipate reads what choose needs of each eligible resource. The rest of a
-// long list would only push the start out of the cache again.
+// anticipatedOffers is how much of an eligible list is read early. The rest of a
+// long one would only push the start out of the cache again.
+const anticipatedOffers = 24
+
+// anticipate reads what choose needs of each eligible resource.
 func (y *yielder) anticipate(arrivals []Arrival) (sum int64) {
+	if y.counting() { // choose does not run
+		return 0
+	}
 	ledger := &y.market.ledger
 	for i := range arrivals {
 		eligible := arrivals[i].Eligible
-		for _, r := range eligible[:min(len(eligible), smallSet)] {
+		for _, r := range eligible[:min(len(eligible), anticipatedOffers)] {
 			capacity := ledger.exactCapacity(r)
 			sum += capacity.Units + capacity.Nanos + y.board.Touch(r)
 		}
