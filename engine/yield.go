@@ -1,7 +1,7 @@
 package engine
 
 import (
-	"math"
+	"slices"
 
 	"earmark/engine/internal/yield"
 )
@@ -38,7 +38,9 @@ type yielder struct {
 	counter *adaptive
 	mixedAt int
 
-	offers []yield.Offer // scratch space
+	// Scratch space.
+	offers     []yield.Offer
+	candidates []candidate
 }
 
 // A candidate is an offer to an open resource.
@@ -88,21 +90,18 @@ func (y *yielder) count(a Arrival) Decision {
 
 func (y *yielder) choose(a *Arrival) Decision {
 	m := y.market
-	best, c := &candidate{resource: -1}, new(candidate)
-	lastTier := int64(math.MinInt64)
-	for place, r := range a.Eligible {
-		offer := m.plan.catalog.offer(a, place)
-		if m.ledger.closed(r, offer.Cost, a.Time) != 0 {
-			continue
-		}
-		y.consider(c, r, offer, a.Time)
-		lastTier = max(lastTier, c.tier)
-		if best.resource < 0 || y.better(c, best) {
-			best, c = c, best
-		}
-	}
-	if best.resource < 0 {
+	candidates := y.considerAll(a)
+	if len(candidates) == 0 {
 		return m.ledger.refuse(*a, false)
+	}
+	best := &candidates[0]
+	lastTier := best.tier
+	for i := 1; i < len(candidates); i++ {
+		c := &candidates[i]
+		lastTier = max(lastTier, c.tier)
+		if y.better(c, best) {
+			best = c
+		}
 	}
 	// The better arrivals that a tier waits for might not come. So it leaves this
 	// one to a later tier only if it is well on its way to being full.
@@ -113,6 +112,23 @@ func (y *yielder) choose(a *Arrival) Decision {
 		*best = y.inTurn(a, *best)
 	}
 	return Decision{Resource: best.resource, Reason: BestValue, Price: best.reserve}
+}
+
+// considerAll returns the candidates of an arrival. They are priced before any is
+// compared, so that their divisions overlap: a comparison would wait for each.
+func (y *yielder) considerAll(a *Arrival) []candidate {
+	m := y.market
+	y.candidates = slices.Grow(y.candidates[:0], len(a.Eligible))
+	candidates := y.candidates[:len(a.Eligible)]
+	open := 0
+	for place, r := range a.Eligible {
+		offer := m.plan.catalog.offer(a, place)
+		if m.ledger.closed(r, offer.Cost, a.Time) == 0 {
+			y.consider(&candidates[open], r, offer, a.Time)
+			open++
+		}
+	}
+	return candidates[:open]
 }
 
 // inTurn returns the candidate whose turn it is, among the equals of the best.

@@ -1,6 +1,9 @@
 package yield
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A sweep offers every expected arrival to its resources at their present
 // prices, and adds up the demand that each one draws. Prices are uncertain, so
@@ -141,12 +144,18 @@ func (s *sweep) add(offers []Offer, arrivals, value, at float64, checkFlights bo
 // collect makes a bid of each offer that fits, and returns the best surplus and the top value.
 func (s *sweep) collect(offers []Offer, scale, at float64, checkFlights bool) (best, top float64) {
 	m := s.model
-	bids := s.bids[:0]
-	best = math.Inf(-1)
+	s.bids = slices.Grow(s.bids[:0], len(offers))
+	bids := s.bids[:len(offers)]
+	draws, stages := s.draws, s.stages
+	margin := reach * s.temperature
+	// Which offer is best, and which are near it, cannot be predicted. So both are
+	// settled without a branch, which the compiler does only for integers.
+	bestBits, topBits := math.Float64bits(math.Inf(-1)), uint64(0)
+	kept := 0
 	for _, o := range offers {
 		r := o.Resource
 		cost := float64(o.Cost)
-		if cost > s.draws[r].room {
+		if cost > draws[r].room {
 			continue
 		}
 		stage := r
@@ -157,20 +166,21 @@ func (s *sweep) collect(offers []Offer, scale, at float64, checkFlights bool) (b
 			stage = m.stageAt(r, at)
 		}
 		value := scale * float64(o.Value)
-		surplus := value - cost*s.stages[stage].price
-		if surplus > best {
-			best, top = surplus, value
+		surplus := value - cost*stages[stage].price
+		surplusBits, valueBits := math.Float64bits(surplus), math.Float64bits(value)
+		if surplus > math.Float64frombits(bestBits) {
+			bestBits, topBits = surplusBits, valueBits
 		}
-		if surplus >= best-reach*s.temperature*top {
-			bids = append(bids, bid{})
-			b := &bids[len(bids)-1] // filled in place, which spares a copy
-			b.resource, b.stage = r, stage
-			b.cost, b.value = cost, value
-			b.surplus = surplus
+		b := &bids[kept]
+		b.resource, b.stage = r, stage
+		b.cost, b.value = cost, value
+		b.surplus = surplus
+		if surplus >= math.Float64frombits(bestBits)-margin*math.Float64frombits(topBits) {
+			kept++
 		}
 	}
-	s.bids = bids
-	return best, top
+	s.bids = bids[:kept]
+	return math.Float64frombits(bestBits), math.Float64frombits(topBits)
 }
 
 // split shares arrivals among the bids, and returns the share that they accept.
