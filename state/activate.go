@@ -113,6 +113,10 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a Activation) 
 	ref.Inputs = a.Inputs
 	ref.RefuseLate = a.RefuseLate
 	ref.RememberEarly = a.RememberEarly
+	if !a.Schedule {
+		withdraw := m.herald(ctx, ref)
+		defer withdraw()
+	}
 	err = m.command(ctx, transaction{whileStopped: true, withoutPlan: true, apply: func(try *attempt) error {
 		if try.head.holds(ref) {
 			return nil // an earlier attempt ran, and its reply was lost

@@ -64,7 +64,7 @@ func (m *Market) prepare(ctx context.Context, conn *redis.Tx) (*head, error) {
 		}
 		if h.Plan.Upload != m.cache.upload {
 			m.dropCache() // frees the old plan before the new one is read
-			plan, err := m.downloadPlan(ctx, conn, h.Plan)
+			plan, err := m.loadPlan(ctx, conn, h.Plan)
 			if err != nil && !errors.Is(err, errCacheOld) {
 				return nil, err
 			}

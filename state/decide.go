@@ -54,6 +54,7 @@ func (d *decider) transaction(ctx context.Context, m *Market) transaction {
 
 // apply answers every batch that was recognised against the active plan.
 func (d *decider) apply(ctx context.Context, try *attempt) error {
+	try.preloadNext(ctx)
 	d.batches = try.takeLatecomers(d.batches)
 	current := func(b *Batch) bool { return b.Plan == try.engine.Plan() }
 	if !slices.ContainsFunc(d.batches, current) {

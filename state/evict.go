@@ -29,6 +29,7 @@ func (m *Market) Evict() bool {
 	}
 	m.dropCache()
 	m.index = idIndex{}
+	m.preload = nil
 	return true
 }
 

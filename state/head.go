@@ -70,6 +70,7 @@ type head struct {
 	stop         *stop // nil while the market runs
 	openBlock    string
 	commandWaits bool
+	herald       string
 	late         lateness // changes only together with the head
 }
 
@@ -91,7 +92,7 @@ func (h *head) position(source string) *position {
 }
 
 func (m *Market) askHead(ctx context.Context, from redis.Cmdable) *redis.SliceCmd {
-	return from.MGet(ctx, m.keys.head, m.keys.stopped, m.keys.openIDs, m.keys.giveWay, m.keys.late)
+	return from.MGet(ctx, m.keys.head, m.keys.stopped, m.keys.openIDs, m.keys.giveWay, m.keys.late, m.keys.herald)
 }
 
 // parseHead reads the reply to askHead. A market that Redis does not know has a
@@ -113,6 +114,7 @@ func parseHead(reply *redis.SliceCmd) (*head, error) {
 func (h *head) readOtherKeys(values []any) {
 	h.openBlock, _ = values[2].(string)
 	h.commandWaits = values[3] != nil
+	h.herald, _ = values[5].(string)
 }
 
 // decodeHead reads the values of a market's head and stop, each a string or nil.

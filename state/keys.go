@@ -16,6 +16,7 @@ type keys struct {
 	stopped string // why the market is stopped; absent while it runs
 	turn    string // a list holding the token that writers queue for
 	giveWay string // keeps workers back while a distant command has the turn
+	herald  string // names a plan that is about to be activated
 	journal string // a stream of the cells that each commit changed
 	pages   string // a hash of whole pages of cells
 	ids     string // a stream of blocks of recent decisions
@@ -30,7 +31,7 @@ func keysOf(market string) keys {
 	// Escaping keeps a brace or colon in a name from forming another tag or key.
 	p := "earmark:{" + url.QueryEscape(market) + "}:"
 	return keys{
-		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn", giveWay: p + "hold",
+		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn", giveWay: p + "hold", herald: p + "next",
 		journal: p + "journal", pages: p + "pages", ids: p + "ids", openIDs: p + "ids.open",
 		changes: p + "changes", retired: p + "retired", periods: p + "periods", late: p + "late",
 	}

@@ -31,6 +31,8 @@ type planRef struct {
 	// These are as in Activation, and need termsFormat.
 	RefuseLate    bool `json:"refuse_late,omitempty"`
 	RememberEarly bool `json:"remember_early,omitempty"`
+
+	size int // in bytes; known only to the uploader
 }
 
 // uploadPlan stores a plan in chunks that expire unless it is activated or scheduled.
@@ -40,7 +42,7 @@ func (m *Market) uploadPlan(ctx context.Context, plan *engine.Plan) (planRef, er
 		return planRef{}, err
 	}
 	ref := planRef{ID: plan.ID(), Upload: randomName(), Checksum: xxhash.Sum64(data),
-		Chunks: (len(data) + planChunkBytes - 1) / planChunkBytes}
+		Chunks: (len(data) + planChunkBytes - 1) / planChunkBytes, size: len(data)}
 	for i, key := range m.keys.planChunks(ref) {
 		chunk := data[i*planChunkBytes : min(len(data), (i+1)*planChunkBytes)]
 		if err := patiently(ctx, func() error { return m.store.client.Set(ctx, key, chunk, stagingLife).Err() }); err != nil {

@@ -158,7 +158,7 @@ func (m *Market) startScheduled(ctx context.Context, at, now time.Time, whileSto
 		if !due || next.Plan.Upload == upload {
 			return nil
 		}
-		plan, err = m.downloadPlan(ctx, conn, next.Plan)
+		plan, err = m.loadPlan(ctx, conn, next.Plan)
 		if err == nil {
 			upload = next.Plan.Upload
 		}

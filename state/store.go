@@ -20,6 +20,8 @@ import (
 type Store struct {
 	client redis.UniversalClient
 	config *Config
+	// preloading is held while a plan is read ahead of its use.
+	preloading *sync.Mutex
 }
 
 // Open connects, and refuses a Redis that could not hold a market: one that is
@@ -47,7 +49,7 @@ func newStore(config Config) (*Store, error) {
 	if config.Replicas < 0 {
 		return nil, fmt.Errorf("the number of Redis replicas is %d; it must be 0 or more", config.Replicas)
 	}
-	return &Store{client: newClient(config), config: &config}, nil
+	return &Store{client: newClient(config), config: &config, preloading: new(sync.Mutex)}, nil
 }
 
 func (s *Store) address() string { return strings.Join(s.config.Addrs, ",") }
@@ -83,12 +85,13 @@ type Market struct {
 	name  string
 	keys  keys
 
-	// lock guards the next three. It is a channel so that a batch can wait for either
+	// lock guards the next four. It is a channel so that a batch can wait for either
 	// the lock or another goroutine's commit of it.
 	lock    chan struct{}
 	cache   cache
 	index   idIndex
 	evicted *footprint
+	preload *preload
 	// plan mirrors cache.plan for readers that must not wait for a commit.
 	plan atomic.Pointer[engine.Plan]
 

@@ -1,0 +1,132 @@
+package state
+
+import (
+	"context"
+	"encoding/json"
+	"runtime/metrics"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"earmark/engine"
+)
+
+// A market decides nothing while a worker reads its new plan. So a worker that
+// learns of a plan in time reads it beside its commits. No decision rests on
+// that: only the head says which plan is active.
+
+const (
+	// leastHeralded is the size of a plan that takes a few milliseconds to read.
+	leastHeralded = 256 << 10
+	// mostHeraldedChunks keeps a damaged herald from exhausting memory.
+	mostHeraldedChunks = 4096
+	// headStartPerChunk is about twice what a worker needs to read one.
+	headStartPerChunk = 50 * time.Millisecond
+	// heraldLife is how long the herald of a killed command outlasts its head start.
+	heraldLife = time.Minute
+	// scheduleLead is how near a scheduled period's start must be, on either side,
+	// for a worker to hold its plan. One that is further behind may not need it for hours.
+	scheduleLead = 30 * time.Second
+	// memoryPerChunk is about what one takes while it is read, and once it is decoded.
+	memoryPerChunk = 8 * planChunkBytes
+)
+
+// herald tells workers of an upload that is about to be activated, and gives
+// them time to read it. The function that it returns takes the word back.
+func (m *Market) herald(ctx context.Context, ref planRef) (withdraw func()) {
+	if ref.size < leastHeralded || !m.isServed(ctx) {
+		return func() {}
+	}
+	headStart := time.Duration(ref.size) * headStartPerChunk / planChunkBytes
+	text, err := json.Marshal(ref)
+	if err == nil {
+		err = m.store.client.Set(ctx, m.keys.herald, text, headStart+heraldLife).Err()
+	}
+	if err != nil {
+		return func() {} // the activation will meet the same fault, and report it
+	}
+	select {
+	case <-time.After(headStart):
+	case <-ctx.Done():
+	}
+	return func() { m.store.client.Unlink(ctx, m.keys.herald) }
+}
+
+// isServed reports whether a worker may be deciding for the market.
+func (m *Market) isServed(ctx context.Context) bool {
+	h, err := parseHead(m.askHead(ctx, m.store.client))
+	return err == nil && h.planned() && len(h.Sources) > 0
+}
+
+// nextPlan returns the plan that is likely to replace the active one shortly.
+func (h *head) nextPlan(now time.Time) (planRef, bool) {
+	if h.herald != "" {
+		var ref planRef
+		if json.Unmarshal([]byte(h.herald), &ref) == nil && ref.Chunks > 0 && ref.Chunks <= mostHeraldedChunks && ref.Upload != h.Plan.Upload {
+			return ref, true
+		}
+	}
+	next, due := h.dueAt(now.Add(scheduleLead))
+	return next.Plan, due && now.Sub(next.Start) < scheduleLead
+}
+
+// A preload is a plan that is read before it is needed.
+type preload struct {
+	upload string
+	done   chan struct{}
+	plan   *engine.Plan // once done; nil if it was not read
+}
+
+// preloadNext starts to read the market's next plan, and lets go of any other.
+func (try *attempt) preloadNext(ctx context.Context) {
+	m := try.Market
+	ref, coming := try.head.nextPlan(time.Now())
+	if coming && m.preload != nil && m.preload.upload == ref.Upload {
+		return
+	}
+	m.preload = nil
+	// One at a time, since many markets start their periods together. The others
+	// try again with their next commit.
+	if !coming || !m.store.preloading.TryLock() {
+		return
+	}
+	p := &preload{upload: ref.Upload, done: make(chan struct{})}
+	m.preload = p
+	go func() {
+		defer close(p.done)
+		defer m.store.preloading.Unlock()
+		if !memoryAllows(uint64(ref.Chunks) * memoryPerChunk) {
+			return
+		}
+		ctx := context.WithoutCancel(ctx) // it outlasts the batch, and each command has a deadline
+		// A fault that lasts is reported when the plan is needed, and read again.
+		_ = m.withConn(ctx, func(conn *redis.Tx) (err error) {
+			p.plan, err = m.downloadPlan(ctx, conn, ref)
+			return err
+		})
+	}()
+}
+
+// memoryAllows reports whether so many more bytes leave the collector a quarter of GOMEMLIMIT to work in.
+func memoryAllows(more uint64) bool {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/gomemlimit:bytes"}}
+	metrics.Read(samples)
+	live, limit := samples[0].Value.Uint64(), samples[1].Value.Uint64()
+	return live+more <= limit-limit/4
+}
+
+// loadPlan is downloadPlan, unless the plan was preloaded. The caller holds the market's lock.
+func (m *Market) loadPlan(ctx context.Context, conn *redis.Tx, ref planRef) (*engine.Plan, error) {
+	if p := m.preload; p != nil && p.upload == ref.Upload {
+		select {
+		case <-p.done:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+		if p.plan != nil {
+			return p.plan, nil
+		}
+	}
+	m.preload = nil
+	return m.downloadPlan(ctx, conn, ref)
+}
