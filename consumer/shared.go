@@ -18,10 +18,7 @@ const sharedBytes = 4 * fetchBytes
 // leader in one request. Small fetches cost a broker far more than their records
 // do, and handlers that get their batches at one moment can share their own requests.
 type sharedFetches struct {
-	convoy convoy.Convoy
-
-	mu      sync.Mutex
-	waiting map[target]shares
+	queue convoy.Queue[target, *share]
 }
 
 // A share is one partition's part in a fetch.
@@ -32,21 +29,18 @@ type share struct {
 	done   chan error
 }
 
-// shares are those of one request, by partition.
-type shares map[int32]*share
+// shares are those of one request.
+type shares []*share
 
 // expect says that a partition will fetch as soon as its batch is handled.
-func (s *sharedFetches) expect(partition int) { s.convoy.Expect(partition) }
+func (s *sharedFetches) expect(partition int) { s.queue.Expect(partition) }
 
 // fetch is target.fetchAlone. The first partition to come waits a moment for those
 // that are expected, and then asks for all.
 func (s *sharedFetches) fetch(ctx context.Context, to target, wanted kmsg.FetchRequestTopicPartition, buffer *[]byte) (*kmsg.FetchResponseTopicPartition, error) {
 	own := &share{wanted: wanted, buffer: buffer, done: make(chan error, 1)}
-	first := s.add(to, own)
-	s.convoy.Arrive(int(wanted.Partition))
-	if first {
-		s.convoy.Wait(convoy.Moment)
-		all := s.take(to)
+	if first := s.queue.Bring(int(wanted.Partition), to, own); first {
+		all := shares(s.queue.Take(to, convoy.Moment))
 		if len(all) == 1 {
 			return to.fetchAlone(ctx, wanted, buffer)
 		}
@@ -65,41 +59,21 @@ func (s *sharedFetches) fetch(ctx context.Context, to target, wanted kmsg.FetchR
 	return own.answer, kafkawire.Code(own.answer.ErrorCode)
 }
 
-func (s *sharedFetches) add(to target, own *share) (first bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.waiting == nil {
-		s.waiting = map[target]shares{}
-	}
-	first = s.waiting[to] == nil
-	if first {
-		s.waiting[to] = shares{}
-	}
-	s.waiting[to][own.wanted.Partition] = own
-	return first
-}
-
-func (s *sharedFetches) take(to target) shares {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	all := s.waiting[to]
-	delete(s.waiting, to)
-	return all
-}
-
 var sharedBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // fetch makes the request, and gives each share its answer.
 func (all shares) fetch(ctx context.Context, to target) error {
 	wanted := make([]kmsg.FetchRequestTopicPartition, 0, len(all))
+	byPartition := make(map[int32]*share, len(all))
 	for _, share := range all {
 		wanted = append(wanted, share.wanted)
+		byPartition[share.wanted.Partition] = share
 	}
 	buffer := sharedBuffers.Get().(*[]byte)
 	defer sharedBuffers.Put(buffer)
 	answers, err := to.fetch(ctx, wanted, sharedBytes, buffer)
 	for i := range answers {
-		if share := all[answers[i].Partition]; share != nil {
+		if share := byPartition[answers[i].Partition]; share != nil {
 			share.keep(&answers[i])
 		}
 	}

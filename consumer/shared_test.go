@@ -109,7 +109,7 @@ func TestASharedFetchGivesEachPartitionItsOwnRecordsOrError(t *testing.T) {
 			wanted.Partition = int32(partition)
 			wanted.FetchOffset = offset
 			wanted.PartitionMaxBytes = fetchBytes
-			all[wanted.Partition] = &share{wanted: wanted, buffer: new([]byte)}
+			all = append(all, &share{wanted: wanted, buffer: new([]byte)})
 		}
 		testrig.Check(t, all.fetch(t.Context(), target{client: client, topic: name, topicID: topic.UUID, leader: topic.Leaders[0]}))
 		for partition, want := range map[int32]string{0: "first", 2: "third"} {

@@ -24,12 +24,14 @@ var errUnconfirmed = errors.New("decisions waited for so long that a recovery ma
 // appends, and wake its readers for each.
 type outbox struct {
 	producer *producer.Producer
-	// convoy has the partitions that will have a parcel shortly.
-	convoy convoy.Convoy
-
-	mu      sync.Mutex
-	waiting []*parcel
+	queue    convoy.Queue[*producer.Producer, *parcel]
 }
+
+// expect says that a partition will have a parcel shortly.
+func (o *outbox) expect(partition int) { o.queue.Expect(partition) }
+
+// dismiss says that it will have none after all.
+func (o *outbox) dismiss(partition int) { o.queue.Arrive(partition) }
 
 // A parcel is one partition's decisions.
 type parcel struct {
@@ -51,11 +53,8 @@ func (o *outbox) publish(ctx context.Context, own *parcel) error {
 		return o.producer.Publish(ctx, own.records, own.confirm)
 	}
 	own.sent = make(chan error, 1)
-	first := o.add(own)
-	o.convoy.Arrive(own.partition)
-	if first {
-		o.convoy.Wait(convoy.Moment)
-		parcels := o.take()
+	if first := o.queue.Bring(own.partition, o.producer, own); first {
+		parcels := o.queue.Take(o.producer, convoy.Moment)
 		var err error
 		switch {
 		case slices.ContainsFunc(parcels, (*parcel).unconfirmed): // as when the process was frozen in the wait
@@ -77,21 +76,6 @@ func (o *outbox) publish(ctx context.Context, own *parcel) error {
 		return err
 	}
 	return o.producer.Publish(ctx, own.records, own.confirm)
-}
-
-func (o *outbox) add(p *parcel) (first bool) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.waiting = append(o.waiting, p)
-	return len(o.waiting) == 1
-}
-
-func (o *outbox) take() []*parcel {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	parcels := o.waiting
-	o.waiting = nil
-	return parcels
 }
 
 var recordLists = sync.Pool{New: func() any { return new([]producer.Record) }}

@@ -23,19 +23,17 @@ func parcelOf(value string, confirm func(context.Context) error) *parcel {
 
 // publishTogether plays the first parcel's part for two others, so that they surely share a request.
 func (s *site) publishTogether(o *outbox, confirmA, confirmB func(context.Context) error) (errA, errB error) {
-	o.add(new(parcel))
-	start := func(value string, confirm func(context.Context) error) <-chan error {
+	o.queue.Bring(0, o.producer, new(parcel))
+	start := func(partition int, own *parcel) <-chan error {
+		own.partition = partition
 		result := make(chan error, 1)
-		go func() { result <- o.publish(s.t.Context(), parcelOf(value, confirm)) }()
+		go func() { result <- o.publish(s.t.Context(), own) }()
 		return result
 	}
-	a, b := start("decision a", confirmA), start("decision b", confirmB)
-	testrig.Eventually(s.t, "both parcels", func() bool {
-		o.mu.Lock()
-		defer o.mu.Unlock()
-		return len(o.waiting) == 3
-	})
-	parcels := o.take()[1:]
+	o.expect(1)
+	o.expect(2)
+	a, b := start(1, parcelOf("decision a", confirmA)), start(2, parcelOf("decision b", confirmB))
+	parcels := o.queue.Take(o.producer, time.Minute)[1:]
 	err := o.sendTogether(s.t.Context(), parcels)
 	for _, p := range parcels {
 		p.sent <- err

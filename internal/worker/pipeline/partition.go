@@ -106,8 +106,8 @@ func (p *partition) attempt(ctx context.Context, work *workspace, batch *consume
 	// A small batch costs less than its round trips, so the other partitions wait to share them.
 	if len(records) <= sharedRecords {
 		p.decoding.Expect(p.number)
-		p.assignments.convoy.Expect(p.number)
-		defer p.assignments.convoy.Arrive(p.number) // it may have nothing to publish
+		p.assignments.expect(p.number)
+		defer p.assignments.dismiss(p.number) // it may have nothing to publish
 	}
 	source := offsetnote.Source(batch.Topic, batch.TopicID, batch.Partition)
 	work.decoder.Shape = p.Shape
