@@ -43,7 +43,7 @@ func (s *session) latencies(ctx context.Context) {
 }
 
 // millis is the outcome of one run.
-type millis struct{ p50, p99 float64 }
+type millis struct{ p50, p99, longest float64 }
 
 func (m millis) String() string { return fmt.Sprintf("%.1f ms (median %.1f)", m.p99, m.p50) }
 
@@ -55,18 +55,17 @@ func (s *session) measureLatency(ctx context.Context, setting trial, makeLoad lo
 		file := fmt.Sprintf("%s-%.0f.trace", setting.load.plan.Policy(), rate)
 		defer stage.record(s.Profiles, file, fmt.Sprint("/debug/pprof/trace?seconds=", int(length.Seconds())))()
 		taken := watchHost()
-		p50, p99 := stage.latency(ctx, rate)
-		result = millis{p50: p50.Seconds() * 1000, p99: p99.Seconds() * 1000}
+		result = stage.latency(ctx, rate)
 		fmt.Fprintf(os.Stderr, "  %s: p99 %s; the host took %s\n", perSecond(rate), result, taken())
 	})
 	return result
 }
 
-// latency sends arrivals on a fixed schedule and returns the median and 99th
-// percentile of the time from when each was due until its answer is read back.
+// latency sends arrivals on a fixed schedule and sums up the times from when
+// each was due until its answer is read back.
 // Counting from when it was due charges a stalled sender's delay too.
 // Workers get a new plan half-way.
-func (s *stage) latency(ctx context.Context, rate float64) (p50, p99 time.Duration) {
+func (s *stage) latency(ctx context.Context, rate float64) millis {
 	ids, values := s.load.messages()
 	nextPlan := s.load.replan(s.t, 2)
 	conn := testrig.Connect(s.t, s.kafka.Brokers)
@@ -118,7 +117,8 @@ func (s *stage) latency(ctx context.Context, rate float64) (p50, p99 time.Durati
 		}
 	}
 	slices.Sort(waits)
-	return waits[len(waits)/2], waits[len(waits)*99/100]
+	at := func(place int) float64 { return waits[place].Seconds() * 1000 }
+	return millis{p50: at(len(waits) / 2), p99: at(len(waits) * 99 / 100), longest: at(len(waits) - 1)}
 }
 
 // answers notes when each arrival's answer was first read. An id always comes on

@@ -26,6 +26,8 @@ func (s *session) start(ctx context.Context) {
 		row("Longest Redis command in storing and loading that plan", fmt.Sprintf("≤ %d ms", longest), "", "", "≤ 50 ms")
 	})
 
+	s.replacePlan(ctx, l)
+
 	resources := max(rows/100, 2*eligiblePerType)
 	s.onStage(ctx, trial{baseline: func(context.Context, *stage) {}}, func(stage *stage) {
 		files := writeValuedFiles(stage.t, resources, rows)
@@ -35,6 +37,21 @@ func (s *session) start(ctx context.Context) {
 			fmt.Sprintf("%.1f s", time.Since(began).Seconds()), "", "", "≤ 30 s")
 		stage.firstDecision("that plan")
 	})
+}
+
+// replacePlan finds the longest wait of a trickle of arrivals, during which their plan is replaced.
+func (s *session) replacePlan(ctx context.Context, l *load) {
+	const rate = 1000
+	l.arrivals = int(rate * (warmUp + s.Duration).Seconds())
+	measure := func(name, binary string) {
+		s.onStage(ctx, trial{load: l, binary: binary}, func(stage *stage) {
+			row(name, fmt.Sprintf("%.0f ms", stage.latency(ctx, rate).longest), "", "", "")
+		})
+	}
+	measure("The longest wait at "+perSecond(rate)+" while that plan is replaced", "")
+	if s.Beside != "" {
+		measure("The same with the other build", s.Beside)
+	}
 }
 
 func (s *stage) firstDecision(plan string) {
