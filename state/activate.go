@@ -117,7 +117,14 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a Activation) 
 		withdraw := m.herald(ctx, ref)
 		defer withdraw()
 	}
-	err = m.command(ctx, transaction{whileStopped: true, withoutPlan: true, apply: func(try *attempt) error {
+	var fresh *engine.Market
+	load := func(*redis.Tx) error {
+		if !a.Schedule {
+			fresh = engine.NewMarket(plan)
+		}
+		return nil
+	}
+	err = m.command(ctx, transaction{whileStopped: true, withoutPlan: true, load: load, apply: func(try *attempt) error {
 		if try.head.holds(ref) {
 			return nil // an earlier attempt ran, and its reply was lost
 		}
@@ -132,7 +139,7 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a Activation) 
 			try.schedule(ref, a)
 			return nil
 		}
-		return try.activate(ctx, plan, ref, a)
+		return try.activate(ctx, fresh, ref, a)
 	}})
 	if errors.Is(err, errUnchanged) {
 		return false, nil // the chunks expire
@@ -140,8 +147,9 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a Activation) 
 	return err == nil, err
 }
 
-func (try *attempt) activate(ctx context.Context, plan *engine.Plan, ref planRef, a Activation) error {
-	h := try.head
+// activate takes a new market on the plan, since workers would wait while one was made.
+func (try *attempt) activate(ctx context.Context, fresh *engine.Market, ref planRef, a Activation) error {
+	h, plan := try.head, fresh.Plan()
 	retired, err := try.readRetired(ctx, try.conn)
 	if err != nil {
 		return err
@@ -188,7 +196,7 @@ func (try *attempt) activate(ctx context.Context, plan *engine.Plan, ref planRef
 		return err
 	}
 	try.restartJournal(ctx)
-	try.engine = engine.NewMarket(plan)
+	try.engine = fresh
 	try.engine.Begin()
 	next.applyTo(try.engine)
 	return try.log(ctx, a.Now, next.changes)

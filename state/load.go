@@ -39,7 +39,7 @@ func (m *Market) loadWithoutTurn(ctx context.Context, conn *redis.Tx, h *head) e
 // between two of its round trips.
 func (m *Market) loadInSteps(ctx context.Context, conn *redis.Tx, h *head) error {
 	m.cache.engine = nil
-	market := engine.NewMarket(m.cache.plan)
+	market := m.freshMarket(m.cache.plan)
 	for start := 0; start < h.Checkpoint.Pages; start += pagesPerRead {
 		pages, err := m.askPages(ctx, conn, start, min(start+pagesPerRead, h.Checkpoint.Pages)).Result()
 		if err != nil {
@@ -66,7 +66,7 @@ func (m *Market) loadInSteps(ctx context.Context, conn *redis.Tx, h *head) error
 // however far away Redis is.
 func (m *Market) loadAtOnce(ctx context.Context, conn *redis.Tx, h *head) error {
 	m.cache.engine = nil
-	market := engine.NewMarket(m.cache.plan)
+	market := m.freshMarket(m.cache.plan)
 	asked := max(market.Pages(), h.Checkpoint.Pages) + 1
 	known := m.knownSoFar()
 	reads := conn.TxPipeline()

@@ -74,7 +74,18 @@ func (h *head) nextPlan(now time.Time) (planRef, bool) {
 type preload struct {
 	upload string
 	done   chan struct{}
-	plan   *engine.Plan // once done; nil if it was not read
+	// These are set once it is done, unless it failed.
+	plan  *engine.Plan
+	fresh *engine.Market // on the plan, until it is taken
+}
+
+func (p *preload) isDone() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
 }
 
 // preloadNext starts to read the market's next plan, and lets go of any other.
@@ -104,6 +115,9 @@ func (try *attempt) preloadNext(ctx context.Context) {
 			p.plan, err = m.downloadPlan(ctx, conn, ref)
 			return err
 		})
+		if p.plan != nil {
+			p.fresh = engine.NewMarket(p.plan)
+		}
 	}()
 }
 
@@ -129,4 +143,16 @@ func (m *Market) loadPlan(ctx context.Context, conn *redis.Tx, ref planRef) (*en
 	}
 	m.preload = nil
 	return m.downloadPlan(ctx, conn, ref)
+}
+
+// freshMarket is engine.NewMarket, which for a large plan is worth preloading too.
+// The caller holds the market's lock.
+func (m *Market) freshMarket(plan *engine.Plan) *engine.Market {
+	p := m.preload
+	if p == nil || !p.isDone() || p.plan != plan || p.fresh == nil {
+		return engine.NewMarket(plan)
+	}
+	fresh := p.fresh
+	p.fresh = nil
+	return fresh
 }

@@ -47,7 +47,7 @@ func heraldOnly(t *testing.T, m *Market, plan *engine.Plan) (ref planRef, withdr
 
 func activateUpload(t *testing.T, m *Market, plan *engine.Plan, ref planRef) {
 	testrig.Check(t, m.command(t.Context(), transaction{apply: func(try *attempt) error {
-		return try.activate(t.Context(), plan, ref, day(0))
+		return try.activate(t.Context(), engine.NewMarket(plan), ref, day(0))
 	}}))
 }
 
@@ -183,4 +183,16 @@ func TestAScheduledPeriodStartsOnThePlanThatWasReadAhead(t *testing.T) {
 	testrig.Check(t, err)
 	equal(t, "period", period, "next")
 	equal(t, "the plan that was read ahead is in use", ahead != nil && worker.CachedPlan() == ahead, true)
+}
+
+func TestAPreloadedMarketIsHandedOutOnce(t *testing.T) {
+	_, store := startRedis(t)
+	worker, f := served(t, store)
+	heraldOnly(t, store.Market("m"), heraldedPlan(t))
+	f.send(t, worker, arrivals("before", 1, "r")...)
+	plan := preloaded(worker)
+	ahead := worker.preload.fresh
+	equal(t, "given for another plan", worker.freshMarket(worker.CachedPlan()) == ahead, false)
+	equal(t, "given at first", worker.freshMarket(plan) == ahead, true)
+	equal(t, "given again", worker.freshMarket(plan) == ahead, false)
 }

@@ -149,20 +149,23 @@ func (m *Market) StartScheduled(ctx context.Context, at time.Time) (period strin
 func (m *Market) startScheduled(ctx context.Context, at, now time.Time, whileStopped bool) (period string, err error) {
 	var plan *engine.Plan
 	var upload string
+	var fresh *engine.Market
 	load := func(conn *redis.Tx) error {
 		h, err := m.readHead(ctx, conn)
 		if err != nil {
 			return err
 		}
-		next, due := h.dueAt(at)
-		if !due || next.Plan.Upload == upload {
-			return nil
+		if next, due := h.dueAt(at); due && next.Plan.Upload != upload {
+			loaded, err := m.loadPlan(ctx, conn, next.Plan)
+			if err != nil {
+				return err
+			}
+			plan, upload = loaded, next.Plan.Upload
 		}
-		plan, err = m.loadPlan(ctx, conn, next.Plan)
-		if err == nil {
-			upload = next.Plan.Upload
+		if plan != nil { // an attempt that failed has used the last one
+			fresh = m.freshMarket(plan)
 		}
-		return err
+		return nil
 	}
 	apply := func(try *attempt) error {
 		next, due := try.head.dueAt(at)
@@ -175,7 +178,7 @@ func (m *Market) startScheduled(ctx context.Context, at, now time.Time, whileSto
 		period = next.Period
 		try.head.Scheduled = slices.DeleteFunc(try.head.Scheduled, func(s scheduled) bool { return s.Period == period })
 		try.unschedule(ctx, func(s scheduled) bool { return s.Start.Before(next.Start) })
-		return try.activate(ctx, plan, next.Plan,
+		return try.activate(ctx, fresh, next.Plan,
 			Activation{Period: period, PeriodStart: next.Start, PeriodEnd: next.End, IDWindow: next.IDWindow, Now: now})
 	}
 	err = m.command(ctx, transaction{whileStopped: whileStopped, load: load, apply: apply})
