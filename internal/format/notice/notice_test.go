@@ -31,6 +31,23 @@ func TestTheLatestWordOnAPartitionCounts(t *testing.T) {
 	}
 }
 
+func TestWorkersThatAllFallSilentBetweenAssignmentsAreAStall(t *testing.T) {
+	reports := []string{
+		Report{Worker: "earlier", Written: noon.Add(-time.Second), Due: noon.Add(time.Minute)}.Encode(),
+		Report{Worker: "last", Written: noon, Due: noon.Add(2 * time.Minute)}.Encode(),
+	}
+	if stalls := Stalls(reports, noon.Add(90*time.Second)); len(stalls) != 0 {
+		t.Errorf("a standby's silence beside a live worker gave %+v", stalls)
+	}
+	stalls := Stalls(reports, noon.Add(3*time.Minute))
+	if len(stalls) != 1 || stalls[0].Cause != WorkerSilent || stalls[0].Partition != WholeWorker || stalls[0].Worker != "last" {
+		t.Errorf("the silence of all gave %+v", stalls)
+	}
+	if stalls := Stalls(nil, noon); len(stalls) != 0 {
+		t.Errorf("workers that all left in good order gave %+v", stalls)
+	}
+}
+
 func TestATallyIsBoundedLosesNoLetterAndExpires(t *testing.T) {
 	var tally Tally
 	for i := range 1000 {

@@ -97,6 +97,13 @@ func Stalls(texts []string, now time.Time) []Stall {
 			spokenFor[partition] = true
 		}
 	}
+	// Workers that lose Redis during a rebalance have no partitions in their last reports.
+	reporting := slices.ContainsFunc(reports, func(r Report) bool { return now.Before(r.Due) })
+	if len(stalls) == 0 && len(reports) > 0 && !reporting {
+		last := reports[0]
+		return []Stall{{Worker: last.Worker, Partition: WholeWorker, Since: last.Written, Server: Redis, Cause: WorkerSilent,
+			Detail: "it was the last worker to report: the workers cannot write to Redis, or have died"}}
+	}
 	slices.SortFunc(stalls, func(a, b Stall) int {
 		return cmp.Or(cmp.Compare(a.Partition, b.Partition), cmp.Compare(a.Worker, b.Worker))
 	})
