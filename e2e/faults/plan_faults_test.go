@@ -35,7 +35,7 @@ func killPreprocessor(r *run) {
 	}
 	for _, after := range []status{
 		attempt(&testrig.Trap{Match: redisCommand("}:plan:"), Fate: testrig.LoseReply}, r.padded(r.planFlags(m))),
-		attempt(&testrig.Trap{Match: redisExec, Fate: testrig.LoseRequest}, r.planFlags(m)),
+		attempt(&testrig.Trap{Match: redisExec, Fate: testrig.LoseRequest}, r.padded(r.planFlags(m))),
 	} {
 		if after.Plan != before.Plan || after.Period != before.Period {
 			r.violated("a plan that was never activated moved %s to plan %s of %s", m.name, after.Plan, after.Period)
@@ -46,7 +46,8 @@ func killPreprocessor(r *run) {
 	r.plan(m) // the operator, who cannot know how far it got, runs it again
 }
 
-// padded adds idle resources until a plan takes more than one chunk in Redis.
+// padded adds idle resources until a plan takes more than one chunk in Redis,
+// and is so large that workers read it ahead.
 func (r *run) padded(flags []string) []string {
 	file := &flags[slices.Index(flags, "--resources")+1]
 	original, err := os.ReadFile(*file)
