@@ -71,6 +71,15 @@ type Sizer interface {
 	BatchBytes() int
 }
 
+// Convoyer is a Handler that chooses with which partitions its own shares fetches
+// while it keeps up. Without it, that is with all of the member's. With two
+// convoys, one is handled while the other is fetched, at the cost of more requests.
+type Convoyer interface {
+	// Convoy is called after each Handle. Partitions with the same answer share
+	// their fetches, and 0 is the answer of every other Handler.
+	Convoy() int
+}
+
 // ErrRewind, returned by a Handler, starts its partition again from the
 // committed offset with a new Handler.
 var ErrRewind = errors.New("rewind to the committed offset")

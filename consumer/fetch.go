@@ -51,9 +51,10 @@ type fetcher struct {
 	// changed it is unchecked, until the log is seen to hold that batch still.
 	epoch     int32
 	unchecked bool
-	// shared is nil outside a group. It carries the next fetch if sharing is set.
-	shared  *sharedFetches
-	sharing bool
+	// convoy is the one that the partition's handler has chosen, and nil outside a group.
+	convoy atomic.Pointer[sharedFetches]
+	// expectedBy carries the next fetch, if it is set. The handler may have chosen another since.
+	expectedBy *sharedFetches
 }
 
 func newFetcher(client *kafka.Client, topic *kafkawire.Topic, partition int) *fetcher {
@@ -124,9 +125,10 @@ func (f *fetcher) fetch(ctx context.Context, into *page, from int64) error {
 		f.epoch = into.epoch
 		// A partition that is behind needs large fetches. A quiet one would only
 		// add to the cost of each of the busy ones' requests.
-		f.sharing = f.shared != nil && len(into.records) > 0 && into.next >= into.end
-		if f.sharing {
-			f.shared.expect(f.partition)
+		f.expectedBy = nil
+		if convoy := f.convoy.Load(); convoy != nil && len(into.records) > 0 && into.next >= into.end {
+			f.expectedBy = convoy
+			convoy.expect(f.partition)
 		}
 		if into.unpacked > 0 {
 			f.packing = min(float64(into.packed)/float64(into.unpacked), 1)
@@ -183,9 +185,9 @@ func (f *fetcher) request(ctx context.Context, buffer *[]byte, from int64, maxBy
 	wanted.PartitionMaxBytes = int32(maxBytes)
 	to := target{client: f.client, topic: f.topic.Name, topicID: f.topic.UUID, leader: leader}
 	// A partition that has just been stopped must not fail the others' request.
-	if f.sharing && ctx.Err() == nil {
-		f.sharing = false
-		return f.shared.fetch(ctx, to, wanted, buffer)
+	if convoy := f.expectedBy; convoy != nil && ctx.Err() == nil {
+		f.expectedBy = nil
+		return convoy.fetch(ctx, to, wanted, buffer)
 	}
 	return to.fetchAlone(ctx, wanted, buffer)
 }

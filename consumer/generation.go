@@ -20,7 +20,7 @@ type generation struct {
 	topic      *kafkawire.Topic
 	partitions []int32
 	offsets    *committer
-	shared     sharedFetches
+	convoys    convoys
 	unfit      bool  // as the member said when it joined
 	deal       *deal // nil unless the member leads the group
 

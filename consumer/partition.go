@@ -23,7 +23,7 @@ func (g *generation) consume(fetching, handling context.Context, partition int) 
 		}
 		r := &reader{generation: g, fetcher: newFetcher(g.Client, g.topic, partition), place: start}
 		r.fetcher.epoch, r.fetcher.unchecked = start.epoch, true
-		r.fetcher.shared = &g.shared
+		r.fetcher.convoy.Store(g.convoys.numbered(0))
 		err = r.run(fetching, handling)
 		cut, wasCut := errors.AsType[cutError](err)
 		switch {
@@ -101,6 +101,9 @@ func (r *reader) handle(ctx context.Context, handler Handler, page *page) error 
 		if sizer, ok := handler.(Sizer); ok {
 			extra := min(sizer.BatchBytes(), maxFetchBytes) - fetchBytes
 			r.fetcher.extra.Store(int64(min(max(extra, 0), extraBytes/len(r.partitions))))
+		}
+		if convoyer, ok := handler.(Convoyer); ok {
+			r.fetcher.convoy.Store(r.convoys.numbered(convoyer.Convoy()))
 		}
 	}
 	place.Offset = page.next

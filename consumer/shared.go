@@ -14,11 +14,29 @@ import (
 // because of it makes its next fetch alone.
 const sharedBytes = 4 * fetchBytes
 
-// sharedFetches lets the partitions that keep up with their records ask each
-// leader in one request. Small fetches cost a broker far more than their records
+// sharedFetches lets the partitions of a convoy that keep up with their records ask
+// each leader in one request. Small fetches cost a broker far more than their records
 // do, and handlers that get their batches at one moment can share their own requests.
 type sharedFetches struct {
 	queue convoy.Queue[target, *share]
+}
+
+// convoys are those of one generation. The zero value is ready.
+type convoys struct {
+	mu       sync.Mutex
+	byNumber map[int]*sharedFetches
+}
+
+func (c *convoys) numbered(number int) *sharedFetches {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.byNumber == nil {
+		c.byNumber = map[int]*sharedFetches{}
+	}
+	if c.byNumber[number] == nil {
+		c.byNumber[number] = new(sharedFetches)
+	}
+	return c.byNumber[number]
 }
 
 // A share is one partition's part in a fetch.

@@ -71,7 +71,7 @@ func (p *partition) loadPlans(ctx context.Context, work *workspace) {
 func (p *partition) commit(ctx context.Context, work *workspace, source string, batch *consumer.Batch) {
 	work.confirmed = time.Now()
 	ready := work.marketsWhere(isSound)
-	linger := func() { p.decoding.Wait(convoy.Moment) }
+	linger := func() { p.shared.decoding.Wait(convoy.Moment) }
 	for _, m := range ready {
 		m.batch.Source = source
 		m.batch.CopyOf = p.CopyOf
@@ -81,7 +81,7 @@ func (p *partition) commit(ctx context.Context, work *workspace, source string, 
 		m.view.Submit(&m.batch)
 	}
 	p.backlogged.Arrive(p.number)
-	p.decoding.Arrive(p.number)
+	p.shared.decoding.Arrive(p.number)
 	// Among many markets, one partition alone brings each only a few dozen arrivals
 	// for its commit. Only a backlog can afford to wait for more.
 	inConvoy := len(ready) > parallelMarkets && isBehind(batch)

@@ -39,6 +39,9 @@ type partition struct {
 	resumed int64
 	// How many markets the latest batch had, and the one before it.
 	marketsSeen, marketsBefore int
+	ownConvoy                  int
+	// shared are the steps of the convoy that the batch in hand is in.
+	shared *sharedSteps
 	// shutdown ends when the worker is told to stop.
 	shutdown context.Context
 }
@@ -49,6 +52,7 @@ func (p *partition) Handle(ctx context.Context, batch *consumer.Batch) (_ string
 	defer func() { finish(err) }()
 	p.waits.handling(p.number, true)
 	defer p.waits.handling(p.number, false)
+	p.shared = &p.convoys.steps[p.Convoy()]
 	p.marketsBefore, p.marketsSeen = p.marketsSeen, 0
 	for records := range slices.Chunk(batch.Records, recordsPerAttempt) {
 		if err := p.answer(ctx, batch, records); err != nil {
@@ -103,11 +107,11 @@ func (p *partition) attempt(ctx context.Context, work *workspace, batch *consume
 	if err := p.evicting(); err != nil {
 		return records, err
 	}
-	// A small batch costs less than its round trips, so the other partitions wait to share them.
+	// A small batch costs less than its round trips, so the rest of the convoy waits to share them.
 	if len(records) <= sharedRecords {
-		p.decoding.Expect(p.number)
-		p.assignments.expect(p.number)
-		defer p.assignments.dismiss(p.number) // it may have nothing to publish
+		p.shared.decoding.Expect(p.number)
+		p.shared.assignments.expect(p.number)
+		defer p.shared.assignments.dismiss(p.number) // it may have nothing to publish
 	}
 	source := offsetnote.Source(batch.Topic, batch.TopicID, batch.Partition)
 	work.decoder.Shape = p.Shape
@@ -149,7 +153,7 @@ func (p *partition) publish(ctx context.Context, work *workspace) error {
 		}
 		p.waits.publishing(p.number, p.Topics.Assignments)
 		decisions := &parcel{partition: p.number, records: work.decisions, confirm: confirm, confirmed: work.confirmed}
-		if err := p.assignments.publish(ctx, decisions); err != nil {
+		if err := p.shared.assignments.publish(ctx, decisions); err != nil {
 			return err
 		}
 	}

@@ -59,11 +59,10 @@ type Worker struct {
 	telemetry *telemetry.Telemetry
 	markets   *markets
 	carriers  carriers
-	// Two kinds of partition are worth a wait before a commit: those that are decoding
-	// a small batch, and those that are behind on many markets.
-	decoding, backlogged convoy.Convoy
-	assignments          outbox
-	deadLetters          *producer.Producer
+	convoys   convoys
+	// backlogged has the partitions that are behind on many markets, which are worth a wait before a commit.
+	backlogged  convoy.Convoy
+	deadLetters *producer.Producer
 
 	waits                  *waits
 	letters                letters
@@ -89,7 +88,7 @@ func (w *Worker) Ready() error {
 // and fails only for what no retry mends. The telemetry may be nil.
 func (w *Worker) Run(ctx context.Context, t *telemetry.Telemetry) error {
 	w.telemetry, w.markets.telemetry = t, t
-	w.assignments.producer = w.newProducer(w.Topics.Assignments)
+	w.convoys.publishWith(w.newProducer(w.Topics.Assignments))
 	w.deadLetters = w.newProducer(w.Topics.DeadLetters)
 
 	// The watchers outlast the drain, whose dead letters must be told too.
@@ -140,7 +139,8 @@ func (w *Worker) consume(ctx context.Context) error {
 			note := offsetnote.Parse(claim.Note)
 			w.markets.expect(note)
 			w.waits.handling(claim.Partition, false) // starts its clock
-			return &partition{Worker: w, number: claim.Partition, note: note, resumed: max(claim.Offset, 0), shutdown: ctx}
+			return &partition{Worker: w, number: claim.Partition, note: note, resumed: max(claim.Offset, 0), shutdown: ctx,
+				ownConvoy: w.convoys.deal()}
 		},
 	})
 }
