@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"earmark/consumer"
+	"earmark/engine"
 	"earmark/internal/testrig"
 	"earmark/producer"
 )
@@ -27,19 +28,23 @@ func (s *session) latencies(ctx context.Context) {
 	s.measureLatency(ctx, trial{baseline: passThrough}, standardLoad, 5000, warmUp)
 	for _, makeLoad := range []loadMaker{standardLoad, valuedLoad} {
 		l := makeLoad(s.t, s.Arrivals)
-		peak := s.run(ctx, trial{load: l}).rate
-		for _, rate := range []float64{1000, peak / 4} {
-			var ourRuns, copiedRuns []millis
-			for range s.Rounds {
-				ourRuns = append(ourRuns, s.measureLatency(ctx, trial{}, makeLoad, rate, s.Duration))
-				copiedRuns = append(copiedRuns, s.measureLatency(ctx, trial{baseline: passThrough}, makeLoad, rate, s.Duration))
-			}
-			byP99 := func(m millis) float64 { return m.p99 }
-			ours, copied := medianRun(ourRuns, byP99), medianRun(copiedRuns, byP99)
-			row(fmt.Sprintf("p99 latency with `%s` at %s, against the pass-through", l.plan.Policy(), perSecond(rate)),
-				ours.String(), copied.String(), times(ours.p99/copied.p99), fmt.Sprintf("≤ %.1f ms", 2*copied.p99+5))
-		}
+		s.latencyRow(ctx, l.plan.Policy(), makeLoad, 1000)
+		// One run can be off by half on a shared host.
+		peak := median(s.inTurn(ctx, trial{load: l})[0].ours, rateOf)
+		s.latencyRow(ctx, l.plan.Policy(), makeLoad, peak/4)
 	}
+}
+
+func (s *session) latencyRow(ctx context.Context, policy engine.Policy, makeLoad loadMaker, rate float64) {
+	var ourRuns, copiedRuns []millis
+	for range s.Rounds {
+		ourRuns = append(ourRuns, s.measureLatency(ctx, trial{}, makeLoad, rate, s.Duration))
+		copiedRuns = append(copiedRuns, s.measureLatency(ctx, trial{baseline: passThrough}, makeLoad, rate, s.Duration))
+	}
+	byP99 := func(m millis) float64 { return m.p99 }
+	ours, copied := medianRun(ourRuns, byP99), medianRun(copiedRuns, byP99)
+	row(fmt.Sprintf("p99 latency with `%s` at %s, against the pass-through", policy, perSecond(rate)),
+		ours.String(), copied.String(), times(ours.p99/copied.p99), fmt.Sprintf("≤ %.1f ms", 2*copied.p99+5))
 }
 
 // millis is the outcome of one run.
@@ -51,6 +56,8 @@ func (m millis) String() string { return fmt.Sprintf("%.1f ms (median %.1f)", m.
 func (s *session) measureLatency(ctx context.Context, setting trial, makeLoad loadMaker, rate float64, length time.Duration) (result millis) {
 	setting.load = makeLoad(s.t, int(rate*(warmUp+length).Seconds()))
 	setting.load.messages()
+	// The system writes the broker's log to disk half a minute late, which would slow the next contender.
+	testrig.Check(s.t, testrig.Command(testrig.Need(s.t, "sync")).Run())
 	s.onStage(ctx, setting, func(stage *stage) {
 		file := fmt.Sprintf("%s-%.0f.trace", setting.load.plan.Policy(), rate)
 		defer stage.record(s.Profiles, file, fmt.Sprint("/debug/pprof/trace?seconds=", int(length.Seconds())))()
