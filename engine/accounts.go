@@ -51,7 +51,9 @@ func (g *Gate) Assign(a Arrival, place int) Decision {
 }
 
 // Refuse returns the decision for an arrival that gets nothing.
-func (g *Gate) Refuse(a Arrival) Decision { return g.ledger.refuse(a, false) }
+func (g *Gate) Refuse(a Arrival) Decision {
+	return Decision{Resource: -1, Reason: g.ledger.whyRefused(&a, false)}
+}
 
 // Release gives back what a decision charged.
 func (g *Gate) Release(s Share) { g.ledger.charge(s.Resource, -s.Nanos) }

@@ -62,18 +62,18 @@ func (*adaptive) adjusted(int32, int64) {}
 
 func (d *adaptive) released(s Share) { d.turns.count(s) }
 
-func (d *adaptive) decide(a Arrival, _ bool) Decision {
+func (d *adaptive) decide(a *Arrival, decision *Decision) {
 	d.observe(a)
-	return d.cheapest(a)
+	decision.Resource, decision.Reason = d.cheapest(a)
 }
 
-func (d *adaptive) observe(a Arrival) {
+func (d *adaptive) observe(a *Arrival) {
 	d.board.Observe(prices.Arrival{Eligible: a.Eligible, Type: a.Type, Time: a.Time})
 }
 
 // cheapest refuses only if no eligible resource has room. Ties go by turns, and
 // then by a random order of resources, as in RANKING.
-func (d *adaptive) cheapest(a Arrival) Decision {
+func (d *adaptive) cheapest(a *Arrival) (int32, Reason) {
 	best, least := int32(-1), 0.0
 	for _, r := range a.Eligible {
 		room := d.ledger.room(r)
@@ -86,12 +86,12 @@ func (d *adaptive) cheapest(a Arrival) Decision {
 		}
 	}
 	if best < 0 {
-		return d.ledger.refuse(a, false)
+		return -1, d.ledger.whyRefused(a, false)
 	}
 	if d.turns.had(best) {
 		best = d.inTurn(a.Eligible, best, least)
 	}
-	return Decision{Resource: best, Reason: Priced}
+	return best, Priced
 }
 
 func (d *adaptive) price(r int32, room int64) float64 { return d.board.Demand(r) / float64(room) }

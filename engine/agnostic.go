@@ -25,18 +25,19 @@ type agnostic struct {
 	capacity []int64 // as planned on
 }
 
-func (g agnostic) decide(a Arrival, surprise bool) Decision {
-	if !surprise {
-		return g.follower.decide(a, surprise)
+func (g agnostic) decide(a *Arrival, d *Decision) {
+	if !d.Surprise {
+		g.follower.decide(a, d)
+		return
 	}
 	for _, r := range a.Eligible {
 		if g.reserved(r) > g.capacity[r]-g.matching.byResource[r] {
-			return Decision{Resource: r, Reason: Reserved}
+			d.Resource, d.Reason = r, Reserved
+			return
 		}
 	}
-	d := g.ledger.refuse(a, false)
+	d.Reason = g.ledger.whyRefused(a, false)
 	if d.Reason == Held {
 		d.Reason = Unrecognized
 	}
-	return d
 }

@@ -92,9 +92,9 @@ func (l *ledger) roomNanos(r int32) int64 { return l.left(r).upToUnit() }
 // nearness orders the reasons for a refusal by how near the arrival came to being served.
 var nearness = [len(reasons)]int{OutOfFlight: 1, Full: 2, Paused: 3, AheadOfPace: 4}
 
-// refuse returns a refusal with the reason of the resource that came nearest to
-// serving. Where one is open, the policy must be holding it back.
-func (l *ledger) refuse(a Arrival, fractional bool) Decision {
+// whyRefused returns the reason of the resource that came nearest to serving.
+// Where one is open, the policy must be holding it back.
+func (l *ledger) whyRefused(a *Arrival, fractional bool) Reason {
 	reason := NoEligible
 	if a.outOfFlight {
 		reason = OutOfFlight
@@ -108,11 +108,11 @@ func (l *ledger) refuse(a Arrival, fractional bool) Decision {
 		}
 		closed := l.closed(r, cost, a.Time)
 		if closed == 0 {
-			return Decision{Resource: -1, Reason: Held}
+			return Held
 		}
 		if nearness[closed] > nearness[reason] {
 			reason = closed
 		}
 	}
-	return Decision{Resource: -1, Reason: reason}
+	return reason
 }

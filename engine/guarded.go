@@ -37,16 +37,17 @@ type guarded struct {
 	free   *adaptive
 }
 
-func (g *guarded) decide(a Arrival, surprise bool) Decision {
+func (g *guarded) decide(a *Arrival, d *Decision) {
 	g.free.observe(a)
-	if r, reason := g.shadow.choose(a, surprise); r >= 0 {
+	if r, reason := g.shadow.choose(a, d.Surprise); r >= 0 {
 		g.shadow.ledger.charge(r, Unit)
 		// The loads were level and the shadow had room, so the resource has room.
 		if g.shadow.ledger.used(r).Units > g.free.ledger.used(r).Units {
-			return Decision{Resource: r, Reason: reason}
+			d.Resource, d.Reason = r, reason
+			return
 		}
 	}
-	return g.free.cheapest(a)
+	d.Resource, d.Reason = g.free.cheapest(a)
 }
 
 // released counts once for both, since they share their turns.

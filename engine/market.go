@@ -42,6 +42,10 @@ type Market struct {
 	arrivalsAt, surprisesAt int
 	seenAt                  int // arrivals of each type
 	givenAt                 int // the Amount of each resource that went to surprises
+
+	// Scratch space for Decide, whose own variables would escape to the heap.
+	arrival  Arrival
+	decision Decision
 }
 
 // NewMarket starts a run of the plan, with the catalog's capacities and nothing
@@ -62,6 +66,15 @@ func NewMarket(p *Plan) *Market {
 // exceeds a capacity or uses a paused resource, and it allocates only while
 // its buffers grow.
 func (m *Market) Decide(a Arrival) Decision {
+	m.arrival = a
+	m.DecideInto(&m.arrival, &m.decision)
+	m.arrival = Arrival{} // lets go of the caller's memory
+	return m.decision
+}
+
+// DecideInto is Decide without copying the arrival or the decision, which makes
+// it faster. It does not change the arrival.
+func (m *Market) DecideInto(a *Arrival, d *Decision) {
 	surprise := a.Type < 0
 	if !surprise {
 		seen := m.seen(a.Type)
@@ -73,19 +86,20 @@ func (m *Market) Decide(a Arrival) Decision {
 		m.cells.Add(m.surprisesAt, 1)
 	}
 	m.ledger.observe(a.Time)
-	d := m.decider.decide(a, surprise)
+	*d = Decision{}
+	d.Resource = -1
 	d.Surprise = surprise
+	m.decider.decide(a, d)
 	if d.Resource >= 0 {
-		offer := m.offer(&a, d.Resource)
+		offer := m.offer(a, d.Resource)
 		d.Cost, d.Value = offer.Cost, offer.Value
 		m.charge(d.Resource, d.Cost, surprise)
 	}
 	for _, share := range d.Shares {
 		d.Cost += share.Nanos
-		d.Value += partOf(m.offer(&a, share.Resource).Value, share.Nanos)
+		d.Value += partOf(m.offer(a, share.Resource).Value, share.Nanos)
 		m.charge(share.Resource, share.Nanos, surprise)
 	}
-	return d
 }
 
 // offer returns the arrival's offer to one of its resources.

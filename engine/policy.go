@@ -62,9 +62,9 @@ type policyPlan interface {
 // decider is a policy at work in one market. Whatever it must remember from
 // one call to the next lives in the market's cells.
 type decider interface {
-	// decide answers an arrival that the market has already counted. The market
-	// then charges its ledger and sets Decision.Surprise.
-	decide(a Arrival, surprise bool) Decision
+	// decide answers an arrival that the market has already counted. It is given a
+	// refusal with only Surprise set. The market then charges its ledger.
+	decide(a *Arrival, d *Decision)
 	// held returns how much of resource r still waits for forecast arrivals.
 	held(r int32) float64
 	// adjusted follows a change to resource r that no decision made. Its use

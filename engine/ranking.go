@@ -50,15 +50,15 @@ func (f *follower) adjusted(int32, int64) {}
 
 func (f *follower) released(s Share) { f.turns.count(s) }
 
-func (f *follower) decide(a Arrival, surprise bool) Decision {
-	if r, reason := f.choose(a, surprise); r >= 0 {
-		return Decision{Resource: r, Reason: reason}
+func (f *follower) decide(a *Arrival, d *Decision) {
+	d.Resource, d.Reason = f.choose(a, d.Surprise)
+	if d.Resource < 0 {
+		d.Reason = f.ledger.whyRefused(a, false)
 	}
-	return f.ledger.refuse(a, false)
 }
 
 // choose returns the arrival's resource, or -1.
-func (f *follower) choose(a Arrival, surprise bool) (int32, Reason) {
+func (f *follower) choose(a *Arrival, surprise bool) (int32, Reason) {
 	if !surprise {
 		if r := f.takePlanned(a.Type); r >= 0 {
 			return f.inTurn(a.Eligible, r, Planned)

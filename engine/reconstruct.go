@@ -113,7 +113,7 @@ func (d *reconstructor) held(r int32) float64 {
 	return max(0, d.holding(r).Float64()-d.market.plan.Reserved(r))
 }
 
-func (d *reconstructor) decide(a Arrival, _ bool) Decision {
+func (d *reconstructor) decide(a *Arrival, decision *Decision) {
 	d.shares, d.usable = d.shares[:0], d.usable[:0]
 	for _, r := range a.Eligible {
 		d.shares = append(d.shares, Share{Resource: r})
@@ -128,9 +128,10 @@ func (d *reconstructor) decide(a Arrival, _ bool) Decision {
 	}
 	shares := slices.DeleteFunc(d.shares, func(s Share) bool { return s.Nanos == 0 })
 	if len(shares) == 0 {
-		return d.market.ledger.refuse(a, true)
+		decision.Reason = d.market.ledger.whyRefused(a, true)
+		return
 	}
-	return Decision{Resource: -1, Shares: shares, Reason: reason}
+	decision.Shares, decision.Reason = shares, reason
 }
 
 // split fills in the reconstruction function's shares, each cut to what its resource has

@@ -97,13 +97,13 @@ func (w *waterfill) held(r int32) float64 { return w.holding(r).Float64() }
 
 func (w *waterfill) adjusted(int32, int64) {}
 
-func (w *waterfill) decide(a Arrival, surprise bool) Decision {
+func (w *waterfill) decide(a *Arrival, d *Decision) {
 	w.shares = w.shares[:0]
 	for _, r := range a.Eligible {
 		w.shares = append(w.shares, Share{Resource: r})
 	}
 	wanted, reason := int64(Unit), Planned
-	if !surprise {
+	if !d.Surprise {
 		wanted -= w.takePlanned(a.Type)
 	}
 	if wanted > 0 && w.pourRest(wanted) {
@@ -111,9 +111,10 @@ func (w *waterfill) decide(a Arrival, surprise bool) Decision {
 	}
 	shares := slices.DeleteFunc(w.shares, func(s Share) bool { return s.Nanos == 0 })
 	if len(shares) == 0 {
-		return w.market.ledger.refuse(a, true)
+		d.Reason = w.market.ledger.whyRefused(a, true)
+		return
 	}
-	return Decision{Resource: -1, Shares: shares, Reason: reason}
+	d.Shares, d.Reason = shares, reason
 }
 
 // takePlanned fills in the arrival's planned shares and returns their sum. The

@@ -55,44 +55,42 @@ type candidate struct {
 	passes  bool    // it does not, and the resource will fill without this arrival
 }
 
-func (y *yielder) decide(a Arrival, _ bool) Decision {
+func (y *yielder) decide(a *Arrival, d *Decision) {
 	m := y.market
-	y.offers = m.plan.catalog.appendOffers(y.offers[:0], &a)
+	y.offers = m.plan.catalog.appendOffers(y.offers[:0], a)
 	y.board.Observe(y.offers, m.plan.share(a.Time))
 	if y.counting() && !yield.Plain(y.offers) {
 		m.cells.Set(y.mixedAt, 1)
 	}
-	var d Decision
 	if y.counting() {
-		d = y.count(a)
+		y.count(a, d)
 	} else {
-		d = y.choose(&a)
+		y.choose(a, d)
 	}
 	if d.Resource >= 0 {
 		m.cells.Set(y.servedAt+int(d.Resource), m.cells.Get(m.arrivalsAt))
-		y.board.Charged(units(m.offer(&a, d.Resource).Cost))
+		y.board.Charged(units(m.offer(a, d.Resource).Cost))
 	}
-	return d
 }
 
 func (y *yielder) counting() bool { return y.counter != nil && y.market.cells.Get(y.mixedAt) == 0 }
 
-func (y *yielder) count(a Arrival) Decision {
-	d := y.counter.decide(a, false)
+func (y *yielder) count(a *Arrival, d *Decision) {
+	y.counter.decide(a, d)
 	if d.Resource >= 0 {
 		d.Reason = BestValue
 		var c candidate
 		y.consider(&c, d.Resource, Offer{Cost: Unit, Value: Unit}, a.Time)
 		d.Price = c.reserve
 	}
-	return d
 }
 
-func (y *yielder) choose(a *Arrival) Decision {
+func (y *yielder) choose(a *Arrival, d *Decision) {
 	m := y.market
 	candidates := y.considerAll(a)
 	if len(candidates) == 0 {
-		return m.ledger.refuse(*a, false)
+		d.Reason = m.ledger.whyRefused(a, false)
+		return
 	}
 	best := &candidates[0]
 	lastTier := best.tier
@@ -106,12 +104,15 @@ func (y *yielder) choose(a *Arrival) Decision {
 	// The better arrivals that a tier waits for might not come. So it leaves this
 	// one to a later tier only if it is well on its way to being full.
 	if !best.pays && (best.tier == lastTier || best.passes) && y.board.Informed() {
-		return Decision{Resource: -1, Reason: BelowPrice, Cost: best.offer.Cost, Value: best.offer.Value, Price: best.reserve}
+		d.Reason, d.Price = BelowPrice, best.reserve
+		d.Cost, d.Value = best.offer.Cost, best.offer.Value
+		return
 	}
 	if y.turns.had(best.resource) {
 		*best = y.inTurn(a, *best)
 	}
-	return Decision{Resource: best.resource, Reason: BestValue, Price: best.reserve}
+	d.Resource, d.Reason = best.resource, BestValue
+	d.Price = best.reserve
 }
 
 // considerAll returns the candidates of an arrival. They are priced before any is

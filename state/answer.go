@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/prefetch"
 )
 
 // question is a request with all that is needed to answer it.
@@ -47,8 +48,7 @@ func (d *decider) answerRequests(ctx context.Context, try *attempt, b *Batch, sk
 
 	for i := range b.Requests {
 		if i%lookahead == 0 {
-			try.engine.Anticipate(b.Arrivals[i:min(i+lookahead, len(b.Arrivals))])
-			d.fresh.anticipate(keys[:min(lookahead, len(keys))])
+			d.anticipate(try, b, i, keys)
 		}
 		q := question{Request: &b.Requests[i], arrival: &b.Arrivals[i], outcome: &b.Outcomes[i]}
 		keys = q.takeKeys(keys)
@@ -79,6 +79,17 @@ func (d *decider) answerRequests(ctx context.Context, try *attempt, b *Batch, sk
 		d.addPending(&q)
 	}
 	return nil
+}
+
+// anticipate asks for the memory that the requests from one on will need.
+func (d *decider) anticipate(try *attempt, b *Batch, from int, keys []hashedKey) {
+	d.fresh.anticipate(keys[:min(lookahead, len(keys))])
+	try.engine.Anticipate(b.Arrivals[from:min(from+lookahead, len(b.Arrivals))])
+	prefetch.Window(b.Requests, from, lookahead)
+	prefetch.Window(b.Outcomes, from, lookahead)
+	// These two are read by the next call.
+	prefetch.Window(b.Arrivals, from+lookahead, lookahead)
+	prefetch.Window(keys, lookahead, lookahead)
 }
 
 // answerRedelivery answers a record that was committed here, and whose offset
@@ -158,7 +169,7 @@ func (d *decider) decideArrival(try *attempt, q *question, decision *Decision) {
 	case q.late && try.head.Plan.RefuseLate:
 		decision.Reason = engine.PeriodOver
 	default:
-		assign(try.engine, *q.arrival, decision)
+		assign(try.engine, q.arrival, &d.choice, decision)
 		if decision.Terms && decision.Status == Assigned {
 			try.head.Earned = try.head.Earned.add(decision.Value)
 		}

@@ -6,19 +6,20 @@ import (
 	"earmark/engine"
 )
 
-// assign has the engine decide an arrival, and names the resources it chose.
-func assign(market *engine.Market, arrival engine.Arrival, decision *Decision) {
-	choice := market.Decide(arrival)
+// assign has the engine decide an arrival, and names the resources it chose. choice is scratch space.
+func assign(market *engine.Market, arrival *engine.Arrival, choice *engine.Decision, decision *Decision) {
+	market.DecideInto(arrival, choice)
+	assigned := choice.Resource >= 0 || len(choice.Shares) > 0 // Assigned would copy the choice
 	catalog := market.Plan().Catalog()
 	decision.Reason = choice.Reason
 	decision.Surprise = choice.Surprise
 	decision.Price = choice.Price
-	if catalog.HasTerms() && (choice.Assigned() || choice.Reason == engine.BelowPrice) {
+	if catalog.HasTerms() && (assigned || choice.Reason == engine.BelowPrice) {
 		decision.Terms = true
 		decision.Cost = choice.Cost
 		decision.Value = choice.Value
 	}
-	if !choice.Assigned() {
+	if !assigned {
 		return
 	}
 	decision.Status = Assigned

@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"github.com/redis/go-redis/v9"
+
+	"earmark/engine"
 )
 
 // decider answers the batches of one commit. Its buffers are pooled, so that an
@@ -21,6 +23,7 @@ type decider struct {
 	skips   map[string]*skips // by source; read only if a batch needs them
 	writer  logWriter
 	pending pendingWriter
+	choice  engine.Decision
 
 	// What the index takes over if the commit succeeds.
 	added []located
@@ -40,6 +43,7 @@ func (d *decider) recycle() {
 	d.fresh.reset(0)
 	d.batches = nil
 	d.blocks = nil
+	d.choice = engine.Decision{}
 	d.writer = logWriter{block: d.writer.block}
 	deciders.Put(d)
 }

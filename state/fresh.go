@@ -2,8 +2,9 @@ package state
 
 import (
 	"math/bits"
-	"runtime"
 	"slices"
+
+	"earmark/internal/prefetch"
 )
 
 // freshIDs holds the decisions of one commit, so that an id which comes twice in
@@ -32,13 +33,13 @@ func (f *freshIDs) home(key *hashedKey) uint64 {
 	return key.hash * scatter >> 32 & uint64(len(f.slots)-1)
 }
 
-// anticipate reads the keys' slots, so that their cache misses overlap.
+// anticipate asks for the slots of up to lookahead keys.
 func (f *freshIDs) anticipate(keys []hashedKey) {
-	var sum int32
+	var homes [lookahead]int32
 	for i := range keys {
-		sum += f.slots[f.home(&keys[i])]
+		homes[i] = int32(f.home(&keys[i]))
 	}
-	runtime.KeepAlive(sum)
+	prefetch.At(f.slots, homes[:len(keys)])
 }
 
 func (f *freshIDs) slot(key *hashedKey) *int32 {

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+
+	"earmark/internal/prefetch"
 )
 
 // located says that the id with this hash is in the block that starts at a number.
@@ -20,8 +22,7 @@ const (
 	blockMask = 1<<blockBits - 1
 	// Shards grow and are swept one at a time, which keeps the pauses short.
 	shardBits = 6
-	// lookahead is how many slots are touched before any is used, so that their
-	// cache misses overlap.
+	// lookahead is how many requests ahead of its use memory is asked for.
 	lookahead = 64
 )
 
@@ -32,8 +33,6 @@ var scatter = rand.Uint64() | 1
 // Slots of forgotten blocks stay until their shard is full.
 type idTable struct {
 	shards *[1 << shardBits]idShard // nil while empty, which keeps an idle market small
-	// touched keeps the compiler from dropping the reads that warm the cache.
-	touched uint64
 }
 
 type idShard struct {
@@ -52,10 +51,11 @@ func (s *idShard) home(tag uint64) int {
 	return int(i)
 }
 
-func (t *idTable) touch(hash uint64) {
-	if s, tag := t.place(hash); len(s.slots) > 0 {
-		t.touched += s.slots[s.home(tag)]
-	}
+// anticipate asks for a hash's first slots, which may run into the next cache line.
+func (t *idTable) anticipate(hash uint64) {
+	const usualRun = 4
+	s, tag := t.place(hash)
+	prefetch.Window(s.slots, s.home(tag), usualRun)
 }
 
 // blockOf recovers a slot's block, which is below next.
@@ -66,18 +66,18 @@ func (t *idTable) add(entries []located, oldest, next int64) {
 	if t.shards == nil {
 		t.shards = new([1 << shardBits]idShard)
 	}
-	for ; len(entries) > 0; entries = entries[min(lookahead, len(entries)):] {
-		part := entries[:min(lookahead, len(entries))]
-		for _, e := range part {
-			t.touch(e.hash)
+	for _, e := range entries[:min(lookahead, len(entries))] {
+		t.anticipate(e.hash)
+	}
+	for i, e := range entries {
+		if i+lookahead < len(entries) {
+			t.anticipate(entries[i+lookahead].hash)
 		}
-		for _, e := range part {
-			s, tag := t.place(e.hash)
-			if 4*s.used >= 3*len(s.slots) {
-				s.sweep(oldest, next)
-			}
-			s.put(tag | uint64(e.block)&blockMask)
+		s, tag := t.place(e.hash)
+		if 4*s.used >= 3*len(s.slots) {
+			s.sweep(oldest, next)
 		}
+		s.put(tag | uint64(e.block)&blockMask)
 	}
 }
 
@@ -125,21 +125,21 @@ func (t *idTable) find(keys []hashedKey, oldest, next int64, suspect func(key *i
 	if t.shards == nil {
 		return
 	}
-	for ; len(keys) > 0; keys = keys[min(lookahead, len(keys)):] {
-		part := keys[:min(lookahead, len(keys))]
-		for k := range part {
-			t.touch(part[k].hash)
+	for k := range min(lookahead, len(keys)) {
+		t.anticipate(keys[k].hash)
+	}
+	for k := range keys {
+		if k+lookahead < len(keys) {
+			t.anticipate(keys[k+lookahead].hash)
 		}
-		for k := range part {
-			s, tag := t.place(part[k].hash)
-			for i := s.home(tag); len(s.slots) > 0 && s.slots[i] != 0; {
-				if slot := s.slots[i]; slot&^blockMask == tag && blockOf(slot, next) >= oldest {
-					suspect(&part[k].key, blockOf(slot, next))
-				}
-				i++
-				if i == len(s.slots) {
-					i = 0
-				}
+		s, tag := t.place(keys[k].hash)
+		for i := s.home(tag); len(s.slots) > 0 && s.slots[i] != 0; {
+			if slot := s.slots[i]; slot&^blockMask == tag && blockOf(slot, next) >= oldest {
+				suspect(&keys[k].key, blockOf(slot, next))
+			}
+			i++
+			if i == len(s.slots) {
+				i = 0
 			}
 		}
 	}

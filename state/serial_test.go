@@ -42,7 +42,8 @@ func (n *naive) answer(a ask) Outcome {
 		for _, id := range a.resources {
 			eligible = append(eligible, index(id))
 		}
-		assign(n.cells, plan.Recognize(eligible, 0), &d)
+		recognized := plan.Recognize(eligible, 0)
+		assign(n.cells, &recognized, new(engine.Decision), &d)
 	case arrival.Status == Assigned:
 		d.Status = Released
 		d.Reason = engine.Released

@@ -5,6 +5,8 @@ package cells
 import (
 	"math"
 	"sync"
+
+	"earmark/internal/prefetch"
 )
 
 // Store is an array of cells in which every absent cell reads as 0. The zero
@@ -42,6 +44,11 @@ func (s *Store) Get(i int) int64 {
 		return s.values[i]
 	}
 	return 0
+}
+
+// Prefetch asks the processor for cell first+width×row of each row.
+func (s *Store) Prefetch(first, width int, rows []int32) {
+	prefetch.Rows(s.values[min(first, len(s.values)):], width, rows)
 }
 
 // Set writes cell i.

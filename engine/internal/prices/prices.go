@@ -12,6 +12,7 @@ import (
 	"math"
 
 	"earmark/engine/internal/cells"
+	"earmark/internal/prefetch"
 )
 
 // Outlook is what is known before the first arrival. It is immutable.
@@ -120,8 +121,11 @@ func (b *Board) MaxTail() int { return b.learned.slots + b.learned.maxCells }
 // Demand returns the arrivals that resource r could expect at the last refresh.
 func (b *Board) Demand(r int32) float64 { return float64(b.price(r).demand) }
 
-// Forecast returns the arrivals forecast for type t.
-func (b *Board) Forecast(t int32) float64 { return b.outlook.Counts[t] }
+// Prefetch asks the processor for what Observe reads of these types, and Demand of these resources.
+func (b *Board) Prefetch(types, resources []int32) {
+	prefetch.At(b.outlook.Counts, types)
+	b.cells.Prefetch(b.pricesAt, 1, resources)
+}
 
 func (b *Board) get(cell int) int64 { return b.cells.Get(b.header + cell) }
 

@@ -97,8 +97,8 @@ func (b *Board) OnCourse(r int32, used, capacity float64) bool {
 // Expected returns how much more resource r can expect to use in the period.
 func (b *Board) Expected(r int32) float64 { return b.quote(r).expected * b.outstanding() }
 
-// Touch brings the quote of resource r into the processor's cache. Its result means nothing.
-func (b *Board) Touch(r int32) int64 {
-	at := b.quotesAt + quoteSize*int(r)
-	return b.cells.Get(at) + b.cells.Get(at+quoteSize-1)
+// Prefetch asks the processor for the resources' quotes. One may lie across two cache lines.
+func (b *Board) Prefetch(resources []int32) {
+	b.cells.Prefetch(b.quotesAt, quoteSize, resources)
+	b.cells.Prefetch(b.quotesAt+quoteSize-1, quoteSize, resources)
 }

@@ -1,0 +1,35 @@
+// Package prefetch asks the processor for memory that will be needed shortly.
+//
+// A worker streams far more bytes than its cache holds, so even small tables
+// are often gone from it, and each miss costs as much as parsing a message.
+// Asking for many lines at once lets those waits overlap with each other and
+// with work. No call changes anything that a program can see.
+package prefetch
+
+import "unsafe"
+
+// lineBytes is the size of a cache line. Where it is larger, some requests are only repeated.
+const lineBytes = 64
+
+// All asks for the whole of a slice.
+func All[T any](s []T) {
+	if len(s) > 0 {
+		span(unsafe.Pointer(&s[0]), uintptr(len(s))*unsafe.Sizeof(s[0]))
+	}
+}
+
+// Window asks for as much of s[from:from+length] as s has.
+func Window[T any](s []T, from, length int) {
+	All(s[min(from, len(s)):min(from+length, len(s))])
+}
+
+// At asks for the start of table[place] for each place. A place may lie outside the table.
+func At[T any](table []T, places []int32) { Rows(table, 1, places) }
+
+// Rows is At for a table whose rows have so many elements each.
+func Rows[T any](table []T, width int, rows []int32) {
+	if len(table) > 0 {
+		size := unsafe.Sizeof(table[0])
+		gather(unsafe.Pointer(&table[0]), uintptr(len(table))*size, uintptr(width)*size, rows)
+	}
+}
