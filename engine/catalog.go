@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"strings"
 
 	"github.com/cespare/xxhash/v2"
 )
@@ -37,8 +38,9 @@ type Catalog struct {
 }
 
 const (
-	hashedKey = 1 << 63            // set in the key of an id too long to be its own key
-	golden    = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio
+	maxPackedID = 7                  // bytes
+	hashedKey   = 1 << 63            // set in the key of an id too long to be its own key
+	golden      = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio
 )
 
 // NewCatalog indexes resources in the order given. IDs must be distinct and not empty.
@@ -47,7 +49,7 @@ func NewCatalog(resources []Resource) (*Catalog, error) {
 		return nil, fmt.Errorf("%d resources are more than the limit of %d", len(resources), math.MaxInt32/2)
 	}
 	width := bits.Len(uint(len(resources))) + 2
-	c := &Catalog{resources: slices.Clone(resources), slots: make([]int32, 1<<width), keys: make([]uint64, len(resources)+1), shift: uint(64 - width)}
+	c := &Catalog{resources: packIDs(resources), slots: make([]int32, 1<<width), keys: make([]uint64, len(resources)+1), shift: uint(64 - width)}
 	for r, resource := range resources {
 		if resource.ID == "" {
 			return nil, fmt.Errorf("resource %d has an empty id", r+1)
@@ -67,6 +69,22 @@ func NewCatalog(resources []Resource) (*Catalog, error) {
 	return c, nil
 }
 
+// packIDs copies resources with their ids side by side. Every decision reads one,
+// and scattered over the heap each would be a cache miss.
+func packIDs(resources []Resource) []Resource {
+	var all strings.Builder
+	for _, resource := range resources {
+		all.WriteString(resource.ID)
+	}
+	packed := slices.Clone(resources)
+	rest := all.String()
+	for r := range packed {
+		size := len(packed[r].ID)
+		packed[r].ID, rest = rest[:size], rest[size:]
+	}
+	return packed
+}
+
 // Len returns the number of resources.
 func (c *Catalog) Len() int { return len(c.resources) }
 
@@ -84,24 +102,36 @@ func (c *Catalog) Index(id []byte) (int32, bool) {
 func (c *Catalog) AppendIndexes(indexes []int32, ids [][]byte) []int32 {
 	start := len(indexes)
 	indexes = roomFor(indexes, len(ids))[:start+len(ids)]
-	found := indexes[start:]
-	var keys [lookahead]uint64
-	for from := 0; from < len(ids); from += lookahead {
-		part := ids[from:min(from+lookahead, len(ids))]
-		// Nothing in this loop waits for a slot, so their cache misses overlap.
-		for i, id := range part {
-			keys[i] = catalogKey(id)
-			found[from+i] = c.slots[c.home(keys[i])]
-		}
-		for i, id := range part {
-			slot := found[from+i]
-			if keys[i] >= hashedKey || c.keys[slot] != keys[i] {
-				slot = *c.find(keys[i], id)
-			}
-			found[from+i] = slot - 1
-		}
+	for from := 0; from < len(ids); from += idsAtOnce {
+		c.findIndexes(indexes[start+from:], ids[from:min(from+idsAtOnce, len(ids))])
 	}
 	return indexes
+}
+
+const idsAtOnce = 16
+
+func (c *Catalog) findIndexes(found []int32, ids [][]byte) {
+	var scratch [idsAtOnce]uint64
+	keys := scratch[:len(ids)]
+	found = found[:len(ids)]
+	for i, id := range ids {
+		if len(id) > 3 && len(id) <= maxPackedID { // catalogKey is too long to be inlined
+			keys[i] = packedKey(id)
+		} else {
+			keys[i] = catalogKey(id)
+		}
+	}
+	// Nothing in this loop waits for a slot, so their cache misses overlap.
+	for i, key := range keys {
+		found[i] = c.slots[c.home(key)]
+	}
+	for i, key := range keys {
+		slot := found[i]
+		if key >= hashedKey || c.keys[slot] != key {
+			slot = *c.find(key, ids[i])
+		}
+		found[i] = slot - 1
+	}
 }
 
 func (c *Catalog) home(key uint64) uint64 { return (key ^ key>>29) * golden >> (c.shift & 63) }
@@ -120,16 +150,22 @@ func (c *Catalog) find(key uint64, id []byte) *int32 {
 func catalogKey(id []byte) uint64 {
 	n := len(id)
 	switch {
-	case n > 7:
+	case n > maxPackedID:
 		return xxhash.Sum64(id) | hashedKey
 	case n > 3:
-		head, tail := binary.LittleEndian.Uint32(id), binary.LittleEndian.Uint32(id[n-4:])
-		return uint64(head) | uint64(tail)<<(8*(n-4)) | uint64(n)<<56
+		return packedKey(id)
 	case n == 0:
 		return 0 // which finds an empty slot
 	default:
 		return uint64(id[0]) | uint64(id[n/2])<<8 | uint64(id[n-1])<<16 | uint64(n)<<56
 	}
+}
+
+// packedKey is catalogKey for 4 to 7 bytes. The two halves overlap.
+func packedKey(id []byte) uint64 {
+	n := uint(len(id))
+	head, tail := binary.LittleEndian.Uint32(id), binary.LittleEndian.Uint32(id[n-4:])
+	return uint64(head) | uint64(tail)<<(8*(n-4)&31) | uint64(n)<<56
 }
 
 func (c *Catalog) capacities() []int64 {

@@ -11,8 +11,11 @@ import (
 // it is decided once. It reuses the keys' hashes and is a few bytes an id, where
 // a map took a tenth of the time for which a commit holds the market.
 type freshIDs struct {
-	slots   []int32 // an entry's index plus 1, or 0
-	entries []freshID
+	// A slot is 0, or a tag above an entry's index plus 1. The tag spares nearly
+	// every look at another id's entry, which would miss the cache.
+	slots     []uint32
+	indexMask uint32
+	entries   []freshID
 }
 
 type freshID struct {
@@ -22,8 +25,10 @@ type freshID struct {
 
 // reset makes room for so many entries.
 func (f *freshIDs) reset(entries int) {
-	size := 4 << bits.Len(uint(entries))
+	width := bits.Len(uint(entries))
+	size := 4 << width
 	f.slots = slices.Grow(f.slots[:0], size)[:size]
+	f.indexMask = 1<<width - 1
 	clear(f.slots)
 	clear(f.entries)
 	f.entries = slices.Grow(f.entries[:0], entries)
@@ -32,6 +37,8 @@ func (f *freshIDs) reset(entries int) {
 func (f *freshIDs) home(key *hashedKey) uint64 {
 	return key.hash * scatter >> 32 & uint64(len(f.slots)-1)
 }
+
+func (f *freshIDs) tag(key *hashedKey) uint32 { return uint32(key.hash) &^ f.indexMask }
 
 // anticipate asks for the slots of up to lookahead keys.
 func (f *freshIDs) anticipate(keys []hashedKey) {
@@ -42,10 +49,13 @@ func (f *freshIDs) anticipate(keys []hashedKey) {
 	prefetch.At(f.slots, homes[:len(keys)])
 }
 
-func (f *freshIDs) slot(key *hashedKey) *int32 {
+func (f *freshIDs) entry(slot uint32) *freshID { return &f.entries[slot&f.indexMask-1] }
+
+func (f *freshIDs) slot(key *hashedKey) *uint32 {
+	tag := f.tag(key)
 	for i := f.home(key); ; i++ {
 		slot := &f.slots[i&uint64(len(f.slots)-1)]
-		if *slot == 0 || *f.entries[*slot-1].key == *key {
+		if *slot == 0 || *slot&^f.indexMask == tag && *f.entry(*slot).key == *key {
 			return slot
 		}
 	}
@@ -54,12 +64,12 @@ func (f *freshIDs) slot(key *hashedKey) *int32 {
 func (f *freshIDs) put(key *hashedKey, r remembered) {
 	slot := f.slot(key)
 	f.entries = append(f.entries, freshID{key: key, remembered: r})
-	*slot = int32(len(f.entries))
+	*slot = f.tag(key) | uint32(len(f.entries))
 }
 
 func (f *freshIDs) get(key *hashedKey) (remembered, bool) {
-	if slot := *f.slot(key); slot > 0 {
-		return f.entries[slot-1].remembered, true
+	if slot := *f.slot(key); slot != 0 {
+		return f.entry(slot).remembered, true
 	}
 	return remembered{}, false
 }

@@ -51,25 +51,45 @@ func (d *Decision) Charges() []Share {
 // AppendJSON appends the decision's one encoding. Consumers may compare a
 // repeated decision byte for byte, so the encoding must never change.
 func (d *Decision) AppendJSON(dst []byte) []byte {
-	return d.appendOutcome(d.appendOrigin(d.appendID(dst)))
+	dst = d.appendID(dst)
+	dst = d.appendOrigin(dst)
+	dst = d.appendSeq(dst)
+	dst = d.appendStatus(dst)
+	dst = d.appendCharges(dst)
+	return d.appendReason(dst)
 }
 
 // An Encoder writes what AppendJSON does, and is faster on a run of decisions
 // from one market and plan. The zero Encoder is ready.
 type Encoder struct {
-	market, period, plan string
-	origin               []byte
+	last Decision // the fields that the parts below were made from
+	// Parts of the last encoding.
+	origin, status, reason []byte
 }
 
 // Append appends d's encoding.
 func (e *Encoder) Append(dst []byte, d *Decision) []byte {
-	if e.origin == nil || d.Market != e.market || d.Period != e.period || d.Plan != e.plan {
-		e.market = d.Market
-		e.period = d.Period
-		e.plan = d.Plan
+	last := &e.last
+	if e.origin == nil || d.Market != last.Market || d.Period != last.Period || d.Plan != last.Plan {
+		last.Market = d.Market
+		last.Period = d.Period
+		last.Plan = d.Plan
 		e.origin = d.appendOrigin(e.origin[:0])
 	}
-	return d.appendOutcome(append(d.appendID(dst), e.origin...))
+	if e.status == nil || d.Status != last.Status {
+		last.Status = d.Status
+		e.status = d.appendStatus(e.status[:0])
+	}
+	if e.reason == nil || d.Reason != last.Reason {
+		last.Reason = d.Reason
+		e.reason = d.appendReason(e.reason[:0])
+	}
+	dst = d.appendID(dst)
+	dst = append(dst, e.origin...)
+	dst = d.appendSeq(dst)
+	dst = append(dst, e.status...)
+	dst = d.appendCharges(dst)
+	return append(dst, e.reason...)
 }
 
 func (d *Decision) appendID(dst []byte) []byte { return appendString(append(dst, `{"id":`...), d.ID) }
@@ -80,12 +100,16 @@ func (d *Decision) appendOrigin(dst []byte) []byte {
 	return appendString(append(dst, `,"plan":`...), d.Plan)
 }
 
-func (d *Decision) appendOutcome(dst []byte) []byte {
-	dst = strconv.AppendInt(append(dst, `,"seq":`...), d.Seq, 10)
-	dst = appendString(append(dst, `,"status":`...), d.Status)
-	dst = d.appendCharges(dst)
-	dst = appendString(append(dst, `,"reason":`...), d.Reason)
-	return append(dst, '}')
+func (d *Decision) appendSeq(dst []byte) []byte {
+	return strconv.AppendInt(append(dst, `,"seq":`...), d.Seq, 10)
+}
+
+func (d *Decision) appendStatus(dst []byte) []byte {
+	return appendString(append(dst, `,"status":`...), d.Status)
+}
+
+func (d *Decision) appendReason(dst []byte) []byte {
+	return append(appendString(append(dst, `,"reason":`...), d.Reason), '}')
 }
 
 func (d *Decision) appendCharges(dst []byte) []byte {

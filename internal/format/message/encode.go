@@ -16,12 +16,10 @@ func AppendList[T string | []byte](dst []byte, ids []T) []byte {
 // same bytes in every release, so this cannot follow a library's choices.
 func appendString[T string | []byte](dst []byte, s T) []byte {
 	dst = append(dst, '"')
-	start := len(dst)
-	dst = append(dst, s...)
-	if skipPlain(dst, start) == len(dst) {
-		return append(dst, '"')
+	if skipPlain([]byte(s), 0) == len(s) {
+		return append(append(dst, s...), '"')
 	}
-	return appendEscaped(dst[:start], s)
+	return appendEscaped(dst, s)
 }
 
 func appendEscaped[T string | []byte](dst []byte, s T) []byte {
