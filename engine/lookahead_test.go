@@ -49,9 +49,11 @@ func TestLookingAheadChangesNoDecision(t *testing.T) {
 				t.Fatalf("%s with %d types: RecognizeAll differs from Recognize", policy, types)
 			}
 			plain, early := NewMarket(plan), NewMarket(plan)
-			for i, a := range all {
+			var got Decision // still holds the one before, which must leave no trace
+			for i := range all {
 				early.Anticipate(all[i:])
-				if got, want := early.Decide(a), plain.Decide(a); !reflect.DeepEqual(got, want) {
+				early.DecideInto(&all[i], &got)
+				if want := plain.Decide(one[i]); !reflect.DeepEqual(got, want) || !reflect.DeepEqual(all[i], one[i]) {
 					t.Fatalf("%s: arrival %d got %+v, want %+v", policy, i, got, want)
 				}
 			}

@@ -1,7 +1,8 @@
 //go:build !purego
 
-#include "go_asm.h"
 #include "textflag.h"
+
+#define LINE_BYTES 64
 
 // Go has no prefetch that programs may call. The instruction never faults,
 // so neither function checks an address.
@@ -11,11 +12,11 @@ TEXT ·span(SB), NOSPLIT, $0-16
 	MOVQ start+0(FP), AX
 	MOVQ size+8(FP), BX
 	ADDQ AX, BX
-	ANDQ $-const_lineBytes, AX
+	ANDQ $-LINE_BYTES, AX
 
 line:
 	PREFETCHT0 (AX)
-	ADDQ       $const_lineBytes, AX
+	ADDQ       $LINE_BYTES, AX
 	CMPQ       AX, BX
 	JB         line
 	RET

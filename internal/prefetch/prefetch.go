@@ -8,9 +8,6 @@ package prefetch
 
 import "unsafe"
 
-// lineBytes is the size of a cache line. Where it is larger, some requests are only repeated.
-const lineBytes = 64
-
 // All asks for the whole of a slice.
 func All[T any](s []T) {
 	if len(s) > 0 {

@@ -203,6 +203,23 @@ func TestDecisionRoundTrip(t *testing.T) {
 	})
 }
 
+func TestAnEncoderWritesWhatAppendJSONDoes(t *testing.T) {
+	// Few values, so that each field both stays and changes from one decision to the next.
+	text := rapid.SampledFrom([]string{"", "a", "b\"", "longer than one word", "longer than one word\n"})
+	rapid.Check(t, func(t *rapid.T) {
+		var encoder Encoder
+		var d Decision
+		fields := []*string{&d.ID, &d.Market, &d.Period, &d.Plan, &d.Status, &d.Resource, &d.Reason}
+		for d.Seq = range 30 {
+			*fields[rapid.IntRange(0, len(fields)-1).Draw(t, "field")] = text.Draw(t, "text")
+			got, want := encoder.Append(nil, &d), d.AppendJSON(nil)
+			if !bytes.Equal(got, want) || !json.Valid(got) {
+				t.Fatalf("got %s, want %s", got, want)
+			}
+		}
+	})
+}
+
 func TestDecisionBytesNeverChange(t *testing.T) {
 	d := Decision{ID: "<é\"\n", Market: "eu", Period: "d1", Plan: "p", Seq: 18, Status: Assigned, Reason: "planned",
 		Shares: []Share{{"c1", 250_000_000}, {"c2", 1}, {"c3", engine.Unit}}}
@@ -224,7 +241,7 @@ var usualArrival = []byte(`{"id":"a1234567","eligible":["c101","c202","c303","c4
 
 func TestHotPathDoesNotAllocate(t *testing.T) {
 	var d Decoder
-	decision, buffer := Decision{ID: "a", Status: Assigned, Shares: []Share{{"c1", 5}}}, make([]byte, 0, 256)
+	decision, buffer := Decision{ID: strings.Repeat("a", 100), Status: Assigned, Shares: []Share{{"c1", 5}}}, make([]byte, 0, 256)
 	if n := testing.AllocsPerRun(100, func() {
 		if _, err := d.Decode(usualArrival); err != nil {
 			t.Fatal(err)

@@ -112,7 +112,7 @@ func (o *Object) scanPlainList(data []byte, i int) int {
 }
 
 // scanShortIDs reads strings of up to seven bytes, each with a comma straight after
-// it, and leaves the first other entry. It makes no call, which halves their cost.
+// it, and leaves the first other entry. It is faster than scanString because it makes no call.
 func scanShortIDs(list [][]byte, data []byte, i int) ([][]byte, int) {
 	const reach = len(`"1234567",`)
 	room := min(cap(list), MaxEligible-1)
