@@ -2,6 +2,8 @@ package message
 
 import (
 	"bytes"
+	"encoding/binary"
+	"math/bits"
 
 	"earmark/internal/format/targeting"
 )
@@ -26,13 +28,42 @@ func closeInner(data []byte, i int) int {
 	return i + 1
 }
 
+const (
+	resourceName = `"resource":`
+	valueName    = `"value":`
+	costName     = `"cost":`
+)
+
+// scanShortOffer reads the commonest offer: an id of up to eight bytes, then a
+// value, and no spaces. It is faster than scanPlainOffer because it makes no call.
+func (o *Object) scanShortOffer(data []byte, i, place int) (id []byte, next int) {
+	const (
+		beforeID    = `{` + resourceName + `"`
+		beforeValue = `",` + valueName
+		reach       = len(beforeID) + 8 + len(beforeValue) + 1
+	)
+	rest := data[i:]
+	if len(rest) <= reach || string(rest[:len(beforeID)]) != beforeID {
+		return nil, giveUp
+	}
+	idEnd := len(beforeID) + bits.TrailingZeros64(notPlain(binary.LittleEndian.Uint64(rest[len(beforeID):])))/8
+	start := idEnd + len(beforeValue)
+	if string(rest[idEnd:start]) != beforeValue {
+		return nil, giveUp
+	}
+	value, end := scanNumber(rest, start)
+	if end == giveUp || closeInner(rest, end) == giveUp {
+		return nil, giveUp
+	}
+	o.nextOffer(place).value = value
+	return rest[len(beforeID):idEnd], i + end + 1
+}
+
 // scanPlainOffer reads the entry at a place in the eligible list, and returns its resource.
 func (o *Object) scanPlainOffer(data []byte, i, place int) (id []byte, next int) {
-	const (
-		resourceName = `"resource":`
-		valueName    = `"value":`
-		costName     = `"cost":`
-	)
+	if id, next = o.scanShortOffer(data, i, place); next != giveUp {
+		return id, next
+	}
 	offer := o.nextOffer(place)
 	var resource Value
 	for i++; ; i = skipSpace(data, i+1) {

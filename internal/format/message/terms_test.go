@@ -175,6 +175,13 @@ func TestEveryOneByteEditOfTermsAgreesWithTheLibrary(t *testing.T) {
 	}
 }
 
+func TestEveryOneByteEditOfShortOffersAgreesWithTheLibrary(t *testing.T) {
+	for _, id := range []string{"", "c1", "1234567", "12345678", "123456789"} {
+		offer := `{"resource":"` + id + `","value":10.5}`
+		checkOneByteEdits(t, withID(`"eligible":[`+offer+`,"c2",`+offer+`]`))
+	}
+}
+
 func TestTermsTakeTheFastPathWithoutAllocating(t *testing.T) {
 	d := Decoder{Terms: true}
 	for _, data := range [][]byte{arrivalWithOffers, arrivalWithAttributes} {

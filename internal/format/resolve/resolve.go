@@ -29,6 +29,7 @@ type Resolver struct {
 	catalog *engine.Catalog // the latest with terms
 	rules   *rules          // that catalog's
 	scratch targeting.Scratch
+	listed  []int32 // the latest list, before rules and unknown ids thin it
 }
 
 // Reset lets later arrivals reuse the memory of all earlier ones, and lets go of the catalog.
@@ -120,10 +121,10 @@ func (r *Resolver) addMatching(m *message.Arrival, priced bool) error {
 }
 
 func (r *Resolver) addListed(m *message.Arrival, priced bool) error {
-	for place, id := range m.Eligible {
-		resource, known := r.catalog.Index(id)
-		if !known {
-			r.unknown = append(r.unknown, id)
+	r.listed = r.catalog.AppendIndexes(r.listed[:0], m.Eligible)
+	for place, resource := range r.listed {
+		if resource == unknown {
+			r.unknown = append(r.unknown, m.Eligible[place])
 			continue
 		}
 		if r.rules.targeted[resource] && !r.rules.index.Admits(int(resource), m.Attributes, &r.scratch) {
