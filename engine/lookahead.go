@@ -160,7 +160,7 @@ func (y *yielder) anticipate(next *preview) {
 	y.board.Prefetch(next.resources)
 }
 
-// prefetch asks for the resources' loads. But in a shadow, their limits share those cache lines.
+// prefetch asks for the resources' loads. Their limits share those cache lines, except in a shadow.
 func (l *ledger) prefetch(resources []int32) {
 	l.cells.Prefetch(l.loads, ledgerStride, resources)
 	if l.fractionsAt != 0 {
