@@ -35,7 +35,7 @@ const (
 )
 
 // scanShortOffer reads the commonest offer: an id of up to eight bytes, then a
-// value, and no spaces. It is faster than scanPlainOffer because it makes no call.
+// value, and no spaces. That spares it the loop over the fields.
 func (o *Object) scanShortOffer(data []byte, i, place int) (id []byte, next int) {
 	const (
 		beforeID    = `{` + resourceName + `"`
