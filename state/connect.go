@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -12,6 +13,8 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
 	"github.com/redis/go-redis/v9/maintnotifications"
+
+	"earmark/internal/rawconn"
 )
 
 // Config says how to reach Redis.
@@ -58,12 +61,39 @@ func newClient(c Config) redis.UniversalClient {
 		// reads are stale by then. Callers repeat the whole attempt.
 		MaxRetries: -1, DialerRetries: 1,
 		DialTimeout: ioTimeout, ReadTimeout: ioTimeout, WriteTimeout: ioTimeout,
-		ContextTimeoutEnabled: true, PoolSize: poolSize,
+		ContextTimeoutEnabled: true, PoolSize: poolSize, Dialer: dial,
 	}
 	if c.TLS != nil {
 		options.Dialer = dialTLS(c)
 	}
 	return redis.NewUniversalClient(options)
+}
+
+func dial(ctx context.Context, network, address string) (net.Conn, error) {
+	conn, err := redis.NewDialer(&redis.Options{DialTimeout: ioTimeout})(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	return rawconn.Wrap(conn), nil
+}
+
+// dialAs expects a certificate for a name, or for the address's host if that is empty.
+func dialAs(ctx context.Context, network, address, name string, settings *tls.Config) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, ioTimeout)
+	defer cancel()
+	conn, err := dial(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	host, _, _ := net.SplitHostPort(address)
+	settings = settings.Clone()
+	settings.ServerName = cmp.Or(name, host)
+	secured := tls.Client(conn, settings)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secured, nil
 }
 
 // dialTLS also takes a certificate for a configured host name from a server that
@@ -77,17 +107,14 @@ func dialTLS(c Config) func(ctx context.Context, network, address string) (net.C
 		}
 	}
 	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: ioTimeout}, Config: c.TLS}
-		conn, err := dialer.DialContext(ctx, network, address)
+		conn, err := dialAs(ctx, network, address, c.TLS.ServerName, c.TLS)
 		var mismatch x509.HostnameError
 		if !errors.As(err, &mismatch) || net.ParseIP(mismatch.Host) == nil {
 			return conn, err
 		}
 		for _, name := range names {
 			if mismatch.Certificate.VerifyHostname(name) == nil {
-				dialer.Config = c.TLS.Clone()
-				dialer.Config.ServerName = name
-				return dialer.DialContext(ctx, network, address)
+				return dialAs(ctx, network, address, name, c.TLS)
 			}
 		}
 		return nil, err

@@ -14,6 +14,8 @@ import (
 	"github.com/segmentio/kafka-go/protocol/saslauthenticate"
 	"github.com/segmentio/kafka-go/protocol/saslhandshake"
 	"github.com/segmentio/kafka-go/sasl"
+
+	"earmark/internal/rawconn"
 )
 
 // A broker refuses to renew a login more than once a second.
@@ -40,6 +42,7 @@ func (c ClusterConfig) open(ctx context.Context, address string) (net.Conn, erro
 	if err != nil {
 		return nil, err
 	}
+	tcp = rawconn.Wrap(tcp)
 	s := &session{Conn: tcp, mechanism: c.SASL, broker: sasl.Metadata{Host: host}}
 	s.broker.Port, _ = strconv.Atoi(port)
 	if c.TLS != nil {
