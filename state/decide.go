@@ -50,9 +50,10 @@ func (d *decider) recycle() {
 
 func (d *decider) transaction(ctx context.Context, m *Market) transaction {
 	return transaction{
-		load:  func(conn *redis.Tx) error { return m.loadIndex(ctx, conn) },
-		read:  func(pipe redis.Pipeliner) { d.blocks = m.readBlocks(ctx, pipe, m.index.log.Open) },
-		apply: func(try *attempt) error { return d.apply(ctx, try) },
+		recurs: true,
+		load:   func(conn *redis.Tx) error { return m.loadIndex(ctx, conn) },
+		read:   func(pipe redis.Pipeliner) { d.blocks = m.readBlocks(ctx, pipe, m.index.log.Open) },
+		apply:  func(try *attempt) error { return d.apply(ctx, try) },
 	}
 }
 

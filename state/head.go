@@ -117,6 +117,13 @@ func (h *head) readOtherKeys(values []any) {
 	h.herald, _ = values[5].(string)
 }
 
+// isUndisturbed reports whether the reply to askHead has this very head, no stop and no waiting command.
+func isUndisturbed(reply *redis.SliceCmd, headText []byte) bool {
+	values := reply.Val()
+	text, _ := values[0].(string)
+	return text == string(headText) && values[1] == nil && values[3] == nil
+}
+
 // decodeHead reads the values of a market's head and stop, each a string or nil.
 func decodeHead(headValue, stopValue any) (*head, error) {
 	h := &head{Format: plainFormat, IDs: newIDLog(DefaultIDWindow)}

@@ -93,6 +93,8 @@ func compareWithNaive(t *testing.T, store *Store, random *rand.Rand, policy engi
 		if random.IntN(10) == 0 {
 			workers[w%2] = store.Market(market)
 		}
+		// Half of the runs pass for long ones, so that other writers meet standing watches.
+		workers[w].solo.commits += soloCommits * random.IntN(2)
 		switch r := random.Int32N(int32(size)); random.IntN(12) {
 		case 0:
 			paused := !model.cells.Paused(r)

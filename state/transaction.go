@@ -33,11 +33,14 @@ type transaction struct {
 	// headOnly leaves the plan and the cells unread, so that damage to them is no obstacle.
 	headOnly  bool
 	isCommand bool
+	// recurs marks a worker's batches, which may earn a standing watch.
+	recurs bool
 	// giveWay is how long workers are asked to keep back.
 	giveWay time.Duration
 	// load runs before the request for the turn, so it may be slow.
 	load func(*redis.Tx) error
-	// read queues reads that travel with the request for the turn.
+	// read queues reads that travel with the request for the turn. Neither it nor
+	// load runs under a standing watch.
 	read func(redis.Pipeliner)
 	// apply changes the attempt's head and engine and queues writes. It runs again
 	// after a conflict.
@@ -47,7 +50,10 @@ type transaction struct {
 // attempt is one try at a transaction, on a cache that has caught up with the head.
 type attempt struct {
 	*Market
-	conn   *redis.Tx
+	conn  *redis.Tx
+	watch *standingWatch // nil unless conn is one's
+	// queued means that the attempt asked for the turn, and so must pass it on.
+	queued bool
 	writes redis.Pipeliner
 	values *arena // for the writes
 	// known is the evidence that the head is checked against.
@@ -73,7 +79,7 @@ func (m *Market) transact(ctx context.Context, tx transaction) (receipt, error) 
 	var r receipt
 	for reloads := 0; ; {
 		began := time.Now()
-		err := m.withConn(ctx, func(conn *redis.Tx) error { return m.attemptOnce(ctx, conn, tx, &r) })
+		err := m.attemptOnce(ctx, tx, &r)
 		switch {
 		case errors.Is(err, errCommandFirst):
 		case errors.Is(err, errConflict):
@@ -91,42 +97,35 @@ func (m *Market) transact(ctx context.Context, tx transaction) (receipt, error) 
 	}
 }
 
-func (m *Market) attemptOnce(ctx context.Context, conn *redis.Tx, tx transaction, r *receipt) error {
-	// Loading is slow and a stop may be long, so neither holds the turn.
-	if !tx.headOnly && (m.cache.engine == nil || m.cache.stopped) {
-		h, err := m.prepare(ctx, conn)
-		if err != nil {
-			return err
-		}
-		if err := m.usable(h, tx); err != nil {
-			return err
-		}
+func (m *Market) attemptOnce(ctx context.Context, tx transaction, r *receipt) error {
+	unwatched := func(conn *redis.Tx) error { return m.attemptOn(ctx, conn, nil, tx, r) }
+	if !tx.recurs {
+		return m.withConn(ctx, unwatched)
 	}
-	if tx.load != nil {
-		if err := tx.load(conn); err != nil {
-			return err
-		}
+	var err error
+	watch := m.takeWatch(ctx)
+	if watch != nil {
+		err = m.attemptOn(ctx, watch.conn, watch, tx, r)
+	} else {
+		err = m.withConn(ctx, unwatched)
 	}
+	m.extendSolo(watch, r.version, err)
+	return err
+}
 
-	known := m.knownSoFar()
-	reads := conn.Pipeline()
-	if tx.giveWay > 0 {
-		reads.Set(ctx, m.keys.giveWay, "", tx.giveWay)
+// attemptOn makes one attempt. The watch may be nil.
+func (m *Market) attemptOn(ctx context.Context, conn *redis.Tx, watch *standingWatch, tx transaction, r *receipt) error {
+	queues := !watch.stands()
+	if queues {
+		if err := m.loadFor(ctx, conn, tx); err != nil {
+			return err
+		}
 	}
-	if m.cache.plan != nil {
-		reads.BLPop(ctx, turnWait, m.keys.turn)
-	}
-	reads.Do(ctx, "watch", m.keys.head, m.keys.stopped)
-	headReply := m.askHead(ctx, reads)
-	journal := m.readJournal(ctx, reads, m.cache.at.Version)
-	if tx.read != nil {
-		tx.read(reads)
-	}
-	err := firstFailure(reads.Exec(ctx))
+	try := &attempt{Market: m, conn: conn, watch: watch, queued: queues, writes: conn.TxPipeline(), values: arenas.Get().(*arena)}
+	defer try.values.recycle()
+	headReply, journal, err := try.readHeadInTurn(ctx, tx)
 	began := time.Now()
 
-	try := &attempt{Market: m, conn: conn, writes: conn.TxPipeline(), values: arenas.Get().(*arena), known: known}
-	defer try.values.recycle()
 	if err == nil {
 		err = try.open(ctx, tx, headReply, journal)
 	}
@@ -139,6 +138,47 @@ func (m *Market) attemptOnce(ctx context.Context, conn *redis.Tx, tx transaction
 	}
 	r.version, r.serial = try.version, time.Since(began)
 	return m.awaitReplicas(ctx, conn, try.version)
+}
+
+// loadFor comes before the request for the turn, since loading is slow and a stop may be long.
+func (m *Market) loadFor(ctx context.Context, conn *redis.Tx, tx transaction) error {
+	if !tx.headOnly && (m.cache.engine == nil || m.cache.stopped) {
+		h, err := m.prepare(ctx, conn)
+		if err != nil {
+			return err
+		}
+		if err := m.usable(h, tx); err != nil {
+			return err
+		}
+	}
+	if tx.load == nil {
+		return nil
+	}
+	return tx.load(conn)
+}
+
+// readHeadInTurn waits for the turn, watches the head, and reads it with what
+// others have committed. A standing watch has done all that is needed already.
+func (try *attempt) readHeadInTurn(ctx context.Context, tx transaction) (*redis.SliceCmd, *redis.XMessageSliceCmd, error) {
+	if !try.queued {
+		try.known = try.watch.known
+		return try.watch.head, nil, nil
+	}
+	try.known = try.knownSoFar()
+	reads := try.conn.Pipeline()
+	if tx.giveWay > 0 {
+		reads.Set(ctx, try.keys.giveWay, "", tx.giveWay)
+	}
+	if try.cache.plan != nil {
+		reads.BLPop(ctx, turnWait, try.keys.turn)
+	}
+	reads.Do(ctx, "watch", try.keys.head, try.keys.stopped)
+	headReply := try.askHead(ctx, reads)
+	journal := try.readJournal(ctx, reads, try.cache.at.Version)
+	if tx.read != nil {
+		tx.read(reads)
+	}
+	return headReply, journal, firstFailure(reads.Exec(ctx))
 }
 
 func (m *Market) usable(h *head, tx transaction) error {
@@ -238,7 +278,7 @@ func (try *attempt) commit(ctx context.Context) error {
 	try.headText = text
 	try.writes.Set(ctx, try.keys.head, text, 0)
 	try.passToken(ctx, try.writes)
-	cmds, err := try.writes.Exec(ctx)
+	cmds, err := try.exec(ctx)
 	if errors.Is(err, redis.TxFailedErr) {
 		return errConflict
 	}
@@ -250,6 +290,9 @@ func (try *attempt) commit(ctx context.Context) error {
 }
 
 func (try *attempt) passToken(ctx context.Context, pipe redis.Pipeliner) {
+	if !try.queued {
+		return
+	}
 	pipe.LPush(ctx, try.keys.turn, "")
 	pipe.LTrim(ctx, try.keys.turn, 0, 0)
 }

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -71,7 +72,13 @@ func (p *partition) loadPlans(ctx context.Context, work *workspace) {
 func (p *partition) commit(ctx context.Context, work *workspace, source string, batch *consumer.Batch) {
 	work.confirmed = time.Now()
 	ready := work.marketsWhere(isSound)
-	linger := func() { p.shared.decoding.Wait(convoy.Moment) }
+	linger := func() {
+		// Partitions whose records came in the same fetch are expected only once they have run.
+		if len(ready) == 1 && len(batch.Records) <= sharedRecords {
+			runtime.Gosched()
+		}
+		p.shared.decoding.Wait(convoy.Moment)
+	}
 	for _, m := range ready {
 		m.batch.Source = source
 		m.batch.CopyOf = p.CopyOf
