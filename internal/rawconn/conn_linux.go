@@ -38,6 +38,9 @@ func (c *conn) Read(buffer []byte) (int, error) {
 	var read int
 	var errno syscall.Errno
 	err := c.socket.Read(func(fd uintptr) (done bool) {
+		if errno == syscall.EAGAIN {
+			replacePoller()
+		}
 		read, errno = call(syscall.SYS_READ, fd, buffer)
 		return errno != syscall.EAGAIN
 	})
@@ -73,7 +76,13 @@ func (c *conn) Write(data []byte) (int, error) {
 // call makes a read or a write, and returns how many bytes it moved.
 func call(number, fd uintptr, bytes []byte) (int, syscall.Errno) {
 	for {
-		moved, _, errno := syscall.RawSyscall(number, fd, uintptr(unsafe.Pointer(&bytes[0])), uintptr(len(bytes)))
+		var moved uintptr
+		var errno syscall.Errno
+		if keepPulse() {
+			moved, _, errno = syscall.RawSyscall(number, fd, uintptr(unsafe.Pointer(&bytes[0])), uintptr(len(bytes)))
+		} else {
+			moved, _, errno = syscall.Syscall(number, fd, uintptr(unsafe.Pointer(&bytes[0])), uintptr(len(bytes)))
+		}
 		if errno == 0 {
 			return int(moved), 0
 		}

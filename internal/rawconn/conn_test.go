@@ -8,7 +8,10 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"os/exec"
 	"regexp"
+	"runtime"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -97,4 +100,32 @@ func TestFailuresAreThoseOfAPlainConnection(t *testing.T) {
 			t.Errorf("%s: got %s, want %s", name, got, want)
 		}
 	}
+}
+
+// The bytes come from another process, since a timer in this one would wake the monitor.
+func TestWorkThatFollowsAReadIsStillInterrupted(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	near, far := connected(t)
+	socket, err := far.File()
+	testrig.Check(t, err)
+	defer func() { _ = socket.Close() }()
+	// The first byte ends a quiet spell, and the second comes in the midst of traffic.
+	sender := exec.CommandContext(t.Context(), "sh", "-c", "sleep 0.2; printf a; read -r answer; sleep 0.002; printf b")
+	sender.Stdin, sender.Stdout = socket, socket
+	testrig.Check(t, sender.Start())
+	reader := rawconn.Wrap(near)
+	for range 2 {
+		_, err := reader.Read(make([]byte, 1))
+		testrig.Check(t, err)
+		var otherRan atomic.Bool
+		go otherRan.Store(true)
+		for began := time.Now(); !otherRan.Load(); {
+			if time.Since(began) > 20*time.Second {
+				t.Fatal("no other goroutine got to run")
+			}
+		}
+		_, err = reader.Write([]byte("\n"))
+		testrig.Check(t, err)
+	}
+	testrig.Check(t, sender.Wait())
 }
