@@ -16,6 +16,9 @@ import (
 const (
 	batchInterval = 100 * time.Millisecond
 	meanBatch     = 30
+	// A trickle is long enough for a worker to earn a standing watch, and use it.
+	trickleMessages = 50
+	trickleInterval = 2 * time.Millisecond
 )
 
 // load writes batches of arrivals, repeats, releases and junk at a steady pace.
@@ -75,7 +78,11 @@ func (l *load) resume() {
 	sender.Go(func() {
 		for ctx.Err() == nil {
 			l.send(client, int32(l.rng.IntN(partitions)), 1+l.rng.IntN(2*meanBatch))
-			if l.batches.Add(1) >= l.rushUntil.Load() {
+			switch {
+			case l.batches.Add(1) < l.rushUntil.Load():
+			case l.run.trickles:
+				l.trickle(client, int32(l.rng.IntN(partitions)))
+			default:
 				time.Sleep(batchInterval)
 			}
 		}
@@ -113,8 +120,25 @@ func (l *load) rush(count int64) {
 	l.awaitBatches(count)
 }
 
+// trickle gives one market many commits in a row, all from one worker.
+func (l *load) trickle(client *kgo.Client, partition int32) {
+	for range trickleMessages {
+		l.sendTo(l.markets[:1], client, partition, 1)
+		time.Sleep(trickleInterval)
+	}
+}
+
 // send writes one Kafka batch, which a worker decides in one commit for each market.
 func (l *load) send(client *kgo.Client, partition int32, count int) {
+	// Each market in a batch costs a commit, so most batches of a crowd hold only a few.
+	markets := l.markets
+	if l.run.crowded && l.rng.IntN(10) > 0 {
+		markets = []*market{pick(l.rng, markets), pick(l.rng, markets), pick(l.rng, markets)}
+	}
+	l.sendTo(markets, client, partition, count)
+}
+
+func (l *load) sendTo(markets []*market, client *kgo.Client, partition int32, count int) {
 	if l.run.shortMemory {
 		l.history = nil // only an id of the same batch is sure to be remembered
 	}
@@ -124,11 +148,6 @@ func (l *load) send(client *kgo.Client, partition int32, count int) {
 		if err != nil {
 			l.failure.Store(&err)
 		}
-	}
-	// Each market in a batch costs a commit, so most batches of a crowd hold only a few.
-	markets := l.markets
-	if l.run.crowded && l.rng.IntN(10) > 0 {
-		markets = []*market{pick(l.rng, markets), pick(l.rng, markets), pick(l.rng, markets)}
 	}
 	for range count {
 		text := l.message(pick(l.rng, markets), partition)

@@ -26,7 +26,7 @@ func TestHarnessCatchesPlantedBugs(t *testing.T) {
 		"offsets committed before publishing": {fault: "kill before publishing", edit: testrig.Edit{File: "consumer/partition.go", Old: handle,
 			New: "place.Offset = page.next; r.offsets.advance(*place); _ = r.offsets.flush(ctx); " + handle}},
 		"commit without its version check": {fault: "freeze at the Redis commit", edit: testrig.Edit{File: "state/transaction.go",
-			Old: `reads.Do(ctx, "watch", m.keys.head, m.keys.stopped)`}},
+			Old: `reads.Do(ctx, "watch", try.keys.head, try.keys.stopped)`}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			worker := testrig.Build(t, "worker", []testrig.Edit{bug.edit})
