@@ -14,7 +14,8 @@
 //     share a commit. [Market.Await] makes that commit or waits for it (batch.go).
 //  3. One round trip waits for the market's turn, watches the head, and reads
 //     what other workers have committed since (transaction.go). A head that is
-//     older than one seen before stops the market (loss.go).
+//     older than one seen before stops the market (loss.go). A worker that has a
+//     busy market to itself has done this with its last commit (watch.go).
 //  4. Each request is answered (answer.go). A redelivery is known by its offset,
 //     and a repeat by its id; both get the answer they got before. Anything else
 //     is decided by the engine. An arrival of a scheduled period ends the batch
@@ -37,9 +38,10 @@
 //
 // The head is the one small key that every commit rewrites. A transaction is
 // one atomic change, an attempt is one try at it, and a commit is an attempt
-// that succeeded. The turn is the token that writers queue for. A source is one
-// partition of a topic. An outcome is pending until Kafka has its offset. A
-// restoration is the stop of a market while a recovery rebuilds it.
+// that succeeded. The turn is the token that writers queue for. A standing watch
+// lasts from one commit to the next. A source is one partition of a topic. An
+// outcome is pending until Kafka has its offset. A restoration is the stop of a
+// market while a recovery rebuilds it.
 //
 // docs/storage.md lists the keys and their formats.
 package state
