@@ -13,7 +13,7 @@ var layers = [][]string{
 	{"cmd", "bench", "e2e", "internal/testrig"},
 	{"internal/worker", "internal/operator", "internal/backtest", "internal/paper"},
 	{"internal/traffic", "internal/format", "internal/cli/redisflags", "internal/cli/workerflags", "state", "consumer", "producer"},
-	{"engine", "examples", "internal/kafka", "internal/cli", "internal/convoy", "internal/prefetch"},
+	{"engine", "examples", "internal/kafka", "internal/cli", "internal/convoy", "internal/prefetch", "internal/rawconn"},
 }
 
 func layerOf(t *testing.T, path string) int {
