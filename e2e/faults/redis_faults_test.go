@@ -28,15 +28,18 @@ func failOver(r *run) {
 	}
 	late := r.busyWorker().toRedis
 	r.drain() // or workers might block on commits that the replica did receive
-	decided, written := r.status(m).Decided, offset(master)
+	neighbours := r.redis.sharing(r.markets, m)
+	decided, heads, written := r.status(m).Decided, headsOf(master, neighbours), offset(master)
 	r.await("the replica to catch up", func() bool { return offset(replica) >= written })
 	replica.Freeze()
 	master.Do("CLIENT", "KILL", "TYPE", "replica")
 	r.load.resume()
-	r.await("commits that the replica lacks", func() bool { return r.status(m).Decided > decided })
 	if r.mayStop = !r.redis.replicated; r.mayStop {
+		r.await("decisions that the replica lacks", func() bool { return r.status(m).Decided > decided })
 		r.catchUp()
 	} else {
+		// Each partition stalls at its first commit on this master, which may be any market's.
+		r.await("a commit that the replica lacks", func() bool { return !slices.Equal(headsOf(master, neighbours), heads) })
 		r.awaitStall(redisServer)
 	}
 	// One worker comes back late, with the lost commits in its cache.
@@ -60,8 +63,16 @@ func failOver(r *run) {
 	late.Mend()
 	if r.mayStop {
 		r.awaitAlarms(m)
-		r.recoverMarkets(r.redis.sharing(r.markets, m), damage{harmed: true})
+		r.recoverMarkets(neighbours, damage{harmed: true})
 	}
+}
+
+// headsOf reads, for each market, the key that all its commits rewrite.
+func headsOf(master *testrig.Redis, markets []*market) (heads []any) {
+	for _, m := range markets {
+		heads = append(heads, master.Do("GET", "earmark:"+m.key()+":head"))
+	}
+	return heads
 }
 
 // sharing returns the markets on the same master as one.
