@@ -40,6 +40,7 @@ type yielder struct {
 
 	// Scratch space.
 	offers     []yield.Offer
+	asks       []yield.Ask
 	candidates []candidate
 }
 
@@ -79,9 +80,7 @@ func (y *yielder) count(a *Arrival, d *Decision) {
 	y.counter.decide(a, d)
 	if d.Resource >= 0 {
 		d.Reason = BestValue
-		var c candidate
-		y.consider(&c, d.Resource, Offer{Cost: Unit, Value: Unit}, a.Time)
-		d.Price = c.reserve
+		d.Price = y.consider(d.Resource, Offer{Cost: Unit, Value: Unit}, a.Time).reserve
 	}
 }
 
@@ -120,15 +119,18 @@ func (y *yielder) choose(a *Arrival, d *Decision) {
 func (y *yielder) considerAll(a *Arrival) []candidate {
 	m := y.market
 	y.candidates = slices.Grow(y.candidates[:0], len(a.Eligible))
-	candidates := y.candidates[:len(a.Eligible)]
+	y.asks = slices.Grow(y.asks[:0], len(a.Eligible))
+	candidates, asks := y.candidates[:len(a.Eligible)], y.asks[:len(a.Eligible)]
 	open := 0
 	for place, r := range a.Eligible {
 		offer := m.plan.catalog.offer(a, place)
 		if m.ledger.closed(r, offer.Cost, a.Time) == 0 {
-			y.consider(&candidates[open], r, offer, a.Time)
+			candidates[open].offer = offer
+			y.prepare(&asks[open], r, offer.Cost, a.Time)
 			open++
 		}
 	}
+	y.price(candidates[:open], asks[:open])
 	return candidates[:open]
 }
 
@@ -140,8 +142,7 @@ func (y *yielder) inTurn(a *Arrival, best candidate) candidate {
 		if !y.turns.due(&m.ledger, r, best.resource) || m.plan.catalog.offer(a, place) != best.offer {
 			continue
 		}
-		var c candidate
-		y.consider(&c, r, best.offer, a.Time)
+		c := y.consider(r, best.offer, a.Time)
 		alike := c.tier == best.tier && c.pays == best.pays && c.passes == best.passes && c.surplus >= leastSurplus
 		if alike && m.ledger.closed(r, c.offer.Cost, a.Time) == 0 {
 			best = c
@@ -150,26 +151,45 @@ func (y *yielder) inTurn(a *Arrival, best candidate) candidate {
 	return best
 }
 
-// consider fills in a candidate. To return one would cost a copy for every offer.
-func (y *yielder) consider(c *candidate, r int32, offer Offer, time int64) {
+// consider returns the candidate for one offer.
+func (y *yielder) consider(r int32, offer Offer, time int64) candidate {
+	candidates := [1]candidate{{offer: offer}}
+	var asks [1]yield.Ask
+	y.prepare(&asks[0], r, offer.Cost, time)
+	y.price(candidates[:], asks[:])
+	return candidates[0]
+}
+
+// prepare fills in an ask from the ledger. To return one would cost a copy for every offer.
+func (y *yielder) prepare(ask *yield.Ask, r int32, cost, time int64) {
 	ledger := &y.market.ledger
-	cost, value := units(offer.Cost), units(offer.Value)
 	capacity, used := ledger.exactCapacity(r).Float64(), ledger.used(r).Float64()
-	var lead float64
+	ask.Resource = r
+	ask.Room = capacity - used
+	ask.Cost = units(cost)
+	ask.Lead = 0
 	if ledger.lines != nil && ledger.lines[r] != (line{}) {
 		onLine := capacity * ledger.lines[r].share(ledger.pacingTime(time))
-		lead = (used + cost/2 - onLine) / (capacity/aheadParts + 1)
+		ask.Lead = (used + ask.Cost/2 - onLine) / (capacity/aheadParts + 1)
 	}
-	price, reserve := y.board.Ask(r, capacity-used, cost, lead)
-	c.resource = r
-	c.offer = offer
-	c.reserve = reserve
-	c.surplus = value - price*cost
-	c.pays = value >= reserve*cost
-	c.tier, c.passes = 0, false
-	if catalog := y.market.plan.catalog; catalog.hasTiers {
-		c.tier = catalog.terms[r].Priority
-		c.passes = !c.pays && y.board.OnCourse(r, used, capacity)
+}
+
+// price completes candidates that have their offers, each from its prepared ask.
+func (y *yielder) price(candidates []candidate, asks []yield.Ask) {
+	m := y.market
+	y.board.AskAll(asks)
+	for i := range candidates {
+		c, ask := &candidates[i], &asks[i]
+		r, value := ask.Resource, units(c.offer.Value)
+		c.resource = r
+		c.reserve = ask.Reserve
+		c.surplus = value - ask.Price*ask.Cost
+		c.pays = value >= ask.Reserve*ask.Cost
+		c.tier, c.passes = 0, false
+		if m.plan.catalog.hasTiers {
+			c.tier = m.plan.catalog.terms[r].Priority
+			c.passes = !c.pays && y.board.OnCourse(r, m.Used(r).Float64(), m.ExactCapacity(r).Float64())
+		}
 	}
 }
 
@@ -221,6 +241,7 @@ func (y *yielder) released(s Share) {
 
 func (y *yielder) foresee(r int32) (price, expected float64) {
 	ledger := &y.market.ledger
-	_, price = y.board.Ask(r, ledger.spare(r).Float64(), 0, 0)
-	return price, ledger.used(r).Float64() + min(y.board.Expected(r), ledger.left(r).Float64())
+	asks := [1]yield.Ask{{Resource: r, Room: ledger.spare(r).Float64()}}
+	y.board.AskAll(asks[:])
+	return asks[0].Reserve, ledger.used(r).Float64() + min(y.board.Expected(r), ledger.left(r).Float64())
 }

@@ -46,6 +46,9 @@ func (s *Store) Get(i int) int64 {
 	return 0
 }
 
+// View returns n reserved cells, for reading until the next write.
+func (s *Store) View(first, n int) []int64 { return s.values[first : first+n] }
+
 // Prefetch asks the processor for cell first+width×row of each row.
 func (s *Store) Prefetch(first, width int, rows []int32) {
 	prefetch.Rows(s.values[min(first, len(s.values)):], width, rows)

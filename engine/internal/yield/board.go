@@ -12,7 +12,7 @@
 //  3. Each price moves towards where that demand fits the room (settle.go).
 //
 // Between refreshes a resource's curve gives its price for the room that it has
-// left (curve.go). All changing state lives in cells.
+// left (curve.go, ask.go). All changing state lives in cells.
 package yield
 
 import (
@@ -131,8 +131,10 @@ func (b *Board) priceAt(scenario int, stage int32) int {
 }
 
 // pair returns the two numbers that share a cell.
-func (b *Board) pair(at int) (first, second float64) {
-	x, y := unpack(b.cells.Get(at))
+func (b *Board) pair(at int) (first, second float64) { return widen(b.cells.Get(at)) }
+
+func widen(cell int64) (first, second float64) {
+	x, y := unpack(cell)
 	return float64(x), float64(y)
 }
 

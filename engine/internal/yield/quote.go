@@ -1,13 +1,6 @@
 package yield
 
 const (
-	// A paced resource that leads its line by all that it may asks this share of
-	// its worth more, and one that trails it as much asks that much less.
-	leadShare = 0.03
-	// An offer is never refused if it pays this share of the resource's worth.
-	// Waiting could at best bring its like.
-	worthShare = 0.97
-
 	// A resource is on course if its use so far would fill it within courseShare of
 	// its flight. That takes a reliable clock and courseEvidence arrivals to tell.
 	courseShare    = 0.9
@@ -29,19 +22,21 @@ type quote struct {
 
 const quoteSize = 4
 
-func (b *Board) quote(r int32) (q quote) {
-	b.readQuote(r, &q)
-	return q
+// A storedQuote is a quote's cells, each of which holds two numbers.
+type storedQuote [quoteSize]int64
+
+func (b *Board) storedQuote(r int32) *storedQuote {
+	return (*storedQuote)(b.cells.View(b.quotesAt+quoteSize*int(r), quoteSize))
 }
 
-// readQuote spares Ask a copy, which showed in the profile.
-func (b *Board) readQuote(r int32, q *quote) {
-	at := b.quotesAt + quoteSize*int(r)
-	q.demand, q.slope = b.pair(at)
-	q.deviation, q.worth = b.pair(at + 1)
-	q.premium, q.expected = b.pair(at + 2)
-	slumpPrice, oversold := b.pair(at + 3)
+func (b *Board) quote(r int32) (q quote) {
+	stored := b.storedQuote(r)
+	q.demand, q.slope = widen(stored[0])
+	q.deviation, q.worth = widen(stored[1])
+	q.premium, q.expected = widen(stored[2])
+	slumpPrice, oversold := widen(stored[3])
 	q.slumpPrice, q.oversold = slumpPrice, oversold != 0
+	return q
 }
 
 func (b *Board) setQuote(r int32, q quote) {
@@ -60,25 +55,6 @@ func (b *Board) setQuote(r int32, q quote) {
 func (b *Board) outstanding() float64 {
 	since := float64(b.get(arrivalsCell) - b.get(quotedCell))
 	return max(0.5, 1-since/(1+b.float(quotedForCell)))
-}
-
-// Ask returns what resource r asks for each unit of a cost, given its room. For
-// a paced resource, lead is how far that cost would put it ahead of its line, as
-// a share of what is allowed. Offers are ranked by the price, which may be
-// negative, and are acceptable from the reserve up.
-func (b *Board) Ask(r int32, room, cost, lead float64) (price, reserve float64) {
-	var q quote
-	b.readQuote(r, &q)
-	outstanding := b.outstanding()
-	// The price rises as the room is used up, so a large cost pays that of its middle.
-	price = q.price((room-cost/2)/outstanding) + q.premium
-	price += leadShare * q.worth * min(max(lead, -2), 1)
-	if !q.oversold && room-cost >= q.expected*outstanding {
-		return price, 0 // all that is expected fits beside this cost
-	}
-	reserve = min(price, worthShare*q.worth)
-	reserve -= slumpShare * max(0, reserve-q.slumpPrice)
-	return price, max(0, reserve)
 }
 
 // OnCourse reports whether resource r may leave arrivals to a later tier. Without tiers it may not.
