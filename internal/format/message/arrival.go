@@ -74,7 +74,9 @@ func (a *Arrival) Fill(o *Object, terms bool) error {
 }
 
 func (a *Arrival) fillEnvelope(o *Object) (err error) {
-	*a = Arrival{ID: o.ID.Text, Market: o.Market.Text}
+	*a = Arrival{} // a literal with fields would be built first, and then copied
+	a.ID = o.ID.Text
+	a.Market = o.Market.Text
 	if err = o.ID.CheckID("id", MaxIDBytes); err != nil {
 		return err
 	}
@@ -95,7 +97,7 @@ func (a *Arrival) fillEnvelope(o *Object) (err error) {
 	if o.Time.Kind == Other {
 		return errors.New("time is not a string or a number")
 	}
-	a.Time, err = unixNanos(o.Time.Text)
+	a.Time, err = o.lastTime.read(o.Time.Text)
 	return err
 }
 

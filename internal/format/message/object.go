@@ -35,9 +35,12 @@ type Object struct {
 
 	eligibleIsNull bool
 	firstOffer     int // the first entry of Eligible that is an object, counting from 1
-	rawOffers      []rawOffer
-	offers         []Offer
-	attributes     attributeReader
+	// An entry's amounts are in rawOffers, unless the scan could put them straight
+	// into offers. That goes by place, and may be shorter than Eligible.
+	rawOffers  []rawOffer
+	offers     []Offer
+	attributes attributeReader
+	lastTime   lastTime
 }
 
 // A RawField is a field that was not interpreted.
@@ -63,6 +66,7 @@ func (o *Object) resetEligible(kind Kind) {
 	o.eligibleIsNull = false
 	o.firstOffer = 0
 	o.rawOffers = o.rawOffers[:0]
+	o.offers = o.offers[:0]
 }
 
 // CopyEligible gives o the eligible list of another object, with its offers.
@@ -71,6 +75,7 @@ func (o *Object) CopyEligible(from *Object) {
 	o.Eligible = append(o.Eligible, from.Eligible...)
 	o.firstOffer = from.firstOffer
 	o.rawOffers = append(o.rawOffers, from.rawOffers...)
+	o.offers = append(o.offers, from.offers...)
 }
 
 // Field returns the single-valued field of that name, or nil.

@@ -86,17 +86,17 @@ func (o *Object) scanPlainList(data []byte, i int) int {
 		if data[i] == '"' {
 			list, i = scanShortIDs(list, data, i)
 		}
-		if end := scanString(data, i); end != giveUp {
-			list, i = append(list, data[i+1:end-1]), end
-		} else if end = scanInteger(data, i); end != giveUp {
-			list, i = append(list, data[i:end]), end
-		} else if data[i] == '{' {
+		if data[i] == '{' {
 			var id []byte
 			id, i = o.scanPlainOffer(data, i, len(list))
 			if i == giveUp {
 				break
 			}
 			list = append(list, id)
+		} else if end := scanString(data, i); end != giveUp {
+			list, i = append(list, data[i+1:end-1]), end
+		} else if end = scanInteger(data, i); end != giveUp {
+			list, i = append(list, data[i:end]), end
 		} else {
 			break
 		}

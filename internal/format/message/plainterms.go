@@ -40,8 +40,9 @@ func (o *Object) scanShortOffer(data []byte, i, place int) (id []byte, next int)
 	const (
 		beforeID    = `{` + resourceName + `"`
 		beforeValue = `",` + valueName
-		reach       = len(beforeID) + 8 + len(beforeValue) + 1
+		reach       = len(beforeID) + 8 + len(beforeValue) + 8
 	)
+	// The reach stops short of the last byte, so the brace of an amount within it is not the message's own.
 	rest := data[i:]
 	if len(rest) <= reach || string(rest[:len(beforeID)]) != beforeID {
 		return nil, giveUp
@@ -51,12 +52,19 @@ func (o *Object) scanShortOffer(data []byte, i, place int) (id []byte, next int)
 	if string(rest[idEnd:start]) != beforeValue {
 		return nil, giveUp
 	}
+	id = rest[len(beforeID):idEnd]
+	if nanos, size := wordAmount(binary.LittleEndian.Uint64(rest[start:])); size > 0 && rest[start+size] == '}' {
+		o.noteOffer(place)
+		o.extendOffers(place + 1)
+		o.offers[place].Value = Term{Nanos: nanos, Given: true}
+		return id, i + start + size + 1
+	}
 	value, end := scanNumber(rest, start)
 	if end == giveUp || closeInner(rest, end) == giveUp {
 		return nil, giveUp
 	}
 	o.nextOffer(place).value = value
-	return rest[len(beforeID):idEnd], i + end + 1
+	return id, i + end + 1
 }
 
 // scanPlainOffer reads the entry at a place in the eligible list, and returns its resource.

@@ -65,15 +65,14 @@ func (a *Arrival) fillTerms(o *Object) (err error) {
 	if attributes != nil {
 		a.Attributes, err = o.attributes.read(attributes)
 	}
-	if err == nil && len(o.rawOffers) > 0 {
+	if err == nil && len(o.rawOffers)+len(o.offers) > 0 {
 		a.Offers, err = o.readOffers()
 	}
 	return err
 }
 
 func (o *Object) readOffers() (_ []Offer, err error) {
-	o.offers = slices.Grow(o.offers[:0], len(o.Eligible))[:len(o.Eligible)]
-	clear(o.offers)
+	o.extendOffers(len(o.Eligible))
 	for i := range o.rawOffers {
 		raw := &o.rawOffers[i]
 		offer := &o.offers[raw.place]
@@ -89,12 +88,24 @@ func (o *Object) readOffers() (_ []Offer, err error) {
 	return o.offers, nil
 }
 
-// nextOffer returns the place for the amounts of the entry that is about to join
-// the eligible list. The caller fills it in, and calls endOffer.
-func (o *Object) nextOffer(place int) *rawOffer {
+// extendOffers adds offers that state nothing, until there are so many.
+func (o *Object) extendOffers(length int) {
+	for len(o.offers) < length {
+		o.offers = append(o.offers, Offer{})
+	}
+}
+
+// noteOffer says that the entry at a place is an object.
+func (o *Object) noteOffer(place int) {
 	if o.firstOffer == 0 {
 		o.firstOffer = place + 1
 	}
+}
+
+// nextOffer returns the place for the amounts of the entry that is about to join
+// the eligible list. The caller fills it in, and calls endOffer.
+func (o *Object) nextOffer(place int) *rawOffer {
+	o.noteOffer(place)
 	o.rawOffers = append(o.rawOffers, rawOffer{})
 	offer := &o.rawOffers[len(o.rawOffers)-1]
 	offer.place = place

@@ -177,9 +177,37 @@ func TestEveryOneByteEditOfTermsAgreesWithTheLibrary(t *testing.T) {
 
 func TestEveryOneByteEditOfShortOffersAgreesWithTheLibrary(t *testing.T) {
 	for _, id := range []string{"", "c1", "1234567", "12345678", "123456789"} {
-		offer := `{"resource":"` + id + `","value":10.5}`
-		checkOneByteEdits(t, withID(`"eligible":[`+offer+`,"c2",`+offer+`]`))
+		for _, value := range []string{"7", "10.5", "0.00125", "0.001255"} {
+			offer := `{"resource":"` + id + `","value":` + value + `}`
+			checkOneByteEdits(t, withID(`"eligible":[`+offer+`,"c2",`+offer+`]`))
+		}
 	}
+}
+
+// A decoder keeps the last message's offers and time, which must never show in the next.
+func TestADecoderCarriesNothingOver(t *testing.T) {
+	entry := rapid.SampledFrom([]string{`"c1"`, `{"resource":"c2","value":1.25}`, `{"resource":"c3","value":1.250000001}`,
+		`{"resource":"c4","cost":2}`, `{"resource":"c5"}`, `{"resource":"c\u0036","value":3}`})
+	timeField := rapid.SampledFrom([]string{``, `"time":"2026-03-01T10:00:00Z",`, `"time":"2026-03-01T10:00:01Z",`, `"time":1772359200,`, `"time":"soon",`})
+	rapid.Check(t, func(t *rapid.T) {
+		var used Decoder
+		for range 8 {
+			list := strings.Join(rapid.SliceOfN(entry, 0, 4).Draw(t, "entries"), ",")
+			data := withID(timeField.Draw(t, "time") + `"eligible":[` + list + `],"note":"room for a word"`)
+			var fresh Decoder
+			object, err := used.Object(data)
+			if err != nil || fresh.scanAny(data) != nil {
+				t.Fatalf("%s: %v", data, err)
+			}
+			var copied Object
+			copied.ID, copied.Time, copied.Others = object.ID, object.Time, object.Others
+			copied.CopyEligible(object)
+			want := describe(&fresh.object)
+			if describe(object) != want || describe(&copied) != want {
+				t.Fatalf("%s\n  used: %s\ncopied: %s\n fresh: %s", data, describe(object), describe(&copied), want)
+			}
+		}
+	})
 }
 
 func TestTermsTakeTheFastPathWithoutAllocating(t *testing.T) {

@@ -15,6 +15,25 @@ const firstYear, lastYear = 1678, 2261
 
 var endOfTime = time.Date(lastYear+1, time.January, 1, 0, 0, 0, 0, time.UTC)
 
+// lastTime spares a busy stream most parsing, since its neighbours often share a time.
+type lastTime struct {
+	text  []byte
+	nanos int64
+}
+
+// read is unixNanos.
+func (l *lastTime) read(text []byte) (int64, error) {
+	if string(text) != string(l.text) {
+		nanos, err := unixNanos(text)
+		if err != nil {
+			return 0, err
+		}
+		l.text = append(l.text[:0], text...)
+		l.nanos = nanos
+	}
+	return l.nanos, nil
+}
+
 // unixNanos reads a message's time. Go's zero time counts as none, since that
 // is what a Go producer sends for an unset field.
 func unixNanos(text []byte) (int64, error) {

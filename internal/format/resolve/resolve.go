@@ -18,6 +18,9 @@ import (
 // unknown is the index of an id that a catalog lacks.
 const unknown = -1
 
+// noOffer is what an entry that is only an id states.
+var noOffer message.Offer
+
 // A Resolver keeps the memory of the arrivals it returns, so that a batch of
 // them costs no allocation. The zero Resolver is ready. It is not safe for
 // concurrent use.
@@ -43,15 +46,17 @@ func (r *Resolver) Reset() {
 func (r *Resolver) Len() int { return len(r.eligible) }
 
 // ResolveRecord is Resolve as a worker does it, for a record with this timestamp.
-func (r *Resolver) ResolveRecord(plan *engine.Plan, m *message.Arrival, timestamp time.Time) (engine.Arrival, error) {
+// It fills in a zero arrival, since to return one would cost several copies. After
+// an error that is still zero.
+func (r *Resolver) ResolveRecord(a *engine.Arrival, plan *engine.Plan, m *message.Arrival, timestamp time.Time) error {
 	catalog := plan.Catalog()
 	if catalog.HasTerms() {
-		if !m.CostsOne() && !plan.Policy().Valued() {
-			return engine.Arrival{}, fmt.Errorf("its size or cost is not 1, which policy %s cannot honour: plan with %s", plan.Policy(), engine.Yield)
+		if !plan.Policy().Valued() && !m.CostsOne() {
+			return fmt.Errorf("its size or cost is not 1, which policy %s cannot honour: plan with %s", plan.Policy(), engine.Yield)
 		}
 		m.Stamp(timestamp)
 	}
-	return r.Resolve(catalog, m)
+	return r.fill(a, catalog, m)
 }
 
 // Resolve returns an arrival that is ready for a plan to recognise, and valid
@@ -59,10 +64,15 @@ func (r *Resolver) ResolveRecord(plan *engine.Plan, m *message.Arrival, timestam
 // listed twice stays so, and the engine keeps its first offer.
 //
 // Only a catalog with terms can give an error: ErrRules, or a value past the limit.
-func (r *Resolver) Resolve(catalog *engine.Catalog, m *message.Arrival) (engine.Arrival, error) {
+func (r *Resolver) Resolve(catalog *engine.Catalog, m *message.Arrival) (a engine.Arrival, err error) {
+	err = r.fill(&a, catalog, m)
+	return a, err
+}
+
+func (r *Resolver) fill(a *engine.Arrival, catalog *engine.Catalog, m *message.Arrival) error {
 	r.unknown = r.unknown[:0]
 	if catalog.HasTerms() {
-		return r.resolveTerms(catalog, m)
+		return r.fillWithTerms(a, catalog, m)
 	}
 	start := len(r.eligible)
 	r.eligible = catalog.AppendIndexes(r.eligible, m.Eligible)
@@ -74,19 +84,21 @@ func (r *Resolver) Resolve(catalog *engine.Catalog, m *message.Arrival) (engine.
 		}
 		r.eligible = r.eligible[:start+len(slices.DeleteFunc(listed, func(resource int32) bool { return resource == unknown }))]
 	}
-	return engine.Arrival{Eligible: slices.Clip(r.eligible[start:]), Time: m.Time}, nil
+	a.Eligible = slices.Clip(r.eligible[start:])
+	a.Time = m.Time
+	return nil
 }
 
 // Unknown returns the ids that the last message named and the catalog lacks.
 func (r *Resolver) Unknown() [][]byte { return r.unknown }
 
-func (r *Resolver) resolveTerms(catalog *engine.Catalog, m *message.Arrival) (engine.Arrival, error) {
+func (r *Resolver) fillWithTerms(a *engine.Arrival, catalog *engine.Catalog, m *message.Arrival) error {
 	if catalog != r.catalog {
 		r.catalog, r.rules = catalog, rulesOf(catalog)
 	}
 	err := r.rules.err
 	if err != nil {
-		return engine.Arrival{}, err
+		return err
 	}
 	start, firstOffer := len(r.eligible), len(r.offers)
 	// Without amounts, the engine's defaults are right and no offer is stored.
@@ -97,13 +109,14 @@ func (r *Resolver) resolveTerms(catalog *engine.Catalog, m *message.Arrival) (en
 		err = r.addListed(m, priced)
 	}
 	if err != nil {
-		return engine.Arrival{}, err
+		return err
 	}
-	a := engine.Arrival{Eligible: slices.Clip(r.eligible[start:]), Time: m.Time}
+	a.Eligible = slices.Clip(r.eligible[start:])
+	a.Time = m.Time
 	if len(r.offers) > firstOffer {
 		a.Offers = slices.Clip(r.offers[firstOffer:])
 	}
-	return a, nil
+	return nil
 }
 
 func (r *Resolver) addMatching(m *message.Arrival, priced bool) error {
@@ -113,7 +126,7 @@ func (r *Resolver) addMatching(m *message.Arrival, priced bool) error {
 		return nil
 	}
 	for _, resource := range r.eligible[start:] {
-		if err := r.addOffer(resource, m, message.Offer{}); err != nil {
+		if err := r.addOffer(resource, m, &noOffer); err != nil {
 			return err
 		}
 	}
@@ -134,9 +147,9 @@ func (r *Resolver) addListed(m *message.Arrival, priced bool) error {
 		if !priced {
 			continue
 		}
-		var stated message.Offer
+		stated := &noOffer
 		if m.Offers != nil {
-			stated = m.Offers[place]
+			stated = &m.Offers[place]
 		}
 		if err := r.addOffer(resource, m, stated); err != nil {
 			return err
@@ -145,7 +158,7 @@ func (r *Resolver) addListed(m *message.Arrival, priced bool) error {
 	return nil
 }
 
-func (r *Resolver) addOffer(resource int32, m *message.Arrival, stated message.Offer) error {
+func (r *Resolver) addOffer(resource int32, m *message.Arrival, stated *message.Offer) error {
 	offer := engine.Offer{Cost: stated.Cost.Or(m.Size.Or(engine.Unit)), Value: stated.Value.Nanos}
 	if !stated.Value.Given {
 		var fits bool

@@ -101,7 +101,8 @@ func TestOnlyTermsStampTimesAndOnlyValuedPoliciesTakeSizes(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		arrival, err := new(Resolver).ResolveRecord(plan, decode(t, c.fields), c.stamp)
+		var arrival engine.Arrival
+		err = new(Resolver).ResolveRecord(&arrival, plan, decode(t, c.fields), c.stamp)
 		if (err != nil) != (c.seconds < 0) || (err == nil && arrival.Time != c.seconds*1e9) {
 			t.Errorf("%s, %s: time %d, error %v", c.policy, c.fields, arrival.Time, err)
 		}

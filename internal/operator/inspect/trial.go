@@ -78,7 +78,8 @@ func (r *Request) Try(market *engine.Market, summary state.Summary, now time.Tim
 	}
 	var resolver resolve.Resolver
 	j.message.Stamp(now)
-	arrival, err := resolver.ResolveRecord(plan, &j.message, now)
+	var arrival engine.Arrival
+	err := resolver.ResolveRecord(&arrival, plan, &j.message, now)
 	if err != nil {
 		return nil, fmt.Errorf("the arrival would be a dead letter: %w", err)
 	}

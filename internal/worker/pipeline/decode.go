@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"earmark/consumer"
-	"earmark/engine"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/resolve"
@@ -81,10 +80,10 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 		w.later = append(w.later, *record)
 		return
 	}
-	var resolved engine.Arrival
+	resolved := appendZero(&m.batch.Arrivals)
 	err := w.decoder.DecodeBody(m.batch.Plan.Catalog().HasTerms())
 	if err == nil {
-		resolved, err = w.resolver.ResolveRecord(m.batch.Plan, arrival, record.Time)
+		err = w.resolver.ResolveRecord(resolved, m.batch.Plan, arrival, record.Time)
 	}
 	if err != nil {
 		m.noteUnfit(record, err)
@@ -93,11 +92,22 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 	m.records = append(m.records, record)
 	w.headers = w.headers || len(record.Headers) > 0
 	m.ids = append(m.ids, arrival.ID...)
-	id := slices.Clip(m.ids[len(m.ids)-len(arrival.ID):])
-	m.batch.Requests = append(m.batch.Requests, state.Request{ID: id, Release: arrival.Release,
-		Offset: record.Offset, Millis: record.Time.UnixMilli(), Time: arrival.Time, Unfit: err != nil})
-	m.batch.Arrivals = append(m.batch.Arrivals, resolved)
+	request := appendZero(&m.batch.Requests)
+	request.ID = slices.Clip(m.ids[len(m.ids)-len(arrival.ID):])
+	request.Release = arrival.Release
+	request.Offset = record.Offset
+	request.Millis = record.Time.UnixMilli()
+	request.Time = arrival.Time
+	request.Unfit = err != nil
 	m.unknown = append(m.unknown, int32(len(w.resolver.Unknown())))
+}
+
+// appendZero returns a list's new last element, to be filled in where it lies. To
+// copy a struct just after it was written in pieces would stall the processor.
+func appendZero[T any](list *[]T) *T {
+	var zero T
+	*list = append(*list, zero)
+	return &(*list)[len(*list)-1]
 }
 
 func (m *marketBatch) noteUnfit(record *consumer.Record, why error) {

@@ -15,7 +15,6 @@ import (
 	"earmark/internal/format/published"
 	"earmark/internal/worker/offsetnote"
 	"earmark/internal/worker/telemetry"
-	"earmark/producer"
 	"earmark/state"
 )
 
@@ -91,7 +90,9 @@ func (w *workspace) encodeDecisions(m *marketBatch) {
 		published.Fill(&decision, unsafe.String(unsafe.SliceData(id), len(id)), m.name, &outcome.Decision)
 		start := len(w.encoded)
 		w.encoded = w.encoder.Append(w.encoded, &decision)
-		out := producer.Record{Key: id, Value: slices.Clip(w.encoded[start:])}
+		out := appendZero(&w.decisions)
+		out.Key = id
+		out.Value = slices.Clip(w.encoded[start:])
 		if w.headers {
 			out.Headers = telemetry.TraceHeaders(record.Headers)
 		}
@@ -99,7 +100,6 @@ func (w *workspace) encodeDecisions(m *marketBatch) {
 			out.Headers = append(out.Headers, kafka.Header{Key: message.ChangesHeader, Value: published.ChangesHeader(m.name, changes[:n])})
 			changes = changes[n:]
 		}
-		w.decisions = append(w.decisions, out)
 	}
 }
 
