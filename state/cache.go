@@ -22,6 +22,9 @@ type cache struct {
 	// head is what this process's last commit wrote, as headText.
 	head     *head
 	headText []byte
+	// announcing is what the last batch was given to announce. Another history may
+	// use its numbers again, so it goes whenever the cells are loaded anew.
+	announcing changeRange
 }
 
 // takeHead is parseHead, less the parsing if nobody else has committed since.

@@ -177,6 +177,7 @@ func (try *attempt) announce(ctx context.Context, b *Batch) (last int64, err err
 	b.Changes = nil
 	log := try.head.Changes
 	if log.Last <= log.Announced {
+		try.cache.announcing = changeRange{}
 		return 0, nil
 	}
 	var decisions int64
@@ -189,8 +190,30 @@ func (try *attempt) announce(ctx context.Context, b *Batch) (last int64, err err
 		return 0, nil
 	}
 	last = min(log.Last, log.Announced+min(decisions, changeEntriesPerRead))
-	b.Changes, err = try.readChanges(ctx, try.conn, log.Announced+1, last)
+	b.Changes, err = try.waitingChanges(ctx, log.Announced+1, last)
 	return last, err
+}
+
+// changeRange is the changes in some entries of the log.
+type changeRange struct {
+	// restored is the head's Restored, since a restore numbers the log afresh.
+	restored    int64
+	first, last int64
+	changes     []Change
+}
+
+// waitingChanges is readChanges, less the round trip if the last batch carried the
+// same entries. Otherwise every batch would hold the market for one, until Kafka's answer.
+func (try *attempt) waitingChanges(ctx context.Context, first, last int64) ([]Change, error) {
+	held := &try.cache.announcing
+	if held.restored != try.head.Restored || held.first != first || held.last != last {
+		changes, err := try.readChanges(ctx, try.conn, first, last)
+		if err != nil {
+			return nil, err
+		}
+		*held = changeRange{restored: try.head.Restored, first: first, last: last, changes: changes}
+	}
+	return slices.Clone(held.changes), nil
 }
 
 func (m *Market) readChanges(ctx context.Context, conn *redis.Tx, first, last int64) ([]Change, error) {

@@ -122,6 +122,7 @@ func (m *Market) replayFrom(ctx context.Context, conn *redis.Tx, market *engine.
 	c.engine = market
 	c.at = base
 	c.restored = h.Restored
+	c.announcing = changeRange{}
 	err := m.replay(ctx, conn, h.At, journal)
 	if err != nil {
 		c.engine = nil
