@@ -30,8 +30,8 @@ func (b *Board) AskAll(asks []Ask) {
 		a := &asks[i]
 		stored := b.storedQuote(a.Resource)
 		var c curve
-		c.demand, c.slope = widen(stored[0])
-		c.deviation, c.worth = widen(stored[1])
+		c.demand, c.slope = widen(stored[demandAndSlope])
+		c.deviation, c.worth = widen(stored[deviationAndWorth])
 		// The price rises as the room is used up, so a large cost pays that of its middle.
 		a.Price = c.price((a.Room - a.Cost/2) / outstanding)
 	}
@@ -43,9 +43,9 @@ func (b *Board) AskAll(asks []Ask) {
 
 // complete goes on from the price on the resource's curve.
 func (a *Ask) complete(stored *storedQuote, outstanding float64) {
-	_, worth := widen(stored[1])
-	premium, expected := widen(stored[2])
-	slumpPrice, oversold := widen(stored[3])
+	_, worth := widen(stored[deviationAndWorth])
+	premium, expected := widen(stored[premiumAndExpected])
+	slumpPrice, oversold := widen(stored[slumpAndOversold])
 	a.Price += premium
 	if a.Lead != 0 {
 		a.Price += leadShare * worth * min(max(a.Lead, -2), 1)

@@ -20,9 +20,16 @@ type quote struct {
 	slumpPrice float64
 }
 
-const quoteSize = 4
+// A quote's cells, each of which holds two numbers. Their order is part of the stored format.
+const (
+	demandAndSlope = iota
+	deviationAndWorth
+	premiumAndExpected
+	slumpAndOversold
+	quoteSize
+)
 
-// A storedQuote is a quote's cells, each of which holds two numbers.
+// A storedQuote is a quote as it lies in its cells.
 type storedQuote [quoteSize]int64
 
 func (b *Board) storedQuote(r int32) *storedQuote {
@@ -31,24 +38,24 @@ func (b *Board) storedQuote(r int32) *storedQuote {
 
 func (b *Board) quote(r int32) (q quote) {
 	stored := b.storedQuote(r)
-	q.demand, q.slope = widen(stored[0])
-	q.deviation, q.worth = widen(stored[1])
-	q.premium, q.expected = widen(stored[2])
-	slumpPrice, oversold := widen(stored[3])
+	q.demand, q.slope = widen(stored[demandAndSlope])
+	q.deviation, q.worth = widen(stored[deviationAndWorth])
+	q.premium, q.expected = widen(stored[premiumAndExpected])
+	slumpPrice, oversold := widen(stored[slumpAndOversold])
 	q.slumpPrice, q.oversold = slumpPrice, oversold != 0
 	return q
 }
 
 func (b *Board) setQuote(r int32, q quote) {
 	at := b.quotesAt + quoteSize*int(r)
-	b.setPair(at, q.demand, max(q.slope, 1e-37))
-	b.setPair(at+1, q.deviation, q.worth)
-	b.setPair(at+2, q.premium, q.expected)
+	b.setPair(at+demandAndSlope, q.demand, max(q.slope, 1e-37))
+	b.setPair(at+deviationAndWorth, q.deviation, q.worth)
+	b.setPair(at+premiumAndExpected, q.premium, q.expected)
 	var oversold float64
 	if q.oversold {
 		oversold = 1
 	}
-	b.setPair(at+3, q.slumpPrice, oversold)
+	b.setPair(at+slumpAndOversold, q.slumpPrice, oversold)
 }
 
 // outstanding returns the share of the arrivals that the quotes expected which has not come yet.
