@@ -98,8 +98,10 @@ func startWorkers(ctx context.Context, s *stage) {
 // onStage runs measure with the trial's contender ready, and then clears everything away.
 func (s *session) onStage(ctx context.Context, setting trial, measure func(*stage)) {
 	testrig.Check(s.t, ctx.Err())
+	var job testrig.Job
 	testrig.Check(s.t, testrig.Do(func(t testrig.TB) {
-		stage := &stage{trial: setting, t: t, kafka: s.kafka, job: s.kafka.NewJob(t, cmp.Or(setting.partitions, standardPartitions))}
+		job = s.kafka.NewJob(t, cmp.Or(setting.partitions, standardPartitions))
+		stage := &stage{trial: setting, t: t, kafka: s.kafka, job: job}
 		if setting.shards > 0 {
 			cluster := testrig.StartCluster(t, setting.shards, false)
 			stage.redis, stage.redisURL = cluster.Nodes, cluster.URL
@@ -114,4 +116,5 @@ func (s *session) onStage(ctx context.Context, setting trial, measure func(*stag
 		}
 		measure(stage)
 	}))
+	s.waitRemoved(job)
 }

@@ -15,12 +15,7 @@ import (
 	"earmark/internal/testrig"
 )
 
-const (
-	standardPartitions = 6
-	// brokerJava keeps the broker's pauses rare. With a smaller young generation
-	// they take 1% of the time, and are all that a p99 would show.
-	brokerJava = "-Xms3g -Xmx3g -Xmn2g -XX:+AlwaysPreTouch"
-)
+const standardPartitions = 6
 
 type workersCommand struct {
 	Only     []string      `default:"copy,peers,yield,rules,formats,resources,markets,distance,memory,standby,cluster,latency,start" enum:"copy,peers,yield,rules,formats,resources,markets,distance,memory,standby,cluster,latency,start" help:"The parts to run."`
@@ -52,7 +47,7 @@ func (c *workersCommand) Run(ctx context.Context) error {
 	return testrig.Do(func(t testrig.TB) {
 		s := &session{workersCommand: c, t: t, standard: standardLoad(t, c.Arrivals)}
 		testrig.Binary(t, "worker")
-		s.kafka = testrig.StartKafka(t, testrig.KafkaConfig{Java: brokerJava})
+		s.kafka = startBroker(t)
 		for range 2 { // lets the broker's compiler finish
 			s.run(ctx, trial{load: s.standard, baseline: passThrough})
 		}
