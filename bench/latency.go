@@ -24,8 +24,6 @@ const warmUp = 10 * time.Second
 
 // latencies measures at a low rate and at a quarter of each load's peak.
 func (s *session) latencies(ctx context.Context) {
-	// The broker's compiler has not seen small batches yet.
-	s.measureLatency(ctx, trial{baseline: passThrough}, standardLoad, 5000, warmUp)
 	for _, makeLoad := range []loadMaker{standardLoad, valuedLoad} {
 		l := makeLoad(s.t, s.Arrivals)
 		s.latencyRow(ctx, l.plan.Policy(), makeLoad, 1000)
@@ -36,6 +34,11 @@ func (s *session) latencies(ctx context.Context) {
 }
 
 func (s *session) latencyRow(ctx context.Context, policy engine.Policy, makeLoad loadMaker, rate float64) {
+	// The broker compiles anew for each pattern of requests, which can take a core for half a second.
+	fmt.Fprintln(os.Stderr, "  the next two runs only warm the broker")
+	s.measureLatency(ctx, trial{}, makeLoad, rate, warmUp)
+	s.measureLatency(ctx, trial{baseline: passThrough}, makeLoad, rate, warmUp)
+
 	var ourRuns, copiedRuns []millis
 	for range s.Rounds {
 		ourRuns = append(ourRuns, s.measureLatency(ctx, trial{}, makeLoad, rate, s.Duration))
