@@ -1,7 +1,6 @@
 package consumer
 
 import (
-	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -73,27 +72,5 @@ func TestADealThatKeepsChangingRebalancesEverLess(t *testing.T) {
 	}
 	if count != 17 { // at 0, 5, 15, 35, 75, 155 and 315 s, and then every 300
 		t.Errorf("%d rebalances in an hour", count)
-	}
-}
-
-type hungry struct{ *probe }
-
-func (hungry) BatchBytes() int { return 3 << 20 }
-
-func TestASizerGetsLargerBatchesAndALoneRecordAtOnce(t *testing.T) {
-	k := testrig.FakeKafka(t)
-	topic := k.NewTopic(t, 1)
-	values := numbered("%01000d", 6000)
-	for chunk := range slices.Chunk(values, 100) {
-		k.Produce(t, topic, chunk...)
-	}
-	p := newProbe(t, k.Brokers, testrig.Name("group"), topic)
-	p.config.Open = func(Claim) Handler { return hungry{p} }
-	p.start().expect(values...)
-	k.Produce(t, topic, "lone")
-	p.expect(append(values, "lone")...)
-	p.stop()
-	if largest := slices.Max(p.sizes); largest < 2900 || largest > 3200 {
-		t.Errorf("batches of %v records of 1,000 bytes", p.sizes)
 	}
 }

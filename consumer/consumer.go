@@ -67,7 +67,8 @@ type Handler interface {
 // batch to fill, so batches grow only while the partition is behind.
 type Sizer interface {
 	// BatchBytes is called after each Handle. Its answer is kept between 1 and
-	// 8 MiB, and a member's partitions together get at most 32 MiB more than their first.
+	// 8 MiB, and a member's partitions together get at most 32 MiB more than their first,
+	// or a 32nd of GOMEMLIMIT if that is less.
 	BatchBytes() int
 }
 

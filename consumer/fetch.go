@@ -17,9 +17,6 @@ const (
 	// What one fetch asks for. A larger batch still comes, alone.
 	fetchBytes    = 1 << 20
 	minFetchBytes = 16 << 10
-	// A Sizer may ask for up to maxFetchBytes, within its partition's share of extraBytes.
-	maxFetchBytes = 8 << 20
-	extraBytes    = 32 << 20
 	// How long a broker holds a fetch that finds nothing. The first record ends
 	// the wait and so does cancelling, so this only sets the cost of idling.
 	fetchWait = time.Second

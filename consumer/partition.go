@@ -99,8 +99,7 @@ func (r *reader) handle(ctx context.Context, handler Handler, page *page) error 
 		}
 		place.Note = note
 		if sizer, ok := handler.(Sizer); ok {
-			extra := min(sizer.BatchBytes(), maxFetchBytes) - fetchBytes
-			r.fetcher.extra.Store(int64(min(max(extra, 0), extraBytes/len(r.partitions))))
+			r.fetcher.extra.Store(extraFor(sizer.BatchBytes(), len(r.partitions)))
 		}
 		if convoyer, ok := handler.(Convoyer); ok {
 			r.fetcher.convoy.Store(r.convoys.numbered(convoyer.Convoy()))

@@ -18,12 +18,8 @@ type command struct {
 	workerflags.Flags `embed:""`
 }
 
-// ballastBytes count as live heap, and are never touched. Go collects whenever the
-// heap has doubled, which for a small one is so often that it sets the p99 latency.
-const ballastBytes = 64 << 20
-
 func main() {
-	defer runtime.KeepAlive(make([]byte, ballastBytes))
+	defer runtime.KeepAlive(newBallast())
 	cli.Main("worker", "Decide arrivals from Kafka against the capacities in Redis, and publish the decisions.", &command{})
 }
 
