@@ -142,19 +142,32 @@ func (m *Market) attemptOn(ctx context.Context, conn *redis.Tx, watch *standingW
 
 // loadFor comes before the request for the turn, since loading is slow and a stop may be long.
 func (m *Market) loadFor(ctx context.Context, conn *redis.Tx, tx transaction) error {
-	if !tx.headOnly && (m.cache.engine == nil || m.cache.stopped) {
-		h, err := m.prepare(ctx, conn)
-		if err != nil {
-			return err
-		}
-		if err := m.usable(h, tx); err != nil {
+	// A command's cache can be as old as the planning that it did. Workers would wait while it caught up.
+	if tx.isCommand || m.cache.engine == nil || m.cache.stopped {
+		if err := m.prepareFor(ctx, conn, tx); err != nil {
 			return err
 		}
 	}
-	if tx.load == nil {
+	if tx.load != nil {
+		if err := tx.load(conn); err != nil {
+			return err
+		}
+	}
+	if !tx.isCommand {
 		return nil
 	}
-	return tx.load(conn)
+	return m.prepareFor(ctx, conn, tx) // it has aged again during all that
+}
+
+func (m *Market) prepareFor(ctx context.Context, conn *redis.Tx, tx transaction) error {
+	if tx.headOnly {
+		return nil
+	}
+	h, err := m.prepare(ctx, conn)
+	if err != nil {
+		return err
+	}
+	return m.usable(h, tx)
 }
 
 // readHeadInTurn waits for the turn, watches the head, and reads it with what
