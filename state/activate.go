@@ -118,11 +118,14 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a Activation) 
 		defer withdraw()
 	}
 	var fresh *engine.Market
-	load := func(*redis.Tx) error {
-		if !a.Schedule {
-			fresh = engine.NewMarket(plan)
+	var prices []byte
+	load := func(conn *redis.Tx) (err error) {
+		if a.Schedule {
+			return nil
 		}
-		return nil
+		fresh = engine.NewMarket(plan)
+		prices, err = m.warmUp(ctx, conn, plan, a.Period)
+		return err
 	}
 	err = m.command(ctx, transaction{whileStopped: true, withoutPlan: true, load: load, apply: func(try *attempt) error {
 		if try.head.holds(ref) {
@@ -139,7 +142,10 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a Activation) 
 			try.schedule(ref, a)
 			return nil
 		}
-		return try.activate(ctx, fresh, ref, a)
+		if err := try.activate(ctx, fresh, ref, a); err != nil {
+			return err
+		}
+		return fresh.Apply(prices)
 	}})
 	if errors.Is(err, errUnchanged) {
 		return false, nil // the chunks expire

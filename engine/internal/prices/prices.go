@@ -114,6 +114,13 @@ func (b *Board) Observe(a Arrival) {
 	}
 }
 
+// WarmUp runs, before any arrival, the sweeps that the first ones would wait for.
+func (b *Board) WarmUp() {
+	for b.get(arrivalsCell) >= b.get(dueCell) {
+		b.schedule(b.slice())
+	}
+}
+
 // MaxTail returns the most cells that the board can take of the store's tail.
 // Once those are reserved, others may reserve more.
 func (b *Board) MaxTail() int { return b.learned.slots + b.learned.maxCells }

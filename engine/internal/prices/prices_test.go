@@ -159,3 +159,17 @@ func TestRemainingArrivals(t *testing.T) {
 		}
 	}
 }
+
+func TestAfterWarmingUpTheFirstArrivalsRunNoSweep(t *testing.T) {
+	for _, sliceWork := range []int{defaultSliceWork, 500} {
+		f := newFixture(randomOutlook(200, 3000, 300), 4000, sliceWork)
+		f.WarmUp()
+		f.roomCalls = 0
+		for i := range int32(3) {
+			f.arrive(i, 0)
+		}
+		if sweeps := f.get(sweepsCell); sweeps != maxWarmSweeps || f.roomCalls != 0 {
+			t.Errorf("slices of %d: %d sweeps ran, and the first arrivals read the ledger %d times", sliceWork, sweeps, f.roomCalls)
+		}
+	}
+}
