@@ -19,8 +19,10 @@ const (
 	planMagic = "earmark plan"
 	// Format 2 adds terms and valued policies. A plan with neither keeps format
 	// 1, which the first release's workers read.
-	plainFormat  = 1
-	termsFormat  = 2
+	plainFormat = 1
+	termsFormat = 2
+	// Format 3 takes its place, with another layout of Yield's cells and its solver's gap.
+	solverFormat = 3
 	checksumSize = 8
 )
 
@@ -30,10 +32,13 @@ func (p *Plan) ID() string {
 	return fmt.Sprintf("%016x", p.checksum)
 }
 
-// Format returns the oldest stored format that can hold the plan.
-func (p *Plan) Format() int {
-	if p.valued || p.catalog.HasTerms() {
-		return termsFormat
+// Format returns the plan's stored format. One that was read keeps its own, since
+// that says what its markets' cells mean.
+func (p *Plan) Format() int { return p.format }
+
+func newPlanFormat(valued bool, c *Catalog) int {
+	if valued || c.HasTerms() {
+		return solverFormat
 	}
 	return plainFormat
 }
@@ -52,7 +57,7 @@ func (p *Plan) encode() []byte {
 	w.Text(string(p.policy))
 	w.Ints([]int64{int64(p.seed), p.start, p.end, p.matched})
 	writeCatalog(w, p.catalog)
-	if p.Format() == termsFormat {
+	if p.format >= termsFormat {
 		p.writeTerms(w)
 	}
 	p.writeForecast(w)
@@ -70,8 +75,8 @@ func UnmarshalPlan(data []byte) (*Plan, error) {
 		return nil, errors.New("the data is not a plan")
 	}
 	format := data[headerSize-1]
-	if format > termsFormat {
-		return nil, fmt.Errorf("the plan has format %d, newer than the format %d that this version reads: upgrade, or plan again", format, termsFormat)
+	if format > solverFormat {
+		return nil, fmt.Errorf("the plan has format %d, newer than the format %d that this version reads: upgrade, or plan again", format, solverFormat)
 	}
 	end := len(data) - checksumSize
 	checksum := xxhash.Sum64(data[:end])
@@ -92,13 +97,13 @@ func UnmarshalPlan(data []byte) (*Plan, error) {
 }
 
 func readPlan(r *wire.Reader, entry policyEntry, format byte) (*Plan, error) {
-	p := &Plan{policy: entry.name, valued: entry.valued, seed: uint64(r.Int()), start: r.Int(), end: r.Int(), matched: r.UpTo(MaxTotal)}
+	p := &Plan{format: int(format), policy: entry.name, valued: entry.valued, seed: uint64(r.Int()), start: r.Int(), end: r.Int(), matched: r.UpTo(MaxTotal)}
 	var err error
 	p.catalog, err = readCatalog(r)
 	if err != nil {
 		return nil, err
 	}
-	if format == termsFormat {
+	if format >= termsFormat {
 		if err := p.readTerms(r); err != nil {
 			return nil, err
 		}

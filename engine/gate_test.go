@@ -206,7 +206,7 @@ func TestEveryPolicyKeepsToFlights(t *testing.T) {
 				t.Errorf("arrival %d got %+v", i, d)
 			}
 		}
-		if p.Matched() != 1 || p.Format() != termsFormat {
+		if p.Matched() != 1 || p.Format() != solverFormat {
 			t.Errorf("format %d matches %d", p.Format(), p.Matched())
 		}
 	})

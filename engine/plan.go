@@ -35,6 +35,7 @@ type PlanConfig struct {
 // Plan is what a policy computes ahead of a period. It is immutable and safe
 // for concurrent use.
 type Plan struct {
+	format     int
 	policy     Policy
 	valued     bool // as the policy is
 	takesTurns bool // as the policy does, unless the first release made the plan
@@ -69,6 +70,7 @@ func NewPlan(c *Catalog, f *Forecast, config PlanConfig) (*Plan, error) {
 		}
 	}
 	p := &Plan{policy: entry.name, valued: entry.valued, takesTurns: entry.takesTurns, seed: config.Seed, catalog: c, capacity: c.capacities()}
+	p.format = newPlanFormat(p.valued, c)
 	if err := p.setRoom(config); err != nil {
 		return nil, fmt.Errorf("available capacity: %w", err)
 	}
@@ -218,10 +220,12 @@ func (p *Plan) Blocks() []Block {
 	return blocks
 }
 
-// Convergence reports how well the policy's numerical solver did. It applies
-// only to Reconstruct.
+// Convergence reports how well the policy's numerical solver did. It applies to
+// Reconstruct, and to Yield, whose residual is the share by which the best
+// assignment of the forecast may earn more than ExpectedValue.
 func (p *Plan) Convergence() (residual float64, converged, applies bool) {
 	solved, applies := p.data.(interface{ convergence() (float64, bool) })
+	applies = applies && (p.policy != Yield || p.format >= solverFormat)
 	if applies {
 		residual, converged = solved.convergence()
 	}

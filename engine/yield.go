@@ -22,7 +22,7 @@ func (p yieldPlan) start(m *Market) decider {
 		Room:     func(r int32) float64 { return m.ledger.left(r).Float64() },
 		Capacity: func(r int32) float64 { return m.ledger.exactCapacity(r).Float64() },
 	})
-	y.turns = turns{cells: &m.cells, releasesAt: m.cells.Reserve(0) + y.board.MaxTail()}
+	y.turns = turns{cells: &m.cells, releasesAt: y.board.End()}
 	return y
 }
 
@@ -130,7 +130,7 @@ func (y *yielder) considerAll(a *Arrival) []candidate {
 			open++
 		}
 	}
-	y.price(candidates[:open], asks[:open])
+	y.price(candidates[:open], asks[:open], a.Time)
 	return candidates[:open]
 }
 
@@ -156,7 +156,7 @@ func (y *yielder) consider(r int32, offer Offer, time int64) candidate {
 	candidates := [1]candidate{{offer: offer}}
 	var asks [1]yield.Ask
 	y.prepare(&asks[0], r, offer.Cost, time)
-	y.price(candidates[:], asks[:])
+	y.price(candidates[:], asks[:], time)
 	return candidates[0]
 }
 
@@ -175,9 +175,9 @@ func (y *yielder) prepare(ask *yield.Ask, r int32, cost, time int64) {
 }
 
 // price completes candidates that have their offers, each from its prepared ask.
-func (y *yielder) price(candidates []candidate, asks []yield.Ask) {
+func (y *yielder) price(candidates []candidate, asks []yield.Ask, time int64) {
 	m := y.market
-	y.board.AskAll(asks)
+	y.board.AskAll(asks, m.plan.share(time))
 	for i := range candidates {
 		c, ask := &candidates[i], &asks[i]
 		r, value := ask.Resource, units(c.offer.Value)
@@ -242,6 +242,6 @@ func (y *yielder) released(s Share) {
 func (y *yielder) foresee(r int32) (price, expected float64) {
 	ledger := &y.market.ledger
 	asks := [1]yield.Ask{{Resource: r, Room: ledger.spare(r).Float64()}}
-	y.board.AskAll(asks[:])
+	y.board.AskAll(asks[:], NoTime)
 	return asks[0].Reserve, ledger.used(r).Float64() + min(y.board.Expected(r), ledger.left(r).Float64())
 }

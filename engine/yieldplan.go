@@ -46,7 +46,7 @@ func (p *Plan) room(r int32) Amount {
 }
 
 func readYield(p *Plan, r *wire.Reader) policyPlan {
-	return newYieldPlan(p, yield.ReadPlan(r, p.yieldResources(), p.startShare()))
+	return newYieldPlan(p, yield.ReadPlan(r, p.yieldResources(), p.startShare(), p.format == termsFormat))
 }
 
 // share returns how much of the period has passed at a time, which may lie
@@ -96,5 +96,10 @@ func (p yieldPlan) write(w *wire.Writer) { p.Write(w) }
 func (p yieldPlan) planned(r int32) float64 { return p.Uses[r] }
 
 func (p yieldPlan) expectedValue() float64 { return p.Value }
+
+// closedGap is the largest gap at which the plan's figures count as those of its linear program.
+const closedGap = 0.01
+
+func (p yieldPlan) convergence() (float64, bool) { return p.Gap, p.Gap <= closedGap }
 
 func (p yieldPlan) price(r int32) float64 { return p.Prices[r] }

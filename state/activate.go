@@ -193,8 +193,7 @@ func (try *attempt) activate(ctx context.Context, fresh *engine.Market, ref plan
 	h.EarlyReleases = h.EarlyReleases || ref.RememberEarly
 	h.IDs.Window = cmp.Or(a.IDWindow, h.IDs.Window)
 	// The format never falls: remembered and pending decisions outlive their plan.
-	h.Format = max(h.Format, plan.Format())
-	if ref.RefuseLate || ref.RememberEarly {
+	if plan.Format() > plainFormat || ref.RefuseLate || ref.RememberEarly {
 		h.Format = max(h.Format, termsFormat)
 	}
 

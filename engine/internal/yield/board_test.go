@@ -42,7 +42,7 @@ func TestSlicedRefreshesDependOnTheCellsAlone(t *testing.T) {
 	var boards [3]*Board
 	for i := range boards {
 		boards[i] = p.NewBoard(&stores[i], testLedger)
-		boards[i].sliceWork = 1000
+		boards[i].sliceWork = 5000
 	}
 	random := rand.New(rand.NewPCG(1, 1))
 	midway := 0
@@ -58,7 +58,7 @@ func TestSlicedRefreshesDependOnTheCellsAlone(t *testing.T) {
 			boards[0].Observe(bids(2, i, nil), float64(i)/arrivals)
 			boards[w].Observe(bids(2, i, nil), float64(i)/arrivals)
 		}
-		if boards[w].get(cursorCell) != 0 {
+		if boards[w].get(ticketCell) != 0 {
 			midway++
 		}
 		if err := stores[3-w].Apply(stores[w].AppendChanges(nil)); err != nil {
@@ -72,25 +72,25 @@ func TestSlicedRefreshesDependOnTheCellsAlone(t *testing.T) {
 		}
 	}
 	if midway < 100 {
-		t.Errorf("only %d batches ended within a sweep", midway)
+		t.Errorf("only %d batches ended within a refresh", midway)
 	}
 }
 
 func TestTheSampleIsBoundedAndWhole(t *testing.T) {
 	var store cells.Store
-	s := newSample(&store, testResources)
+	s := sample{cells: &store, header: store.Reserve(sampleHeaderSize), ringAt: store.Reserve(0), size: ringSize(testResources)}
 	const arrivals = 100_000
 	for i := range arrivals {
 		offers := bids(1, i, nil)[:i%5]
 		for k := range offers {
 			offers[k].Cost = float32(i)
 		}
-		s.consider(offers, 2, uint64(i))
+		s.consider(offers, 2, uint64(i), true)
 	}
 	var rows int64
 	for place, end := s.bounds(); place < end; rows++ {
-		var offers []Offer
-		offers, place = s.read(nil, place)
+		offers := s.read(nil, place)
+		place = s.next(place)
 		for k, o := range offers {
 			i := int(o.Cost)
 			if i < arrivals/4 || len(offers) != i%5 || o.Value != bids(1, i, nil)[k].Value {
@@ -98,8 +98,9 @@ func TestTheSampleIsBoundedAndWhole(t *testing.T) {
 			}
 		}
 	}
-	if rows != s.rows() || s.volume() != 2*float64(rows) || rows < minSampleCells/6 || store.Pages() > minSampleCells/cells.PageSize+1 {
-		t.Errorf("%d rows in %d pages count as %d, with volume %g", rows, store.Pages(), s.rows(), s.volume())
+	_, end := s.bounds()
+	if rows != s.rows() || s.volume(end) != 2*float64(rows) || rows < minSampleCells/6 || store.Pages() > minSampleCells/cells.PageSize+1 {
+		t.Errorf("%d rows in %d pages count as %d, with volume %g", rows, store.Pages(), s.rows(), s.volume(end))
 	}
 }
 
@@ -154,13 +155,13 @@ func TestTrendFollowsAFallThatLasts(t *testing.T) {
 
 func TestACurveSolvesItsEquation(t *testing.T) {
 	c := curve{demand: 100, slope: 7, deviation: 12, worth: 9}
-	for room := 1.0; room < 136; room += 5 {
+	for room := 1.0; room < 160; room += 5 {
 		price := c.price(room)
 		if got := c.demand - c.slope*price + c.spare(price); price <= 0 || math.Abs(got-room) > 1e-9 {
 			t.Errorf("price %g fills %g of %g", price, got, room)
 		}
 	}
-	if price := c.price(137); price != 0 {
+	if price := c.price(161); price != 0 {
 		t.Errorf("ample room costs %g", price)
 	}
 }

@@ -1,17 +1,21 @@
 package yield
 
-import "math"
+import (
+	"math"
+
+	"earmark/engine/internal/dual"
+)
 
 const (
 	// When expected demand leaves one standard deviation of it unused, a unit is
 	// priced at about this share of its worth: demand may yet come out higher.
-	riskShare = 0.14
+	riskShare = 0.25
 	// With this many standard deviations unused, it is free.
-	safeDeviations = 3.0
+	safeDeviations = 5.0
 )
 
 // A curve gives a resource's price for any room that it has left. Near the
-// price of the last sweep, demand is taken to fall along a straight line.
+// price of the last refresh, demand is taken to fall along a straight line.
 type curve struct {
 	demand    float64 // where that line meets price 0
 	slope     float64
@@ -20,22 +24,28 @@ type curve struct {
 	worth float64
 }
 
+// margin returns the room that chance should leave unused, as in dual.Limit.
+func (c *curve) margin() (margin, ease float64) {
+	return safeDeviations * c.deviation, riskShare / safeDeviations * c.worth
+}
+
 // spare returns the room that should stay unused, on average, at a price.
 func (c *curve) spare(price float64) float64 {
-	risk := riskShare * c.worth
-	return c.deviation * risk / (price + risk/safeDeviations)
+	var limit dual.Limit
+	limit.Margin, limit.Ease = c.margin()
+	spare, _ := limit.Spare(price)
+	return spare
 }
 
 // price solves demand − slope × price + spare(price) = room, which is a quadratic.
 func (c *curve) price(room float64) float64 {
-	if c.worth == 0 || room >= c.demand+safeDeviations*c.deviation {
+	margin, ease := c.margin()
+	if c.worth == 0 || room >= c.demand+margin {
 		return 0
 	}
-	risk := riskShare * c.worth
-	shift := risk / safeDeviations
-	excess := c.demand + c.slope*shift - room
-	root := math.Sqrt(excess*excess + 4*c.slope*c.deviation*risk)
-	return max(0, (excess+root)/(2*c.slope)-shift)
+	excess := c.demand + c.slope*ease - room
+	root := math.Sqrt(excess*excess + 4*c.slope*margin*ease)
+	return max(0, (excess+root)/(2*c.slope)-ease)
 }
 
 // anchor moves the curve so that it gives this price for this room.

@@ -3,14 +3,6 @@ package yield
 import "math"
 
 const (
-	// An arrival is untimely if it has no time within the period, or is more than
-	// lateShare of the period behind the clock. The clock tells how much is still
-	// to come only while less than untimelyShare of arrivals are so, and once it
-	// has run for leastRun of the period. A replay stamps everything with one moment.
-	lateShare     = 0.05
-	untimelyShare = 0.2
-	leastRun      = 0.01
-
 	// A departure in value is half believed once so many arrivals of one part show it.
 	oddArrivals = 4.0
 
@@ -26,46 +18,18 @@ const (
 	partSize
 )
 
-// tick moves the clock. As in the market's ledger, a time is believed once two
-// arrivals in a row have reached it.
-func (b *Board) tick(at float64) {
-	if at < 0 || at >= 1 || at < b.float(clockCell)-lateShare {
-		b.cells.Add(b.header+untimelyCell, 1)
-		return
-	}
-	switch b.get(arrivalsCell) - b.get(untimelyCell) {
-	case 1:
-	case 2:
-		b.setFloat(firstTimeCell, min(at, b.float(lastTimeCell)))
-		fallthrough
-	default:
-		b.setFloat(clockCell, max(b.float(clockCell), min(at, b.float(lastTimeCell))))
-	}
-	b.setFloat(lastTimeCell, at)
-}
-
-// clock returns the time, and whether it tells how much of the period is left.
-func (b *Board) clock() (now float64, reliable bool) {
-	now = b.float(clockCell)
-	timely := float64(b.get(untimelyCell)) < untimelyShare*float64(b.get(arrivalsCell))
-	return max(now, b.model.start), timely && now-b.float(firstTimeCell) >= leastRun*(1-b.model.start)
-}
-
-// tally counts an arrival towards the comparisons with the forecast.
-func (b *Board) tally(offers []Offer, size, at float64) {
+// count counts an arrival towards the comparisons with the forecast.
+func (b *Board) count(offers []Offer, size, at float64) {
 	m := b.model
-	if m.total == 0 {
-		return
-	}
-	seen := b.get(arrivalsCell)
 	// Where the clock is of no use, the volume so far places this one.
 	place := at
 	if at < 0 || at >= 1 {
-		place = m.timeWhen(m.start, min(1, b.float(volumeCell)/m.total))
+		place = m.timeWhen(m.start, min(1, b.tally(volumeCell)/(m.total+tiny)))
 	}
 	part := b.partsAt + partSize*partOf(m.progress(place))
 	b.addFloat(part+partVolume, size)
-	if !chance(uint64(seen), parts*examinedPerPart/max(m.total/m.meanSize, float64(seen))) {
+	seen := b.arrivals()
+	if m.total == 0 || !chance(uint64(seen), parts*examinedPerPart/max(m.total/m.meanSize, float64(seen))) {
 		return
 	}
 	p := &m.portrait
@@ -73,7 +37,7 @@ func (b *Board) tally(offers []Offer, size, at float64) {
 	if known {
 		b.cells.Add(part+partExamined, 1)
 		b.addFloat(part+partPremiums, premium-p.premiums[blockOf(place)])
-		premium -= math.Log(b.float(outlookCell + valueField))
+		premium -= b.float(outlookCell+premiumField) + m.driftAt(place)
 	}
 	for _, class := range p.classify(offers, premium) {
 		b.cells.Add(b.classesAt+class, 1)
@@ -95,7 +59,7 @@ func partOf(progress float64) int { return min(int(progress*parts), parts-1) }
 // evidence: the market may have opened late.
 func (b *Board) volumeTrend(now float64) (mean, variance float64) {
 	m := b.model
-	from, to := m.progress(b.float(firstTimeCell)), m.progress(now)
+	from, to := m.progress(b.tally(firstTimeCell)), m.progress(now)
 	var came, due [parts]float64
 	allCame, allDue := m.lump, m.lump
 	for i := partOf(from); i <= partOf(to); i++ {

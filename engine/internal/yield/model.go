@@ -21,8 +21,8 @@ const (
 	stageBudget = 16_000
 	// This share of the forecast may come at any time, whatever its rows say.
 	anyTimeShare = 0.01
-	// One arrival adds at most this many times the forecast's largest to the volume.
-	wildSize = 10
+	// One arrival adds at most this many times the forecast's typical size to the volume.
+	wildSize = 30
 )
 
 // Model is what is known before the first arrival. It is immutable.
@@ -46,12 +46,16 @@ type Model struct {
 	// The mean size, the mean weighted by size, and the most that one counts for.
 	meanSize, lump, maxSize float64
 
+	// usual is each resource's typical value for a unit of cost, or 0 if the forecast pays it nothing.
+	usual []float32
+
 	portrait portrait
 }
 
 func newModel(resources []Resource, table *Table, start float64) *Model {
 	m := &Model{resources: resources, table: table, start: start}
 	m.layStages()
+	m.usual = usualDensities(table, len(resources))
 	all := m.weigh()
 	// Rows without a time are a forecast of the rest of the period.
 	spread := m.mass[untimed]/(1-start) + anyTimeShare*(all-m.mass[untimed])
@@ -59,7 +63,7 @@ func newModel(resources []Resource, table *Table, start float64) *Model {
 		m.before[b+1] = m.before[b] + (1-anyTimeShare)*m.mass[b] + spread/blocks
 	}
 	m.total = m.ahead(start)
-	m.portrait = newPortrait(m)
+	m.portray()
 	return m
 }
 
@@ -67,31 +71,75 @@ func newModel(resources []Resource, table *Table, start float64) *Model {
 func (m *Model) weigh() (volume float64) {
 	t := m.table
 	m.maxSize = math.Inf(1)
-	var arrivals, squares, largest float64
+	var typical geometricMean
+	for i, count := range t.counts {
+		typical.add(m.size(t.row(int32(i))), float64(count))
+	}
+	if typical.weight == 0 {
+		return 0
+	}
+	m.maxSize = wildSize * typical.value()
+	var squares float64
 	for g := range m.mass {
 		for i := t.groups[g]; i < t.groups[g+1]; i++ {
 			count, size := float64(t.counts[i]), m.size(t.row(i))
-			arrivals += count
 			m.mass[g] += count * size
 			squares += count * size * size
-			largest = max(largest, size)
 		}
 		volume += m.mass[g]
 	}
-	if volume > 0 {
-		m.meanSize = volume / arrivals
-		m.lump = squares / volume
-		m.maxSize = wildSize * largest
-	}
+	m.meanSize = volume / typical.weight
+	m.lump = squares / volume
 	return volume
 }
 
-// size returns an arrival's mean cost.
-func (m *Model) size(offers []Offer) (size float64) {
+// size returns what an arrival adds to the volume: its mean cost. One that offers
+// nothing to resources which others pay for can change no price, and adds nothing.
+func (m *Model) size(offers []Offer) float64 {
 	for _, o := range offers {
-		size += float64(o.Cost)
+		if o.Value > 0 || m.usual[o.Resource] == 0 {
+			return min(meanCost(offers), m.maxSize)
+		}
 	}
-	return min(size/float64(max(1, len(offers))), m.maxSize)
+	return 0
+}
+
+func meanCost(offers []Offer) (cost float64) {
+	for _, o := range offers {
+		cost += float64(o.Cost)
+	}
+	return cost / float64(max(1, len(offers)))
+}
+
+// A geometricMean is a typical amount that one jackpot hardly moves. It leaves out amounts of 0.
+type geometricMean struct{ logs, weight float64 }
+
+func (g *geometricMean) add(amount, weight float64) {
+	if amount > 0 {
+		g.logs += weight * math.Log(amount)
+		g.weight += weight
+	}
+}
+
+func (g *geometricMean) value() float64 {
+	if g.weight == 0 {
+		return 0
+	}
+	return math.Exp(g.logs / g.weight)
+}
+
+func usualDensities(t *Table, resources int) []float32 {
+	means := make([]geometricMean, resources)
+	for i, count := range t.counts {
+		for _, o := range t.row(int32(i)) {
+			means[o.Resource].add(float64(o.density()), float64(count))
+		}
+	}
+	usual := make([]float32, resources)
+	for r := range means {
+		usual[r] = float32(means[r].value())
+	}
+	return usual
 }
 
 func (m *Model) layStages() {
@@ -100,7 +148,7 @@ func (m *Model) layStages() {
 		if r.Paced {
 			paced++
 		}
-		m.timed = m.timed || r.Paced || r.From > 0 || r.To < 1
+		m.timed = m.timed || r.timed()
 		m.hasTiers = m.hasTiers || r.Tier != m.resources[0].Tier
 	}
 	stages := int32(min(max(stageBudget/max(1, paced), 2), maxStages))
@@ -112,6 +160,12 @@ func (m *Model) layStages() {
 		}
 	}
 }
+
+// stages returns how many prices all resources have.
+func (m *Model) stages() int { return int(m.firstStage[len(m.resources)]) }
+
+// timed reports whether the resource has dates within the period, or a pace.
+func (r *Resource) timed() bool { return r.Paced || r.From > 0 || r.To < 1 }
 
 // span returns the part of the flight that lies within the period.
 func (r *Resource) span() (from, to float64) { return max(r.From, 0), min(r.To, 1) }
@@ -156,4 +210,9 @@ func (m *Model) timeWhen(from, share float64) float64 {
 }
 
 // progress returns the share of the plan's volume that is due before a time.
-func (m *Model) progress(at float64) float64 { return max(0, 1-m.ahead(at)/m.total) }
+func (m *Model) progress(at float64) float64 {
+	if m.total == 0 {
+		return max(0, at-m.start) / (1 - m.start)
+	}
+	return max(0, 1-m.ahead(at)/m.total)
+}

@@ -1,37 +1,41 @@
 package yield
 
 import (
-	"math"
+	"slices"
 
 	"earmark/engine/internal/cells"
+	"earmark/engine/internal/dual"
 	"earmark/engine/internal/wire"
 )
 
 const (
-	// Planning first finds the prices that a market starts with.
-	openingSweeps = 60
-	// It then drops its caution and cools the temperature, round by round, to
-	// come near the linear program whose figures it reports.
-	coolingRounds = 4
-	roundSweeps   = 20
-	cooling       = 0.65
-	leastCaution  = 0.001
+	// Planning first finds the prices that a market starts with. Each refresh takes
+	// its margins from the one before, and so does each tier what the last one leaves it.
+	openingRefreshes = 3
+	mostTiers        = 16
+	// It then drops its caution and sharpens the blur, round by round, to come near
+	// the linear program whose figures it reports.
+	firstBlur        = 0.04
+	sharpeningRounds = 5
+	sharpening       = 0.4
 	// Where demand fits exactly, one unit more is worth less than one unit fewer.
 	// So prices are reported for rooms that are larger by this share.
 	extraRoom = 0.005
-
-	// A round ends early once no price moves by this share of a safe step.
-	settledShare = 0.002
 )
+
+var planningGoal = dual.Goal{Gap: 0.001, Passes: 30}
 
 // Plan is a model with its first prices. It is immutable.
 type Plan struct {
 	model *Model
 	// opening is the cells of a new board's quotes and prices.
 	opening []int64
+	// format2 means that it was stored in that format, which lays out its boards and has no Gap.
+	format2 bool
 
-	// Value is what the forecast would earn if it came exactly.
-	Value float64
+	// Value is what the forecast would earn if it came exactly. The prices prove that
+	// no assignment earns more than Value ÷ (1 − Gap).
+	Value, Gap float64
 	// Uses is how much of each resource that takes, and Prices what one more unit would add.
 	Uses, Prices []float64
 }
@@ -40,34 +44,47 @@ type Plan struct {
 func NewPlan(resources []Resource, table *Table, start float64, ledger Ledger, progress func(done, total int64)) *Plan {
 	m := newModel(resources, table, start)
 	p := &Plan{model: m}
-	b := newBoard(m, new(cells.Store), ledger)
+	store := new(cells.Store)
+	b := newBoard(m, store, newLayout(m, store), ledger)
 	o := b.look()
-	for scenario := range scenarios {
-		b.solve(o, scenario, o.temperature(len(resources)), 1, openingSweeps)
+	opening := brief{blur: o.blur(len(resources)), caution: 1, goals: [scenarios]dual.Goal{refreshGoals[slump], planningGoal}}
+	for range openingRefreshes + min(m.tiers(), mostTiers) {
+		b.publish(b.solve(o, opening))
 	}
-	for at := b.quotesAt; at < b.roomsAt; at++ {
-		p.opening = append(p.opening, b.cells.Get(at))
-	}
+	p.opening = slices.Clone(store.View(b.quotesAt, m.pricedCells()))
 	progress(1, 3)
 
-	o = outlook{now: start, volume: m.exactlyAhead(), value: 1}
-	temperature := baseHeat
-	for range coolingRounds {
-		temperature *= cooling
-		b.solve(o, expected, temperature, leastCaution, roundSweeps)
+	o = outlook{now: start, volume: m.exactlyAhead(), arrivals: o.arrivals, kept: 1}
+	sharp := brief{blur: firstBlur, caution: 1, everyRow: true, goals: [scenarios]dual.Goal{likely: planningGoal}}
+	for round := range sharpeningRounds {
+		if round > 0 {
+			sharp.blur *= sharpening
+		}
+		sharp.caution *= sharpening * sharpening
+		j := b.solve(o, sharp)
+		if round == sharpeningRounds-1 {
+			p.report(j)
+		}
+		b.publish(j)
 	}
-	p.reportUses(b, o, temperature)
 	progress(2, 3)
 
 	b.ledger.Room = func(r int32) float64 { return (1 + extraRoom) * ledger.Room(r) }
-	b.solve(o, expected, temperature, leastCaution, 4*roundSweeps)
+	b.publish(b.solve(o, sharp))
 	p.Prices = make([]float64, len(resources))
 	for r := range int32(len(resources)) {
-		price, _ := b.pair(b.priceAt(expected, m.firstStage[r+1]-1))
-		p.Prices[r] = min(price, b.quote(r).worth)
+		p.Prices[r] = min(b.price(likely, m.firstStage[r+1]-1), max(b.quote(r).worth, b.top(r)))
 	}
 	progress(3, 3)
 	return p
+}
+
+func (m *Model) tiers() int {
+	tiers := map[int64]bool{}
+	for _, r := range m.resources {
+		tiers[r.Tier] = true
+	}
+	return len(tiers)
 }
 
 // exactlyAhead returns the volume of the table's rows from the plan's start on.
@@ -79,55 +96,31 @@ func (m *Model) exactlyAhead() float64 {
 	return volume
 }
 
-// solve refreshes the prices until they settle, at most so many times.
-func (b *Board) solve(o outlook, scenario int, temperature, caution float64, sweeps int) {
-	for range sweeps {
-		b.freeze(o)
-		b.beginSweep(o, scenario, temperature)
-		b.sweep.addTable(int32(len(b.model.table.counts)))
-		b.finish(caution)
-		if b.settled(temperature) {
-			return
-		}
+// solve does all the work of a refresh at once.
+func (b *Board) solve(o outlook, brief brief) *job {
+	b.freeze(o)
+	j := b.newJob(brief)
+	for !j.done() {
+		j.advance()
 	}
+	return j
 }
 
-func (b *Board) settled(temperature float64) bool {
-	m := b.model
-	for r := range int32(len(m.resources)) {
-		for stage := m.firstStage[r]; stage < m.firstStage[r+1]; stage++ {
-			_, step := b.pair(b.priceAt(b.sweep.scenario, stage))
-			if math.Abs(step) > settledShare*temperature*b.quote(r).worth {
-				return false
-			}
+// report takes the plan's figures from a finished job.
+func (p *Plan) report(j *job) {
+	bracket := j.sweep.program.Bracket(j.prices[likely])
+	p.Value = bracket.Lower
+	if bracket.Upper > bracket.Lower {
+		p.Gap = 1 - bracket.Lower/bracket.Upper
+	}
+	p.Uses = make([]float64, len(j.sweep.draws))
+	for r, d := range j.sweep.draws {
+		for _, use := range bracket.Uses[d.first:d.end] {
+			p.Uses[r] += use
 		}
-	}
-	return true
-}
-
-// reportUses averages over many sweeps. At a low temperature, arrivals swing
-// between resources that are tied, and only the mean is right.
-func (p *Plan) reportUses(b *Board, o outlook, temperature float64) {
-	m := b.model
-	sweeps := 2 * roundSweeps
-	if b.settled(temperature) {
-		sweeps = 1
-	}
-	sums := make([]struct{ demand, value, expected float64 }, len(m.resources))
-	for range sweeps {
-		b.solve(o, expected, temperature, leastCaution, 1)
-		for r := range sums {
-			for _, stage := range b.sweep.stages[m.firstStage[r]:m.firstStage[r+1]] {
-				sums[r].demand += stage.demand
-			}
-			sums[r].value += b.sweep.draws[r].value
-			sums[r].expected += b.quote(int32(r)).expected
-		}
-	}
-	p.Uses = make([]float64, len(sums))
-	for r, sum := range sums {
-		p.Uses[r] = min(max(sum.demand, sum.expected)/float64(sweeps), b.ledger.Room(int32(r)))
-		p.Value += p.Uses[r] * sum.value / (sum.demand + tiny)
+		// Offers that pay nothing are not in the program, but they take what it leaves.
+		filled, _ := j.sweep.fill(int32(r))
+		p.Uses[r] = max(p.Uses[r], filled)
 	}
 }
 
@@ -150,7 +143,11 @@ func Plain(offers []Offer) bool {
 // NewBoard starts a market at the plan's prices. It reserves cells in the store
 // and takes its tail, so it must be the last to reserve.
 func (p *Plan) NewBoard(store *cells.Store, ledger Ledger) *Board {
-	b := newBoard(p.model, store, ledger)
+	lay := newLayout
+	if p.format2 {
+		lay = format2Layout
+	}
+	b := newBoard(p.model, store, lay(p.model, store), ledger)
 	for i, cell := range p.opening {
 		store.Set(b.quotesAt+i, cell)
 	}
@@ -164,22 +161,28 @@ func (p *Plan) Write(w *wire.Writer) {
 	w.Float(p.Value)
 	w.Floats(p.Uses)
 	w.Floats(p.Prices)
+	if !p.format2 {
+		w.Float(p.Gap)
+	}
 }
 
 // ReadPlan reads a plan that was made for these resources and this start. It
 // reports bad data through r.
-func ReadPlan(r *wire.Reader, resources []Resource, start float64) *Plan {
+func ReadPlan(r *wire.Reader, resources []Resource, start float64, format2 bool) *Plan {
 	table := readTable(r, len(resources))
 	if r.Err() != nil {
 		return nil
 	}
-	p := &Plan{model: newModel(resources, table, start)}
-	p.opening = make([]int64, quoteSize*len(resources)+scenarios*int(p.model.firstStage[len(resources)]))
+	p := &Plan{model: newModel(resources, table, start), format2: format2}
+	p.opening = make([]int64, p.model.pricedCells())
 	for i := range p.opening {
 		p.opening[i] = r.Int()
 	}
 	p.Value = r.Float()
 	p.Uses = r.Floats(len(resources))
 	p.Prices = r.Floats(len(resources))
+	if !format2 {
+		p.Gap = r.Float()
+	}
 	return p
 }

@@ -12,6 +12,8 @@ const (
 
 	// leastSpread keeps rounding errors out of the premiums' classes.
 	leastSpread = 0.01
+	// A row of the forecast counts for no more than this premium, or less than its opposite.
+	wildPremium = 4
 	// Histograms differ only by what exceeds this many times their sampling noise.
 	noiseMargin = 1.5
 	// The forecast's own variety is measured over this many parts of it.
@@ -30,6 +32,7 @@ type portrait struct {
 	// The mean premium of each group of rows and of all, and its standard deviation.
 	premiums     [untimed + 1]float64
 	mean, spread float64
+	drift        float64
 
 	// before[b] counts the rows before block b.
 	before  [blocks + 1]histograms
@@ -38,10 +41,11 @@ type portrait struct {
 	variety float64
 }
 
-func newPortrait(m *Model) portrait {
-	t := m.table
-	p := portrait{usual: usualDensities(t, len(m.resources))}
-	p.measurePremiums(t)
+// portray fills in the portrait of a model that is otherwise complete.
+func (m *Model) portray() {
+	t, p := m.table, &m.portrait
+	p.usual = m.usual
+	p.measurePremiums(m)
 	var sum histograms
 	for g := range untimed + 1 {
 		into := &sum
@@ -49,8 +53,11 @@ func newPortrait(m *Model) portrait {
 			into = &p.untimed
 		}
 		for i := t.groups[g]; i < t.groups[g+1]; i++ {
+			if m.size(t.row(i)) == 0 {
+				continue
+			}
 			premium, _ := p.premium(t.row(i))
-			for _, class := range p.classify(t.row(i), premium) {
+			for _, class := range p.classify(t.row(i), premium-m.driftOf(g)) {
 				into[class] += float64(t.counts[i])
 			}
 		}
@@ -62,34 +69,17 @@ func newPortrait(m *Model) portrait {
 		outside.add(&inside, -1)
 		p.variety += distance(&inside, &outside, t.grain, t.grain) / varietyParts
 	}
-	return p
 }
 
-func usualDensities(t *Table, resources int) []float32 {
-	costs := make([]float64, resources)
-	values := make([]float64, resources)
-	for i, count := range t.counts {
-		for _, o := range t.row(int32(i)) {
-			costs[o.Resource] += float64(count) * float64(o.Cost)
-			values[o.Resource] += float64(count) * float64(o.Value)
-		}
-	}
-	usual := make([]float32, resources)
-	for r, cost := range costs {
-		if cost > 0 {
-			usual[r] = float32(values[r] / cost)
-		}
-	}
-	return usual
-}
-
-func (p *portrait) measurePremiums(t *Table) {
+func (p *portrait) measurePremiums(m *Model) {
+	t := m.table
 	var counts [untimed + 1]float64
 	var all, sum, squares float64
 	for g := range counts {
 		for i := t.groups[g]; i < t.groups[g+1]; i++ {
 			premium, known := p.premium(t.row(i))
 			if known {
+				premium = min(max(premium, -wildPremium), wildPremium)
 				count := float64(t.counts[i])
 				counts[g] += count
 				p.premiums[g] += count * premium
@@ -105,6 +95,7 @@ func (p *portrait) measurePremiums(t *Table) {
 	}
 	p.mean = sum / all
 	p.spread = math.Sqrt(max(squares/all-p.mean*p.mean, leastSpread*leastSpread))
+	p.drift = m.measureDrift(counts[:], p.premiums[:], p.spread)
 	// A block with few rows leans on the one before.
 	previous := p.mean
 	for g, count := range counts {

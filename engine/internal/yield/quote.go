@@ -12,24 +12,25 @@ type quote struct {
 	curve
 	// premium is what the present stage costs more than the last one.
 	premium float64
-	// expected is the use to expect in the rest of the period.
-	expected float64
-	// oversold means that more than that is on offer.
-	oversold bool
+	// expected is the use to expect in the rest of the period, and unfit the share
+	// of what is on offer that this leaves out.
+	expected, unfit float64
 	// slumpPrice is the price if traffic comes short.
 	slumpPrice float64
+	// top is the highest value for a unit of cost that the resource waits for.
+	top float64
 }
 
-// A quote's cells, each of which holds two numbers. Their order is part of the stored format.
+// The cells of a quote that every ask reads. Each holds two numbers.
 const (
 	demandAndSlope = iota
 	deviationAndWorth
 	premiumAndExpected
-	slumpAndOversold
+	slumpAndUnfit
 	quoteSize
 )
 
-// A storedQuote is a quote as it lies in its cells.
+// A storedQuote is a quote as it lies in those cells.
 type storedQuote [quoteSize]int64
 
 func (b *Board) storedQuote(r int32) *storedQuote {
@@ -41,9 +42,14 @@ func (b *Board) quote(r int32) (q quote) {
 	q.demand, q.slope = widen(stored[demandAndSlope])
 	q.deviation, q.worth = widen(stored[deviationAndWorth])
 	q.premium, q.expected = widen(stored[premiumAndExpected])
-	slumpPrice, oversold := widen(stored[slumpAndOversold])
-	q.slumpPrice, q.oversold = slumpPrice, oversold != 0
+	q.slumpPrice, q.unfit = widen(stored[slumpAndUnfit])
+	q.top = b.top(r)
 	return q
+}
+
+func (b *Board) top(r int32) float64 {
+	top, _ := b.pair(b.topsAt + int(r))
+	return top
 }
 
 func (b *Board) setQuote(r int32, q quote) {
@@ -51,30 +57,22 @@ func (b *Board) setQuote(r int32, q quote) {
 	b.setPair(at+demandAndSlope, q.demand, max(q.slope, 1e-37))
 	b.setPair(at+deviationAndWorth, q.deviation, q.worth)
 	b.setPair(at+premiumAndExpected, q.premium, q.expected)
-	var oversold float64
-	if q.oversold {
-		oversold = 1
-	}
-	b.setPair(at+slumpAndOversold, q.slumpPrice, oversold)
-}
-
-// outstanding returns the share of the arrivals that the quotes expected which has not come yet.
-func (b *Board) outstanding() float64 {
-	since := float64(b.get(arrivalsCell) - b.get(quotedCell))
-	return max(0.5, 1-since/(1+b.float(quotedForCell)))
+	b.setPair(at+slumpAndUnfit, q.slumpPrice, q.unfit)
+	b.setPair(b.topsAt+int(r), q.top, 0)
 }
 
 // OnCourse reports whether resource r may leave arrivals to a later tier. Without tiers it may not.
 func (b *Board) OnCourse(r int32, used, capacity float64) bool {
 	m := b.model
-	if !m.hasTiers || b.get(arrivalsCell) < courseEvidence {
+	if !m.hasTiers || b.arrivals() < courseEvidence || !b.clocked() {
 		return false
 	}
-	now, reliable := b.clock()
+	// The last time may be wild, but a late one only makes a tier keep more.
+	now := max(b.float(outlookCell+nowField), b.tally(lastTimeCell))
 	from, to := m.resources[r].span()
 	// A flight is as far gone as its time or its forecast traffic, whichever is further.
 	gone := max((now-from)/(to-from), (m.past(now)-m.past(from))/(m.past(to)-m.past(from)+tiny))
-	return reliable && courseShare*used >= gone*capacity
+	return courseShare*used >= gone*capacity
 }
 
 // Expected returns how much more resource r can expect to use in the period.

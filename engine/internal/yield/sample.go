@@ -1,6 +1,7 @@
 package yield
 
 import (
+	"math"
 	"math/bits"
 
 	"earmark/engine/internal/cells"
@@ -34,16 +35,15 @@ const (
 	sampleHeaderSize
 )
 
-func newSample(store *cells.Store, resources int) sample {
-	s := sample{cells: store, header: store.Reserve(sampleHeaderSize)}
-	s.ringAt = store.Reserve(0)
-	s.size = min(max(int64(1)<<bits.Len(uint(cellsPerResource*resources)), minSampleCells), maxSampleCells)
-	return s
+// ringSize returns how many cells the sample may take.
+func ringSize(resources int) int64 {
+	return min(max(int64(1)<<bits.Len(uint(cellsPerResource*resources)), minSampleCells), maxSampleCells)
 }
 
 // consider keeps every arrival until the ring is full, and ever fewer after
-// that, so that the ring covers about the last two thirds of them.
-func (s *sample) consider(offers []Offer, size float64, serial uint64) {
+// that, so that the ring covers about the last two thirds of them. Unless
+// it may evict, it keeps none that would push out another.
+func (s *sample) consider(offers []Offer, size float64, serial uint64, mayEvict bool) {
 	width := min(len(offers), maxSampleWidth)
 	need := int64(1 + 2*width)
 	s.cells.Add(s.header+offeredCell, need)
@@ -51,6 +51,9 @@ func (s *sample) consider(offers []Offer, size float64, serial uint64) {
 		return
 	}
 	oldest, end := s.bounds()
+	if !mayEvict && end+need-oldest > s.size {
+		return
+	}
 	rows := s.rows() + 1
 	for end+need-oldest > s.size {
 		oldest = s.next(oldest)
@@ -83,20 +86,39 @@ func (s *sample) next(place int64) int64 {
 	return place + 1 + 2*int64(width)
 }
 
-func (s *sample) volume() (volume float64) {
-	for place, end := s.bounds(); place < end; place = s.next(place) {
+// cameBefore returns a number in proportion to the arrivals before the one at a
+// place. Once the ring is full, each further ringful stands for e times as many.
+func (s *sample) cameBefore(place int64) float64 {
+	rings := float64(place) / float64(s.size)
+	if rings < 1 {
+		return rings
+	}
+	return math.Exp(rings - 1)
+}
+
+// digest returns a hash of all that the sample holds.
+func (s *sample) digest() (hash uint64) {
+	for place, end := s.bounds(); place < end; place++ {
+		hash = bits.RotateLeft64(hash^uint64(s.cells.Get(s.cell(place))), 29) * golden
+	}
+	return hash
+}
+
+// volume returns that of the arrivals before a place.
+func (s *sample) volume(end int64) (volume float64) {
+	for place, _ := s.bounds(); place < end; place = s.next(place) {
 		_, size := unpack(s.cells.Get(s.cell(place)))
 		volume += float64(size)
 	}
 	return volume
 }
 
-// read appends the offers of the arrival at a place, and returns the place of the next.
-func (s *sample) read(offers []Offer, place int64) ([]Offer, int64) {
+// read appends the offers of the arrival at a place.
+func (s *sample) read(offers []Offer, place int64) []Offer {
 	next := s.next(place)
 	for place++; place < next; place += 2 {
 		cost, value := unpack(s.cells.Get(s.cell(place + 1)))
 		offers = append(offers, Offer{int32(s.cells.Get(s.cell(place))), cost, value})
 	}
-	return offers, next
+	return offers
 }

@@ -3,224 +3,220 @@ package yield
 import (
 	"math"
 	"slices"
+
+	"earmark/engine/internal/dual"
 )
 
-// A sweep offers every expected arrival to its resources at their present
-// prices, and adds up the demand that each one draws. Prices are uncertain, so
-// an arrival is split softly among the offers that come near its best.
-
 const (
-	// An offer that is this many temperatures below the best gets nothing.
-	reach = 8
 	// A row without a time of its own is tried at one or more of so many times.
 	moments = 64
+
+	// Rows for less than finestRow arrivals are thinned, since chance hides such
+	// detail. That makes the many refreshes near the end cheap. But fewestRows are kept.
+	finestRow  = 0.15
+	fewestRows = 1000
+	// Heavier rows are thinned too, to keep the offers within the larger of these two.
+	programOffers            = 60_000
+	programOffersPerResource = 100
+
 	// tiny keeps a divisor from being 0.
 	tiny = 1e-30
 )
 
-// sweep is scratch space. It depends only on the cells that its ticket stands for.
+// A sweep goes through the arrivals that an outlook expects, and writes them down
+// as the rows of a program.
 type sweep struct {
-	model    *Model
-	ticket   int64
-	scenario int
-	next     int32 // the table's rows before this one have been added
+	model   *Model
+	outlook outlook
+	blur    float64
+	prices  []float64 // of each stage, before this refresh
 
-	outlook     outlook
-	temperature float64
-	weights     [untimed + 1]weight
-	moments     [moments]float64
+	weights [untimed + 1]weight
+	moments [moments]moment
+	thinner thinner
+	next    int32 // the table's rows before this one have been added
+	group   int   // that of the last of them
 
-	draws  []draw
-	stages []stage
-	bids   []bid
-	work   int
+	program dual.Program
+	draws   []draw
+	// wanted is each stage's demand if its resource refused nothing for its price.
+	wanted []float64
+
+	// Scratch space.
+	offers  []Offer
+	bids    []bid
+	choices []dual.Choice
+	work    int
 }
 
 // weight says what each arrival of a group stands for, at its own time and at any time.
-type weight struct{ own, anyTime float64 }
-
-// draw is what one resource draws over all its stages.
-type draw struct {
-	room           float64
-	value, squares float64 // sums of values, and of squared costs
+type weight struct {
+	own, anyTime float64
+	// undrift multiplies the values of those at any time, to take out the drift of their own.
+	undrift float64
 }
 
-// stage is what a resource draws while one price holds.
-type stage struct {
-	price  float64
-	demand float64
-	slope  float64 // the demand lost for each unit of price
-	// wanted is the demand if nothing were refused for its price.
-	wanted float64
+// A moment is a time still to come, and what the drift multiplies values by then.
+type moment struct{ at, drift float64 }
+
+// A lot is arrivals of one kind and time.
+type lot struct {
+	offers   []Offer
+	arrivals float64
+	// These two multiply the offers' values.
+	value, drift float64
+	at           float64
+	// moved means that this is not their own time, so some offers may be out of flight.
+	moved bool
 }
 
-type bid struct {
-	resource, stage      int32
-	cost, value, surplus float64
-	appeal               float64
-}
-
-// begin sets the sums to 0. The caller then sets rooms and prices.
-func (s *sweep) begin(o outlook, temperature float64) {
-	m := s.model
-	if s.draws == nil {
-		s.draws = make([]draw, len(m.resources))
-		s.stages = make([]stage, m.firstStage[len(m.resources)])
-	}
-	clear(s.draws)
-	clear(s.stages)
-	s.next = 0
+// begin empties the sweep. The caller then fills in how each resource stands.
+func (s *sweep) begin(m *Model, o outlook, brief brief, prices []float64) {
+	s.model = m
 	s.outlook = o
-	s.temperature = temperature
-	for i := 0; i < moments && m.timed; i++ {
-		s.moments[i] = m.timeWhen(o.now, (float64(i)+0.5)/moments)
+	s.blur = brief.blur
+	s.prices = prices
+	s.next, s.group = 0, 0
+	s.wanted = zeros(s.wanted, m.stages())
+	s.draws = zeros(s.draws, len(m.resources))
+	for r := range int32(len(s.draws)) {
+		s.draws[r].first = m.stageAt(r, o.now)
+		s.draws[r].end = m.firstStage[r+1]
 	}
+	for i := range s.moments {
+		at := m.timeWhen(o.now, (float64(i)+0.5)/moments)
+		s.moments[i] = moment{at, math.Exp(m.driftAt(at))}
+	}
+	s.weigh()
+
+	offersInRow := float64(len(m.table.offers)) / float64(1+len(m.table.counts))
+	mostOffers := max(programOffers, programOffersPerResource*len(m.resources))
+	s.program.Reset(mostOffers/4, mostOffers)
+	s.thinner.least = max(min(finestRow, o.arrivals/fewestRows), o.arrivals*offersInRow/float64(mostOffers))
+	if brief.everyRow {
+		s.thinner.least = 0
+	}
+	// Each refresh keeps other rows, so that their errors do not add up.
+	s.thinner.pool = s.thinner.least * uniform(math.Float64bits(o.now))
+}
+
+// weigh shares the outlook's volume among the table's groups.
+func (s *sweep) weigh() {
+	m, o := s.model, &s.outlook
 	untimedShare := (1 - o.now) / (1 - m.start)
 	earlier, later := 0.0, untimedShare*m.mass[untimed]
 	for b := range blocks {
 		earlier += (1 - shareAfter(b, o.now)) * m.mass[b]
 		later += shareAfter(b, o.now) * m.mass[b]
 	}
-	perEarlier := o.volume * o.byEarlier / max(earlier, tiny)
-	perLater := o.volume * max(0, 1-o.byEarlier-o.bySample) / max(later, tiny)
+	perEarlier := perVolume(o.volume*o.byEarlier, earlier)
+	perLater := perVolume(o.volume*max(0, 1-o.byEarlier-o.bySample), later)
 	for b := range blocks {
-		s.weights[b] = weight{perLater * shareAfter(b, o.now), perEarlier * (1 - shareAfter(b, o.now))}
+		s.weights[b] = weight{perLater * shareAfter(b, o.now), perEarlier * (1 - shareAfter(b, o.now)), math.Exp(-m.driftOf(b))}
 	}
-	s.weights[untimed] = weight{anyTime: perLater * untimedShare}
+	s.weights[untimed] = weight{anyTime: perLater * untimedShare, undrift: 1}
 }
 
-// addTable adds the table's rows up to but not including row end.
-func (s *sweep) addTable(end int32) {
-	t := s.model.table
-	for g, w := range s.weights {
-		at := max(s.outlook.now, (float64(g)+0.5)/blocks)
-		for ; s.next < min(end, t.groups[g+1]); s.next++ {
-			count := float64(t.counts[s.next])
-			if !s.model.timed {
-				s.add(t.row(s.next), count*(w.own+w.anyTime), s.outlook.value, 0, false)
-				continue
-			}
-			s.add(t.row(s.next), count*w.own, s.outlook.value, at, false)
-			s.addAnyTime(t.row(s.next), count*w.anyTime, s.outlook.value, uint64(s.next))
-		}
-	}
-}
-
-// addAnyTime adds arrivals that may come at any time from now on. The more they
-// are, the more moments they are spread over.
-func (s *sweep) addAnyTime(offers []Offer, arrivals, value float64, serial uint64) {
-	if !s.model.timed || arrivals == 0 {
-		s.add(offers, arrivals, value, 0, false)
-		return
-	}
-	const finest = 8 * moments
-	times := int(min(1+finest*arrivals/(s.outlook.arrivals+tiny), moments))
-	first := int(serial * golden >> 58)
-	for i := range times {
-		s.add(offers, arrivals/float64(times), value, s.moments[(first+i*moments/times)%moments], true)
-	}
-}
-
-// add offers arrivals to one tier after another, each getting what the last let pass.
-func (s *sweep) add(offers []Offer, arrivals, value, at float64, checkFlights bool) {
-	m := s.model
-	for len(offers) > 0 && arrivals > 0 {
-		size := len(offers)
-		if m.hasTiers {
-			size = 1
-			for size < len(offers) && m.resources[offers[size].Resource].Tier == m.resources[offers[0].Resource].Tier {
-				size++
-			}
-		}
-		s.work += rowWork + size
-		best, top := s.collect(offers[:size], value, at, checkFlights)
-		if len(s.bids) > 0 {
-			arrivals *= 1 - s.split(arrivals, best, s.temperature*top+tiny)
-		}
-		offers = offers[size:]
-	}
-}
-
-// collect makes a bid of each offer that fits, and returns the best surplus and the top value.
-func (s *sweep) collect(offers []Offer, scale, at float64, checkFlights bool) (best, top float64) {
-	m := s.model
-	s.bids = slices.Grow(s.bids[:0], len(offers))
-	bids := s.bids[:len(offers)]
-	draws, stages := s.draws, s.stages
-	margin := reach * s.temperature
-	// Which offer is best, and which are near it, cannot be predicted. So both are
-	// settled without a branch, which the compiler does only for integers.
-	bestBits, topBits := math.Float64bits(math.Inf(-1)), uint64(0)
-	kept := 0
-	for _, o := range offers {
-		r := o.Resource
-		cost := float64(o.Cost)
-		if cost > draws[r].room {
-			continue
-		}
-		stage := r
-		if m.timed {
-			if checkFlights && (at < m.resources[r].From || at >= m.resources[r].To) {
-				continue
-			}
-			stage = m.stageAt(r, at)
-		}
-		value := scale * float64(o.Value)
-		surplus := value - cost*stages[stage].price
-		surplusBits, valueBits := math.Float64bits(surplus), math.Float64bits(value)
-		if surplus > math.Float64frombits(bestBits) {
-			bestBits, topBits = surplusBits, valueBits
-		}
-		b := &bids[kept]
-		b.resource, b.stage = r, stage
-		b.cost, b.value = cost, value
-		b.surplus = surplus
-		if surplus >= math.Float64frombits(bestBits)-margin*math.Float64frombits(topBits) {
-			kept++
-		}
-	}
-	s.bids = bids[:kept]
-	return math.Float64frombits(bestBits), math.Float64frombits(topBits)
-}
-
-// split shares arrivals among the bids, and returns the share that they accept.
-func (s *sweep) split(arrivals, best, heat float64) (accepted float64) {
-	cold := 1 / heat
-	var sum float64
-	for i := range s.bids {
-		b := &s.bids[i]
-		b.appeal = fade((best - b.surplus) * cold)
-		sum += b.appeal
-	}
-	accepted = 1 / (1 + fade(math.Abs(best)*cold))
-	if best < 0 {
-		accepted = 1 - accepted
-	}
-	for i := range s.bids {
-		b := &s.bids[i]
-		if b.appeal == 0 {
-			continue
-		}
-		share := b.appeal / sum
-		taken := arrivals * share * accepted
-		stage := &s.stages[b.stage]
-		stage.wanted += arrivals * share * b.cost
-		stage.demand += taken * b.cost
-		stage.slope += taken * b.cost * b.cost * cold * (1 - share*accepted)
-		draw := &s.draws[b.resource]
-		draw.value += taken * b.value
-		draw.squares += taken * b.cost * b.cost
-	}
-	return accepted
-}
-
-// fade is like e^−x, but cheaper, and exactly 0 from reach on.
-func fade(x float64) float64 {
-	y := 1 - x/reach
-	if y <= 0 {
+// perVolume returns what each of some rows' arrivals stands for. Rows without any volume stand for nothing.
+func perVolume(wanted, has float64) float64 {
+	if has == 0 {
 		return 0
 	}
-	y *= y
-	y *= y
-	return y * y
+	return wanted / has
+}
+
+// zeros returns n zero values, in the memory of v if they fit.
+func zeros[T any](v []T, n int) []T {
+	v = slices.Grow(v[:0], n)[:n]
+	clear(v)
+	return v
+}
+
+// addSample adds the sample's arrivals before a place, and returns the work.
+func (s *sweep) addSample(sample *sample, end int64) int {
+	each := perVolume(s.outlook.volume*s.outlook.bySample, sample.volume(end))
+	first, last := s.model.driftAt(s.model.start), s.model.driftAt(s.outlook.now)
+	s.work = 0
+	for place, _ := sample.bounds(); place < end; place = sample.next(place) {
+		s.work++
+		arrivals := s.thinner.keep(each)
+		if arrivals == 0 {
+			continue
+		}
+		s.offers = sample.read(s.offers[:0], place)
+		if s.model.hasTiers {
+			sortByTier(s.model.resources, s.offers)
+		}
+		drift := first + (last-first)*sample.cameBefore(place)/sample.cameBefore(end)
+		s.addAnyTime(lot{offers: s.offers, arrivals: arrivals, value: 1, drift: math.Exp(-drift)}, scramble(uint64(place)))
+	}
+	return s.work
+}
+
+// finished reports whether all the table's rows have been added.
+func (s *sweep) finished() bool { return int(s.next) == len(s.model.table.counts) }
+
+// addTable adds the table's next rows until the work reaches a budget, and returns the work.
+func (s *sweep) addTable(budget int) int {
+	t := s.model.table
+	value := math.Exp(s.outlook.premium)
+	for s.work = 0; !s.finished() && s.work < budget; s.next++ {
+		s.work++
+		for s.next >= t.groups[s.group+1] {
+			s.group++
+		}
+		w := s.weights[s.group]
+		arrivals := s.thinner.keep(float64(t.counts[s.next]) * (w.own + w.anyTime))
+		if arrivals == 0 {
+			continue
+		}
+		own := w.own / (w.own + w.anyTime)
+		offers, at := t.row(s.next), max(s.outlook.now, middleOf(s.group))
+		s.add(lot{offers: offers, arrivals: own * arrivals, value: value, drift: 1, at: at})
+		s.addAnyTime(lot{offers: offers, arrivals: (1 - own) * arrivals, value: value, drift: w.undrift}, uint64(s.next))
+	}
+	return s.work
+}
+
+// addAnyTime adds arrivals that may come at any time from now on. Where time
+// matters, the more they are, the more moments they are spread over.
+func (s *sweep) addAnyTime(all lot, serial uint64) {
+	const finest = 8 * moments
+	times := 1
+	if s.model.timed || s.model.portrait.drift != 0 {
+		times = int(min(1+finest*all.arrivals/(s.outlook.arrivals+tiny), moments))
+	}
+	first := int(serial * golden >> 58)
+	for i := range times {
+		then := s.moments[(first+i*moments/times)%moments]
+		some := all
+		some.arrivals /= float64(times)
+		some.drift *= then.drift
+		some.at, some.moved = then.at, true
+		s.add(some)
+	}
+}
+
+// add offers a lot to one tier after another. Each tier gets a row of its own, for
+// the arrivals that the earlier ones let pass at the last refresh's prices.
+func (s *sweep) add(l lot) {
+	for rest := l.offers; len(rest) > 0 && l.arrivals > 0; rest = rest[len(l.offers):] {
+		l.offers = s.model.firstTier(rest)
+		s.work += sweepWork * (rowWork + len(l.offers))
+		if best := s.collect(&l); len(s.bids) > 0 {
+			l.arrivals *= 1 - s.offer(&l, best)
+		}
+	}
+}
+
+// firstTier returns the offers of the first tier among some that are sorted by tier.
+func (m *Model) firstTier(offers []Offer) []Offer {
+	if !m.hasTiers {
+		return offers
+	}
+	size := 1
+	for size < len(offers) && m.resources[offers[size].Resource].Tier == m.resources[offers[0].Resource].Tier {
+		size++
+	}
+	return offers[:size]
 }

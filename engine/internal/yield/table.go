@@ -54,22 +54,17 @@ func NewTable(resources []Resource, rows int, source Source) *Table {
 	all, grain := merge(rows, source)
 	least := threshold(all, min(max(offersPerResource*len(resources), minOffers), maxOffers))
 	t := &Table{first: []int32{0}, grain: max(grain, least)}
-	// Rows lighter than the threshold pool their counts, and whichever tips the
-	// pool over stands for the others. Similar rows are neighbours, so little is lost.
-	pool := least / 2
+	thinner := thinner{least: least, pool: least / 2}
 	for _, row := range all {
-		if row.count < least {
-			pool += row.count
-			if pool < least {
-				continue
-			}
-			pool -= least
+		count := thinner.keep(row.count)
+		if count == 0 {
+			continue
 		}
 		from := len(t.offers)
 		t.offers, _, _ = source(row.source, t.offers)
 		sortByTier(resources, t.offers[from:])
 		t.first = append(t.first, int32(len(t.offers)))
-		t.counts = append(t.counts, float32(max(row.count, least)))
+		t.counts = append(t.counts, float32(count))
 		t.groups[row.group+1]++
 	}
 	for g := range untimed + 1 {
