@@ -125,7 +125,12 @@ func (r *Resolver) addMatching(m *message.Arrival, priced bool) error {
 	if !priced {
 		return nil
 	}
-	for _, resource := range r.eligible[start:] {
+	return r.addOffers(r.eligible[start:], m)
+}
+
+// addOffers prices resources that the message does not name.
+func (r *Resolver) addOffers(resources []int32, m *message.Arrival) error {
+	for _, resource := range resources {
 		if err := r.addOffer(resource, m, &noOffer); err != nil {
 			return err
 		}
