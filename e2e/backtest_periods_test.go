@@ -103,3 +103,15 @@ func TestNoAdviceOnARunThatSaysNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestBacktestFitsTheForecastToThePeriod(t *testing.T) {
+	t.Parallel()
+	week := pastWeek(t)
+	week.forecast = testrig.WriteFile(t, "forecast.jsonl",
+		`{"count":20,"at":0.5,"eligible":["a"],"history_from":"2026-02-23","history_to":"2026-02-24"}`)
+	for _, period := range [][]string{{"--period-start", "2026-03-02", "--period-end", "2026-03-09"}, {"--period-length", "week"}} {
+		result := week.backtest(t, append(period, "--terms", "--arrivals", week.file(t), "--policy", "yield", "--json")...)
+		wantPhrases(t, result.Stderr, "it forecasts 1 day and the period lasts 7 days, so it is repeated 7 times")
+		wantPhrases(t, strings.ReplaceAll(result.Stdout, " ", ""), `"forecast":140`)
+	}
+}

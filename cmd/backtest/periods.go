@@ -3,12 +3,14 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 	_ "time/tzdata" // the image has no zone files
 
 	"earmark/engine"
 	"earmark/internal/backtest"
 	"earmark/internal/cli"
+	"earmark/internal/format/draft"
 	"earmark/internal/traffic/history"
 	"earmark/internal/traffic/replay"
 )
@@ -50,22 +52,43 @@ func (c *runCommand) calendar(source *replay.Source) (calendar history.Calendar,
 }
 
 // cut returns the periods to score one by one, or nil to score the traffic as one.
-func (c *runCommand) cut(source *replay.Source, calendar history.Calendar, traffic *backtest.Traffic, forecast *engine.Forecast, config backtest.Config) ([]history.Period, error) {
+// It lays the forecast, if there is one, over the first period that has arrivals.
+func (c *runCommand) cut(source *replay.Source, calendar history.Calendar, traffic *backtest.Traffic, forecastDraft *draft.Draft, config backtest.Config) (periods []history.Period, forecast *engine.Forecast, err error) {
+	first := draft.Span{Start: config.Start, End: config.End}
 	if calendar.Length > 0 {
-		periods, err := traffic.Split(calendar)
-		return periods, cli.BadInput(err)
+		periods, err = traffic.Split(calendar)
+		if err != nil {
+			return nil, nil, cli.BadInput(err)
+		}
+		if i := slices.IndexFunc(periods, func(p history.Period) bool { return p.Arrivals() > 0 }); i >= 0 {
+			first = draft.Span{Start: periods[i].Start, End: periods[i].End}
+		}
 	}
+	if forecastDraft != nil {
+		forecast, err = source.Files.ForecastOver(c.Forecast, forecastDraft, first)
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	if calendar.Length == 0 {
+		periods = c.cutOverrun(source, calendar, traffic, forecast, config)
+	}
+	return periods, forecast, nil
+}
+
+// cutOverrun returns the periods of traffic that was given as one but is surely several, or else nil.
+func (c *runCommand) cutOverrun(source *replay.Source, calendar history.Calendar, traffic *backtest.Traffic, forecast *engine.Forecast, config backtest.Config) []history.Period {
 	overrun := traffic.FindOverrun(forecast, config.Start, config.End, calendar.Zone)
 	if overrun == nil {
-		return nil, nil
+		return nil
 	}
 	// Decisions that are written out must stay those of a worker with this one plan.
 	if !overrun.Sure || c.emits() || c.Period != "" {
 		source.Files.Warnf("", "%s: --period-length day starts each day afresh", overrun.Warning)
-		return nil, nil
+		return nil
 	}
 	source.Files.Warnf("", "%s, so each is scored by itself, as with --period-length: to score them as one, span them all with --period-start and --period-end", overrun.Warning)
-	return overrun.Periods, nil
+	return overrun.Periods
 }
 
 // where says where the arrivals were looked for.

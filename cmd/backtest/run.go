@@ -14,6 +14,7 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/cli/periodflags"
 	"earmark/internal/cli/progress"
+	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 	"earmark/internal/traffic/history"
 	"earmark/internal/traffic/replay"
@@ -81,17 +82,17 @@ func (c *runCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return cli.BadInput(err)
 	}
-	var forecast *engine.Forecast
+	var forecastDraft *draft.Draft
 	if c.Forecast != "" {
-		forecast, err = source.Files.Forecast(c.Forecast, catalog)
+		forecastDraft, err = source.Files.Draft(c.Forecast, catalog)
 		if err != nil {
 			return err
 		}
 	}
-	return c.run(ctx, source, calendar, catalog, forecast, config)
+	return c.run(ctx, source, calendar, catalog, forecastDraft, config)
 }
 
-func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar history.Calendar, catalog *engine.Catalog, forecast *engine.Forecast, config backtest.Config) (err error) {
+func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar history.Calendar, catalog *engine.Catalog, forecastDraft *draft.Draft, config backtest.Config) (err error) {
 	var publisher *replay.Publisher
 	if c.PublishTopic != "" {
 		publisher, err = source.Publisher(ctx, c.PublishTopic, config.Policies[0], c.CreateTopics, c.AssignmentsTopic)
@@ -107,7 +108,7 @@ func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar hi
 	if err := traffic.Check(c.where()); err != nil {
 		return err
 	}
-	periods, err := c.cut(source, calendar, traffic, forecast, config)
+	periods, forecast, err := c.cut(source, calendar, traffic, forecastDraft, config)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 	"earmark/internal/format/message"
 	"earmark/internal/traffic/history"
@@ -53,7 +54,16 @@ func readForecast(folder string, files input.Reader, catalog *engine.Catalog, p 
 	if err != nil {
 		return nil, err
 	}
-	return files.Forecast(path, catalog)
+	return p.read(path, files, catalog)
+}
+
+// read returns a forecast file laid over the period.
+func (p period) read(path string, files input.Reader, catalog *engine.Catalog) (*engine.Forecast, error) {
+	d, err := files.Draft(path, catalog)
+	if err != nil {
+		return nil, err
+	}
+	return files.ForecastOver(path, d, draft.Span{Start: p.Start, End: p.End})
 }
 
 // forecastFrom goes through a file, so that the forecast is just what a user gets from preprocessor forecast.
@@ -82,5 +92,5 @@ func forecastFrom(path string, files input.Reader, catalog *engine.Catalog, p pe
 	if err = errors.Join(err, file.Close()); err != nil {
 		return nil, err
 	}
-	return files.Forecast(file.Name(), catalog)
+	return p.read(file.Name(), files, catalog)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"earmark/engine"
+	"earmark/internal/format/draft"
 	"earmark/internal/format/message"
 	"earmark/internal/format/resolve"
 )
@@ -13,23 +14,53 @@ import (
 var forecastFields = schema{kind: "forecast", required: []string{"eligible"}, optional: []string{"count", "market"}, number: "count",
 	needTerms: append([]string{"at"}, bodyFields...)}
 
-// Forecast streams a forecast file, all of whose resources must be in the
-// catalog. With terms, it warns of the rules that no row reaches.
+// Forecast returns every row of a forecast file in full, for a period like its history's.
 func (r Reader) Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
-	markets := []Market{{Name: r.Market, Catalog: catalog}}
-	if err := r.Forecasts(path, markets); err != nil {
+	d, err := r.Draft(path, catalog)
+	if err != nil {
 		return nil, err
 	}
-	return markets[0].Forecast, nil
+	return r.ForecastOver(path, d, draft.Span{})
 }
 
-// Forecasts gives each market its Forecast, in one pass over the file.
-func (r Reader) Forecasts(path string, markets []Market) error {
+// ForecastOver returns every row of a file's draft in full, laid over a period.
+func (r Reader) ForecastOver(path string, d *draft.Draft, period draft.Span) (*engine.Forecast, error) {
+	overlay, err := r.Lay(path, d, period)
+	if err != nil {
+		return nil, err
+	}
+	return overlay.Whole()
+}
+
+// Lay lays a file's draft over a period, with a note if it was made for another length.
+func (r Reader) Lay(path string, d *draft.Draft, period draft.Span) (*draft.Overlay, error) {
+	overlay, err := d.Over(period)
+	if err != nil {
+		return nil, &Error{Path: path, Err: err}
+	}
+	if overlay.Note != "" {
+		r.Notef(path, "%s", overlay.Note)
+	}
+	return overlay, nil
+}
+
+// Draft streams a forecast file, all of whose resources must be in the
+// catalog. With terms, it warns of the rules that no row reaches.
+func (r Reader) Draft(path string, catalog *engine.Catalog) (*draft.Draft, error) {
+	markets := []Market{{Name: r.Market, Catalog: catalog}}
+	if err := r.Drafts(path, markets); err != nil {
+		return nil, err
+	}
+	return markets[0].Draft, nil
+}
+
+// Drafts gives each market its Draft, in one pass over the file.
+func (r Reader) Drafts(path string, markets []Market) error {
 	r.wholeIDs = map[string]bool{}
 	builders := make([]*forecastBuilder, len(markets))
 	for i := range markets {
 		m := &markets[i]
-		m.Forecast = new(engine.Forecast)
+		m.Draft = draft.New(m.Catalog)
 		builders[i] = &forecastBuilder{Market: m, dropUnknown: r.DropUnknown, several: len(markets) > 1, reach: newReach(m.Catalog), dropped: map[string]bool{}}
 		for resource := range int32(m.Catalog.Len()) {
 			r.keepWhole(m.Catalog.Resource(resource).ID)
@@ -78,7 +109,7 @@ func (r Reader) readTypes(path string, routes *router, builders []*forecastBuild
 				return err
 			}
 			// A doubtful count adds 0 for now, so that types keep the file's order.
-			forecast := builders[m].Forecast
+			forecast := builders[m].Draft.Listed
 			t := forecast.Add(arrival.Eligible, count)
 			if !settled {
 				counts.postpone(row.number, file.line(), func(n float64) error {
@@ -104,12 +135,9 @@ func (r Reader) readRows(path string, routes *router, builders []*forecastBuilde
 			if routes.isForOthers(b.Catalog, row.Arrival.Eligible, r.listed) {
 				continue
 			}
-			arrival, err := b.resolve(row.Arrival, row.Count)
-			if err != nil {
+			if err := b.addRow(row); err != nil {
 				return err
 			}
-			b.reach.add(row, arrival.Eligible)
-			b.Forecast.AddRow(engine.Row{Eligible: arrival.Eligible, Offers: arrival.Offers, At: row.At, Count: row.Count})
 		}
 		return nil
 	})
@@ -127,6 +155,23 @@ type forecastBuilder struct {
 	dropped  map[string]bool
 }
 
+func (b *forecastBuilder) addRow(row ForecastRow) error {
+	b.reach.add(row)
+	b.Draft.History = row.History
+	if row.Arrival.Unlisted && b.Catalog.HasTerms() {
+		if err := b.count(row.Count); err != nil {
+			return err
+		}
+		return b.Draft.AddUnlisted(row.Arrival, row.At, row.Count)
+	}
+	arrival, err := b.resolve(row.Arrival, row.Count)
+	if err != nil {
+		return err
+	}
+	b.Draft.AddListed(arrival, row.At, row.Count)
+	return nil
+}
+
 func (b *forecastBuilder) resolve(row *message.Arrival, count float64) (engine.Arrival, error) {
 	b.resolver.Reset()
 	arrival, err := b.resolver.Resolve(b.Catalog, row)
@@ -139,11 +184,22 @@ func (b *forecastBuilder) resolve(row *message.Arrival, count float64) (engine.A
 		}
 		b.dropped[string(id)] = true
 	}
-	b.total += count
+	if err := b.count(count); err != nil {
+		return arrival, err
+	}
 	if b.total > engine.MaxCapacity {
-		err = checkSums(b.Forecast, arrival.Eligible, count, b.total)
+		err = checkType(b.Draft.Listed, arrival.Eligible, count)
 	}
 	return arrival, err
+}
+
+// count finds the row at which the total passes its limit, which the engine could only report later.
+func (b *forecastBuilder) count(arrivals float64) error {
+	b.total += arrivals
+	if b.total > engine.MaxTotal {
+		return fmt.Errorf("the counts add up to more than the limit of %d", int64(engine.MaxTotal))
+	}
+	return nil
 }
 
 func (b *forecastBuilder) label() string {
@@ -161,16 +217,13 @@ func (b *forecastBuilder) warn(r Reader, path string) error {
 	if !r.Terms {
 		return nil
 	}
-	return b.reach.warn(r, path)
+	return b.reach.warn(r, path, b.Draft.Reached())
 }
 
-// checkSums finds the row at which counts pass a limit, which the engine could only report later.
-func checkSums(forecast *engine.Forecast, eligible []int32, count, total float64) error {
-	if total > engine.MaxTotal {
-		return fmt.Errorf("the counts add up to more than the limit of %d", int64(engine.MaxTotal))
-	}
+// checkType finds the row at which the count of a type passes its limit.
+func checkType(forecast *engine.Forecast, eligible []int32, count float64) error {
 	if forecast.Count(forecast.Add(slices.Clone(eligible), 0))+count > engine.MaxCapacity {
-		return fmt.Errorf("this type's counts add up to more than the limit of %d", int64(engine.MaxCapacity))
+		return draft.ErrTypeTooLarge
 	}
 	return nil
 }

@@ -6,15 +6,16 @@ import (
 	"slices"
 
 	"earmark/engine"
+	"earmark/internal/format/draft"
 	"earmark/internal/format/message"
 )
 
 // A Market is one market's part of a resources file and a forecast.
 type Market struct {
 	// Name is empty if neither the resources file nor the Reader names one.
-	Name     string
-	Catalog  *engine.Catalog
-	Forecast *engine.Forecast
+	Name    string
+	Catalog *engine.Catalog
+	Draft   *draft.Draft
 }
 
 // Names lists the markets' names.

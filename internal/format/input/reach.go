@@ -23,14 +23,13 @@ type reach struct {
 	catalog    *engine.Catalog
 	rows       int
 	attributes map[string]bool
-	admitted   []bool // by resource
 }
 
 func newReach(catalog *engine.Catalog) *reach {
-	return &reach{catalog: catalog, attributes: map[string]bool{}, admitted: make([]bool, catalog.Len())}
+	return &reach{catalog: catalog, attributes: map[string]bool{}}
 }
 
-func (h *reach) add(row ForecastRow, eligible []int32) {
+func (h *reach) add(row ForecastRow) {
 	if row.Count == 0 {
 		return
 	}
@@ -40,19 +39,16 @@ func (h *reach) add(row ForecastRow, eligible []int32) {
 			h.attributes[string(attribute.Name)] = true
 		}
 	}
-	for _, r := range eligible {
-		h.admitted[r] = true
-	}
 }
 
-func (h *reach) warn(r Reader, path string) error {
+func (h *reach) warn(r Reader, path string, reached []bool) error {
 	index, err := resolve.Index(h.catalog)
 	if err != nil || h.rows == 0 {
 		return err
 	}
 	namedBy := map[string][]string{} // for each attribute that no row has
 	var idle []string
-	for resource, admitted := range h.admitted {
+	for resource, admitted := range reached {
 		id := h.catalog.Resource(int32(resource)).ID
 		if h.catalog.Terms(int32(resource)).Targeting == "" {
 			continue

@@ -3,9 +3,9 @@ package input
 import (
 	"fmt"
 	"strconv"
-	"time"
 
 	"earmark/engine"
+	"earmark/internal/format/draft"
 	"earmark/internal/format/message"
 )
 
@@ -18,8 +18,8 @@ type ForecastRow struct {
 	// At is the share of the period that has passed when they come, or engine.NoTime.
 	At    float64
 	Count float64
-	// From and To bound one period of the history that the forecast was made from. Its first row may say them.
-	From, To time.Time
+	// History is one period of the traffic that the forecast was made from, as this row or an earlier one says it.
+	History draft.Span
 }
 
 // ForecastRows calls use for each row of a forecast file, as --terms reads it,
@@ -38,7 +38,12 @@ func (r Reader) forecastRows(path string, routes *router, use func(markets []int
 	counts := numberColumn{name: "count", delimiter: file.delimiter}
 	shares := numberColumn{name: "at", delimiter: file.delimiter}
 	var arrival message.Arrival
+	var history draft.Span
 	read := func(row *record) error {
+		// The row that says it may be another market's.
+		if err := readHistory(&history, row.extra[1], row.extra[2]); err != nil {
+			return err
+		}
 		markets, err := routes.route(row)
 		if err != nil || len(markets) == 0 {
 			return err
@@ -55,19 +60,15 @@ func (r Reader) forecastRows(path string, routes *router, use func(markets []int
 		if err != nil {
 			return err
 		}
-		from, to, err := readHistory(row.extra[1], row.extra[2])
-		if err != nil {
-			return err
-		}
 		count, settled, err := counts.read(row.number)
 		if err != nil {
 			return err
 		}
 		if !settled {
-			postponeRow(&counts, row.number, file.line(), ForecastRow{Arrival: &arrival, At: at}, func(row ForecastRow) error { return use(markets, row) })
+			postponeRow(&counts, row.number, file.line(), ForecastRow{Arrival: &arrival, At: at, History: history}, func(row ForecastRow) error { return use(markets, row) })
 			return nil
 		}
-		return use(markets, ForecastRow{Arrival: &arrival, At: at, Count: count, From: from, To: to})
+		return use(markets, ForecastRow{Arrival: &arrival, At: at, Count: count, History: history})
 	}
 	if err := file.each(func(row *record) error { return file.here(read(row)) }); err != nil {
 		return err
@@ -76,19 +77,20 @@ func (r Reader) forecastRows(path string, routes *router, use func(markets []int
 	return counts.settle(path)
 }
 
-func readHistory(fromField, toField message.Value) (from, to time.Time, err error) {
+// readHistory leaves the span as it is if both fields are absent.
+func readHistory(history *draft.Span, fromField, toField message.Value) (err error) {
 	if fromField.Kind == message.Absent && toField.Kind == message.Absent {
-		return from, to, nil
+		return nil
 	}
-	from, err = ParseTime(string(fromField.Text))
+	history.Start, err = ParseTime(string(fromField.Text))
 	if err != nil {
-		return from, to, fmt.Errorf("history_from: %w", err)
+		return fmt.Errorf("history_from: %w", err)
 	}
-	to, err = ParseTime(string(toField.Text))
+	history.End, err = ParseTime(string(toField.Text))
 	if err != nil {
-		return from, to, fmt.Errorf("history_to: %w", err)
+		return fmt.Errorf("history_to: %w", err)
 	}
-	return from, to, nil
+	return nil
 }
 
 // postponeRow keeps a row, as a message, until its count is settled.
@@ -100,7 +102,7 @@ func postponeRow(counts *numberColumn, count message.Value, line int, row Foreca
 			return err
 		}
 		arrival.ID, arrival.Market = nil, nil
-		return use(ForecastRow{Arrival: arrival, At: row.At, Count: n})
+		return use(ForecastRow{Arrival: arrival, At: row.At, Count: n, History: row.History})
 	})
 }
 

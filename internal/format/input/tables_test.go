@@ -38,7 +38,7 @@ func (c reading) run(t *testing.T) (result string, notes string, err error) {
 		markets, err = r.Markets(save(t, c.resources))
 	}
 	if err == nil && c.forecast != "" {
-		err = r.Forecasts(save(t, strings.TrimPrefix(c.forecast, "(0 bytes)")), markets)
+		err = r.Drafts(save(t, strings.TrimPrefix(c.forecast, "(0 bytes)")), markets)
 	}
 	var parts []string
 	for _, m := range markets {
@@ -48,8 +48,8 @@ func (c reading) run(t *testing.T) (result string, notes string, err error) {
 		for i := range int32(m.Catalog.Len()) {
 			parts = append(parts, fmt.Sprintf("%s=%s", m.Catalog.Resource(i).ID, m.Catalog.Capacity(i).AppendDecimal(nil)))
 		}
-		for i := int32(0); m.Forecast != nil && int(i) < m.Forecast.Len(); i++ {
-			parts = append(parts, fmt.Sprintf("%v=%v", m.Forecast.Eligible(i), m.Forecast.Count(i)))
+		for i := int32(0); m.Draft != nil && int(i) < m.Draft.Listed.Len(); i++ {
+			parts = append(parts, fmt.Sprintf("%v=%v", m.Draft.Listed.Eligible(i), m.Draft.Listed.Count(i)))
 		}
 	}
 	if err == nil && c.arrivals != "" {

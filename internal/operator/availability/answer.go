@@ -20,7 +20,7 @@ type Answer struct {
 	Available float64 `json:"available"`
 	// AvailableSize is the capacity that the available arrivals would fill.
 	AvailableSize float64 `json:"available_size"`
-	// Exact is false where costs made Available an estimate.
+	// Exact is false where costs or dates made Available an estimate.
 	Exact       bool         `json:"exact"`
 	Competitors []Competitor `json:"competitors"`
 }
@@ -39,18 +39,12 @@ func (a *Answer) add(rows []row, free float64) {
 	for _, r := range rows {
 		a.Matching += r.count
 		a.Available += r.count * free
-		a.AvailableSize += r.count * free * r.size
+		a.AvailableSize += r.count * free * units(r.size)
 	}
 }
 
-// finish lists the competitors, given each resource's load without the matching rows and with them.
-func (a *Answer) finish(c *engine.Catalog, matching []row, before, after []float64) {
-	overlaps := make([]float64, c.Len())
-	for _, r := range matching {
-		for _, resource := range r.eligible {
-			overlaps[resource] += r.count
-		}
-	}
+// finish lists the competitors, given each resource's overlap, and its load without the matching rows and with them.
+func (a *Answer) finish(c *engine.Catalog, overlaps, before, after []float64) {
 	var growth float64
 	for r := range overlaps {
 		growth += after[r] - before[r]
@@ -83,7 +77,7 @@ func (a *Answer) Text() string {
 	}
 	text.WriteString(".\n")
 	if !a.Exact {
-		text.WriteString("That is an estimate, since the arrivals' costs vary too much for a maximum flow.\n")
+		text.WriteString("That is an estimate, since the arrivals' costs or the resources' dates vary too much for a maximum flow.\n")
 	}
 	if len(a.Competitors) == 0 {
 		return text.String()

@@ -3,6 +3,9 @@
 // The new resource gets what the others can spare. They are served first from the arrivals that the rule does not
 // admit, by a maximum flow. What their flow grows by when the matching arrivals are added is what they need of
 // those, and the rest is available.
+//
+// The flow runs from kinds of arrival (kinds.go) to pools of resources (pools.go), so its size does not follow rows
+// times resources.
 package availability
 
 import (
@@ -11,10 +14,13 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/cli"
+	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 	"earmark/internal/format/resolve"
 	"earmark/internal/format/targeting"
 )
+
+var errTooMany = fmt.Errorf("the counts add up to more than the limit of %d", int64(engine.MaxCapacity))
 
 // Question describes the resource that might be added.
 type Question struct {
@@ -37,36 +43,59 @@ func Ask(files input.Reader, q Question) (*Answer, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &demand{catalog: catalog, rule: rule, unseen: slices.Clone(rule.Names(0))}
+	d := newDemand(catalog, rule)
 	if err := files.ForecastRows(q.Forecast, d.add); err != nil {
 		return nil, err
 	}
 	for _, name := range d.unseen {
 		files.Warnf(q.Forecast, "the rule names the attribute %q, which no row has", name)
 	}
-	rows, err := d.within(files, q)
+	m, err := d.within(files, q)
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
-	return solve(catalog, rows)
+	return m.solve()
 }
 
-// demand collects a forecast's rows. The new resource is numbered after the catalog's, so it is the last of a
-// row that it may serve.
+// demand collects a forecast's rows.
 type demand struct {
 	catalog *engine.Catalog
 	rule    *targeting.Index
 
-	rows    []engine.Row
-	total   float64
-	history Span     // one period of the traffic that the forecast was made from, if it says
-	unseen  []string // the rule's attributes that no row has had
+	draft  *draft.Draft
+	wanted []wanted // by the rows' source
+	total  float64
+	unseen []string // the rule's attributes that no row has had
 
 	resolver resolve.Resolver
 	scratch  targeting.Scratch
 }
 
+// wanted is what a row is to the new resource.
+type wanted struct {
+	admitted bool
+	size     int64 // in billionths
+}
+
+func newDemand(catalog *engine.Catalog, rule *targeting.Index) *demand {
+	return &demand{catalog: catalog, rule: rule, draft: draft.New(catalog), unseen: slices.Clone(rule.Names(0))}
+}
+
 func (d *demand) add(row input.ForecastRow) error {
+	d.total += row.Count
+	if d.total > engine.MaxCapacity {
+		return errTooMany
+	}
+	d.draft.History = row.History
+	for _, attribute := range row.Arrival.Attributes {
+		d.unseen = slices.DeleteFunc(d.unseen, func(name string) bool { return name == string(attribute.Name) })
+	}
+	// No past arrival can have listed a resource that does not exist yet, so the rule alone decides.
+	admitted := d.rule.Admits(0, row.Arrival.Attributes, &d.scratch)
+	d.wanted = append(d.wanted, wanted{admitted: admitted, size: row.Arrival.Size.Or(engine.Unit)})
+	if row.Arrival.Unlisted {
+		return d.draft.AddUnlisted(row.Arrival, row.At, row.Count)
+	}
 	d.resolver.Reset()
 	arrival, err := d.resolver.Resolve(d.catalog, row.Arrival)
 	if err != nil {
@@ -75,73 +104,52 @@ func (d *demand) add(row input.ForecastRow) error {
 	if unknown := d.resolver.Unknown(); len(unknown) > 0 {
 		return input.UnknownResource(unknown[0], d.catalog)
 	}
-	d.total += row.Count
-	if d.total > engine.MaxCapacity {
-		return fmt.Errorf("the counts add up to more than the limit of %d", int64(engine.MaxCapacity))
-	}
-	if !row.From.IsZero() {
-		d.history = Span{row.From, row.To}
-	}
-	for _, attribute := range row.Arrival.Attributes {
-		d.unseen = slices.DeleteFunc(d.unseen, func(name string) bool { return name == string(attribute.Name) })
-	}
-	kept := engine.Row{Eligible: slices.Clone(arrival.Eligible), Offers: slices.Clone(arrival.Offers), At: row.At, Count: row.Count}
-	// No past arrival can have listed a resource that does not exist yet, so the rule alone decides.
-	if d.rule.Admits(0, row.Arrival.Attributes, &d.scratch) {
-		kept.Eligible = append(kept.Eligible, int32(d.catalog.Len()))
-		if kept.Offers != nil || row.Arrival.Size.Given {
-			kept.Offers = append(kept.Offers, engine.Offer{Cost: row.Arrival.Size.Or(engine.Unit)})
-		}
-	}
-	d.rows = append(d.rows, kept)
+	d.draft.AddListed(arrival, row.At, row.Count)
 	return nil
 }
 
-// within returns the rows as the flights leave them, the new resource's among them.
-func (d *demand) within(files input.Reader, q Question) ([]row, error) {
-	catalog, err := withNewResource(d.catalog, q.Flight)
-	if err != nil {
-		return nil, err
-	}
+// within returns the market of the question's period.
+func (d *demand) within(files input.Reader, q Question) (*pooledMarket, error) {
 	period := q.Period
-	if dates := datesOf(catalog); period.Start.IsZero() && len(dates) > 0 {
-		period = guessPeriod(d.history, q.Flight, dates)
+	if dates := datesOf(d.catalog, q.Flight); period.Start.IsZero() && len(dates) > 0 {
+		period = guessPeriod(Span(d.draft.History), q.Flight, dates)
 		files.Notef("", "the forecast is laid over %s; --period-start and --period-end choose another period", period)
 	}
 	if q.Flight.leaves(period) {
 		files.Warnf("", "--start and --end reach beyond the period %s, and only the part within it is counted", period)
 	}
-	forecast := new(engine.Forecast)
+	overlay, err := files.Lay(q.Forecast, d.draft, draft.Span(period))
+	if err != nil {
+		return nil, err
+	}
+	sorter, err := newSorter(d.draft, newPools(d.catalog, d.draft.Listed, period), period, q.Flight)
+	if err != nil {
+		return nil, err
+	}
+	rows := overlay.Rows()
+	sorter.joinPhases(rows)
 	inFlight := period.share(q.Flight)
 	spread := false
-	for _, r := range d.rows {
-		last := len(r.Eligible) - 1
-		if r.At == engine.NoTime && inFlight < 1 && last >= 0 && r.Eligible[last] == int32(d.catalog.Len()) {
-			outside := engine.Row{Eligible: slices.Clone(r.Eligible[:last]), At: r.At, Count: r.Count * (1 - inFlight)}
-			if r.Offers != nil {
-				outside.Offers = slices.Clone(r.Offers[:last])
-			}
-			forecast.AddRow(outside)
+	var total float64
+	for _, r := range rows {
+		total += r.Count
+		w := d.wanted[r.Source]
+		if r.At == engine.NoTime && inFlight < 1 && w.admitted {
+			outside := r
+			outside.Count *= 1 - inFlight
+			sorter.add(outside, wanted{size: w.size})
 			r.Count *= inFlight
 			spread = true
 		}
-		forecast.AddRow(r)
+		sorter.add(r, w)
+	}
+	if total > engine.MaxCapacity {
+		return nil, errTooMany
 	}
 	if spread {
 		files.Warnf(q.Forecast, "rows without a time are taken to come evenly over the period")
 	}
-	forecast = forecast.InFlight(catalog, unixNanos(period.Start), unixNanos(period.End))
-	return rowsOf(forecast, int32(d.catalog.Len())), nil
-}
-
-// withNewResource returns a catalog with the flights of c and one more.
-func withNewResource(c *engine.Catalog, flight Span) (*engine.Catalog, error) {
-	terms := make([]engine.Terms, c.Len(), c.Len()+1)
-	for r := range terms {
-		terms[r] = c.Terms(int32(r))
-	}
-	terms = append(terms, engine.Terms{Start: unixNanos(flight.Start), End: unixNanos(flight.End)})
-	return engine.NewCatalogWithTerms(numbered(make([]int64, len(terms))), terms)
+	return sorter.market(), nil
 }
 
 // numbered returns resources with these capacities, for catalogs whose ids nobody sees.

@@ -191,6 +191,11 @@ func TestAnswers(t *testing.T) {
 			want: Answer{30, 25, 25, true, []Competitor{{"a", 30, 5}}},
 			note: "2026-03-02T00:00:00Z to 2026-03-03T00:00:00Z",
 		},
+		"a day's forecast over three": {
+			resources: "id,capacity\na,15\n", forecast: halves, question: Question{Period: Span{hour(0), hour(72)}},
+			want: Answer{120, 105, 105, true, []Competitor{{"a", 120, 15}}},
+			note: "repeated 3 times",
+		},
 		"a flight outside the period": {
 			resources: "id,capacity\na,15\n", forecast: halves,
 			question: Question{Flight: Span{hour(24), hour(30)}, Period: Span{hour(0), hour(24)}},

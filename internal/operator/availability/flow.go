@@ -11,28 +11,35 @@ import (
 // maxClasses bounds the number of maximum flows. With more sizes than this, neighbouring ones share a flow.
 const maxClasses = 32
 
-// network is the flow from the rows added so far to the existing resources. The engine's flows are in whole
-// numbers, so amounts are scaled up to the most that it takes.
+// network is the flow from the rows added so far to the pools. The engine's flows are in whole numbers, so amounts
+// are scaled up to the most that it takes.
 type network struct {
-	catalog  *engine.Catalog
-	forecast engine.Forecast
-	scale    float64
+	*pooledMarket
+	catalog    *engine.Catalog // of the pools
+	capacities []int64         // of the resources
+	forecast   engine.Forecast
+	scale      float64
 }
 
-func newNetwork(rows []row, capacities []float64) (*network, error) {
+// newNetwork takes the capacity of each resource.
+func newNetwork(m *pooledMarket, capacities []float64) (*network, error) {
 	supply, capacity := 1.0, 1.0
-	for _, r := range rows {
+	for _, r := range m.rows {
 		supply += r.count * r.weight
 	}
-	for _, c := range capacities {
-		capacity += c
-	}
-	// A power of ten keeps decimal amounts whole.
-	limit := min(engine.MaxCapacity/supply, engine.MaxTotal/capacity) / 2
-	n := &network{scale: math.Pow10(int(math.Floor(math.Log10(limit))))}
-	whole := make([]int64, len(capacities))
+	pooled := make([]float64, m.pools.len())
 	for r, c := range capacities {
-		whole[r] = int64(math.Round(c * n.scale))
+		capacity += c
+		pooled[m.pools.of[r]] += c
+	}
+	largest := slices.Max(append(pooled, supply))
+	// A power of ten keeps decimal amounts whole.
+	limit := min(engine.MaxCapacity/largest, engine.MaxTotal/capacity) / 2
+	n := &network{pooledMarket: m, scale: math.Pow10(int(math.Floor(math.Log10(limit))))}
+	whole := make([]int64, m.pools.len())
+	for r, c := range capacities {
+		n.capacities = append(n.capacities, int64(math.Round(c*n.scale)))
+		whole[m.pools.of[r]] += n.capacities[r]
 	}
 	var err error
 	n.catalog, err = engine.NewCatalog(numbered(whole))
@@ -41,10 +48,16 @@ func newNetwork(rows []row, capacities []float64) (*network, error) {
 
 // add returns the supply of the rows.
 func (n *network) add(rows []row) (supply float64) {
+	amounts := make([]float64, len(n.kinds))
 	for _, r := range rows {
-		amount := math.Round(r.count * r.weight * n.scale)
-		n.forecast.Add(slices.Clone(r.eligible), amount)
-		supply += amount
+		amounts[r.kind] += r.count * r.weight
+	}
+	for k, amount := range amounts {
+		if amount > 0 {
+			whole := math.Round(amount * n.scale)
+			n.forecast.Add(slices.Clone(n.kinds[k].eligible), whole)
+			supply += whole
+		}
 	}
 	return supply
 }
@@ -56,26 +69,35 @@ func (n *network) loads() (loads []float64, total int64, err error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	for r := range int32(n.catalog.Len()) {
-		loads = append(loads, plan.Planned(r))
+	// That flow fills the resources of a pool to one level.
+	for r, pool := range n.pools.of {
+		share := float64(n.capacities[r]) / float64(max(1, n.catalog.Resource(pool).Capacity))
+		loads = append(loads, share*plan.Planned(pool))
 	}
 	return loads, plan.Matched(), nil
 }
 
-func solve(c *engine.Catalog, rows []row) (*Answer, error) {
-	capacities, exact := weigh(c, rows)
-	n, err := newNetwork(rows, capacities)
+func (m *pooledMarket) solve() (*Answer, error) {
+	capacities, exact := m.weigh()
+	n, err := newNetwork(m, capacities)
 	if err != nil {
 		return nil, err
 	}
-	matching := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !r.matches })
-	n.add(slices.DeleteFunc(rows, func(r row) bool { return r.matches }))
+	var matching, others []row
+	for _, r := range m.rows {
+		if m.kinds[r.kind].matches {
+			matching = append(matching, r)
+		} else {
+			others = append(others, r)
+		}
+	}
+	n.add(others)
 	before, flow, err := n.loads()
 	if err != nil {
 		return nil, err
 	}
 	classes, separate := classesOf(matching)
-	answer := &Answer{Exact: exact && separate}
+	answer := &Answer{Exact: exact && separate && !m.coarse}
 	for _, class := range classes {
 		supply := n.add(class)
 		grown, err := engine.Optimum(n.catalog, &n.forecast)
@@ -89,7 +111,7 @@ func solve(c *engine.Catalog, rows []row) (*Answer, error) {
 	if err != nil {
 		return nil, err
 	}
-	answer.finish(c, matching, before, after)
+	answer.finish(m.pools.catalog, m.overlaps(matching), before, after)
 	return answer, nil
 }
 

@@ -16,6 +16,11 @@ func (s Span) String() string {
 
 func (s Span) length() time.Duration { return s.End.Sub(s.Start) }
 
+// terms returns those of a resource with the flight s.
+func (s Span) terms() engine.Terms {
+	return engine.Terms{Start: unixNanos(s.Start), End: unixNanos(s.End)}
+}
+
 // leaves reports whether a stated side of the flight s lies outside the period.
 func (s Span) leaves(period Span) bool {
 	return slices.ContainsFunc([]time.Time{s.Start, s.End}, func(side time.Time) bool {
@@ -38,11 +43,10 @@ func (s Span) share(flight Span) float64 {
 	return max(0, float64(covered.length())/float64(s.length()))
 }
 
-// datesOf returns, in order, the first and last moments of all flights.
-func datesOf(c *engine.Catalog) []time.Time {
+// datesOf returns, in order, the first and last moments of the catalog's flights and one more.
+func datesOf(c *engine.Catalog, flight Span) []time.Time {
 	var dates []time.Time
-	for r := range int32(c.Len()) {
-		terms := c.Terms(r)
+	add := func(terms engine.Terms) {
 		if terms.Start != 0 {
 			dates = append(dates, time.Unix(0, terms.Start))
 		}
@@ -50,6 +54,10 @@ func datesOf(c *engine.Catalog) []time.Time {
 			dates = append(dates, time.Unix(0, terms.End-1))
 		}
 	}
+	for r := range int32(c.Len()) {
+		add(c.Terms(r))
+	}
+	add(flight.terms())
 	slices.SortFunc(dates, time.Time.Compare)
 	return dates
 }

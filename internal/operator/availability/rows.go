@@ -7,76 +7,89 @@ import (
 	"earmark/engine"
 )
 
-// row is forecast arrivals of one kind.
+// A pooledMarket is one period's rows and the existing resources, as flights leave them.
+type pooledMarket struct {
+	pools *pools
+	kinds []kind
+	rows  []row
+	// coarse means that the flights were too many to apply each to the moment.
+	coarse bool
+}
+
+// row is forecast arrivals of one kind and size.
 type row struct {
-	count    float64
-	eligible []int32        // of the existing resources
-	offers   []engine.Offer // nil if all cost one unit
-	matches  bool
-	size     float64 // what each would cost the new resource, if it matches
-	weight   float64 // the flow that each supplies
+	kind   int32
+	count  float64
+	size   int64   // what each would cost the new resource, in billionths
+	weight float64 // the flow that each supplies
 }
 
-func rowsOf(forecast *engine.Forecast, newResource int32) []row {
-	rows := make([]row, forecast.Rows())
-	for i := range rows {
-		from := forecast.Row(i)
-		r := row{count: from.Count, eligible: from.Eligible, offers: from.Offers}
-		last := len(r.eligible) - 1
-		if last >= 0 && r.eligible[last] == newResource {
-			r.matches = true
-			r.size = float64(r.cost(last)) / engine.Unit
-			r.eligible = r.eligible[:last]
-		}
-		rows[i] = r
-	}
-	return slices.DeleteFunc(rows, func(r row) bool { return r.count == 0 })
-}
-
-// cost returns, in billionths, what the resource at a place in eligible is charged.
-func (r *row) cost(place int) int64 {
-	if r.offers == nil {
-		return engine.Unit
-	}
-	return r.offers[place].Cost
-}
+func units(nanos int64) float64 { return float64(nanos) / engine.Unit }
 
 // weigh sets the rows' weights, and returns each resource's capacity as an amount of flow.
 //
 // A flow needs each cost to be a row's weight times a resource's rate. That holds for sizes, and for a price of
 // each resource. For other costs the rate is the mean over the resource's rows, and weigh reports false.
-func weigh(c *engine.Catalog, rows []row) (capacities []float64, exact bool) {
-	bySize := !slices.ContainsFunc(rows, func(r row) bool { return !r.hasOneCost() })
-	accounts := make([]account, c.Len())
-	for i := range rows {
-		r := &rows[i]
-		r.weight = 1
-		if bySize && len(r.eligible) > 0 {
-			r.weight = float64(r.cost(0)) / engine.Unit
-		}
-		for place, resource := range r.eligible {
-			accounts[resource].add(r, r.cost(place))
+func (m *pooledMarket) weigh() (capacities []float64, exact bool) {
+	bySize := !slices.ContainsFunc(m.kinds, kind.hasSeveralCosts)
+	for i, r := range m.rows {
+		m.rows[i].weight = 1
+		if k := m.kinds[r.kind]; bySize && len(k.eligible) > 0 {
+			m.rows[i].weight = units(k.cost(r, 0))
 		}
 	}
-	capacities = make([]float64, c.Len())
+	accounts := m.accounts()
+	capacities = make([]float64, len(m.pools.of))
 	exact = true
-	for resource, a := range accounts {
+	for resource, pool := range m.pools.of {
+		a := accounts[pool]
 		exact = exact && (bySize || !a.varies)
 		if a.charged > 0 {
-			usable := a.usable(c.Capacity(int32(resource)))
+			usable := a.usable(m.pools.catalog.Capacity(int32(resource)))
 			capacities[resource] = min(a.supply, usable*(a.supply/a.charged))
 		}
 	}
 	return capacities, exact
 }
 
-func (r *row) hasOneCost() bool {
-	for place := range r.eligible {
-		if r.cost(place) != r.cost(0) {
-			return false
+// accounts returns that of each pool. Rows that charge all their pools alike are added up by kind first.
+func (m *pooledMarket) accounts() []account {
+	byPool := make([]account, m.pools.len())
+	byKind := make([]account, len(m.kinds))
+	for _, r := range m.rows {
+		k := m.kinds[r.kind]
+		if k.offers == nil {
+			byKind[r.kind].add(r.account(r.size))
+			continue
+		}
+		for place, pool := range k.eligible {
+			byPool[pool].add(r.account(k.cost(r, place)))
 		}
 	}
-	return true
+	for k, a := range byKind {
+		for _, pool := range m.kinds[k].eligible {
+			byPool[pool].add(a)
+		}
+	}
+	return byPool
+}
+
+// overlaps returns how many of the rows' arrivals each resource may serve.
+func (m *pooledMarket) overlaps(rows []row) (byResource []float64) {
+	byKind := make([]float64, len(m.kinds))
+	for _, r := range rows {
+		byKind[r.kind] += r.count
+	}
+	byPool := make([]float64, m.pools.len())
+	for k, count := range byKind {
+		for _, pool := range m.kinds[k].eligible {
+			byPool[pool] += count
+		}
+	}
+	for _, pool := range m.pools.of {
+		byResource = append(byResource, byPool[pool])
+	}
+	return byResource
 }
 
 // account adds up the rows that one resource may serve.
@@ -86,12 +99,18 @@ type account struct {
 	varies          bool  // their costs differ
 }
 
-func (a *account) add(r *row, cost int64) {
-	a.varies = a.varies || a.supply > 0 && cost != a.step
-	a.supply += r.count * r.weight
-	a.charged += r.count * (float64(cost) / engine.Unit)
-	for cost != 0 {
-		a.step, cost = cost, a.step%cost
+// account returns that of this row alone, at a cost in billionths.
+func (r row) account(cost int64) account {
+	return account{supply: r.count * r.weight, charged: r.count * units(cost), step: cost}
+}
+
+func (a *account) add(other account) {
+	differ := a.supply > 0 && other.supply > 0 && a.step != other.step
+	a.varies = a.varies || other.varies || differ
+	a.supply += other.supply
+	a.charged += other.charged
+	for rest := other.step; rest != 0; {
+		a.step, rest = rest, a.step%rest
 	}
 }
 

@@ -30,6 +30,9 @@ func (j *Job) store(ctx context.Context, market *state.Market, name string) (*Re
 	if err := j.inheritBounds(ctx, market, current); err != nil {
 		return nil, err
 	}
+	if err := j.layForecast(); err != nil {
+		return nil, err
+	}
 	a, err := j.activation(current)
 	if err != nil {
 		return nil, cli.BadInput(err)

@@ -32,12 +32,40 @@ func (j *Job) readFiles() (err error) {
 			return &input.Error{Path: j.flags.Resources, Err: err}
 		}
 	}
-	err = j.files.Forecasts(j.flags.Forecast, j.markets)
+	err = j.files.Drafts(j.flags.Forecast, j.markets)
 	if errors.Is(err, input.ErrUnknownResource) {
 		return fmt.Errorf("%w; plan --drop-unknown leaves such resources out", err)
 	}
-	j.forecast = j.markets[0].Forecast
+	if err != nil {
+		return err
+	}
+	j.draft = j.markets[0].Draft
+	// A forecast that does not suit the period must be refused that early too.
+	for _, market := range j.markets {
+		if _, err := market.Draft.Over(j.period.span()); err != nil {
+			return &input.Error{Path: j.flags.Forecast, Err: err}
+		}
+	}
+	return nil
+}
+
+// layForecast sets the forecast, once the period's bounds are settled.
+func (j *Job) layForecast() (err error) {
+	j.overlay, err = j.files.Lay(j.flags.Forecast, j.draft, j.period.span())
+	if err != nil {
+		return err
+	}
+	j.forecast, err = j.overlay.For(j.policy, 0)
 	return err
+}
+
+// forecastAfter returns a counting policy's forecast for what follows a share of the period.
+func (j *Job) forecastAfter(passed float64) (*engine.Forecast, error) {
+	forecast, err := j.overlay.For(j.policy, passed)
+	if err != nil {
+		return nil, err
+	}
+	return remaining(forecast, passed), nil
 }
 
 func (j *Job) keepNote(note input.Note) {
@@ -65,7 +93,7 @@ func (j *Job) For(name string) (*Job, error) {
 		return nil, cli.BadInput(&input.Error{Path: j.flags.Resources, Err: input.NoSuchMarket(name, j.Markets())})
 	}
 	one := *j
-	one.catalog, one.forecast = j.markets[i].Catalog, j.markets[i].Forecast
+	one.catalog, one.draft = j.markets[i].Catalog, j.markets[i].Draft
 	one.warnings = slices.Clone(j.warnings)
 	one.files.Notify = one.keepNote
 	return &one, nil

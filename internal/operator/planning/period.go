@@ -7,6 +7,7 @@ import (
 	"time"
 	_ "time/tzdata" // small images have no zone files
 
+	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 )
 
@@ -19,6 +20,8 @@ type period struct {
 	name       string
 	start, end time.Time
 }
+
+func (p period) span() draft.Span { return draft.Span{Start: p.start, End: p.end} }
 
 func (f *Flags) period(now time.Time) (period, error) {
 	if f.Daily {

@@ -13,6 +13,7 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/cli/periodflags"
 	"earmark/internal/cli/progress"
+	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 	"earmark/internal/format/message"
 	"earmark/state"
@@ -64,7 +65,9 @@ type Job struct {
 	policy   engine.Policy
 	period   period
 	markets  []input.Market
-	catalog  *engine.Catalog // this and the forecast are those of the market in hand
+	catalog  *engine.Catalog // this and the next three are those of the market in hand
+	draft    *draft.Draft
+	overlay  *draft.Overlay
 	forecast *engine.Forecast
 	files    input.Reader
 	warnings []string
@@ -118,11 +121,14 @@ func (j *Job) IDWindow() int64 {
 
 // DryRun plans on full capacities and stores nothing.
 func (j *Job) DryRun(market string) (*Result, error) {
+	if err := j.layForecast(); err != nil {
+		return nil, err
+	}
 	plan, err := j.plan(state.Room{})
 	return &Result{Plan: plan, Market: market, Period: cmp.Or(j.period.name, DefaultPeriod), Outcome: NotStored, Warnings: j.warnings}, err
 }
 
-func (j *Job) plan(room state.Room) (*engine.Plan, error) {
+func (j *Job) plan(room state.Room) (plan *engine.Plan, err error) {
 	if j.catalog.HasTerms() {
 		j.warnOfTerms()
 	}
@@ -142,11 +148,14 @@ func (j *Job) plan(room state.Room) (*engine.Plan, error) {
 		}
 	case j.now.After(config.Start) && j.now.Before(config.End):
 		if j.catalog.HasTerms() {
-			forecast = remaining(forecast, float64(j.now.Sub(config.Start))/float64(config.End.Sub(config.Start)))
+			forecast, err = j.forecastAfter(float64(j.now.Sub(config.Start)) / float64(config.End.Sub(config.Start)))
+			if err != nil {
+				return nil, err
+			}
 		}
 		config.Start = j.now // a second forecast is for what remains of the period
 	}
-	plan, err := engine.NewPlan(j.catalog, forecast, config)
+	plan, err = engine.NewPlan(j.catalog, forecast, config)
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
