@@ -180,27 +180,3 @@ func TestRunStopsWhenAskedOrWhenOutputFails(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
-
-func TestAdvice(t *testing.T) {
-	guarded := Score{Policy: "guarded", Ratio: 0.95}
-	peer := Score{Policy: "mpd", Ratio: 0.99, Peer: true}
-	split := Score{Policy: "waterfill", Ratio: 1, Fractional: true}
-	for _, test := range []struct {
-		scores      []Score
-		policy, why string
-	}{
-		{[]Score{guarded}, "", ""},
-		{[]Score{peer, peer}, "", ""},
-		{[]Score{split, guarded}, "guarded", "at least half"},
-		{[]Score{split, peer}, "waterfill", "best peer, mpd"},
-		{[]Score{peer, guarded}, "guarded", "forecast misleads"},
-		{[]Score{guarded, {Policy: "adaptive", Ratio: 0.953}}, "guarded", "within 0.0030 of adaptive"},
-		{[]Score{guarded, {Policy: "adaptive", Ratio: 0.97, StdError: 0.02}}, "guarded", "within 0.0200"},
-		{[]Score{guarded, {Policy: "adaptive", Ratio: 0.97}}, "adaptive", "0.0200 more than guarded"},
-	} {
-		got := adviseOnCount(&Result{Policies: test.scores})
-		if (got == nil) != (test.policy == "") || (got != nil && (got.Policy != test.policy || !strings.Contains(got.Why, test.why))) {
-			t.Errorf("got %+v, want %s: %s", got, test.policy, test.why)
-		}
-	}
-}

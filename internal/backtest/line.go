@@ -36,6 +36,9 @@ func (l Line) Of(terms engine.Terms) (Line, bool) {
 
 func (l Line) elapsed(at int64) int64 { return min(max(at, l.Start), l.End) - l.Start }
 
+// share returns how much of the line has passed, from 0 to 1.
+func (l Line) share(at int64) float64 { return float64(l.elapsed(at)) / float64(l.End-l.Start) }
+
 // Allowance returns min(capacity, ⌈capacity × (e + 0.05)⌉), where e is the share
 // of the line that has passed.
 func (l Line) Allowance(capacity engine.Amount, at int64) engine.Amount {
@@ -65,7 +68,7 @@ func (l Line) step(at int64) int {
 		return Steps
 	}
 	// The estimate is a little low, since floats cannot tell on which side of an edge a time is.
-	step := max(0, int(float64(l.elapsed(at))/float64(l.End-l.Start)*Steps)-1)
+	step := max(0, int(l.share(at)*Steps)-1)
 	for at >= l.stepEnd(step) {
 		step++
 	}

@@ -56,12 +56,23 @@ func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, f
 	if len(total.Scored()) == 0 {
 		return nil, cli.BadInput(errors.New("all arrivals are in one period, which is only history: give --forecast, or a longer range"))
 	}
-	return total.finish(), nil
+	result := total.finish()
+	if config.ScoresOnly {
+		return result, nil
+	}
+	rerun := func(policy string) (float64, error) {
+		return whole.rerunPeriods(ctx, policy, periods, result.Series, config)
+	}
+	if err := result.advise(rerun); err != nil {
+		return nil, err
+	}
+	return result, nil
 }
 
 // during returns the Config of one period, which follows so many of all the arrivals.
 func (c Config) during(period *history.Period, before, all int64) Config {
 	c.Period = period.Name
+	c.ScoresOnly = true // advice is on the total
 	c.Start, c.End = period.Start, period.End
 	if progress := c.Progress; progress != nil {
 		c.Progress = func(done, total int64) {
@@ -116,8 +127,7 @@ func (t *Traffic) rows(period *history.Period, limit int) (rows []engine.Row) {
 		if err != nil {
 			continue // a dead letter
 		}
-		at := float64(span.elapsed(a.Time)) / float64(span.End-span.Start)
-		rows = append(rows, engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: at, Count: float64(count)})
+		rows = append(rows, engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: span.share(a.Time), Count: float64(count)})
 	}
 	return rows
 }

@@ -182,12 +182,13 @@ func TestAdviceTellsAGainFromLuck(t *testing.T) {
 		{[]float64{30, -10, 5, -5}, -23.3160, 33.3160, "guarded", "could be luck"},
 		{[]float64{5, 5}, 5, 5, "guarded", "could be luck"},
 	} {
-		r := &Result{Series: new(Series), scarce: true, Policies: []Score{{Policy: "guarded", Ratio: 0.9}, {Policy: "adaptive", Ratio: 0.95}}}
+		r := counted(Score{Policy: "guarded", Ratio: 0.9}, Score{Policy: "adaptive", Ratio: 0.95})
+		r.Series = new(Series)
 		for day, gain := range test.gains {
 			base := float64(100 * day) // busy days are no noise to a paired difference
 			r.Periods = append(r.Periods, PeriodResult{Status: PeriodScored, Policies: []PeriodScore{{Policy: "guarded", Matched: base}, {Policy: "adaptive", Matched: base + gain}}})
 		}
-		r.advise()
+		adviceOn(t, r, noRerun)
 		d := r.difference(&r.Policies[1], &r.Policies[0])
 		if math.Abs(d.Low-test.low)+math.Abs(d.High-test.high) > 1e-3 || r.Advice.Policy != test.policy || !strings.Contains(r.Advice.Why, test.why) {
 			t.Errorf("%v: %+v, %+v", test.gains, d.Spread, r.Advice)

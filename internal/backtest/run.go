@@ -27,6 +27,7 @@ type Config struct {
 	Period     string    // named in decisions
 	Start, End time.Time // optional, for the plan
 	History    int       // for RunPeriods: the most periods that make a forecast
+	ScoresOnly bool      // leaves out the advice, which may cost another run of one policy
 
 	// Emit, if set, receives the decisions of the first policy's first trial,
 	// each valid only during the call.
@@ -69,21 +70,18 @@ func Run(ctx context.Context, t *Traffic, forecast *engine.Forecast, config Conf
 	if _, err := engine.NewGate(t.catalog, config.Start, config.End); err != nil {
 		return nil, cli.BadInput(fmt.Errorf("%w: see --period-start and --period-end", err))
 	}
-	period := config.period()
-	r := &runner{Traffic: t, config: config, forecast: forecast, inFlight: forecast.InFlight(t.catalog, period.Start, period.End)}
-	r.recognize()
+	r := t.newRunner(forecast, config)
 	result := r.newResult()
 	names := config.Policies
 	if t.production != nil {
 		names = append(slices.Clone(names), ProductionName)
 	}
 
-	group, running := errgroup.WithContext(ctx)
-	group.SetLimit(min(runtime.GOMAXPROCS(0), maxParallel))
+	group, running := newGroup(ctx)
 	var assessment *guarantee.Assessment
 	group.Go(func() (err error) {
 		if t.catalog.HasTerms() {
-			result.Bound = new(t.Bound(running, period))
+			result.Bound = new(t.Bound(running, config.period()))
 			return running.Err()
 		}
 		assessment, err = r.assess(result)
@@ -105,8 +103,27 @@ func Run(ctx context.Context, t *Traffic, forecast *engine.Forecast, config Conf
 		}
 		result.Policies = append(result.Policies, score)
 	}
-	result.advise()
+	if config.ScoresOnly {
+		return result, nil
+	}
+	rerun := func(policy string) (float64, error) { return t.rerun(ctx, policy, config) }
+	if err := result.advise(rerun); err != nil {
+		return nil, err
+	}
 	return result, nil
+}
+
+func (t *Traffic) newRunner(forecast *engine.Forecast, config Config) *runner {
+	period := config.period()
+	r := &runner{Traffic: t, config: config, forecast: forecast, inFlight: forecast.InFlight(t.catalog, period.Start, period.End)}
+	r.recognize()
+	return r
+}
+
+func newGroup(ctx context.Context) (*errgroup.Group, context.Context) {
+	group, running := errgroup.WithContext(ctx)
+	group.SetLimit(min(runtime.GOMAXPROCS(0), maxParallel))
+	return group, running
 }
 
 // assess finds the optimum, and the facts on which the paper's guarantees turn.

@@ -34,6 +34,9 @@ type Score struct {
 	reached []engine.Amount // by trial: the value or, without terms, the assignments
 }
 
+// Reached returns the value or, without terms, the assignments.
+func (s Score) Reached() float64 { return PeriodScore{Value: s.Value, Matched: s.Matched}.Reached() }
+
 // ResourceUse is how one resource ended a trial.
 type ResourceUse struct {
 	Capacity float64 // after operators' changes
@@ -53,11 +56,7 @@ func (t *Traffic) score(name string, tallies []tally, result *Result) Score {
 	for k := range tallies {
 		tally := &tallies[k]
 		s.Matched += tally.matched.Float64()
-		if result.Bound == nil {
-			s.reached = append(s.reached, tally.matched)
-		} else {
-			s.reached = append(s.reached, tally.value)
-		}
+		s.reached = append(s.reached, t.reachedIn(tally))
 		released = append(released, tally.releasedValue)
 		for reason, count := range tally.refusals {
 			if count > 0 {
@@ -78,6 +77,14 @@ func (t *Traffic) score(name string, tallies []tally, result *Result) Score {
 	}
 	s.setRatios(result)
 	return s
+}
+
+// reachedIn returns a trial's value or, without terms, its assignments.
+func (t *Traffic) reachedIn(trial *tally) engine.Amount {
+	if t.catalog.HasTerms() {
+		return trial.value
+	}
+	return trial.matched
 }
 
 // setRatios sets what the trials reached, and its mean, against what hindsight could.

@@ -183,6 +183,5 @@ func (t *total) finish() *Result {
 			t.Differences = append(t.Differences, t.difference(s, baseline))
 		}
 	}
-	t.advise()
 	return t.Result
 }

@@ -29,17 +29,18 @@ func (s Setting) passed(time int64) float64 {
 
 type valuedEntry struct {
 	name, rule string
+	tuned      bool // it has several forms
 	// prepare returns each form of the peer that is worth trying.
 	prepare func(context.Context, Setting) []func(*Peer) rule
 }
 
 var valuedTable = []valuedEntry{
-	{Highest, "takes the open resource with the highest value", stateless(highestValue)},
-	{"msvv", "takes the highest value, discounted by how much of the resource is used", stateless(discountedValue)},
-	{"dual", "charges for capacity at prices that start at 0, rise with use and fall with time; it is shown with the best of five step sizes", prepareColdDescent},
-	{"bidprice", "charges for capacity at fixed prices, from the best assignment of the forecast", prepareBidPrices},
-	{"resolve", "is bidprice with new prices after each tenth of the period, from the capacity and the forecast that are left", prepareResolving},
-	{"warmdual", "is dual, started from the prices of bidprice", prepareWarmDescent},
+	{Highest, "takes the open resource with the highest value", false, stateless(highestValue)},
+	{"msvv", "takes the highest value, discounted by how much of the resource is used", false, stateless(discountedValue)},
+	{"dual", "charges for capacity at prices that start at 0, rise with use and fall with time; it is shown with the best of five step sizes", true, prepareColdDescent},
+	{"bidprice", "charges for capacity at fixed prices, from the best assignment of the forecast; it is shown with the better of two ways to settle ties", true, prepareBidPrices},
+	{"resolve", "is bidprice with new prices after each tenth of the period, from the capacity and the forecast that are left", true, prepareResolving},
+	{"warmdual", "is dual, started from the prices of bidprice", true, prepareWarmDescent},
 }
 
 // ValuedNames lists the peers that weigh values and costs. They need a catalog with terms.
@@ -53,6 +54,11 @@ func ValuedNames() []string {
 
 // ValuedRule says what one of ValuedNames does, in words that follow its name.
 func ValuedRule(name string) string { return valuedTable[slices.Index(ValuedNames(), name)].rule }
+
+// Tuned reports whether a name is that of a peer for terms with a constant to tune.
+func Tuned(name string) bool {
+	return slices.ContainsFunc(valuedTable, func(peer valuedEntry) bool { return peer.name == name && peer.tuned })
+}
 
 // PrepareValued does the offline work of one of ValuedNames. A peer with a
 // constant to tune has several forms, of which the caller keeps the best. None

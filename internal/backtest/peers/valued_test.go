@@ -73,3 +73,16 @@ func TestMSVVSparesTheBudgetThatIsRunningOut(t *testing.T) {
 		t.Errorf("got %v", got)
 	}
 }
+
+func TestTunedPeersAreThoseWithSeveralForms(t *testing.T) {
+	catalog, err := engine.NewCatalogWithTerms([]engine.Resource{{ID: "a", Capacity: 1}}, []engine.Terms{engine.DefaultTerms()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range ValuedNames() {
+		forms, err := PrepareValued(t.Context(), name, Setting{Catalog: catalog, Forecast: new(engine.Forecast)})
+		if err != nil || Tuned(name) != (len(forms) > 1) {
+			t.Errorf("%s has %d forms, error %v", name, len(forms), err)
+		}
+	}
+}

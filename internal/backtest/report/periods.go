@@ -37,7 +37,7 @@ func (r Report) periodGrid() grid {
 	}
 	for _, s := range r.Policies {
 		heading = append(heading, s.Policy)
-		total = append(total, show(backtest.PeriodScore{Value: s.Value, Matched: s.Matched}.Reached()))
+		total = append(total, show(s.Reached()))
 	}
 	g.Rows = [][]string{heading}
 	for rest := r.Periods; len(rest) > 0; {

@@ -108,3 +108,32 @@ func TestNoArrivals(t *testing.T) {
 		t.Error(text)
 	}
 }
+
+func TestEveryFormSaysThatAPeerIsAhead(t *testing.T) {
+	catalog, err := engine.NewCatalog([]engine.Resource{{ID: "a", Capacity: 1}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	trace := history.NewTrace("")
+	for _, id := range []string{"1", "2"} {
+		if err := trace.Add(&message.Arrival{ID: []byte(id), Market: []byte("default"), Eligible: [][]byte{[]byte("a")}}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	config := backtest.Config{Policies: []string{"agnostic", "greedy"}, Trials: 1} // agnostic refuses what was not forecast
+	result, err := backtest.Run(t.Context(), backtest.NewTraffic(catalog, trace), new(engine.Forecast), config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	page, text := render(t, Report{Result: result})
+	document, _ := json.Marshal(result)
+	for want, form := range map[string]string{
+		`bad"><h2>A peer beat agnostic</h2><p>The peer greedy assigned 1,`:                                page,
+		"\nA peer beat agnostic. The peer greedy assigned 1,":                                             text,
+		`"peer_ahead":{"peer":"greedy","by":1,"tuned":false,"with_perfect_forecast":1,"gap_closed":true}`: string(document),
+	} {
+		if !strings.Contains(form, want) || strings.Contains(form, "Deploy") {
+			t.Errorf("want %q, and no Deploy, in\n%s", want, form)
+		}
+	}
+}

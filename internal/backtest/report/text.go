@@ -68,7 +68,7 @@ func (r Report) WriteText(w io.Writer) error {
 		out.WriteString("\n" + wrap("No advice. "+r.NoAdvice, ""))
 	}
 	if r.Advice != nil {
-		out.WriteString("\n" + wrap("Deploy "+r.Advice.Policy+". "+r.Advice.Why, ""))
+		out.WriteString("\n" + wrap(r.Advice.Headline+". "+r.Advice.Why, ""))
 	}
 	if notes := r.Notes(); len(notes) > 0 {
 		out.WriteString("\n")
