@@ -79,6 +79,7 @@ func (j *Job) warnOfTerms() {
 	if len(outside) > 0 {
 		j.files.Warnf(j.flags.Resources, "these are open only outside the period: %s", input.List(outside))
 	}
+	j.warnOfPace()
 }
 
 // warnOfLostTerms catches a job from which --terms was left out.
