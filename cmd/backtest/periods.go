@@ -65,7 +65,7 @@ func (c *runCommand) cut(source *replay.Source, calendar history.Calendar, traff
 		}
 	}
 	if forecastDraft != nil {
-		forecast, err = source.Files.ForecastOver(c.Forecast, forecastDraft, first)
+		forecast, err = c.forecastOver(source, forecastDraft, first, config.Policies[0])
 		if err != nil {
 			return nil, nil, err
 		}
@@ -74,6 +74,20 @@ func (c *runCommand) cut(source *replay.Source, calendar history.Calendar, traff
 		periods = c.cutOverrun(source, calendar, traffic, forecast, config)
 	}
 	return periods, forecast, nil
+}
+
+// forecastOver returns the one forecast that all policies share. The first policy's
+// decisions must be a worker's, so a valued one gets just what plan would give it.
+// What a counting one would get has no values left for the others.
+func (c *runCommand) forecastOver(source *replay.Source, d *draft.Draft, period draft.Span, first string) (*engine.Forecast, error) {
+	overlay, err := source.Files.Lay(c.Forecast, d, period)
+	if err != nil {
+		return nil, err
+	}
+	if policy := engine.Policy(first); policy.Valued() {
+		return overlay.For(policy, 0)
+	}
+	return overlay.Whole()
 }
 
 // cutOverrun returns the periods of traffic that was given as one but is surely several, or else nil.

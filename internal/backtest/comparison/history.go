@@ -63,7 +63,11 @@ func (p period) read(path string, files input.Reader, catalog *engine.Catalog) (
 	if err != nil {
 		return nil, err
 	}
-	return files.ForecastOver(path, d, draft.Span{Start: p.Start, End: p.End})
+	overlay, err := files.Lay(path, d, draft.Span{Start: p.Start, End: p.End})
+	if err != nil {
+		return nil, err
+	}
+	return overlay.For(catalog.DefaultPolicy(), 0)
 }
 
 // forecastFrom goes through a file, so that the forecast is just what a user gets from preprocessor forecast.

@@ -103,6 +103,7 @@ func (w *Workload) UseClock() {
 func (w *Workload) Score(ctx context.Context, config Config) (Row, error) {
 	result, err := backtest.Run(ctx, backtest.NewTraffic(w.catalog, w.trace), w.forecast, backtest.Config{
 		Policies: config.Policies, Seed: config.Seed, Trials: config.Trials, Start: w.start, End: w.end, Progress: config.Progress,
+		ScoresOnly: true,
 	})
 	if err != nil {
 		return Row{}, fmt.Errorf("%s: %w", w.name, err)

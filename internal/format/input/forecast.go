@@ -20,12 +20,7 @@ func (r Reader) Forecast(path string, catalog *engine.Catalog) (*engine.Forecast
 	if err != nil {
 		return nil, err
 	}
-	return r.ForecastOver(path, d, draft.Span{})
-}
-
-// ForecastOver returns every row of a file's draft in full, laid over a period.
-func (r Reader) ForecastOver(path string, d *draft.Draft, period draft.Span) (*engine.Forecast, error) {
-	overlay, err := r.Lay(path, d, period)
+	overlay, err := r.Lay(path, d, draft.Span{})
 	if err != nil {
 		return nil, err
 	}

@@ -50,7 +50,6 @@ func (j *Job) store(ctx context.Context, market *state.Market, name string) (*Re
 		result.Start = a.PeriodStart.UTC()
 	}
 	if !room.Unchanged {
-		j.period.room = room
 		result.Plan, err = j.plan(room)
 		if err != nil {
 			return nil, err

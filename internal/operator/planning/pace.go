@@ -7,15 +7,16 @@ import (
 	"time"
 
 	"earmark/internal/format/input"
+	"earmark/state"
 )
 
 // warnOfPace points out the resources that their pace keeps from filling, the worst
 // first. It needs a period with bounds.
-func (j *Job) warnOfPace() {
+func (j *Job) warnOfPace(room state.Room) {
 	if !j.hasPacing() {
 		return
 	}
-	timeline := j.newTimeline()
+	timeline := j.newTimeline(room)
 	fills, blur := timeline.fills(), timeline.blur()
 	var short []int32
 	for r, f := range fills {

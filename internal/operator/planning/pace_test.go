@@ -176,14 +176,15 @@ func (c *pacedCase) catalog() *engine.Catalog {
 func (c *pacedCase) warning() (text string) {
 	job := &Job{flags: new(Flags), catalog: c.catalog(), forecast: new(engine.Forecast), period: dayOf(paceDay, time.UTC)}
 	job.files.Notify = func(note input.Note) { text += note.Text }
+	var room state.Room
 	if c.now != 0 {
-		job.period.room = state.Room{MidPeriod: true, Clock: c.now, Left: []engine.Amount{job.catalog.Capacity(0).Minus(c.used)}}
+		room = state.Room{MidPeriod: true, Clock: c.now, Left: []engine.Amount{job.catalog.Capacity(0).Minus(c.used)}}
 	}
 	for i, a := range c.arrivals {
 		at := float64(a.Time-paceDay.UnixNano()) / float64(24*time.Hour)
 		job.forecast.AddRow(engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: at, Count: float64(c.counts[i])})
 	}
-	job.warnOfPace()
+	job.warnOfPace(room)
 	return text
 }
 
@@ -261,6 +262,6 @@ func BenchmarkWarnOfPace(b *testing.B) {
 		job.forecast.AddRow(engine.Row{Eligible: all, At: math.Pow(float64(i)/rows, 8), Count: 1})
 	}
 	for b.Loop() {
-		job.warnOfPace()
+		job.warnOfPace(state.Room{})
 	}
 }

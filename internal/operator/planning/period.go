@@ -9,7 +9,6 @@ import (
 
 	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
-	"earmark/state"
 )
 
 // DefaultPeriod is the period of a market that was never given one.
@@ -20,7 +19,6 @@ const DefaultPeriod = "default"
 type period struct {
 	name       string
 	start, end time.Time
-	room       state.Room // what is left of it; zero until the market has been asked
 }
 
 func (p period) span() draft.Span { return draft.Span{Start: p.start, End: p.end} }

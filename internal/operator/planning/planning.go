@@ -130,7 +130,7 @@ func (j *Job) DryRun(market string) (*Result, error) {
 
 func (j *Job) plan(room state.Room) (plan *engine.Plan, err error) {
 	if j.catalog.HasTerms() {
-		j.warnOfTerms()
+		j.warnOfTerms(room)
 	}
 	bar := progress.Start("planning")
 	defer bar.Done()
@@ -141,11 +141,7 @@ func (j *Job) plan(room state.Room) (plan *engine.Plan, err error) {
 	case !room.MidPeriod:
 	case j.policy.Valued():
 		// Pacing and the rows' times go by the whole period, so its start stays.
-		// Under a backlog, more is still to come than the time of day says.
-		config.Now = j.now
-		if room.Clock != 0 {
-			config.Now = time.Unix(0, room.Clock)
-		}
+		config.Now = j.reached(room)
 	case j.now.After(config.Start) && j.now.Before(config.End):
 		if j.catalog.HasTerms() {
 			forecast, err = j.forecastAfter(float64(j.now.Sub(config.Start)) / float64(config.End.Sub(config.Start)))
@@ -160,4 +156,15 @@ func (j *Job) plan(room state.Room) (plan *engine.Plan, err error) {
 		return nil, cli.BadInput(err)
 	}
 	return plan, nil
+}
+
+// reached returns the time that a running period has come to. Under a backlog, more
+// is still to come than the time of day says. But a market's clock that is ahead of
+// the time of day was put there by wild times.
+func (j *Job) reached(room state.Room) time.Time {
+	clock := time.Unix(0, room.Clock)
+	if room.Clock == 0 || j.now.After(j.period.start) && j.now.Before(clock) {
+		return j.now
+	}
+	return clock
 }

@@ -49,7 +49,7 @@ func remaining(forecast *engine.Forecast, passed float64) *engine.Forecast {
 }
 
 // warnOfTerms points out the terms that cannot work as they were probably meant.
-func (j *Job) warnOfTerms() {
+func (j *Job) warnOfTerms(room state.Room) {
 	var timed bool
 	var sized float64
 	for i := range j.forecast.Rows() {
@@ -79,7 +79,7 @@ func (j *Job) warnOfTerms() {
 	if len(outside) > 0 {
 		j.files.Warnf(j.flags.Resources, "these are open only outside the period: %s", input.List(outside))
 	}
-	j.warnOfPace()
+	j.warnOfPace(room)
 }
 
 // warnOfLostTerms catches a job from which --terms was left out.

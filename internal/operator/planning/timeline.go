@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/state"
 )
 
 // A timeline is a forecast laid over a period, from the time that a plan is made for.
@@ -26,11 +27,11 @@ type timedRow struct {
 }
 
 // newTimeline needs a period with bounds.
-func (j *Job) newTimeline() *timeline {
-	period, room := span{j.period.start.UnixNano(), j.period.end.UnixNano()}, j.period.room
+func (j *Job) newTimeline(room state.Room) *timeline {
+	period := span{j.period.start.UnixNano(), j.period.end.UnixNano()}
 	t := &timeline{catalog: j.catalog, forecast: j.forecast, period: period, left: room.Left, untimed: make([]bool, j.catalog.Len())}
 	if room.MidPeriod {
-		t.now = cmp.Or(room.Clock, j.now.UnixNano())
+		t.now = j.reached(room).UnixNano()
 	}
 	for i := range t.forecast.Rows() {
 		switch row := t.forecast.Row(i); {

@@ -23,8 +23,12 @@ func describeWorth(w io.Writer, plan *engine.Plan, value float64) {
 	for t := range int32(forecast.Len()) {
 		arrivals += forecast.Count(t)
 	}
-	_, _ = fmt.Fprintf(w, "It expects a value of %s from a forecast of %s arrivals (%s resources).\n\n",
+	_, _ = fmt.Fprintf(w, "It expects a value of %s from a forecast of %s arrivals (%s resources).\n",
 		money(value), cli.Number(arrivals), humanize.Comma(int64(catalog.Len())))
+	if gap, closed, known := plan.Convergence(); known && !closed {
+		_, _ = fmt.Fprintf(w, "The solver stopped with a gap of %.1f%%, so the forecast may be worth that much more, and the figures below are rough.\n", 100*gap)
+	}
+	_, _ = fmt.Fprintln(w)
 
 	dearest := make([]int32, catalog.Len())
 	for r := range dearest {
