@@ -7,12 +7,15 @@ import (
 	"path/filepath"
 )
 
-// releaseCommit is the first release, whose stored data and workers must go on working.
-const releaseCommit = "1bc6a4a"
+// The commits of the releases that first stored each format.
+const (
+	Format1Release = "1bc6a4a"
+	Format2Release = "1bb4aa6"
+)
 
-// Release returns a folder with the first release's worker and preprocessor. They
+// Release returns a folder with the worker and preprocessor of a commit. They
 // are built from the project's history once, and kept in the user's cache folder.
-func Release(t TB) string {
+func Release(t TB, releaseCommit string) string {
 	t.Helper()
 	cache, err := os.UserCacheDir()
 	Check(t, err)

@@ -4,14 +4,14 @@
 // with a list of charges, each against one limit (program.go). At given prices an
 // arrival takes the offer with the most surplus, which is its value less the
 // price of its charges, or else nothing. That choice is smoothed, so the dual of
-// the linear program has a slope and a curvature everywhere (split.go, limit.go).
+// the linear program has a slope and a curvature everywhere (split.go, limit.go, point.go).
 //
 // A Solver minimises that dual by Newton's method (solver.go). Each step moves
 // all prices together, along a direction found by conjugate gradients
 // (direction.go), so limits that share their arrivals are no harder than limits
 // that do not. It works in small pieces, and the same program and starting prices
-// always give the same pieces. Program.Bracket then says what the prices prove
-// (bracket.go).
+// always give the same pieces. Program.Guess finds starting prices where there are
+// none (guess.go), and Program.Bracket says what the last ones prove (bracket.go).
 package dual
 
 import "slices"

@@ -140,3 +140,41 @@ func TestTheGapClosesFromAnyStart(t *testing.T) {
 		}
 	}
 }
+
+// Every row ranks the limits alike, which Newton's method alone learns a few at a time.
+func TestAGuessCrossesALongLadder(t *testing.T) {
+	const limits, rows = 400, 100
+	p := &Program{Limits: slices.Repeat([]Limit{{Room: 1, Scale: 1}}, limits)}
+	for i := range rows {
+		value := math.Exp(3 * float64(i) / rows)
+		for k := range int32(limits) {
+			p.AddOffer(float32(value*(1+float64(k)/limits)), Charge{k, 1})
+		}
+		p.EndRow(8, float32(0.1*value), 0)
+	}
+	prices := make([]float64, limits)
+	p.Guess(prices)
+	var s Solver
+	s.Start(p, prices, Goal{Gap: 0.005, Passes: 30})
+	s.Solve()
+	if s.Gap() > 0.005 {
+		t.Errorf("a gap of %g is left", s.Gap())
+	}
+}
+
+func TestAJackpotHidesNoGap(t *testing.T) {
+	p := drawProgram(1, 5, 600)
+	p.AddOffer(float32(1e12*p.Limits[0].Scale), Charge{0, 1})
+	p.EndRow(1, float32(1e11*p.Limits[0].Scale), 0)
+	for k := range p.Limits {
+		p.Limits[k].Room /= 4
+	}
+	var s Solver
+	s.Start(p, make([]float64, len(p.Limits)), Goal{Gap: 0.001, Passes: 50})
+	s.Solve()
+	for k, limit := range p.Limits {
+		if demand, _ := s.Demand(k); math.Abs(demand/limit.Room-1) > 0.01 {
+			t.Errorf("limit %d has %g for a room of %g", k, demand, limit.Room)
+		}
+	}
+}

@@ -5,7 +5,7 @@ import "slices"
 const (
 	// The clock is the latest arrival's time, kept near the median of the last
 	// recentTimes. So a few wild times cannot move it, and it comes back after many.
-	recentTimes = 15
+	recentTimes = 31
 	// Near means within the time in which the forecast expects nearArrivals, or
 	// within lateShare of the period if there is no forecast.
 	nearArrivals = 2 * recentTimes

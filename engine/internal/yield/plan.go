@@ -13,6 +13,8 @@ const (
 	// its margins from the one before, and so does each tier what the last one leaves it.
 	openingRefreshes = 3
 	mostTiers        = 16
+	// If the first leaves more than this gap, the second starts from a guess.
+	farGap = 0.05
 	// It then drops its caution and sharpens the blur, round by round, to come near
 	// the linear program whose figures it reports.
 	firstBlur        = 0.04
@@ -48,8 +50,13 @@ func NewPlan(resources []Resource, table *Table, start float64, ledger Ledger, p
 	b := newBoard(m, store, newLayout(m, store), ledger)
 	o := b.look()
 	opening := brief{blur: o.blur(len(resources)), caution: 1, goals: [scenarios]dual.Goal{refreshGoals[slump], planningGoal}}
-	for range openingRefreshes + min(m.tiers(), mostTiers) {
-		b.publish(b.solve(o, opening))
+	for round := range openingRefreshes + min(m.tiers(), mostTiers) {
+		j := b.solve(o, opening)
+		if round == 0 && j.solver.Gap() > farGap {
+			j.sweep.program.Guess(j.prices[likely])
+			copy(j.prices[slump], j.prices[likely])
+		}
+		b.publish(j)
 	}
 	p.opening = slices.Clone(store.View(b.quotesAt, m.pricedCells()))
 	progress(1, 3)

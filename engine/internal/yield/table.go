@@ -54,8 +54,13 @@ func NewTable(resources []Resource, rows int, source Source) *Table {
 	all, grain := merge(rows, source)
 	least := threshold(all, min(max(offersPerResource*len(resources), minOffers), maxOffers))
 	t := &Table{first: []int32{0}, grain: max(grain, least)}
-	thinner := thinner{least: least, pool: least / 2}
-	for _, row := range all {
+	thinner := thinner{least: least}
+	for i, row := range all {
+		// A group's rows are in order of value. If all groups began alike, a small
+		// sample would take the same few ranks from each.
+		if i == 0 || row.group != all[i-1].group {
+			thinner.pool = least * math.Mod(0.5+float64(row.group)*math.Phi, 1)
+		}
 		count := thinner.keep(row.count)
 		if count == 0 {
 			continue
