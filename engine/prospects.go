@@ -54,6 +54,7 @@ func (m *Market) SetClock(time int64) {
 type valuedPlan interface {
 	expectedValue() float64
 	price(r int32) float64
+	SampledRows() int
 }
 
 // ExpectedValue returns what the plan expects to earn from its forecast. It
@@ -64,6 +65,16 @@ func (p *Plan) ExpectedValue() (float64, bool) {
 		return 0, false
 	}
 	return valued.expectedValue(), true
+}
+
+// SampledRows returns the number of rows behind ExpectedValue and Price, if they are
+// only a sample of the forecast. It is 0 otherwise, and for a plan that was read.
+func (p *Plan) SampledRows() int {
+	valued, ok := p.data.(valuedPlan)
+	if !ok {
+		return 0
+	}
+	return valued.SampledRows()
 }
 
 // Price returns what one more unit of resource r would add to ExpectedValue.

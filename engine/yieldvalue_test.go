@@ -244,6 +244,9 @@ func TestYieldOnRowsOpenToAThousandResources(t *testing.T) {
 	if value, _ := p.ExpectedValue(); math.Abs(value/optimum(m.history)-1) > 0.03 {
 		t.Errorf("the plan expects %g, and the optimum is %g", value, optimum(m.history))
 	}
+	if rows := p.SampledRows(); rows == 0 || rows > 250 {
+		t.Errorf("the plan has a sample of %d rows", rows)
+	}
 	if ratio := m.earnedOn(p) / optimum(m.traffic); ratio < 0.985 {
 		t.Errorf("%.4f of the optimum", ratio)
 	}

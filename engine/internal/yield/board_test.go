@@ -155,13 +155,13 @@ func TestTrendFollowsAFallThatLasts(t *testing.T) {
 
 func TestACurveSolvesItsEquation(t *testing.T) {
 	c := curve{demand: 100, slope: 7, deviation: 12, worth: 9}
-	for room := 1.0; room < 160; room += 5 {
+	for room := 1.0; room < 184; room += 5 {
 		price := c.price(room)
 		if got := c.demand - c.slope*price + c.spare(price); price <= 0 || math.Abs(got-room) > 1e-9 {
 			t.Errorf("price %g fills %g of %g", price, got, room)
 		}
 	}
-	if price := c.price(161); price != 0 {
+	if price := c.price(185); price != 0 {
 		t.Errorf("ample room costs %g", price)
 	}
 }

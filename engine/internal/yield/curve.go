@@ -9,9 +9,9 @@ import (
 const (
 	// When expected demand leaves one standard deviation of it unused, a unit is
 	// priced at about this share of its worth: demand may yet come out higher.
-	riskShare = 0.25
+	riskShare = 0.3
 	// With this many standard deviations unused, it is free.
-	safeDeviations = 5.0
+	safeDeviations = 7.0
 )
 
 // A curve gives a resource's price for any room that it has left. Near the

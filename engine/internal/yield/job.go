@@ -18,10 +18,10 @@ const (
 )
 
 // slumpShare is the weight of the slump's prices.
-const slumpShare = 0.1
+const slumpShare = 0.09
 
 // depths says by how many doubts each scenario's volume is below the outlook's.
-var depths = [scenarios]float64{slump: 4.4, likely: 0.4}
+var depths = [scenarios]float64{slump: 5, likely: 0.5}
 
 // share returns the share of the outlook's volume that comes in a scenario.
 func (o *outlook) share(scenario int) float64 {

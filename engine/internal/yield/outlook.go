@@ -17,13 +17,13 @@ const (
 	// The future differs from the past by at least this share of the forecast's variety.
 	varietyShare = 0.5
 	// This share of what tells the arrivals so far from their forecast will last.
-	lastingShare = 0.25
+	lastingShare = 0.15
 
 	// The blur is baseBlur, plus doubtBlur times the volume's variance, plus
 	// chanceBlur over the square root of the arrivals that each resource still expects.
 	baseBlur   = 0.02
-	chanceBlur = 0.35
-	doubtBlur  = 1.3
+	chanceBlur = 0.45
+	doubtBlur  = 2.0
 )
 
 // An outlook is what the board expects of the rest of the period.

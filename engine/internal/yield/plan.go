@@ -131,6 +131,14 @@ func (p *Plan) report(j *job) {
 	}
 }
 
+// SampledRows returns how many rows a new plan has kept of a forecast that was too large, or else 0.
+func (p *Plan) SampledRows() int {
+	if !p.model.table.sampled {
+		return 0
+	}
+	return len(p.model.table.counts)
+}
+
 // Plain reports whether every offer of the forecast costs 1 and is worth 1, and
 // no resource has a flight, a pace or a tier of its own.
 func (p *Plan) Plain() bool {

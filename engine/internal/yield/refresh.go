@@ -24,7 +24,7 @@ const (
 	// That is each time this share of the remaining arrivals has come.
 	refreshShare = 0.025
 	// Early on, when most is learned, it is each time the arrivals have grown by this share.
-	earlyGrowth = 0.04
+	earlyGrowth = 0.025
 
 	// defaultSliceWork takes a few milliseconds.
 	defaultSliceWork = 1 << 19

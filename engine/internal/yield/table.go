@@ -35,6 +35,8 @@ type Table struct {
 	groups [untimed + 2]int32 // group g is the rows from groups[g] up to groups[g+1]
 	// grain is how many arrivals one observation behind the table stands for.
 	grain float64
+	// sampled means that rows were left out. It is not stored.
+	sampled bool
 }
 
 // A Source returns row i of a forecast, with its offers appended to buffer. The
@@ -53,7 +55,7 @@ type merged struct {
 func NewTable(resources []Resource, rows int, source Source) *Table {
 	all, grain := merge(rows, source)
 	least := threshold(all, min(max(offersPerResource*len(resources), minOffers), maxOffers))
-	t := &Table{first: []int32{0}, grain: max(grain, least)}
+	t := &Table{first: []int32{0}, grain: max(grain, least), sampled: least > 0}
 	thinner := thinner{least: least}
 	for i, row := range all {
 		// A group's rows are in order of value. If all groups began alike, a small

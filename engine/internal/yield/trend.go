@@ -16,7 +16,7 @@ const (
 	// fadeShare is the share of the forecast over which the passing part fades to 1/e.
 	fadeShare = 0.12
 	// Bursts add this share of the passing part's variance to each reading.
-	burstShare = 0.3
+	burstShare = 0.45
 )
 
 // A guess is a standard deviation, and its chance before any evidence. A guess

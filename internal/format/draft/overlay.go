@@ -31,7 +31,11 @@ type Overlay struct {
 func (d *Draft) Over(period Span) (*Overlay, error) {
 	o := &Overlay{draft: d, period: period}
 	cycle, length := nominal(d.History.length()), nominal(period.length())
-	if cycle <= 0 || length <= 0 || sameLength(cycle, length) {
+	if cycle <= 0 || length <= 0 {
+		return o, nil
+	}
+	if sameLength(cycle, length) {
+		o.Note = d.shiftNote(cycle, period)
 		return o, nil
 	}
 	lengths := fmt.Sprintf("it forecasts %s and the period lasts %s", spell(cycle), spell(length))
@@ -51,6 +55,18 @@ func (d *Draft) Over(period Span) (*Overlay, error) {
 		o.Note = fmt.Sprintf("%s, so only that much of its history is used, from %s", lengths, from.Format(time.RFC3339))
 	}
 	return o, nil
+}
+
+// shiftNote is for a period as long as the history. Rows then keep their share of it,
+// which suits a sale or a replay, but not traffic that follows the time of day.
+func (d *Draft) shiftNote(cycle time.Duration, period Span) string {
+	shift := modulo(period.Start.Sub(d.History.Start), day)
+	// An hour either way is a change of clocks.
+	if cycle%day != 0 || shift <= time.Hour || shift >= day-time.Hour || !d.hasTimes() {
+		return ""
+	}
+	return fmt.Sprintf("the period starts %s later in the day than its history, so all its times move by that much: "+
+		"if traffic follows the time of day, make it with --from and --to at the period's own hour", spell(shift.Round(time.Minute)))
 }
 
 func (o *Overlay) repeats() float64 { return float64(o.period.length()) / float64(o.cycle) }

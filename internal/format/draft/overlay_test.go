@@ -45,7 +45,7 @@ func TestAForecastIsFittedToThePeriod(t *testing.T) {
 
 		"a day of 23 hours": {days(-7, -6), hours(0, 23), time.Hour, 24, ""},
 		"23 hours for 25":   {hours(-23, 0), hours(0, 25), time.Hour, 23, ""},
-		"a shifted day":     {days(-7, -6), hours(5, 29), time.Hour, 24, ""},
+		"a shifted day":     {days(-7, -6), hours(5, 29), time.Hour, 24, "starts 5 hours later in the day"},
 		"a week that gains": {days(-7, 0), hours(0, 169), day, 7, ""},
 		"February for May":  {days(-29, -1), days(60, 91), day, 28, ""},
 		"May for February":  {days(-31, 0), days(0, 28), day, 31, ""},

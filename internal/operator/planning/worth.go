@@ -25,8 +25,11 @@ func describeWorth(w io.Writer, plan *engine.Plan, value float64) {
 	}
 	_, _ = fmt.Fprintf(w, "It expects a value of %s from a forecast of %s arrivals (%s resources).\n",
 		money(value), cli.Number(arrivals), humanize.Comma(int64(catalog.Len())))
+	if rows := plan.SampledRows(); rows > 0 {
+		_, _ = fmt.Fprintf(w, "The forecast is large, so these figures come from a sample of %s rows. It may miss rare, dear arrivals.\n", humanize.Comma(int64(rows)))
+	}
 	if gap, closed, known := plan.Convergence(); known && !closed {
-		_, _ = fmt.Fprintf(w, "The solver stopped with a gap of %.1f%%, so the forecast may be worth that much more, and the figures below are rough.\n", 100*gap)
+		_, _ = fmt.Fprintf(w, "The solver stopped with a gap of %.1f%%, so the figures are rough.\n", 100*gap)
 	}
 	_, _ = fmt.Fprintln(w)
 
