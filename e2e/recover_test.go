@@ -216,7 +216,7 @@ func TestRecoveryRestoresMoneyExactly(t *testing.T) {
 	s.preprocessor("capacity", "a", "0.300000001")
 	s.startWorkers(1)
 	bid := func(id, cost string) string {
-		return fmt.Sprintf(`{"id":%q,"eligible":[{"resource":"a","cost":%s,"value":7}]}`, id, cost)
+		return fmt.Sprintf(`{"id":%q,"eligible":[{"resource":"a","cost":%s}]}`, id, cost)
 	}
 	s.send(bid("x", "0.1"), bid("y", "0.2"), `{"kind":"release","id":"x"}`)
 	s.redis.Do("FLUSHALL")

@@ -9,6 +9,8 @@ const (
 	topShare = 0.97
 	// What is expected fits if this share of it does. An estimate of one arrival is never exactly 1.
 	fittingShare = 0.999
+	// A price below this share of the resource's worth is no ground for a refusal.
+	negligibleShare = 0.01
 	// A quote is stretched over no more than this share of the traffic that it was made for.
 	mostSpent = 0.5
 )
@@ -67,8 +69,10 @@ func (b *Board) complete(a *Ask, outstanding, unpaid float64) {
 	a.Price -= slumpShare * max(0, a.Price-slumpPrice)
 	a.Reserve = max(0, a.Price)
 	// Nothing is refused if all that is expected fits beside it. Where many arrivals
-	// pay nothing, as many again must fit, or they would leave no room for chance.
-	if unfit == 0 && a.Room-max(a.Cost, unpaid) >= fittingShare*expected*outstanding {
+	// pay nothing, they must also leave room for chance: as much as they have asked
+	// for so far, or enough to make the price negligible.
+	fits := a.Room-max(a.Cost, unpaid) >= fittingShare*expected*outstanding
+	if unfit == 0 && (fits || a.Price < negligibleShare*worth) {
 		a.Reserve = 0
 	}
 }

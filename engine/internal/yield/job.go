@@ -24,12 +24,13 @@ const slumpShare = 0.09
 var depths = [scenarios]float64{slump: 5, likely: 0.5}
 
 // share returns the share of the outlook's volume that comes in a scenario.
-func (o *outlook) share(scenario int) float64 {
-	// Without a clock the forecast's total stands, since nothing would correct a lower guess.
-	if scenario == likely && o.clock == 0 {
+func (s *sweep) share(scenario int) float64 {
+	// Only a volume that the clock and a forecast gave together is taken low.
+	// Otherwise the slump alone allows for a shortfall.
+	if scenario == likely && (s.outlook.clock == 0 || s.model.total == 0) {
 		return 1
 	}
-	return math.Exp(-depths[scenario] * o.doubt)
+	return math.Exp(-depths[scenario] * s.outlook.doubt)
 }
 
 // A brief says how exactly a job solves its program.
@@ -115,6 +116,6 @@ func (j *job) solveNext() {
 	if j.done() {
 		return
 	}
-	j.sweep.setLimits(j.sweep.outlook.share(j.scenario), j.caution, j.prices[j.scenario])
+	j.sweep.setLimits(j.sweep.share(j.scenario), j.caution, j.prices[j.scenario])
 	j.solver.Start(&j.sweep.program, j.prices[j.scenario], j.goals[j.scenario])
 }

@@ -38,7 +38,7 @@ func (j *job) quote(r int32) (q quote) {
 	q.top = d.top
 	q.worth, q.deviation = d.worth, d.deviation
 	use, slope := j.response(d)
-	scale := d.scale * j.sweep.outlook.share(likely)
+	scale := d.scale * j.sweep.share(likely)
 	q.slope = scale * slope
 	q.demand = scale*use + q.slope*last
 	q.anchor(last, d.room)
