@@ -19,6 +19,8 @@ const (
 	// A trickle is long enough for a worker to earn a standing watch, and use it.
 	trickleMessages = 50
 	trickleInterval = 2 * time.Millisecond
+	// On a busy machine each message can take a second, and runs wait for whole batches.
+	longestTrickle = 10 * time.Second
 )
 
 // load writes batches of arrivals, repeats, releases and junk at a steady pace.
@@ -122,7 +124,8 @@ func (l *load) rush(count int64) {
 
 // trickle gives one market many commits in a row, all from one worker.
 func (l *load) trickle(client *kgo.Client, partition int32) {
-	for range trickleMessages {
+	began := time.Now()
+	for sent := 0; sent < trickleMessages && time.Since(began) < longestTrickle; sent++ {
 		l.sendTo(l.markets[:1], client, partition, 1)
 		time.Sleep(trickleInterval)
 	}
