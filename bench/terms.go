@@ -8,8 +8,8 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/format/resolve"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/resolve"
+	"earmark/internal/rules/targeting"
 	"earmark/internal/testrig"
 )
 

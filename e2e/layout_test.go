@@ -12,7 +12,7 @@ import (
 var layers = [][]string{
 	{"cmd", "bench", "e2e", "internal/testrig"},
 	{"internal/worker", "internal/operator", "internal/backtest", "internal/paper"},
-	{"internal/traffic", "internal/format", "internal/cli/redisflags", "internal/cli/workerflags", "state", "consumer", "producer"},
+	{"internal/traffic", "internal/format", "internal/rules", "internal/cli/redisflags", "internal/cli/workerflags", "state", "consumer", "producer"},
 	{"engine", "examples", "internal/kafka", "internal/cli", "internal/convoy", "internal/prefetch", "internal/rawconn"},
 }
 

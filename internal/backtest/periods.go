@@ -9,7 +9,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
-	"earmark/internal/format/resolve"
+	"earmark/internal/rules/resolve"
 	"earmark/internal/traffic/history"
 )
 

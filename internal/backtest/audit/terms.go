@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"earmark/engine"
-	"earmark/internal/format/resolve"
+	"earmark/internal/rules/resolve"
 	"earmark/internal/traffic/history"
 )
 

@@ -16,7 +16,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/format/resolve"
+	"earmark/internal/rules/resolve"
 )
 
 // Span is the times in [Start, End). The zero Span is unknown.

@@ -9,8 +9,8 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/format/resolve"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/resolve"
+	"earmark/internal/rules/targeting"
 )
 
 var monday = Span{hour(0), hour(24)}

@@ -8,7 +8,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/format/draft"
 	"earmark/internal/format/message"
-	"earmark/internal/format/resolve"
+	"earmark/internal/rules/resolve"
 )
 
 var forecastFields = schema{kind: "forecast", required: []string{"eligible"}, optional: []string{"count", "market"}, number: "count",

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"earmark/internal/format/message"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // A gatherer makes one arrival of its held rows.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"earmark/engine"
-	"earmark/internal/format/resolve"
+	"earmark/internal/rules/resolve"
 )
 
 // named is how many resources or attributes a warning spells out.

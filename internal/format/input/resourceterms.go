@@ -11,8 +11,8 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/format/resolve"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/resolve"
+	"earmark/internal/rules/targeting"
 )
 
 // termColumns are the columns of a resources file that need --terms.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // An Arrival asks for one of its eligible resources or, with Release set,

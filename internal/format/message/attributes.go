@@ -10,7 +10,7 @@ import (
 
 	"github.com/go-faster/jx"
 
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 var (

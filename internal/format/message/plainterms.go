@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // This file carries the fast path of plain.go into offers and attributes, on

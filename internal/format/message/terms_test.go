@@ -14,7 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"earmark/engine"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // Each is what follows the id of a message, and then how it is written back.

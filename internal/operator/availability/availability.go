@@ -16,8 +16,8 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
-	"earmark/internal/format/resolve"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/resolve"
+	"earmark/internal/rules/targeting"
 )
 
 var errTooMany = fmt.Errorf("the counts add up to more than the limit of %d", int64(engine.MaxCapacity))

@@ -10,7 +10,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // judge holds one trial while each resource gets its verdict.

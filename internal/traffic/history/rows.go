@@ -14,7 +14,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // A termStore holds what arrivals say beyond their types, packed in one array.

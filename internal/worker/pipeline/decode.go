@@ -8,7 +8,7 @@ import (
 	"earmark/consumer"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
-	"earmark/internal/format/resolve"
+	"earmark/internal/rules/resolve"
 	"earmark/state"
 )
 

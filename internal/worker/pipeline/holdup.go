@@ -10,9 +10,9 @@ import (
 
 	"earmark/internal/format/notice"
 	"earmark/internal/format/registry"
-	"earmark/internal/format/resolve"
 	"earmark/internal/kafka/kafkaconn"
 	"earmark/internal/kafka/kafkawire"
+	"earmark/internal/rules/resolve"
 	"earmark/producer"
 	"earmark/state"
 )

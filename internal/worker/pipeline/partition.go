@@ -10,7 +10,7 @@ import (
 
 	"earmark/consumer"
 	"earmark/internal/format/registry"
-	"earmark/internal/format/resolve"
+	"earmark/internal/rules/resolve"
 	"earmark/internal/worker/offsetnote"
 	"earmark/state"
 )

@@ -11,7 +11,7 @@ import (
 	"earmark/consumer"
 	"earmark/internal/format/message"
 	"earmark/internal/format/reshape"
-	"earmark/internal/format/resolve"
+	"earmark/internal/rules/resolve"
 	"earmark/producer"
 	"earmark/state"
 )

@@ -12,7 +12,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // unknown is the index of an id that a catalog lacks.

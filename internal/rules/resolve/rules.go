@@ -8,7 +8,7 @@ import (
 	"weak"
 
 	"earmark/engine"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // ErrRules means that a catalog's targeting cannot be compiled. No arrival is to

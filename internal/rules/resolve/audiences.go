@@ -8,7 +8,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/format/targeting"
+	"earmark/internal/rules/targeting"
 )
 
 // Audiences resolves arrivals that list no resources in two steps, so that the
