@@ -27,7 +27,7 @@ func NewGate(c *Catalog, periodStart, periodEnd time.Time) (*Gate, error) {
 		return nil, err
 	}
 	g := &Gate{catalog: c}
-	g.ledger = newLedger(&g.cells, c, lines)
+	g.ledger = newLedger(&g.cells, c, lines, false)
 	return g, nil
 }
 
@@ -62,7 +62,7 @@ func (g *Gate) Release(s Share) { g.ledger.charge(s.Resource, -s.Nanos) }
 func (g *Gate) Used(r int32) Amount { return g.ledger.used(r) }
 
 // Capacity returns the current capacity of resource r.
-func (g *Gate) Capacity(r int32) Amount { return g.ledger.exactCapacity(r) }
+func (g *Gate) Capacity(r int32) Amount { return g.ledger.capacity(r) }
 
 // SetCapacity changes the capacity of resource r.
 func (g *Gate) SetCapacity(r int32, capacity Amount) { g.ledger.setCapacity(r, capacity) }

@@ -50,7 +50,7 @@ type adaptive struct {
 
 // newAdaptive takes the tail of the market's cells, so nothing may be reserved after it.
 func newAdaptive(m *Market, o *prices.Outlook) *adaptive {
-	ledger := prices.Ledger{Room: m.ledger.room, Capacity: m.ledger.capacity}
+	ledger := prices.Ledger{Room: m.ledger.room, Capacity: m.ledger.wholeCapacity}
 	board := prices.NewBoard(o, &m.cells, m.seenAt, ledger)
 	return &adaptive{board: board, ledger: &m.ledger, seed: mix(m.plan.seed), turns: newTurns(m, board.MaxTail())}
 }

@@ -26,7 +26,7 @@ func TestPricedPoliciesRefuseOnlyWithoutRoom(t *testing.T) {
 				drawStep(t, c)(m)
 				set := rapid.SampledFrom(append(slices.Clone(c.sets), drawSet(t, len(c.capacity)))).Draw(t, "arrival")
 				open := slices.ContainsFunc(set, func(r int32) bool {
-					return !m.Paused(r) && m.Used(r).Float64()+1 <= float64(m.Capacity(r))
+					return !m.Paused(r) && m.Used(r).Float64()+1 <= float64(m.Capacity(r).Units)
 				})
 				if d := decideSet(m, set...); d.Assigned() != open {
 					t.Fatalf("%v got %+v; it had room: %t", set, d, open)

@@ -27,7 +27,8 @@ type Resource struct {
 // Catalog is an immutable list of resources. It is safe for concurrent use.
 type Catalog struct {
 	resources  []Resource
-	terms      []Terms // nil unless made with terms
+	mode       TermsMode
+	terms      []Terms // nil stands for DefaultTerms throughout
 	hasFlights bool
 	hasTiers   bool // priorities differ
 	// An open-addressed table, since a lookup happens for every eligible id of
@@ -49,7 +50,13 @@ func NewCatalog(resources []Resource) (*Catalog, error) {
 		return nil, fmt.Errorf("%d resources are more than the limit of %d", len(resources), math.MaxInt32/2)
 	}
 	width := bits.Len(uint(len(resources))) + 2
-	c := &Catalog{resources: packIDs(resources), slots: make([]int32, 1<<width), keys: make([]uint64, len(resources)+1), shift: uint(64 - width)}
+	c := &Catalog{
+		resources: packIDs(resources),
+		mode:      TermsUnused,
+		slots:     make([]int32, 1<<width),
+		keys:      make([]uint64, len(resources)+1),
+		shift:     uint(64 - width),
+	}
 	for r, resource := range resources {
 		if resource.ID == "" {
 			return nil, fmt.Errorf("resource %d has an empty id", r+1)

@@ -14,17 +14,21 @@ import (
 )
 
 // A stored plan is the magic, one byte of format, the body and a checksum of
-// all that. The format also stands for the layout of a market's cells.
+// all that. The format also stands for the layout of a market's cells, so a plan
+// keeps the format that it was read in.
+//
+//   - Format 1 has no terms and no valued policy.
+//   - Format 2 adds them.
+//   - Format 3 adds the modes TermsUnused and TermsIgnored, one ledger for all
+//     markets, another layout of Yield's cells, and its solver's gap.
 const (
-	planMagic = "earmark plan"
-	// Format 2 adds terms and valued policies. A plan with neither keeps format
-	// 1, which the first release's workers read.
-	plainFormat = 1
-	termsFormat = 2
-	// Format 3 takes its place, with another layout of Yield's cells and its solver's gap.
-	solverFormat = 3
+	planMagic    = "earmark plan"
+	newestFormat = 3
 	checksumSize = 8
 )
+
+// hasShortLedger reports whether the plan's markets have no cells for a clock and for decimals.
+func (p *Plan) hasShortLedger() bool { return p.format < 3 && !p.catalog.HasTerms() }
 
 // ID returns a short hash of the plan's content.
 func (p *Plan) ID() string {
@@ -32,19 +36,12 @@ func (p *Plan) ID() string {
 	return fmt.Sprintf("%016x", p.checksum)
 }
 
-// Format returns the plan's stored format. One that was read keeps its own, since
-// that says what its markets' cells mean.
-func (p *Plan) Format() int { return p.format }
-
-func newPlanFormat(valued bool, c *Catalog) int {
-	if valued || c.HasTerms() {
-		return solverFormat
-	}
-	return plainFormat
-}
-
-// MarshalBinary encodes the plan for UnmarshalPlan.
+// MarshalBinary encodes the plan for UnmarshalPlan. One that was read from an
+// older format gives the same bytes again.
 func (p *Plan) MarshalBinary() ([]byte, error) {
+	if p.stored != nil {
+		return bytes.Clone(p.stored), nil
+	}
 	data := p.encode()
 	checksum := xxhash.Sum64(data)
 	p.identify.Do(func() { p.checksum = checksum })
@@ -53,13 +50,11 @@ func (p *Plan) MarshalBinary() ([]byte, error) {
 
 func (p *Plan) encode() []byte {
 	w := &wire.Writer{Bytes: make([]byte, 0, 3*len(p.forecast.eligible)+16*p.forecast.Len()+32*p.catalog.Len())}
-	w.Bytes = append(append(w.Bytes, planMagic...), byte(p.Format()))
+	w.Bytes = append(append(w.Bytes, planMagic...), newestFormat)
 	w.Text(string(p.policy))
 	w.Ints([]int64{int64(p.seed), p.start, p.end, p.matched})
 	writeCatalog(w, p.catalog)
-	if p.format >= termsFormat {
-		p.writeTerms(w)
-	}
+	p.writeTerms(w)
 	p.writeForecast(w)
 	w.Ints(p.capacity)
 	w.Ints(p.counts)
@@ -75,8 +70,8 @@ func UnmarshalPlan(data []byte) (*Plan, error) {
 		return nil, errors.New("the data is not a plan")
 	}
 	format := data[headerSize-1]
-	if format > solverFormat {
-		return nil, fmt.Errorf("the plan has format %d, newer than the format %d that this version reads: upgrade, or plan again", format, solverFormat)
+	if format > newestFormat {
+		return nil, fmt.Errorf("the plan has format %d, newer than the format %d that this version reads: upgrade, or plan again", format, newestFormat)
 	}
 	end := len(data) - checksumSize
 	checksum := xxhash.Sum64(data[:end])
@@ -92,21 +87,26 @@ func UnmarshalPlan(data []byte) (*Plan, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the plan is damaged: %w", err)
 	}
+	if format < newestFormat {
+		p.stored = bytes.Clone(data)
+	}
 	p.identify.Do(func() { p.checksum = checksum })
 	return p, nil
 }
 
 func readPlan(r *wire.Reader, entry policyEntry, format byte) (*Plan, error) {
-	p := &Plan{format: int(format), policy: entry.name, valued: entry.valued, seed: uint64(r.Int()), start: r.Int(), end: r.Int(), matched: r.UpTo(MaxTotal)}
+	p := &Plan{format: int(format), policy: entry.name, valued: entry.valued, takesTurns: entry.takesTurns}
+	p.seed = uint64(r.Int())
+	p.start = r.Int()
+	p.end = r.Int()
+	p.matched = r.UpTo(MaxTotal)
 	var err error
 	p.catalog, err = readCatalog(r)
 	if err != nil {
 		return nil, err
 	}
-	if format >= termsFormat {
-		if err := p.readTerms(r); err != nil {
-			return nil, err
-		}
+	if err := p.readTerms(r); err != nil {
+		return nil, err
 	}
 	p.readForecast(r)
 	p.capacity = r.Ints(p.catalog.Len(), MaxCapacity)
@@ -141,16 +141,26 @@ func readCatalog(r *wire.Reader) (*Catalog, error) {
 }
 
 func (p *Plan) writeTerms(w *wire.Writer) {
-	w.Ints([]int64{p.now, flag(p.catalog.HasTerms())})
-	for _, t := range p.catalog.terms {
+	w.Ints([]int64{p.now, int64(p.catalog.mode)})
+	if !p.catalog.HasTerms() {
+		return
+	}
+	for r := range int32(p.catalog.Len()) {
+		t := p.catalog.Terms(r)
 		w.Ints([]int64{t.Fraction, t.Value, t.Start, t.End, flag(t.Even), t.Priority})
 		w.Text(t.Targeting)
 	}
 }
 
 func (p *Plan) readTerms(r *wire.Reader) (err error) {
+	if p.format == 1 {
+		p.catalog.mode = TermsUnstated
+		return nil
+	}
 	p.now = r.Int()
-	if r.UpTo(1) == 0 {
+	// Format 2 has a flag here, whose 0 and 1 are the modes TermsUnstated and TermsUsed.
+	p.catalog.mode = TermsMode(r.UpTo(int64(TermsIgnored)))
+	if !p.catalog.HasTerms() {
 		return r.Err()
 	}
 	terms := make([]Terms, p.catalog.Len())
@@ -175,14 +185,11 @@ func flag(set bool) int64 {
 	return 0
 }
 
-// writeForecast starts with the number of types, and the room to make for their
-// edges. Room for one edge too many marks a plan that takes turns. The first
-// release refuses any added field, but uses this number only to size a buffer,
-// so its workers run a marked plan as they run their own.
+// writeForecast starts with the number of types, and the room to make for their edges.
 func (p *Plan) writeForecast(w *wire.Writer) {
 	f := p.forecast
 	w.Int(int64(f.Len()))
-	w.Int(int64(len(f.eligible)) + flag(p.takesTurns))
+	w.Int(int64(len(f.eligible)))
 	for t, count := range f.counts {
 		w.Set(f.Eligible(int32(t)))
 		w.Int(count.Units)
@@ -203,7 +210,10 @@ func (p *Plan) readForecast(r *wire.Reader) {
 		f.place(hashSet(f.Eligible(int32(t))) | uint64(t+1))
 	}
 	p.forecast = f
-	p.takesTurns = room > len(f.eligible)
+	if p.format < 3 {
+		// These formats mark a plan that takes turns by room for one edge too many.
+		p.takesTurns = room > len(f.eligible)
+	}
 }
 
 func (p *Plan) writeLevels(w *wire.Writer) {

@@ -53,7 +53,7 @@ func TestDamagedPlansAreRefused(t *testing.T) {
 				}
 			}
 		}
-		data[len(planMagic)] = solverFormat + 1
+		data[len(planMagic)] = newestFormat + 1
 		if _, err := UnmarshalPlan(data); err == nil || !strings.Contains(err.Error(), "newer") {
 			t.Errorf("error %v for a newer format", err)
 		}

@@ -51,12 +51,12 @@ func (c *Catalog) dropOutOfFlight(a *Arrival) {
 }
 
 // spare returns the capacity that resource r has not used, even while it is paused.
-func (l *ledger) spare(r int32) Amount { return l.exactCapacity(r).Minus(l.used(r)) }
+func (l *ledger) spare(r int32) Amount { return l.capacity(r).Minus(l.used(r)) }
 
 // closed returns why resource r cannot be charged so many billionths for an
 // arrival with this time, or 0 if it can.
 func (l *ledger) closed(r int32, cost, time int64) Reason {
-	use, capacity := l.used(r).Add(cost), l.exactCapacity(r)
+	use, capacity := l.used(r).Add(cost), l.capacity(r)
 	switch {
 	case use.Compare(capacity) > 0:
 		return Full
@@ -83,7 +83,7 @@ func (l *ledger) room(r int32) int64 {
 		return 0
 	}
 	used := l.used(r)
-	return max(0, l.capacity(r)-used.Units-min(used.Nanos, 1))
+	return max(0, l.wholeCapacity(r)-used.Units-min(used.Nanos, 1))
 }
 
 // roomNanos returns how much of one arrival resource r can take now.

@@ -206,8 +206,8 @@ func TestEveryPolicyKeepsToFlights(t *testing.T) {
 				t.Errorf("arrival %d got %+v", i, d)
 			}
 		}
-		if p.Matched() != 1 || p.Format() != solverFormat {
-			t.Errorf("format %d matches %d", p.Format(), p.Matched())
+		if p.Matched() != 1 {
+			t.Errorf("the plan matches %d", p.Matched())
 		}
 	})
 }

@@ -35,7 +35,7 @@ func TestGuardedNeverFallsBehindStructured(t *testing.T) {
 				case 13:
 					m.SetPaused(r, n%2 == 1)
 				case 14:
-					m.SetCapacity(r, n)
+					m.SetCapacity(r, Amount{Units: n})
 				case 15:
 					m.Release(Share{r, Unit})
 				default:
@@ -55,19 +55,19 @@ func TestGuardedNeverFallsBehindOnLargerMarkets(t *testing.T) {
 		c, random := seededCase(seed, 40, 120, 8), rand.New(rand.NewPCG(seed, 2))
 		arrivals := slices.Concat(c.forecastArrivals()[100:], seededCase(seed+100, 40, 30, 8).forecastArrivals())
 		random.Shuffle(len(arrivals), func(i, j int) { arrivals[i], arrivals[j] = arrivals[j], arrivals[i] })
-		available := make([]int64, len(c.capacity))
+		available := make([]Amount, len(c.capacity))
 		for r, capacity := range c.capacity {
-			available[r] = capacity - random.Int64N(capacity/3+1)
+			available[r].Units = capacity - random.Int64N(capacity/3+1)
 		}
 		start := func(policy Policy) *Market {
 			catalog, forecast := c.inputs(t)
-			p, err := NewPlan(catalog, forecast, PlanConfig{Policy: policy, Seed: seed, Available: available})
+			p, err := NewPlan(catalog, forecast, PlanConfig{Policy: policy, Seed: seed, Left: available})
 			if err != nil {
 				t.Fatal(err)
 			}
 			m := NewMarket(p)
 			for r, capacity := range c.capacity {
-				m.SetUsed(int32(r), Amount{Units: capacity - available[r]})
+				m.SetUsed(int32(r), Amount{Units: capacity - available[r].Units})
 			}
 			return m
 		}

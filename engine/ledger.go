@@ -8,19 +8,21 @@ type ledger struct {
 	limits int // first of the pairs (capacity, paused)
 	loads  int // first of the pairs (units, nanos)
 
-	// A catalog without terms has none of these cells, and both places are 0.
-	fractionsAt int // each capacity's billionths
+	// Both are 0 in a shadow, and in the short layout.
 	clockAt     int // the latest believable time, then the last arrival's
+	fractionsAt int // each capacity's billionths
 	lines       []line
 }
 
 // A resource's two pairs are neighbours, so that checking it costs one cache line.
 const ledgerStride = 4
 
-func newLedger(store *cells.Store, c *Catalog, lines []line) ledger {
+// newLedger starts with the catalog's capacities. The short layout, with no clock
+// and no fractions, is that of a plan without terms in format 1 or 2.
+func newLedger(store *cells.Store, c *Catalog, lines []line, short bool) ledger {
 	first := store.Reserve(ledgerStride * c.Len())
 	l := ledger{cells: store, limits: first, loads: first + 2, lines: lines}
-	if c.HasTerms() {
+	if !short {
 		l.clockAt = store.Reserve(2)
 		l.fractionsAt = store.Reserve(c.Len())
 	}
@@ -35,18 +37,17 @@ func (l *ledger) shadow(resources int) *ledger {
 	return &ledger{cells: l.cells, limits: l.limits, loads: l.cells.Reserve(ledgerStride * resources)}
 }
 
-// capacity returns the whole units of the capacity of resource r.
-func (l *ledger) capacity(r int32) int64 { return l.cells.Get(l.limits + ledgerStride*int(r)) }
+// wholeCapacity leaves out the decimals, which a policy that counts arrivals never has.
+func (l *ledger) wholeCapacity(r int32) int64 { return l.cells.Get(l.limits + ledgerStride*int(r)) }
 
-func (l *ledger) exactCapacity(r int32) Amount {
-	capacity := Amount{Units: l.capacity(r)}
+func (l *ledger) capacity(r int32) Amount {
+	capacity := Amount{Units: l.wholeCapacity(r)}
 	if l.fractionsAt != 0 {
 		capacity.Nanos = l.cells.Get(l.fractionsAt + int(r))
 	}
 	return capacity
 }
 
-// setCapacity drops the fraction unless the catalog has terms.
 func (l *ledger) setCapacity(r int32, capacity Amount) {
 	l.cells.Set(l.limits+ledgerStride*int(r), capacity.Units)
 	if l.fractionsAt != 0 {

@@ -53,7 +53,7 @@ type Market struct {
 // and SetPaused.
 func NewMarket(p *Plan) *Market {
 	m := &Market{plan: p}
-	m.ledger = newLedger(&m.cells, p.catalog, p.lines)
+	m.ledger = newLedger(&m.cells, p.catalog, p.lines, p.hasShortLedger())
 	m.arrivalsAt = m.cells.Reserve(1)
 	m.surprisesAt = m.cells.Reserve(1)
 	m.givenAt = m.cells.Reserve(2 * p.catalog.Len())
@@ -104,8 +104,8 @@ func (m *Market) DecideInto(a *Arrival, d *Decision) {
 
 // offer returns the arrival's offer to one of its resources.
 func (m *Market) offer(a *Arrival, r int32) Offer {
-	if a.Offers == nil && !m.plan.catalog.HasTerms() {
-		return Offer{Cost: Unit, Value: Unit}
+	if a.Offers == nil && m.plan.catalog.terms == nil {
+		return Offer{Cost: Unit, Value: Unit} // which spares the search
 	}
 	place, _ := slices.BinarySearch(a.Eligible, r)
 	offer := m.plan.catalog.offer(a, place)
@@ -152,20 +152,12 @@ func (m *Market) SetUsed(r int32, used Amount) {
 }
 
 // Capacity returns the current capacity of resource r.
-func (m *Market) Capacity(r int32) int64 { return m.ledger.capacity(r) }
+func (m *Market) Capacity(r int32) Amount { return m.ledger.capacity(r) }
 
 // SetCapacity changes the capacity of resource r, within 0 to MaxCapacity. At
-// or below what is used, it means that the resource takes no more.
-func (m *Market) SetCapacity(r int32, capacity int64) {
-	m.SetExactCapacity(r, Amount{Units: capacity})
-}
-
-// ExactCapacity is Capacity with its decimals.
-func (m *Market) ExactCapacity(r int32) Amount { return m.ledger.exactCapacity(r) }
-
-// SetExactCapacity is SetCapacity with decimals. They are dropped unless the
-// catalog has terms and the policy is valued.
-func (m *Market) SetExactCapacity(r int32, capacity Amount) {
+// or below what is used, it means that the resource takes no more. A policy that
+// is not valued drops the decimals.
+func (m *Market) SetCapacity(r int32, capacity Amount) {
 	capacity.Units = min(max(capacity.Units, 0), MaxCapacity)
 	if !m.plan.valued {
 		capacity.Nanos = 0

@@ -124,9 +124,9 @@ func TestChangedCapacityIsUsed(t *testing.T) {
 		expect("resuming", 2)
 		m.Release(Share{0, Unit})
 		expect("a release", 1)
-		m.SetCapacity(0, 5)
+		m.SetCapacity(0, Amount{Units: 5})
 		expect("a raise", 3)
-		m.SetCapacity(0, 3)
+		m.SetCapacity(0, Amount{Units: 3})
 		m.Release(Share{0, Unit})
 		expect("a cut below what is used", 0)
 	}
@@ -150,7 +150,7 @@ func drawStep(t *rapid.T, c smallCase) func(*Market) Decision {
 	n := rapid.Int64Range(0, 8).Draw(t, "number")
 	changes := []func(*Market){
 		func(m *Market) { m.SetPaused(r, n%2 == 1) },
-		func(m *Market) { m.SetCapacity(r, n) },
+		func(m *Market) { m.SetCapacity(r, Amount{Units: n}) },
 		func(m *Market) { m.SetUsed(r, Amount{n / 2, n % 2 * Unit / 3}) },
 		func(m *Market) { m.Release(Share{r, Unit / (1 + n%2)}) },
 	}
@@ -170,8 +170,8 @@ func drawStep(t *rapid.T, c smallCase) func(*Market) Decision {
 		for _, share := range sharesGiven(d) {
 			used := m.Used(share.Resource)
 			if share.Nanos <= 0 || nanosGiven(d) > Unit || !slices.Contains(set, share.Resource) ||
-				m.Paused(share.Resource) || used.Units*Unit+used.Nanos > m.Capacity(share.Resource)*Unit {
-				t.Fatalf("%v got %+v: used %v of %d, paused %t", set, d, used, m.Capacity(share.Resource), m.Paused(share.Resource))
+				m.Paused(share.Resource) || used.Units*Unit+used.Nanos > m.Capacity(share.Resource).Units*Unit {
+				t.Fatalf("%v got %+v: used %v of %d, paused %t", set, d, used, m.Capacity(share.Resource).Units, m.Paused(share.Resource))
 			}
 		}
 		return d
@@ -186,8 +186,8 @@ func TestChangesNeverOverspend(t *testing.T) {
 			for range 80 {
 				drawStep(t, c)(m)
 				for r := range int32(len(c.capacity)) {
-					if held := m.Held(r); held < 0 || held > max(0, float64(m.Capacity(r))-m.Used(r).Float64())+1e-9 {
-						t.Fatalf("resource %d holds %g with %v of %d used", r, held, m.Used(r), m.Capacity(r))
+					if held := m.Held(r); held < 0 || held > max(0, float64(m.Capacity(r).Units)-m.Used(r).Float64())+1e-9 {
+						t.Fatalf("resource %d holds %g with %v of %d used", r, held, m.Used(r), m.Capacity(r).Units)
 					}
 				}
 			}

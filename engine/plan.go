@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"slices"
 	"sync"
 	"time"
 
@@ -23,10 +22,9 @@ type PlanConfig struct {
 	// Now is when a plan in the middle of a period is made. A valued policy
 	// plans on the forecast's rows from then on.
 	Now time.Time
-	// Available is the capacity left of each resource, for a plan made in the
-	// middle of a period. The plan is made on it instead of on the catalog's.
-	Available []int64
-	// Left is Available with its decimals, and takes its place. Only a valued policy uses the decimals.
+	// Left is the capacity left of each resource, for a plan made in the middle of a
+	// period. The plan is made on it instead of on the catalog's. Only a valued
+	// policy uses the decimals.
 	Left []Amount
 	// Progress is told how planning advances, one call at a time, from any goroutine.
 	Progress func(done, total int64)
@@ -35,10 +33,9 @@ type PlanConfig struct {
 // Plan is what a policy computes ahead of a period. It is immutable and safe
 // for concurrent use.
 type Plan struct {
-	format     int
 	policy     Policy
 	valued     bool // as the policy is
-	takesTurns bool // as the policy does, unless the first release made the plan
+	takesTurns bool // as the policy does, unless an older format says otherwise
 	seed       uint64
 	start, end int64 // Unix nanoseconds; both 0 unless both were given
 	now        int64 // PlanConfig.Now, or 0
@@ -52,6 +49,9 @@ type Plan struct {
 	levels     []skeleton.Level // highest first; nil without a skeleton
 	levelOf    []int32          // each resource's index in levels
 	data       policyPlan
+
+	format int
+	stored []byte // a plan in an older format, as it was read
 
 	identify sync.Once
 	checksum uint64
@@ -69,9 +69,8 @@ func NewPlan(c *Catalog, f *Forecast, config PlanConfig) (*Plan, error) {
 			return nil, err
 		}
 	}
-	p := &Plan{policy: entry.name, valued: entry.valued, takesTurns: entry.takesTurns, seed: config.Seed, catalog: c, capacity: c.capacities()}
-	p.format = newPlanFormat(p.valued, c)
-	if err := p.setRoom(config); err != nil {
+	p := &Plan{format: newestFormat, policy: entry.name, valued: entry.valued, takesTurns: entry.takesTurns, seed: config.Seed, catalog: c}
+	if err := p.setRoom(config.Left); err != nil {
 		return nil, fmt.Errorf("available capacity: %w", err)
 	}
 	if err := p.setPeriod(config); err != nil {
@@ -92,20 +91,19 @@ func NewPlan(c *Catalog, f *Forecast, config PlanConfig) (*Plan, error) {
 	return p, nil
 }
 
-// setRoom replaces the catalog's capacities by what is left of them, if that is given.
-func (p *Plan) setRoom(config PlanConfig) error {
-	switch {
-	case config.Left != nil:
-		p.capacity = make([]int64, len(config.Left))
-		p.fractions = make([]int64, len(config.Left))
-		for r, left := range config.Left {
-			if left.Nanos < 0 || left.Nanos >= Unit {
-				return fmt.Errorf("amount %d has %d billionths, outside 0 to %d", r, left.Nanos, Unit-1)
-			}
-			p.capacity[r], p.fractions[r] = left.Units, left.Nanos
+// setRoom takes what is left of the capacities if that is given, or else the catalog's.
+func (p *Plan) setRoom(left []Amount) error {
+	if left == nil {
+		p.capacity = p.catalog.capacities()
+		return nil
+	}
+	p.capacity = make([]int64, len(left))
+	p.fractions = make([]int64, len(left))
+	for r, amount := range left {
+		if amount.Nanos < 0 || amount.Nanos >= Unit {
+			return fmt.Errorf("amount %d has %d billionths, outside 0 to %d", r, amount.Nanos, Unit-1)
 		}
-	case config.Available != nil:
-		p.capacity = slices.Clone(config.Available)
+		p.capacity[r], p.fractions[r] = amount.Units, amount.Nanos
 	}
 	return p.catalog.checkCapacities(p.capacity)
 }
@@ -224,12 +222,16 @@ func (p *Plan) Blocks() []Block {
 // Reconstruct, and to Yield, whose residual is the share by which the best
 // assignment of the forecast may earn more than ExpectedValue.
 func (p *Plan) Convergence() (residual float64, converged, applies bool) {
-	solved, applies := p.data.(interface{ convergence() (float64, bool) })
-	applies = applies && (p.policy != Yield || p.format >= solverFormat)
-	if applies {
-		residual, converged = solved.convergence()
+	solved, ok := p.data.(solvedPlan)
+	if !ok {
+		return 0, false, false
 	}
-	return residual, converged, applies
+	return solved.convergence()
+}
+
+// solvedPlan is the part of a plan that a numerical solver makes.
+type solvedPlan interface {
+	convergence() (residual float64, converged, known bool)
 }
 
 // Arrival is a request, as Plan.Recognize prepares it for Market.Decide.

@@ -215,7 +215,7 @@ func TestPlanOnAvailableCapacity(t *testing.T) {
 	catalog, forecast := smallCase{[]int64{10, 10}, [][]int32{{0, 1}}, []float64{6}}.inputs(t)
 	var done, total int64
 	p, err := NewPlan(catalog, forecast, PlanConfig{
-		Policy: Structured, Available: []int64{0, 8}, Progress: func(d, t int64) { done, total = d, t },
+		Policy: Structured, Left: []Amount{{}, {Units: 8}}, Progress: func(d, t int64) { done, total = d, t },
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -244,8 +244,8 @@ func TestBadPlanInputIsRefused(t *testing.T) {
 		{set: []int32{1}, want: "outside the catalog"},
 		{set: []int32{-1}, want: "outside the catalog"},
 		{config: PlanConfig{Policy: "best"}, want: `unknown policy "best"`},
-		{config: PlanConfig{Available: []int64{1, 2}}, want: "2 capacities given for 1"},
-		{config: PlanConfig{Available: []int64{-1}}, want: `"r0" has capacity -1`},
+		{config: PlanConfig{Left: []Amount{{Units: 1}, {Units: 2}}}, want: "2 capacities given for 1"},
+		{config: PlanConfig{Left: []Amount{{Units: -1}}}, want: `"r0" has capacity -1`},
 		{config: PlanConfig{Start: noon, End: noon}, want: "not after its start"},
 		{config: PlanConfig{Start: noon, End: noon.AddDate(400, 0, 0)}, want: "within the years"},
 	} {

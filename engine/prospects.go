@@ -26,7 +26,7 @@ func (m *Market) Prospect(r int32) (Prospect, bool) {
 	var p Prospect
 	p.Price, p.Expected = d.foresee(r)
 	if lines := m.ledger.lines; lines != nil && lines[r] != (line{}) {
-		p.Line = m.ExactCapacity(r).Float64() * lines[r].share(m.Clock())
+		p.Line = m.Capacity(r).Float64() * lines[r].share(m.Clock())
 	}
 	return p, true
 }
@@ -41,7 +41,7 @@ func (m *Market) Closed(r int32, cost, time int64) Reason {
 }
 
 // Clock returns the latest believable time that the market has seen, in Unix
-// nanoseconds. It is 0 before there is one, and without terms.
+// nanoseconds. It is 0 before there is one.
 func (m *Market) Clock() int64 { return m.ledger.clock() }
 
 // SetClock carries over the clock of the market that this one replaces.

@@ -65,7 +65,9 @@ func (p *reconstructPlan) planned(r int32) float64 {
 	return p.capacity[r] * min(1, float64(level.Demand)/float64(max(1, level.Capacity)))
 }
 
-func (p *reconstructPlan) convergence() (float64, bool) { return p.Residual, p.Converged() }
+func (p *reconstructPlan) convergence() (residual float64, converged, known bool) {
+	return p.Residual, p.Converged(), true
+}
 
 func (p *reconstructPlan) write(w *wire.Writer) {
 	w.Float(p.Residual)

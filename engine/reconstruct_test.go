@@ -72,7 +72,7 @@ func TestReconstructFollowsTheActualEligibleSet(t *testing.T) {
 		"an idle resource":             {func(*Market) {}, []int32{3}, []int64{0, 0, 0, Unit}},
 		"cut to what is left":          {func(m *Market) { m.SetUsed(1, Amount{Nanos: 0.9 * Unit}) }, []int32{0, 1, 2}, []int64{Unit / 3, Unit / 10, Unit / 3, 0}},
 		"a paused resource":            {func(m *Market) { m.SetPaused(0, true) }, []int32{0, 1, 2}, []int64{0, Unit / 3, Unit / 3, 0}},
-		"added capacity is put to use": {func(m *Market) { m.SetCapacity(0, 2) }, []int32{0}, []int64{Unit, 0, 0, 0}},
+		"added capacity is put to use": {func(m *Market) { m.SetCapacity(0, Amount{Units: 2}) }, []int32{0}, []int64{Unit, 0, 0, 0}},
 	} {
 		m := NewMarket(c.plan(t, Reconstruct, 0))
 		step.change(m)

@@ -110,10 +110,10 @@ func TestDamagedChangesAlterNothing(t *testing.T) {
 	p := smallCase{capacity: []int64{5}}.plan(t, Structured, 1)
 	source, m := NewMarket(p), NewMarket(p)
 	source.Begin()
-	source.SetCapacity(0, 9)
+	source.SetCapacity(0, Amount{Units: 9})
 	for _, tail := range [][]byte{{0x80}, {2}, {3, 0}, {0xfe, 0xff, 0xff, 0xff, 0x7f, 2}} {
-		if err := m.Apply(append(source.AppendChanges(nil), tail...)); err == nil || m.Capacity(0) != 5 {
-			t.Errorf("tail %x: error %v, capacity %d", tail, err, m.Capacity(0))
+		if err := m.Apply(append(source.AppendChanges(nil), tail...)); err == nil || m.Capacity(0).Units != 5 {
+			t.Errorf("tail %x: error %v, capacity %d", tail, err, m.Capacity(0).Units)
 		}
 	}
 }

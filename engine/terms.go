@@ -44,7 +44,8 @@ func NewCatalogWithTerms(resources []Resource, terms []Terms) (*Catalog, error) 
 	if err != nil {
 		return nil, err
 	}
-	c.terms = append([]Terms{}, terms...)
+	c.mode = TermsUsed
+	c.terms = slices.Clone(terms)
 	for r, t := range terms {
 		if err := t.check(); err != nil {
 			return nil, fmt.Errorf("resource %q %w", resources[r].ID, err)
@@ -66,9 +67,6 @@ func (t Terms) check() error {
 	}
 	return nil
 }
-
-// HasTerms reports whether the catalog was made by NewCatalogWithTerms.
-func (c *Catalog) HasTerms() bool { return c.terms != nil }
 
 // Terms returns the terms of resource r.
 func (c *Catalog) Terms(r int32) Terms {

@@ -18,7 +18,7 @@ type turns struct {
 }
 
 // newTurns follows the last reservation. The counts lie past the cells of the tail
-// that the policy can take, where a worker that knows no turns leaves them alone.
+// that the policy can take.
 func newTurns(m *Market, tailTaken int) turns {
 	if !m.plan.takesTurns {
 		return turns{}
@@ -40,5 +40,5 @@ func (t turns) had(r int32) bool { return t.cells != nil && t.releases(r) > 0 }
 // due reports whether resource r should go before the chosen one: it has had
 // fewer turns, is as large, and is no busier.
 func (t turns) due(l *ledger, r, chosen int32) bool {
-	return t.releases(r) < t.releases(chosen) && l.capacity(r) == l.capacity(chosen) && l.room(r) >= l.room(chosen)
+	return t.releases(r) < t.releases(chosen) && l.wholeCapacity(r) == l.wholeCapacity(chosen) && l.room(r) >= l.room(chosen)
 }

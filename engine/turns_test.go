@@ -123,39 +123,6 @@ func TestTurnsCostNoAssignments(t *testing.T) {
 	})
 }
 
-// A worker of the first release reads a marked plan as an unmarked one.
-func TestWorkersWithAndWithoutTurnsShareAMarket(t *testing.T) {
-	c := seededCase(1, 12, 30, 10)
-	c.capacity = slices.Repeat([]int64{4}, 12)
-	for _, policy := range []Policy{Adaptive, Guarded, Structured} {
-		unmarked := c.plan(t, policy, 1)
-		unmarked.takesTurns = false
-		workers := []*Market{NewMarket(c.plan(t, policy, 1)), NewMarket(unmarked)}
-		random := rand.New(rand.NewPCG(1, 2))
-		var open []Share
-		for range 3000 {
-			w := random.IntN(2)
-			workers[w].Begin()
-			open = decideSet(workers[w], novelSet(random, 12)[:5]...).AppendCharges(open)
-			if len(open) > 44+random.IntN(4) {
-				workers[w].Release(open[0])
-				open = open[1:]
-			}
-			mustApply(t, workers[1-w], workers[w].AppendChanges(nil))
-			workers[w].Commit()
-			var held [12]int64
-			for _, charge := range open {
-				held[charge.Resource]++
-			}
-			for r, units := range held {
-				if used := workers[1-w].Used(int32(r)).Units; units > 4 || used != units {
-					t.Fatalf("%s: resource %d holds %d of 4, and is said to hold %d", policy, r, units, used)
-				}
-			}
-		}
-	}
-}
-
 // Each .run file was written by the first release's engine: a plan, and what it
 // decided on a stream with many ties and releases. They are never written again.
 func TestFormat1PlansDecideAsTheyDid(t *testing.T) {

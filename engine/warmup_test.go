@@ -17,7 +17,7 @@ func TestWarmingUpChangesNothingButPrices(t *testing.T) {
 			prices := p.WarmUp(func(earlier *Market) {
 				for r := range int32(len(c.capacity)) {
 					earlier.SetUsed(r, Amount{Units: rapid.Int64Range(0, 7).Draw(t, "used")})
-					earlier.SetCapacity(r, rapid.Int64Range(0, 7).Draw(t, "capacity"))
+					earlier.SetCapacity(r, Amount{Units: rapid.Int64Range(0, 7).Draw(t, "capacity")})
 					earlier.SetPaused(r, rapid.Bool().Draw(t, "paused"))
 				}
 			})
@@ -29,7 +29,7 @@ func TestWarmingUpChangesNothingButPrices(t *testing.T) {
 			mustApply(t, warm, prices)
 			for r := range int32(len(c.capacity)) {
 				if warm.Used(r) != cold.Used(r) || warm.Capacity(r) != cold.Capacity(r) || warm.Paused(r) || warm.Held(r) != cold.Held(r) {
-					t.Fatalf("resource %d has %v of %d used, %g held, paused %t", r, warm.Used(r), warm.Capacity(r), warm.Held(r), warm.Paused(r))
+					t.Fatalf("resource %d has %v of %d used, %g held, paused %t", r, warm.Used(r), warm.Capacity(r).Units, warm.Held(r), warm.Paused(r))
 				}
 			}
 			if arrivals, _ := warm.Counts(); arrivals != 0 {

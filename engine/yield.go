@@ -20,7 +20,7 @@ func (p yieldPlan) start(m *Market) decider {
 	}
 	y.board = p.NewBoard(&m.cells, yield.Ledger{
 		Room:     func(r int32) float64 { return m.ledger.left(r).Float64() },
-		Capacity: func(r int32) float64 { return m.ledger.exactCapacity(r).Float64() },
+		Capacity: func(r int32) float64 { return m.ledger.capacity(r).Float64() },
 	})
 	y.turns = turns{cells: &m.cells, releasesAt: y.board.End()}
 	return y
@@ -163,7 +163,7 @@ func (y *yielder) consider(r int32, offer Offer, time int64) candidate {
 // prepare fills in an ask from the ledger. To return one would cost a copy for every offer.
 func (y *yielder) prepare(ask *yield.Ask, r int32, cost, time int64) {
 	ledger := &y.market.ledger
-	capacity, used := ledger.exactCapacity(r).Float64(), ledger.used(r).Float64()
+	capacity, used := ledger.capacity(r).Float64(), ledger.used(r).Float64()
 	ask.Resource = r
 	ask.Room = capacity - used
 	ask.Cost = units(cost)
@@ -188,7 +188,7 @@ func (y *yielder) price(candidates []candidate, asks []yield.Ask, time int64) {
 		c.tier, c.passes = 0, false
 		if m.plan.catalog.hasTiers {
 			c.tier = m.plan.catalog.terms[r].Priority
-			c.passes = !c.pays && y.board.OnCourse(r, m.Used(r).Float64(), m.ExactCapacity(r).Float64())
+			c.passes = !c.pays && y.board.OnCourse(r, m.Used(r).Float64(), m.Capacity(r).Float64())
 		}
 	}
 }
@@ -207,8 +207,8 @@ func (y *yielder) better(a, b *candidate) bool {
 		return a.surplus > b.surplus
 	}
 	m := y.market
-	fillA := m.Used(a.resource).Float64() * m.ExactCapacity(b.resource).Float64()
-	fillB := m.Used(b.resource).Float64() * m.ExactCapacity(a.resource).Float64()
+	fillA := m.Used(a.resource).Float64() * m.Capacity(b.resource).Float64()
+	fillB := m.Used(b.resource).Float64() * m.Capacity(a.resource).Float64()
 	if fillA != fillB {
 		return fillA < fillB
 	}
@@ -226,7 +226,7 @@ func (y *yielder) held(r int32) float64 {
 
 // Prices read the ledger, so a change to it needs no answer. But Adaptive knows only whole units.
 func (y *yielder) adjusted(r int32, _ int64) {
-	if y.counting() && y.market.ExactCapacity(r).Nanos != 0 {
+	if y.counting() && y.market.Capacity(r).Nanos != 0 {
 		y.market.cells.Set(y.mixedAt, 1)
 	}
 }

@@ -101,7 +101,7 @@ func TestYieldFollowsACapacityChange(t *testing.T) {
 	day := auction(2, 2000, 1, 1, 10)
 	for _, capacity := range []int{200, 1500} {
 		m := NewMarket(planDay(t, catalogOf(t, plainStock(500)), auction(1, 2000, 1, 1, 10)))
-		m.SetCapacity(0, int64(capacity))
+		m.SetCapacity(0, Amount{Units: int64(capacity)})
 		if ratio := earn(m, day) / bestWithHindsight(day, capacity); ratio < 0.98 {
 			t.Errorf("capacity %d: %.4f of the best", capacity, ratio)
 		}
@@ -214,8 +214,8 @@ func TestYieldCountsAsAdaptiveDoesUntilValuesCome(t *testing.T) {
 			t.Fatalf("%v went to %d, want %d", set, got.Resource, want.Resource)
 		}
 	}
-	m.SetCapacity(0, 1e6)
-	m.SetCapacity(1, 1e6)
+	m.SetCapacity(0, Amount{Units: 1e6})
+	m.SetCapacity(1, Amount{Units: 1e6})
 	for r := range int32(2) {
 		a := order(1, 1, 1, 0, 1)
 		a.Offers[r].Value = 50 * Unit

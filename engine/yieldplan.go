@@ -46,7 +46,7 @@ func (p *Plan) room(r int32) Amount {
 }
 
 func readYield(p *Plan, r *wire.Reader) policyPlan {
-	return newYieldPlan(p, yield.ReadPlan(r, p.yieldResources(), p.startShare(), p.format == termsFormat))
+	return newYieldPlan(p, yield.ReadPlan(r, p.yieldResources(), p.startShare(), p.format == 2))
 }
 
 // share returns how much of the period has passed at a time, which may lie
@@ -100,6 +100,11 @@ func (p yieldPlan) expectedValue() float64 { return p.Value }
 // closedGap is the largest gap at which the plan's figures count as those of its linear program.
 const closedGap = 0.01
 
-func (p yieldPlan) convergence() (float64, bool) { return p.Gap, p.Gap <= closedGap }
+func (p yieldPlan) convergence() (gap float64, converged, known bool) {
+	if !p.HasGap() {
+		return 0, false, false
+	}
+	return p.Gap, p.Gap <= closedGap, true
+}
 
 func (p yieldPlan) price(r int32) float64 { return p.Prices[r] }

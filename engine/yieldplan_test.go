@@ -52,7 +52,7 @@ func TestPlansMeetTheirDualBound(t *testing.T) {
 
 func TestAPlanInThePeriodTakesWhatIsLeft(t *testing.T) {
 	day := slices.Concat(orders(100, 0, 12, 9, 0), auction(1, 200, 1, 1, 4)[100:])
-	config := PlanConfig{Start: dayStart, End: dayEnd, Now: dayStart.Add(12 * time.Hour), Available: []int64{30}}
+	config := PlanConfig{Start: dayStart, End: dayEnd, Now: dayStart.Add(12 * time.Hour), Left: []Amount{{Units: 30}}}
 	p, err := NewPlan(catalogOf(t, plainStock(130)), forecastOf(day), config)
 	if err != nil {
 		t.Fatal(err)
@@ -110,7 +110,7 @@ func drawValuedStep(t *rapid.T, p *Plan) func(*Market) Decision {
 		case 0:
 			m.SetPaused(r, n%2 == 1)
 		case 1:
-			m.SetExactCapacity(r, Amount{n, n})
+			m.SetCapacity(r, Amount{n, n})
 		case 2:
 			m.Release(Share{r, n * Unit / 4})
 		default:

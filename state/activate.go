@@ -52,9 +52,7 @@ type Room struct {
 	Unchanged bool
 	// MidPeriod means that the period has a plan already.
 	MidPeriod bool
-	// Available is each resource's capacity left, or nil if all is left.
-	Available []int64
-	// Left is Available with its decimals, for a catalog with terms.
+	// Left is each resource's capacity left, or nil if all is left.
 	Left []engine.Amount
 	// Clock is the time that the period has reached, as engine.Market.Clock gives it.
 	Clock int64
@@ -193,7 +191,7 @@ func (try *attempt) activate(ctx context.Context, fresh *engine.Market, ref plan
 	h.EarlyReleases = h.EarlyReleases || ref.RememberEarly
 	h.IDs.Window = cmp.Or(a.IDWindow, h.IDs.Window)
 	// The format never falls: remembered and pending decisions outlive their plan.
-	if plan.Format() > plainFormat || ref.RefuseLate || ref.RememberEarly {
+	if plan.Policy().Valued() || plan.Catalog().HasTerms() || ref.RefuseLate || ref.RememberEarly {
 		h.Format = max(h.Format, termsFormat)
 	}
 

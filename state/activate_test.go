@@ -24,7 +24,7 @@ func TestPlanningAgainKeepsWhatWasUsed(t *testing.T) {
 	equal(t, "retired", usage(t, store, "m")["a"], Usage{ID: "a", Used: engine.Amount{Units: 3}, Retired: true})
 	room, err := m.Room(t.Context(), catalogOf(t, b, a), Activation{Period: "p"})
 	testrig.Check(t, err)
-	equal(t, "room", room, Room{MidPeriod: true, Available: []int64{5, 2}})
+	equal(t, "room", room, Room{MidPeriod: true, Left: []engine.Amount{{Units: 5}, {Units: 2}}})
 	activate(t, store.Market("m"), plainPlan(t, b, a), Activation{Period: "p"})
 	second := f.send(t, m, arrivals("second", 4, "a")...)
 	equal(t, "assigned", assigned(second), 2)

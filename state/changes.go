@@ -125,7 +125,7 @@ func (c Change) applyTo(market *engine.Market) bool {
 	switch {
 	case !ok:
 	case c.Kind == KindCapacity:
-		market.SetExactCapacity(r, c.ExactCapacity())
+		market.SetCapacity(r, c.ExactCapacity())
 	case c.isPauseOrResume():
 		market.SetPaused(r, c.Kind == KindPause)
 	}

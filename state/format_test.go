@@ -30,7 +30,7 @@ func TestStoreFixture(t *testing.T) {
 	activate(t, m, plainPlan(t, a, gone), Activation{Period: "p"})
 	delivery{source: "s", asks: append(arrivals("w", 2, "a"), ask{"g", []string{"gone"}})}.to(t, m)
 	new(feed).send(t, m, arrivals("refused", blockEntries, "none")...) // closes a block
-	plan, err := engine.NewPlan(catalogOf(t, a, b), &engine.Forecast{}, engine.PlanConfig{Policy: engine.Waterfill, Available: []int64{2, 2}})
+	plan, err := engine.NewPlan(catalogOf(t, a, b), &engine.Forecast{}, engine.PlanConfig{Policy: engine.Waterfill, Left: []engine.Amount{{Units: 2}, {Units: 2}}})
 	testrig.Check(t, err)
 	activate(t, m, plan, Activation{Period: "p"})
 	fixtureBatch.to(t, m)

@@ -74,12 +74,12 @@ func (h *handover) continuePeriod(old *engine.Market, catalog *engine.Catalog, d
 		id := catalog.Resource(r).ID
 		o, known := before.Index([]byte(id))
 		if known && h.capacities[r] == before.Capacity(o) {
-			h.capacities[r] = old.ExactCapacity(o)
+			h.capacities[r] = old.Capacity(o)
 		}
 		if !decimals {
 			h.capacities[r].Nanos = 0
 		}
-		if !known || h.capacities[r] != old.ExactCapacity(o) {
+		if !known || h.capacities[r] != old.Capacity(o) {
 			h.changes = append(h.changes, capacityChange(id, h.capacities[r]))
 		}
 	}
@@ -88,23 +88,18 @@ func (h *handover) continuePeriod(old *engine.Market, catalog *engine.Catalog, d
 // room is the capacity that a plan can count on. A paused resource offers none.
 func (h *handover) room(catalog *engine.Catalog) Room {
 	left := make([]engine.Amount, len(h.accounts))
-	whole := make([]int64, len(h.accounts))
 	all := true
 	for r, a := range h.accounts {
 		if !a.Paused {
 			left[r] = h.capacities[r].Minus(a.used())
 		}
-		whole[r] = left[r].Units
 		all = all && left[r] == catalog.Capacity(int32(r))
 	}
 	room := Room{Clock: h.clock}
 	if all {
 		return room
 	}
-	room.Available = whole
-	if catalog.HasTerms() {
-		room.Left = left
-	}
+	room.Left = left
 	return room
 }
 
@@ -113,8 +108,8 @@ func (h *handover) applyTo(market *engine.Market) {
 	market.SetClock(h.clock)
 	for i, a := range h.accounts {
 		r := int32(i)
-		if market.ExactCapacity(r) != h.capacities[r] {
-			market.SetExactCapacity(r, h.capacities[r])
+		if market.Capacity(r) != h.capacities[r] {
+			market.SetCapacity(r, h.capacities[r])
 		}
 		if market.Used(r) != a.used() {
 			market.SetUsed(r, a.used())

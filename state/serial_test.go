@@ -102,7 +102,7 @@ func compareWithNaive(t *testing.T, store *Store, random *rand.Rand, policy engi
 			testrig.Check(t, workers[w].Pause(t.Context(), noon, paused, plan.Catalog().Resource(r).ID))
 		case 1:
 			capacity := random.Int64N(12)
-			model.cells.SetCapacity(r, capacity)
+			model.cells.SetCapacity(r, engine.Amount{Units: capacity})
 			testrig.Check(t, workers[w].SetCapacity(t.Context(), noon, plan.Catalog().Resource(r).ID, capacity))
 		}
 

@@ -75,7 +75,7 @@ func usagesOf(market *engine.Market) []Usage {
 	usages := make([]Usage, catalog.Len())
 	for r := range int32(catalog.Len()) {
 		prospect, _ := market.Prospect(r)
-		usages[r] = Usage{ID: catalog.Resource(r).ID, Capacity: market.Capacity(r), ExactCapacity: market.ExactCapacity(r),
+		usages[r] = Usage{ID: catalog.Resource(r).ID, Capacity: market.Capacity(r).Units, ExactCapacity: market.Capacity(r),
 			Used: market.Used(r), Paused: market.Paused(r), Held: market.Held(r), Surprises: market.Surprises(r),
 			Terms: catalog.Terms(r), Prospect: prospect}
 	}

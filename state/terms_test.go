@@ -58,7 +58,7 @@ func TestMoneyIsExactAcrossPlansAndReleases(t *testing.T) {
 	next := budgetPlan(t, engine.Yield, "a", 30)
 	room, err := m.Room(t.Context(), next.Catalog(), Activation{Period: "p"})
 	testrig.Check(t, err)
-	equal(t, "room", room, Room{MidPeriod: true, Available: []int64{1}, Left: []engine.Amount{cents(145)}, Clock: noon.UnixNano()})
+	equal(t, "room", room, Room{MidPeriod: true, Left: []engine.Amount{cents(145)}, Clock: noon.UnixNano()})
 	activate(t, m, next, Activation{Period: "p"})
 	r := report(t, store)
 	equal(t, "after a plan", []any{r.Resources[0].ExactCapacity, r.Resources[0].Used, r.Clock}, []any{cents(175), cents(30), noon})

@@ -14,7 +14,7 @@ import (
 type market interface {
 	Decide(engine.Arrival) engine.Decision
 	Release(engine.Share)
-	SetExactCapacity(r int32, capacity engine.Amount)
+	SetCapacity(r int32, capacity engine.Amount)
 	SetPaused(r int32, paused bool)
 }
 
@@ -97,6 +97,6 @@ func (r *recording) Decide(engine.Arrival) engine.Decision {
 	return decision
 }
 
-func (*recording) Release(engine.Share)                  {}
-func (*recording) SetExactCapacity(int32, engine.Amount) {}
-func (*recording) SetPaused(int32, bool)                 {}
+func (*recording) Release(engine.Share)             {}
+func (*recording) SetCapacity(int32, engine.Amount) {}
+func (*recording) SetPaused(int32, bool)            {}

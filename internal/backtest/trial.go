@@ -99,7 +99,7 @@ func (t *trial) apply(change Change) {
 	case message.ChangePause, message.ChangeResume:
 		t.market.SetPaused(change.Resource, change.Kind == message.ChangePause)
 	case message.ChangeCapacity:
-		t.market.SetExactCapacity(change.Resource, change.Capacity)
+		t.market.SetCapacity(change.Resource, change.Capacity)
 	}
 }
 

@@ -131,6 +131,9 @@ func (p *Plan) report(j *job) {
 	}
 }
 
+// HasGap reports whether Gap is known. Format 2 did not store it.
+func (p *Plan) HasGap() bool { return !p.format2 }
+
 // SampledRows returns how many rows a new plan has kept of a forecast that was too large, or else 0.
 func (p *Plan) SampledRows() int {
 	if !p.model.table.sampled {
@@ -169,16 +172,14 @@ func (p *Plan) NewBoard(store *cells.Store, ledger Ledger) *Board {
 	return b
 }
 
-// Write stores the plan for ReadPlan.
+// Write stores the plan for ReadPlan, in the newest format.
 func (p *Plan) Write(w *wire.Writer) {
 	p.model.table.write(w)
 	w.Ints(p.opening)
 	w.Float(p.Value)
 	w.Floats(p.Uses)
 	w.Floats(p.Prices)
-	if !p.format2 {
-		w.Float(p.Gap)
-	}
+	w.Float(p.Gap)
 }
 
 // ReadPlan reads a plan that was made for these resources and this start. It

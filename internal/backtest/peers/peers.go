@@ -150,8 +150,8 @@ func (p *Peer) Release(s engine.Share) {
 // Used returns how much of r is spent.
 func (p *Peer) Used(r int32) engine.Amount { return p.gate.Used(r) }
 
-// SetExactCapacity changes r's capacity from the next arrival on.
-func (p *Peer) SetExactCapacity(r int32, capacity engine.Amount) { p.gate.SetCapacity(r, capacity) }
+// SetCapacity changes r's capacity from the next arrival on.
+func (p *Peer) SetCapacity(r int32, capacity engine.Amount) { p.gate.SetCapacity(r, capacity) }
 
 // SetPaused stops or resumes assignments to r.
 func (p *Peer) SetPaused(r int32, paused bool) { p.gate.SetPaused(r, paused) }

@@ -60,7 +60,7 @@ func TestPeersAssignExactlyWhenThereIsRoom(t *testing.T) {
 				switch n := rapid.Int64Range(0, 20).Draw(t, "change"); {
 				case n < 4:
 					capacity[r] = n
-					p.SetExactCapacity(r, engine.Amount{Units: n})
+					p.SetCapacity(r, engine.Amount{Units: n})
 				case n < 6:
 					paused[r] = n == 4
 					p.SetPaused(r, n == 4)

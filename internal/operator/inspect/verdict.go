@@ -70,7 +70,7 @@ func (j *judge) weigh(v *Verdict, r int32, offer engine.Offer) {
 	}
 	reason, price := j.alone(r, offer)
 	terms := j.catalog.Terms(r)
-	used, capacity := j.market.Used(r), j.market.ExactCapacity(r)
+	used, capacity := j.market.Used(r), j.market.Capacity(r)
 	switch reason {
 	case engine.OutOfFlight:
 		v.say(reason.String(), "its flight is%s%s", date(" from ", terms.Start), date(" until ", terms.End))

@@ -136,7 +136,7 @@ func (j *Job) plan(room state.Room) (plan *engine.Plan, err error) {
 	defer bar.Done()
 	forecast := j.forecast
 	config := engine.PlanConfig{Policy: j.policy, Seed: cli.Seed(j.flags.Seed), Start: j.period.start, End: j.period.end,
-		Available: room.Available, Left: room.Left, Progress: bar.Set}
+		Left: room.Left, Progress: bar.Set}
 	switch {
 	case !room.MidPeriod:
 	case j.policy.Valued():
@@ -160,10 +160,11 @@ func (j *Job) plan(room state.Room) (plan *engine.Plan, err error) {
 
 // reached returns the time that a running period has come to. Under a backlog, more
 // is still to come than the time of day says. But a market's clock that is ahead of
-// the time of day was put there by wild times.
+// the time of day was put there by wild times, and without terms it follows only
+// the arrivals that state a time.
 func (j *Job) reached(room state.Room) time.Time {
 	clock := time.Unix(0, room.Clock)
-	if room.Clock == 0 || j.now.After(j.period.start) && j.now.Before(clock) {
+	if room.Clock == 0 || !j.catalog.HasTerms() || j.now.After(j.period.start) && j.now.Before(clock) {
 		return j.now
 	}
 	return clock

@@ -94,7 +94,7 @@ func expectedCounts(catalog *engine.Catalog, forecast *engine.Forecast) ([]int64
 		return counts, nil
 	}
 	// Every plan rounds alike, and one with no capacity has nothing else to do.
-	plan, err := engine.NewPlan(catalog, forecast, engine.PlanConfig{Policy: engine.Agnostic, Available: make([]int64, catalog.Len())})
+	plan, err := engine.NewPlan(catalog, forecast, engine.PlanConfig{Policy: engine.Agnostic, Left: make([]engine.Amount, catalog.Len())})
 	if err != nil {
 		return nil, err
 	}

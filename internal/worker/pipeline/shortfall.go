@@ -62,7 +62,7 @@ func fallingShort(market *engine.Market) (ids []string) {
 			continue
 		}
 		prospect, known := market.Prospect(r)
-		if known && prospect.Expected < deliveredShare*market.ExactCapacity(r).Float64() {
+		if known && prospect.Expected < deliveredShare*market.Capacity(r).Float64() {
 			ids = append(ids, catalog.Resource(r).ID)
 		}
 	}

@@ -1,0 +1,40 @@
+package engine
+
+// A TermsMode says what a market makes of the sizes, values and attributes in its
+// messages. The engine stores it with a plan, for whoever turns messages into
+// arrivals. To the engine, a market without terms is one whose costs and values are 1.
+type TermsMode uint8
+
+// The modes. Their values are stored.
+const (
+	// TermsUnstated is the mode of a plan without terms from before format 3. Its
+	// market ignores those fields, though no operator asked for that.
+	TermsUnstated TermsMode = iota
+	// TermsUsed makes them count.
+	TermsUsed
+	// TermsUnused means that none were found when the plan was made. A message
+	// that would cost other than 1 is then a mistake, and must not be charged 1.
+	TermsUnused
+	// TermsIgnored means that the operator has turned them off.
+	TermsIgnored
+)
+
+// TermsMode returns the catalog's mode. NewCatalog gives TermsUnused, and
+// NewCatalogWithTerms gives TermsUsed.
+func (c *Catalog) TermsMode() TermsMode { return c.mode }
+
+// HasTerms reports whether the catalog's mode is TermsUsed.
+func (c *Catalog) HasTerms() bool { return c.mode == TermsUsed }
+
+// WithTermsMode returns the catalog in another mode. Any but TermsUsed drops the
+// resources' terms, the decimals of their capacities included.
+func (c *Catalog) WithTermsMode(mode TermsMode) *Catalog {
+	other := *c
+	other.mode = mode
+	if mode != TermsUsed {
+		other.terms = nil
+		other.hasFlights = false
+		other.hasTiers = false
+	}
+	return &other
+}
