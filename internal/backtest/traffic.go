@@ -74,7 +74,7 @@ func NewAuditedTraffic(trace *history.Trace, p *Production) *Traffic {
 
 func (t *Traffic) count() {
 	t.skipped = t.trace.Skipped
-	if t.catalog.HasTerms() {
+	if t.catalog.HasTerms() || t.trace.HasTerms() {
 		t.resolveArrivals()
 	} else {
 		t.resolveTypes()
@@ -91,7 +91,7 @@ func (t *Traffic) count() {
 	}
 }
 
-// resolveTypes serves a catalog without terms, to which all arrivals of a type are alike.
+// resolveTypes serves where nothing has terms, so that all arrivals of a type are alike.
 func (t *Traffic) resolveTypes() {
 	counts := make([]int64, t.trace.Types.Len())
 	for _, event := range t.events {
@@ -135,7 +135,7 @@ func (t *Traffic) resolveArrivals() {
 			dropped[i] = true
 			continue
 		}
-		t.costly[i] = !named.CostsOne()
+		t.costly[i] = t.catalog.HasTerms() && !named.CostsOne()
 		if t.turnedAway(i) != 0 {
 			continue
 		}

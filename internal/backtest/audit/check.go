@@ -8,6 +8,8 @@ import (
 	"earmark/engine"
 	"earmark/internal/backtest"
 	"earmark/internal/format/message"
+	"earmark/internal/rules/resolve"
+	"earmark/internal/traffic/history"
 )
 
 // Config narrows an audit.
@@ -34,6 +36,9 @@ type checker struct {
 	report    Report
 	ofArrival []answers
 	ofOther   []answers
+
+	reader   *history.Reader
+	resolver resolve.Resolver
 }
 
 // Check audits the ledger, and returns the scored period as production lived it.
@@ -46,6 +51,7 @@ func (l *Ledger) Check(config Config) (*Report, *backtest.Production, error) {
 		return nil, nil, fmt.Errorf("the decisions of market %q have costs and values: audit them with --terms", l.trace.Market)
 	}
 	c := &checker{Ledger: l, Config: config, only: only, ofArrival: make([]answers, l.trace.Len()), ofOther: make([]answers, l.strangers.Len())}
+	c.reader = l.trace.NewReader()
 	c.report = Report{Periods: []string{}, Unreadable: l.unreadable, Repeats: int64(l.order())}
 	c.scored = only
 	if config.Period == "" {

@@ -146,12 +146,13 @@ func (g *growingCatalog) number(r int32) int32 {
 // finish gives the added resources the default terms, since theirs are not published.
 func (g *growingCatalog) finish() (*engine.Catalog, error) {
 	given := g.ledger.catalog
-	if !given.HasTerms() {
-		return engine.NewCatalog(g.resources)
-	}
 	terms := slices.Repeat([]engine.Terms{engine.DefaultTerms()}, len(g.resources))
 	for r := range int32(given.Len()) {
 		terms[r] = given.Terms(r)
 	}
-	return engine.NewCatalogWithTerms(g.resources, terms)
+	grown, err := engine.NewCatalogWithTerms(g.resources, terms)
+	if err != nil {
+		return nil, err
+	}
+	return grown.WithTermsMode(given.TermsMode()), nil
 }

@@ -5,8 +5,6 @@ import (
 	"slices"
 
 	"earmark/engine"
-	"earmark/internal/rules/resolve"
-	"earmark/internal/traffic/history"
 )
 
 // countingReasons are given only by policies that count arrivals.
@@ -17,26 +15,21 @@ var countingReasons = []engine.Reason{
 // A termsChecker holds assignments to the rules, flights, amounts and pacing of the resources file.
 type termsChecker struct {
 	*checker
-	reader   *history.Reader
-	resolver resolve.Resolver
 	// clock is the latest time that two arrivals in a row have reached in the scored period.
 	clock, lastTime int64
 }
 
 func newTermsChecker(c *checker) *termsChecker {
 	c.report.Mischarged, c.report.AheadOfPace = new(Fault), new(Fault)
-	return &termsChecker{checker: c, reader: c.trace.NewReader()}
+	return &termsChecker{checker: c}
 }
 
 // isDeadLetter reports whether production was right to leave an arrival undecided.
 func (c *checker) isDeadLetter(arrival int32) bool {
-	if c.terms == nil {
-		return false
-	}
-	named := c.terms.reader.Arrival(arrival)
-	c.terms.resolver.Reset()
-	_, err := c.terms.resolver.Resolve(c.catalog, named)
-	return err != nil || c.counted && !named.CostsOne()
+	named := c.reader.Arrival(arrival)
+	c.resolver.Reset()
+	_, err := c.resolver.Resolve(c.catalog, named)
+	return err != nil || c.catalog.HasTerms() && c.counted && !named.CostsOne()
 }
 
 // check takes an arrival's decision, after the accounts have been charged for it.

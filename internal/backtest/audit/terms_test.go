@@ -26,7 +26,7 @@ func must[T any](value T, err error) T {
 }
 
 func traceOf(messages ...string) *history.Trace {
-	trace, decoder := history.NewTrace("default"), message.Decoder{Terms: true}
+	trace, decoder := history.NewTrace("default"), message.Decoder{}
 	for _, text := range messages {
 		if err := trace.Add(must(decoder.Decode([]byte(text)))); err != nil {
 			panic(err)

@@ -81,14 +81,10 @@ func (w *Workload) withCapacities(distortion string, change func(engine.Amount) 
 		terms[r] = w.catalog.Terms(r)
 		terms[r].Fraction = capacity.Nanos
 	}
-	var err error
-	if w.catalog.HasTerms() {
-		other.catalog, err = engine.NewCatalogWithTerms(resources, terms)
-	} else {
-		other.catalog, err = engine.NewCatalog(resources)
-	}
+	changed, err := engine.NewCatalogWithTerms(resources, terms)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", other.name, err)
 	}
+	other.catalog = changed.WithTermsMode(w.catalog.TermsMode())
 	return other, nil
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"earmark/engine"
 	"earmark/internal/format/message"
 )
 
@@ -46,6 +47,26 @@ func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
 	return joiner.finish()
 }
 
+// Admit refuses an arrival that a market would, and drops the terms that it would ignore.
+func (r Reader) Admit(a *message.Arrival) error {
+	if r.Terms {
+		return a.Check(engine.TermsUsed)
+	}
+	err := a.Check(engine.TermsUnstated)
+	a.DropTerms()
+	return err
+}
+
+// checkIDs reports why a row has no usable list of plain ids, if it has none.
+func checkIDs(row *record) error {
+	if err := row.CheckList(); err != nil {
+		return err
+	}
+	var arrival message.Arrival
+	arrival.FillBody(row.Object)
+	return arrival.Check(engine.TermsUnstated)
+}
+
 // An arrivalReader gives each record its meaning as a message.
 type arrivalReader struct {
 	file          *table
@@ -60,7 +81,10 @@ type arrivalReader struct {
 
 func (r *arrivalReader) read(row *record) error {
 	a, terms := &r.arrival, r.file.reader.Terms
-	if err := a.Fill(row.Object, terms); err != nil {
+	if err := a.Fill(row.Object); err != nil {
+		return err
+	}
+	if err := r.file.reader.Admit(a); err != nil {
 		return err
 	}
 	r.file.noteUnlisted(a)

@@ -88,7 +88,7 @@ func (r Reader) readTypes(path string, routes *router, builders []*forecastBuild
 		if err != nil {
 			return err
 		}
-		if err := row.CheckEligible(); err != nil {
+		if err := checkIDs(row); err != nil {
 			return err
 		}
 		count, settled, err := counts.read(row.number)

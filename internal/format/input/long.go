@@ -122,7 +122,7 @@ func (j *joiner) message(row int32) []byte {
 
 // release passes on the held rows as they came.
 func (j *joiner) release() error {
-	decoder := message.Decoder{Terms: j.file.reader.Terms}
+	var decoder message.Decoder
 	for row := range int32(len(j.rows)) {
 		if err := j.pass(&decoder, row); err != nil {
 			return err
@@ -171,8 +171,7 @@ func (j *joiner) finish() error {
 		return j.release()
 	}
 	j.latest = nil
-	terms := j.file.reader.Terms
-	g := gatherer{joiner: j, first: message.Decoder{Terms: terms}, other: message.Decoder{Terms: terms}, listedBy: make([]int32, len(j.resources))}
+	g := gatherer{joiner: j, listedBy: make([]int32, len(j.resources))}
 	arrivals := 0
 	for row := range int32(len(j.rows)) {
 		if j.rows[row].follows {

@@ -52,7 +52,8 @@ func (r Reader) forecastRows(path string, routes *router, use func(markets []int
 		if err := row.CheckList(); err != nil {
 			return err
 		}
-		if err := arrival.FillBody(row.Object, true); err != nil {
+		arrival.FillBody(row.Object)
+		if err := arrival.Check(engine.TermsUsed); err != nil {
 			return err
 		}
 		file.noteUnlisted(&arrival)
@@ -97,7 +98,7 @@ func readHistory(history *draft.Span, fromField, toField message.Value) (err err
 func postponeRow(counts *numberColumn, count message.Value, line int, row ForecastRow, use func(ForecastRow) error) {
 	kept := append(row.Arrival.AppendBody([]byte(`{"id":0`)), '}')
 	counts.postpone(count, line, func(n float64) error {
-		arrival, err := (&message.Decoder{Terms: true}).Decode(kept)
+		arrival, err := new(message.Decoder).Decode(kept)
 		if err != nil {
 			return err
 		}

@@ -16,7 +16,7 @@ func (r Reader) Sets(path string, limit int) ([][]string, error) {
 	}
 	var sets [][]string
 	err = file.each(func(row *record) error {
-		if err := row.CheckEligible(); err != nil {
+		if err := checkIDs(row); err != nil {
 			return file.here(err)
 		}
 		if len(sets) == limit {

@@ -18,7 +18,7 @@ type Arrival struct {
 	// Recorded is its record's timestamp, where a replay has read it from a topic.
 	Recorded time.Time
 
-	// The rest is read only for a market with terms.
+	// The rest are its terms. What a market makes of them depends on its mode: see Check.
 
 	// Unlisted means that there is no eligible list, so every resource is a candidate.
 	Unlisted    bool
@@ -27,30 +27,21 @@ type Arrival struct {
 	Offers []Offer
 	// Attributes have distinct names.
 	Attributes []targeting.Attribute
+
+	flaw       *flaw // nil if all its terms could be read
+	firstOffer int   // as in Object
+	otherCost  bool  // it has a numeric cost of its own, other than 1
 }
 
 var defaultMarket = []byte(DefaultMarket)
 
-// Decode reads an arrival or a release. The result is valid until the next
-// call, except that ID and Market stay valid for as long as data does.
+// Decode reads an arrival or a release, and refuses only what no market would
+// accept. The result is valid until the next call, except that ID and Market stay
+// valid for as long as data does.
 func (d *Decoder) Decode(data []byte) (*Arrival, error) {
-	a, err := d.DecodeEnvelope(data)
-	if err == nil {
-		err = d.DecodeBody(d.Terms)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return a, nil
-}
-
-// DecodeEnvelope is the first half of Decode, for a caller that cannot know
-// whether terms apply until it has the market. It reads the kind, id, market and
-// time, and refuses what no market would accept.
-func (d *Decoder) DecodeEnvelope(data []byte) (*Arrival, error) {
 	object, err := d.Object(data)
 	if err == nil {
-		err = d.arrival.fillEnvelope(object)
+		err = d.arrival.Fill(object)
 	}
 	if err != nil {
 		return nil, err
@@ -58,22 +49,12 @@ func (d *Decoder) DecodeEnvelope(data []byte) (*Arrival, error) {
 	return &d.arrival, nil
 }
 
-// DecodeBody completes the arrival that DecodeEnvelope last returned.
-func (d *Decoder) DecodeBody(terms bool) error { return d.arrival.FillBody(&d.object, terms) }
-
-// Others returns the fields of the latest message that mean nothing without terms.
+// Others returns the fields of the latest message beside its id, market, kind, time and list.
 func (d *Decoder) Others() []RawField { return d.object.Others }
 
 // Fill checks an object's fields and makes a the arrival that they describe.
 // It is valid for as long as the object is.
-func (a *Arrival) Fill(o *Object, terms bool) error {
-	if err := a.fillEnvelope(o); err != nil {
-		return err
-	}
-	return a.FillBody(o, terms)
-}
-
-func (a *Arrival) fillEnvelope(o *Object) (err error) {
+func (a *Arrival) Fill(o *Object) (err error) {
 	*a = Arrival{} // a literal with fields would be built first, and then copied
 	a.ID = o.ID.Text
 	a.Market = o.Market.Text
@@ -93,6 +74,7 @@ func (a *Arrival) fillEnvelope(o *Object) (err error) {
 		if err = o.CheckList(); err != nil {
 			return err
 		}
+		a.FillBody(o)
 	}
 	if o.Time.Kind == Other {
 		return errors.New("time is not a string or a number")
@@ -102,20 +84,18 @@ func (a *Arrival) fillEnvelope(o *Object) (err error) {
 }
 
 // FillBody reads what an arrival asks for, from an object that passed CheckList.
-func (a *Arrival) FillBody(o *Object, terms bool) error {
-	switch {
-	case !terms && o.firstOffer > 0:
-		return fmt.Errorf("eligible entry %d is not a string or an integer: an offer %w", o.firstOffer, ErrNeedsTerms)
-	case a.Release:
-		return nil
-	case !terms && o.EligibleKind == Absent && !o.eligibleIsNull: // Go and Java write an empty list as null
-		return fmt.Errorf("eligible is missing (write [] for no resources): an arrival without it %w", ErrNeedsTerms)
-	}
+func (a *Arrival) FillBody(o *Object) {
 	a.Eligible = o.Eligible
-	if !terms {
-		return nil
+	// Go and Java write an empty list as null. To read that as no list would
+	// open every resource to an arrival that none may serve.
+	a.Unlisted = o.EligibleKind == Absent && !o.eligibleIsNull
+	a.firstOffer = o.firstOffer
+	if len(o.Others) > 0 {
+		a.fillFields(o)
 	}
-	return a.fillTerms(o)
+	if len(o.rawOffers)+len(o.offers) > 0 {
+		a.fillOffers(o)
+	}
 }
 
 // Stamp gives an arrival that has no time its record's timestamp, if that is usable.
@@ -147,14 +127,6 @@ func (o *Object) CheckList() error {
 		return errors.New(`eligible is not a list such as ["c1","c2"]`)
 	}
 	return CheckEligible(o.Eligible)
-}
-
-// CheckEligible reports why o has no usable list of plain ids, if it has none.
-func (o *Object) CheckEligible() error {
-	if err := o.CheckList(); err != nil {
-		return err
-	}
-	return new(Arrival).FillBody(o, false)
 }
 
 // AppendJSON appends the message that Decode reads back as a.

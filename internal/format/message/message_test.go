@@ -74,7 +74,7 @@ func TestDecodeAccepts(t *testing.T) {
 func TestDecodeRefuses(t *testing.T) {
 	var d Decoder
 	for message, want := range refused {
-		_, err := d.Decode([]byte(message))
+		_, err := d.decodeFor(engine.TermsUnused, []byte(message))
 		if err == nil || !strings.Contains(err.Error(), want) || (Cause(err) == "empty") != (want == "empty") {
 			t.Errorf("%s: got %v, want %q", message, err, want)
 		}
@@ -130,19 +130,20 @@ func checkDecoder(t interface{ Fatalf(string, ...any) }, data []byte) {
 	if (err == nil && !valid) || (err != nil && valid && strings.Contains(err.Error(), "not valid")) {
 		t.Fatalf("%q: valid is %v, yet the error is %v", data, valid, err)
 	}
-	checkRoundTrip(t, data, false)
-	checkRoundTrip(t, data, true)
+	checkRoundTrip(t, data, engine.TermsIgnored)
+	checkRoundTrip(t, data, engine.TermsUsed)
 }
 
-// describe shows an object, and how markets with and without terms read it.
+// describe shows an object, and how markets in each mode read it.
 func describe(o *Object) string {
-	var plain, withTerms Arrival
-	plainErr, termsErr := plain.Fill(o, false), withTerms.Fill(o, true)
-	return fmt.Sprint(o.ID, o.Market, o.Kind, o.Time, o.EligibleKind, o.Eligible, o.Others, plain, plainErr, withTerms, termsErr)
+	var a Arrival
+	verdicts := []error{a.Fill(o), a.Check(engine.TermsUnstated), a.Check(engine.TermsUsed), a.Check(engine.TermsUnused)}
+	a.flaw = nil // an address, and the verdicts show what it holds
+	return fmt.Sprint(o.ID, o.Market, o.Kind, o.Time, o.EligibleKind, o.Eligible, o.Others, a, verdicts)
 }
 
-func checkRoundTrip(t interface{ Fatalf(string, ...any) }, data []byte, terms bool) {
-	a, err := (&Decoder{Terms: terms}).Decode(data)
+func checkRoundTrip(t interface{ Fatalf(string, ...any) }, data []byte, mode engine.TermsMode) {
+	a, err := new(Decoder).decodeFor(mode, data)
 	if err != nil {
 		return
 	}
@@ -151,7 +152,13 @@ func checkRoundTrip(t interface{ Fatalf(string, ...any) }, data []byte, terms bo
 	if err := json.Unmarshal(encoded, &standard); err != nil || standard.ID != string(a.ID) {
 		t.Fatalf("%q encodes as %q: %v", data, encoded, err)
 	}
-	if again, err := (&Decoder{Terms: terms}).Decode(encoded); err != nil || fmt.Sprint(again) != fmt.Sprint(a) {
+	// These are what a message says and a market with terms does not read.
+	a.otherCost, a.firstOffer = false, 0
+	again, err := new(Decoder).decodeFor(mode, encoded)
+	if err == nil {
+		again.firstOffer = 0
+	}
+	if err != nil || fmt.Sprint(again) != fmt.Sprint(a) {
 		t.Fatalf("%q encodes as %q, which reads back as %v, %v", data, encoded, again, err)
 	}
 }

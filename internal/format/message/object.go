@@ -30,7 +30,7 @@ type Object struct {
 	Eligible               [][]byte
 	// EligibleText is a string or a number in place of the list, which only a file may have.
 	EligibleText []byte
-	// Others includes size, value and attributes, which mean nothing without terms.
+	// Others includes size, value and attributes.
 	Others []RawField
 
 	eligibleIsNull bool
@@ -40,6 +40,7 @@ type Object struct {
 	rawOffers  []rawOffer
 	offers     []Offer
 	attributes attributeReader
+	flaw       flaw
 	lastTime   lastTime
 }
 
@@ -96,8 +97,6 @@ func (o *Object) Field(name []byte) *Value {
 // A Decoder reads messages without allocating for the usual ones. The zero
 // Decoder is ready. It is not safe for concurrent use.
 type Decoder struct {
-	// Terms makes Decode read as a market with terms does.
-	Terms bool
 	// Rename, if set, gives the name under which a field is read.
 	Rename func(name []byte) []byte
 

@@ -1,8 +1,8 @@
 package message
 
 import (
+	"errors"
 	"fmt"
-	"slices"
 
 	"earmark/engine"
 )
@@ -21,6 +21,8 @@ func (t Term) Or(fallback int64) int64 {
 	return fallback
 }
 
+func (t Term) isOne() bool { return t.Or(engine.Unit) == engine.Unit }
+
 // An Offer is what an entry of an eligible list states for its resource.
 type Offer struct{ Cost, Value Term }
 
@@ -30,62 +32,81 @@ type rawOffer struct {
 	cost, value Value
 }
 
-// HasTerms reports whether the arrival says more than a list of ids.
-func (a *Arrival) HasTerms() bool {
-	return a.Unlisted || a.Size.Given || a.Value.Given || a.Offers != nil || len(a.Attributes) > 0
+// A flaw is the first of a message's terms that cannot be read. It is put into
+// words only on demand: to a market without terms, a size such as "XL" may be usual.
+type flaw struct {
+	resource []byte // of the offer, or nil
+	field    string // empty if err says it all
+	text     []byte
+	err      error
 }
 
-// CostsOne reports whether the arrival would take one unit, whoever served it.
-func (a *Arrival) CostsOne() bool {
-	size := a.Size.Or(engine.Unit)
-	if a.Offers == nil {
-		return size == engine.Unit
+func (f *flaw) describe() error {
+	err := f.err
+	switch {
+	case f.field == "":
+	case f.text == nil:
+		err = fmt.Errorf("%s %w", f.field, err)
+	default:
+		err = fmt.Errorf("%s %.40q %w", f.field, f.text, err)
 	}
-	return !slices.ContainsFunc(a.Offers, func(o Offer) bool { return o.Cost.Or(size) != engine.Unit })
-}
-
-func (a *Arrival) fillTerms(o *Object) (err error) {
-	// Go and Java write an empty list as null. To read that as no list would
-	// open every resource to an arrival that none may serve.
-	a.Unlisted = o.EligibleKind == Absent && !o.eligibleIsNull
-	var attributes []byte
-	for _, field := range o.Others {
-		switch string(field.Name) {
-		case "size":
-			a.Size, err = field.term()
-		case "value":
-			a.Value, err = field.term()
-		case "attributes":
-			attributes = field.JSON
-		}
-		if err != nil {
-			return fmt.Errorf("%s %w", field.Name, err)
-		}
-	}
-	if attributes != nil {
-		a.Attributes, err = o.attributes.read(attributes)
-	}
-	if err == nil && len(o.rawOffers)+len(o.offers) > 0 {
-		a.Offers, err = o.readOffers()
+	if f.resource != nil {
+		err = fmt.Errorf("the offer for %.80q: %w", f.resource, err)
 	}
 	return err
 }
 
-func (o *Object) readOffers() (_ []Offer, err error) {
+// noteFlaw keeps the first flaw in the object's memory, which spares an allocation.
+func (a *Arrival) noteFlaw(o *Object, f flaw) {
+	if a.flaw == nil {
+		o.flaw = f
+		a.flaw = &o.flaw
+	}
+}
+
+// fillFields reads the terms that stand beside the eligible list.
+func (a *Arrival) fillFields(o *Object) {
+	var attributes []byte
+	for _, field := range o.Others {
+		switch string(field.Name) {
+		case "size":
+			a.Size = a.readTerm(o, nil, "size", field.amount())
+		case "value":
+			a.Value = a.readTerm(o, nil, "value", field.amount())
+		case "cost":
+			cost, _ := field.amount().term() // nothing charges it, so it has no flaws
+			a.otherCost = !cost.isOne()
+		case "attributes":
+			attributes = field.JSON
+		}
+	}
+	if attributes == nil {
+		return
+	}
+	var err error
+	a.Attributes, err = o.attributes.read(attributes)
+	if err != nil {
+		a.noteFlaw(o, flaw{err: err})
+	}
+}
+
+func (a *Arrival) fillOffers(o *Object) {
 	o.extendOffers(len(o.Eligible))
 	for i := range o.rawOffers {
 		raw := &o.rawOffers[i]
 		offer := &o.offers[raw.place]
-		offer.Cost, err = raw.cost.term()
-		if err != nil {
-			return nil, fmt.Errorf("the offer for %.80q: cost %w", o.Eligible[raw.place], err)
-		}
-		offer.Value, err = raw.value.term()
-		if err != nil {
-			return nil, fmt.Errorf("the offer for %.80q: value %w", o.Eligible[raw.place], err)
-		}
+		offer.Cost = a.readTerm(o, o.Eligible[raw.place], "cost", raw.cost)
+		offer.Value = a.readTerm(o, o.Eligible[raw.place], "value", raw.value)
 	}
-	return o.offers, nil
+	a.Offers = o.offers
+}
+
+func (a *Arrival) readTerm(o *Object, resource []byte, field string, v Value) Term {
+	term, err := v.term()
+	if err != nil {
+		a.noteFlaw(o, flaw{resource: resource, field: field, text: v.Text, err: err})
+	}
+	return term
 }
 
 // extendOffers adds offers that state nothing, until there are so many.
@@ -120,15 +141,16 @@ func (o *Object) endOffer() {
 	}
 }
 
-func (f RawField) term() (Term, error) {
+func (f RawField) amount() Value {
 	value, err := f.Value()
 	if err != nil {
-		return Term{}, errNotAmount
+		return Value{Kind: Other}
 	}
-	return value.term()
+	return value
 }
 
-// term reads a number, or a string that holds one, as money is often sent.
+// term reads a number, or a string that holds one, as money is often sent. A number
+// that is no amount, such as -2, gives an error and still counts as given, and not as 1.
 func (v Value) term() (Term, error) {
 	switch v.Kind {
 	case Absent:
@@ -138,7 +160,7 @@ func (v Value) term() (Term, error) {
 	}
 	nanos, err := ParseNanos(v.Text)
 	if err != nil {
-		return Term{}, fmt.Errorf("%.40q %w", v.Text, err)
+		return Term{Given: !errors.Is(err, errNotAmount)}, err
 	}
 	return Term{Nanos: nanos, Given: true}, nil
 }

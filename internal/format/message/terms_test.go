@@ -49,10 +49,22 @@ var refusedTerms = map[string]string{
 
 func withID(fields string) []byte { return []byte(`{"id":"a",` + fields + `}`) }
 
+// decodeFor reads a message as a market in that mode does.
+func (d *Decoder) decodeFor(mode engine.TermsMode, data []byte) (*Arrival, error) {
+	a, err := d.Decode(data)
+	if err == nil {
+		err = a.Check(mode)
+	}
+	if err == nil && mode != engine.TermsUsed {
+		a.DropTerms()
+	}
+	return a, err
+}
+
 func TestTermsAreRead(t *testing.T) {
-	d := Decoder{Terms: true}
+	var d Decoder
 	for fields, want := range acceptedTerms {
-		a, err := d.Decode(withID(fields))
+		a, err := d.decodeFor(engine.TermsUsed, withID(fields))
 		if err != nil {
 			t.Errorf("%s: %v", fields, err)
 		} else if got := string(a.AppendBody(nil)); got != want {
@@ -60,7 +72,7 @@ func TestTermsAreRead(t *testing.T) {
 		}
 	}
 	for fields, want := range refusedTerms {
-		if _, err := d.Decode(withID(fields)); err == nil || !strings.Contains(err.Error(), want) || Cause(err) != "malformed" {
+		if _, err := d.decodeFor(engine.TermsUsed, withID(fields)); err == nil || !strings.Contains(err.Error(), want) || Cause(err) != "malformed" {
 			t.Errorf("%s: got %v, want %q", fields, err, want)
 		}
 	}
@@ -72,13 +84,13 @@ func TestWithoutTermsTheirFieldsMeanNothing(t *testing.T) {
 		if strings.Contains(fields, "eligible") {
 			continue
 		}
-		a, err := d.Decode(withID(fields + `,"eligible":["c1"]`))
+		a, err := d.decodeFor(engine.TermsUnstated, withID(fields+`,"eligible":["c1"]`))
 		if err != nil || a.HasTerms() {
 			t.Errorf("%s: got %+v, %v", fields, a, err)
 		}
 	}
 	for _, fields := range []string{`"attributes":{"a":1}`, `"eligible":["c1",{"resource":"c2"}]`} {
-		if _, err := d.Decode(withID(fields)); !errors.Is(err, ErrNeedsTerms) || Cause(err) != "malformed" {
+		if _, err := d.decodeFor(engine.TermsUnstated, withID(fields)); !errors.Is(err, ErrNeedsTerms) || Cause(err) != "malformed" {
 			t.Errorf("%s: got %v", fields, err)
 		}
 	}
@@ -100,7 +112,7 @@ func TestAttributeLimitsAreExact(t *testing.T) {
 		for over, want := range []bool{false, true} {
 			data := withID(`"attributes":{` + build(over) + `}`)
 			checkDecoder(t, data)
-			if _, err := (&Decoder{Terms: true}).Decode(data); errors.Is(err, ErrOversized) != want || (err != nil) != want {
+			if _, err := new(Decoder).decodeFor(engine.TermsUsed, data); errors.Is(err, ErrOversized) != want || (err != nil) != want {
 				t.Errorf("%s, %d past the limit: %v", name, over, err)
 			}
 		}
@@ -111,7 +123,7 @@ func TestAttributeLimitsAreExact(t *testing.T) {
 func checkAttributes(t interface{ Fatalf(string, ...any) }, object string) {
 	data := withID(`"attributes":` + object)
 	checkDecoder(t, data)
-	a, err := (&Decoder{Terms: true}).Decode(data)
+	a, err := new(Decoder).decodeFor(engine.TermsUsed, data)
 	var want map[string]any
 	if err != nil || json.Unmarshal([]byte(object), &want) != nil {
 		return
@@ -211,7 +223,7 @@ func TestADecoderCarriesNothingOver(t *testing.T) {
 }
 
 func TestTermsTakeTheFastPathWithoutAllocating(t *testing.T) {
-	d := Decoder{Terms: true}
+	var d Decoder
 	for _, data := range [][]byte{arrivalWithOffers, arrivalWithAttributes} {
 		if n := testing.AllocsPerRun(100, func() {
 			if _, err := d.Decode(data); err != nil || !d.scanPlain(data) {
@@ -224,7 +236,7 @@ func TestTermsTakeTheFastPathWithoutAllocating(t *testing.T) {
 }
 
 func BenchmarkDecodeTerms(b *testing.B) {
-	d := Decoder{Terms: true}
+	var d Decoder
 	for name, data := range map[string][]byte{"ids": usualArrival, "offers": arrivalWithOffers, "attributes": arrivalWithAttributes} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {

@@ -89,7 +89,7 @@ func memberNames(object []byte) (names map[string]bool, payload []byte) {
 }
 
 // isUnopenedEvent reports whether the latest arrival is only the outside of a CloudEvent.
-func (d *Decoder) isUnopenedEvent() bool {
-	return len(d.arrival.Attributes) == 0 &&
+func (d *Decoder) isUnopenedEvent(arrival *message.Arrival) bool {
+	return len(arrival.Attributes) == 0 &&
 		slices.ContainsFunc(d.Others(), func(field message.RawField) bool { return string(field.Name) == "specversion" })
 }

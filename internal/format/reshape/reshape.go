@@ -62,7 +62,6 @@ type Decoder struct {
 	Shape *Shape
 
 	record   []byte // the latest, for hints
-	arrival  *message.Arrival
 	json     []byte
 	protobuf protobufjson.Walker
 	picker   picker
@@ -72,19 +71,7 @@ type Decoder struct {
 }
 
 // Decode is message.Decoder's.
-func (d *Decoder) Decode(ctx context.Context, record []byte) (*message.Arrival, error) {
-	arrival, err := d.DecodeEnvelope(ctx, record)
-	if err == nil {
-		err = d.DecodeBody(d.Terms)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return arrival, nil
-}
-
-// DecodeEnvelope is message.Decoder's.
-func (d *Decoder) DecodeEnvelope(ctx context.Context, record []byte) (_ *message.Arrival, err error) {
+func (d *Decoder) Decode(ctx context.Context, record []byte) (_ *message.Arrival, err error) {
 	d.record = record
 	if d.Shape != nil {
 		record, err = d.Message(ctx, record)
@@ -92,24 +79,15 @@ func (d *Decoder) DecodeEnvelope(ctx context.Context, record []byte) (_ *message
 			return nil, d.withHint(err)
 		}
 	}
-	d.arrival, err = d.Decoder.DecodeEnvelope(record)
-	if err != nil {
-		return nil, d.withHint(err)
-	}
-	return d.arrival, nil
-}
-
-// DecodeBody is message.Decoder's.
-func (d *Decoder) DecodeBody(terms bool) error {
-	err := d.Decoder.DecodeBody(terms)
-	if err == nil && d.arrival.Unlisted && d.isUnopenedEvent() {
+	arrival, err := d.Decoder.Decode(record)
+	if err == nil && arrival.Unlisted && d.isUnopenedEvent(arrival) {
 		// Its id would pass for an arrival's, which every resource may serve.
 		err = errors.New("it has neither eligible nor attributes")
 	}
 	if err != nil {
-		return d.withHint(err)
+		return nil, d.withHint(err)
 	}
-	return nil
+	return arrival, nil
 }
 
 // Message returns a record as Earmark's own JSON, in memory that the Decoder does not reuse.

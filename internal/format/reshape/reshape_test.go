@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"earmark/engine"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
@@ -18,7 +19,7 @@ import (
 func newDecoder(t testing.TB, flags reshape.Flags) *reshape.Decoder {
 	shape, err := flags.Open()
 	testrig.Check(t, err)
-	return &reshape.Decoder{Decoder: message.Decoder{Terms: true}, Shape: shape}
+	return &reshape.Decoder{Shape: shape}
 }
 
 // withRegistry uses TLS, and a login in the URL.
@@ -33,6 +34,9 @@ func withRegistry(t testing.TB) (*testrig.Registry, *reshape.Decoder) {
 // read returns the arrival as Earmark writes it, or the error.
 func read(t testing.TB, d *reshape.Decoder, record string) string {
 	arrival, err := d.Decode(t.Context(), []byte(record))
+	if err == nil {
+		err = arrival.Check(engine.TermsUsed)
+	}
 	if err != nil {
 		return "error: " + err.Error()
 	}
@@ -178,7 +182,7 @@ func BenchmarkDecode(b *testing.B) {
 		{"protobuf", shaped, fake.Records["protobuf"][0]},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			bare := message.Decoder{Terms: true}
+			bare := message.Decoder{}
 			ctx := b.Context()
 			// The best of many short rounds leaves out what else the machine does.
 			ours, theirs := time.Hour, time.Hour

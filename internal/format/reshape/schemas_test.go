@@ -9,6 +9,7 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
+	"earmark/engine"
 	"earmark/internal/format/message"
 	"earmark/internal/testrig"
 )
@@ -32,7 +33,10 @@ func TestArrivalSchemaTakesWhatTheDecoderDoes(t *testing.T) {
 	for _, field := range []string{"id", "kind", "market", "time", "eligible", "size", "value", "attributes", "other"} {
 		for _, value := range values {
 			text := `{"id":"1","` + field + `":` + value + `}`
-			_, err := (&message.Decoder{Terms: true}).Decode([]byte(text))
+			arrival, err := new(message.Decoder).Decode([]byte(text))
+			if err == nil {
+				err = arrival.Check(engine.TermsUsed)
+			}
 			if err != nil && strings.Contains(err.Error(), "is not understood") {
 				continue // no schema can list the spellings of a time
 			}

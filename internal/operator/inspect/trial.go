@@ -73,7 +73,7 @@ func (r *Request) Try(market *engine.Market, summary state.Summary, now time.Tim
 	plan := market.Plan()
 	catalog := plan.Catalog()
 	j := judge{market: market, catalog: catalog}
-	if err := j.message.Fill(r.object, catalog.HasTerms()); err != nil {
+	if err := j.message.Fill(r.object); err != nil {
 		return nil, fmt.Errorf("the arrival would be a dead letter: %w", err)
 	}
 	var resolver resolve.Resolver

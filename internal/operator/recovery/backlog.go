@@ -9,6 +9,7 @@ import (
 	"github.com/segmentio/kafka-go"
 
 	"earmark/consumer"
+	"earmark/engine"
 	"earmark/internal/cli/progress"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
@@ -87,7 +88,7 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 	var needsFlags error
 	err = readTopic(ctx, c.Client, span, bounds, func(record *consumer.Record) error {
 		p, known := g.partitions[record.Partition]
-		arrival, err := decoder.DecodeEnvelope(ctx, record.Value)
+		arrival, err := decoder.Decode(ctx, record.Value)
 		switch {
 		case err == nil:
 			anyRead = true
@@ -106,8 +107,9 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 			b.places[s] = append(b.places[s], place{source: p.source, offset: record.Offset})
 		case p.noted && !s.release:
 			w := &witness{id: s.id, source: p.source, time: record.Time}
-			w.validPlain = decoder.DecodeBody(false) == nil
-			w.validWithTerms = decoder.DecodeBody(true) == nil
+			// Decisions do not say in which mode a market without terms was, so both strict ones must take it.
+			w.validPlain = arrival.Check(engine.TermsUnused) == nil && arrival.Check(engine.TermsUnstated) == nil
+			w.validWithTerms = arrival.Check(engine.TermsUsed) == nil
 			w.costsOne = arrival.CostsOne()
 			b.addWitness(w)
 		}

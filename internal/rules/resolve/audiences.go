@@ -121,7 +121,7 @@ func (a *Audiences) ByRule(audience int32) iter.Seq[[]int32] {
 func (a *Audiences) Resolve(audience int32, size, value message.Term) (engine.Arrival, error) {
 	r := &a.resolver
 	r.Reset()
-	r.catalog, r.rules = a.catalog, rulesOf(a.catalog)
+	r.catalog, r.rules = a.catalog, compiledRules(a.catalog)
 	for resources := range a.ByRule(audience) {
 		r.eligible = append(r.eligible, resources...)
 	}

@@ -29,10 +29,9 @@ type Resolver struct {
 	offers   []engine.Offer
 	unknown  [][]byte
 
-	catalog *engine.Catalog // the latest with terms
+	catalog *engine.Catalog // the latest
 	rules   *rules          // that catalog's
 	scratch targeting.Scratch
-	listed  []int32 // the latest list, before rules and unknown ids thin it
 }
 
 // Reset lets later arrivals reuse the memory of all earlier ones, and lets go of the catalog.
@@ -50,59 +49,51 @@ func (r *Resolver) Len() int { return len(r.eligible) }
 // an error that is still zero.
 func (r *Resolver) ResolveRecord(a *engine.Arrival, plan *engine.Plan, m *message.Arrival, timestamp time.Time) error {
 	catalog := plan.Catalog()
+	if err := r.check(catalog, m); err != nil {
+		return err
+	}
+	// Without terms, a policy that is given no times paces itself by counting arrivals.
 	if catalog.HasTerms() {
 		if !plan.Policy().Valued() && !m.CostsOne() {
 			return fmt.Errorf("its size or cost is not 1, which policy %s cannot honour: plan with %s", plan.Policy(), engine.Yield)
 		}
 		m.Stamp(timestamp)
 	}
-	return r.fill(a, catalog, m)
+	return r.fill(a, m)
 }
 
 // Resolve returns an arrival that is ready for a plan to recognise, and valid
 // until Reset. A release gives an arrival with no resources. A resource that is
 // listed twice stays so, and the engine keeps its first offer.
 //
-// Only a catalog with terms can give an error: ErrRules, or a value past the limit.
+// Any error but ErrRules means that the message is a dead letter to the catalog's market.
 func (r *Resolver) Resolve(catalog *engine.Catalog, m *message.Arrival) (a engine.Arrival, err error) {
-	err = r.fill(&a, catalog, m)
+	if err := r.check(catalog, m); err != nil {
+		return a, err
+	}
+	err = r.fill(&a, m)
 	return a, err
-}
-
-func (r *Resolver) fill(a *engine.Arrival, catalog *engine.Catalog, m *message.Arrival) error {
-	r.unknown = r.unknown[:0]
-	if catalog.HasTerms() {
-		return r.fillWithTerms(a, catalog, m)
-	}
-	start := len(r.eligible)
-	r.eligible = catalog.AppendIndexes(r.eligible, m.Eligible)
-	if listed := r.eligible[start:]; slices.Contains(listed, unknown) {
-		for place, resource := range listed {
-			if resource == unknown {
-				r.unknown = append(r.unknown, m.Eligible[place])
-			}
-		}
-		r.eligible = r.eligible[:start+len(slices.DeleteFunc(listed, func(resource int32) bool { return resource == unknown }))]
-	}
-	a.Eligible = slices.Clip(r.eligible[start:])
-	a.Time = m.Time
-	return nil
 }
 
 // Unknown returns the ids that the last message named and the catalog lacks.
 func (r *Resolver) Unknown() [][]byte { return r.unknown }
 
-func (r *Resolver) fillWithTerms(a *engine.Arrival, catalog *engine.Catalog, m *message.Arrival) error {
+// check starts on a message, and holds it to the catalog's mode of terms.
+func (r *Resolver) check(catalog *engine.Catalog, m *message.Arrival) error {
+	r.unknown = r.unknown[:0]
 	if catalog != r.catalog {
 		r.catalog, r.rules = catalog, rulesOf(catalog)
 	}
-	err := r.rules.err
-	if err != nil {
+	if err := m.Check(catalog.TermsMode()); err != nil {
 		return err
 	}
+	return r.rules.err
+}
+
+func (r *Resolver) fill(a *engine.Arrival, m *message.Arrival) (err error) {
 	start, firstOffer := len(r.eligible), len(r.offers)
-	// Without amounts, the engine's defaults are right and no offer is stored.
-	priced := m.Size.Given || m.Value.Given || m.Offers != nil
+	// Without amounts that count, the engine's defaults are right and no offer is stored.
+	priced := r.catalog.HasTerms() && (m.Size.Given || m.Value.Given || m.Offers != nil)
 	if m.Unlisted {
 		err = r.addMatching(m, priced)
 	} else {
@@ -139,13 +130,19 @@ func (r *Resolver) addOffers(resources []int32, m *message.Arrival) error {
 }
 
 func (r *Resolver) addListed(m *message.Arrival, priced bool) error {
-	r.listed = r.catalog.AppendIndexes(r.listed[:0], m.Eligible)
-	for place, resource := range r.listed {
+	start := len(r.eligible)
+	r.eligible = r.catalog.AppendIndexes(r.eligible, m.Eligible)
+	listed := r.eligible[start:]
+	if !priced && r.rules.targeted == nil && !slices.Contains(listed, unknown) {
+		return nil // the usual list stands as it is
+	}
+	r.eligible = r.eligible[:start] // those that stay are put back, in place
+	for place, resource := range listed {
 		if resource == unknown {
 			r.unknown = append(r.unknown, m.Eligible[place])
 			continue
 		}
-		if r.rules.targeted[resource] && !r.rules.index.Admits(int(resource), m.Attributes, &r.scratch) {
+		if !r.rules.admit(resource, m.Attributes, &r.scratch) {
 			continue
 		}
 		r.eligible = append(r.eligible, resource)

@@ -31,7 +31,7 @@ func catalogOf(t *testing.T, terms ...engine.Terms) *engine.Catalog {
 
 func decode(t *testing.T, fields string) *message.Arrival {
 	t.Helper()
-	m, err := (&message.Decoder{Terms: true}).Decode([]byte(`{"id":1,` + fields + `}`))
+	m, err := new(message.Decoder).Decode([]byte(`{"id":1,` + fields + `}`))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -75,6 +75,51 @@ func TestCostsValuesAndTargeting(t *testing.T) {
 		_, _ = resolver.Resolve(catalog, m)
 	}); n > 0 {
 		t.Errorf("%v allocations", n)
+	}
+}
+
+func TestEachModeOfTerms(t *testing.T) {
+	const (
+		one   = "charged 1"
+		two   = "charged 2"
+		both  = "the plan needs --terms to count it, or --no-terms to ignore it"
+		terms = "needs --terms"
+		nan   = "is not a number"
+	)
+	modes := []engine.TermsMode{engine.TermsUsed, engine.TermsUnused, engine.TermsIgnored, engine.TermsUnstated}
+	for fields, wants := range map[string][4]string{
+		`"eligible":["a"],"size":2`:                  {two, both, one, one},
+		`"eligible":["a"],"size":"2"`:                {two, both, one, one},
+		`"eligible":["a"],"size":1.0,"cost":"1"`:     {one, one, one, one},
+		`"eligible":["a"],"size":0`:                  {"charged 0", both, one, one},
+		`"eligible":["a"],"value":"high","size":-2`:  {nan, both, one, one},
+		`"eligible":["a"],"size":1e99`:               {"limit of 9000000000", both, one, one},
+		`"eligible":["a"],"size":"XL"`:               {nan, one, one, one},
+		`"eligible":["a"],"size":"300x250"`:          {nan, one, one, one},
+		`"eligible":["a"],"size":{"w":300}`:          {nan, one, one, one},
+		`"eligible":["a"],"cost":2`:                  {one, both, one, one},
+		`"eligible":["a"],"cost":"free"`:             {one, one, one, one},
+		`"eligible":["a"],"value":7`:                 {one, one, one, one},
+		`"eligible":["a"],"attributes":{"a":{}}`:     {"list of those", one, one, one},
+		`"eligible":[{"resource":"a","cost":2}]`:     {two, both, one, terms},
+		`"eligible":[{"resource":"a","value":2}]`:    {one, both, one, terms},
+		`"eligible":[{"resource":"a","cost":1}]`:     {one, one, one, terms},
+		`"attributes":{"age":31}`:                    {one, terms, terms, terms},
+		`"kind":"release","eligible":["a"],"size":2`: {"free", "free", "free", "free"},
+	} {
+		for i, mode := range modes {
+			catalog := catalogOf(t, engine.DefaultTerms()).WithTermsMode(mode)
+			arrival, err := new(Resolver).Resolve(catalog, decode(t, fields))
+			got := "free"
+			if err != nil {
+				got = err.Error()
+			} else if len(arrival.Eligible) > 0 {
+				got = fmt.Sprint("charged ", catalog.Offer(arrival, 0).Cost/engine.Unit)
+			}
+			if !strings.HasSuffix(got, wants[i]) {
+				t.Errorf("%s in mode %d: got %q, want %q", fields, mode, got, wants[i])
+			}
+		}
 	}
 }
 

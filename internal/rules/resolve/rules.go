@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"sync"
 	"weak"
 
@@ -15,12 +16,12 @@ import (
 // blame: the plan was made by a later release, or by a program that checks no rules.
 var ErrRules = errors.New("the plan's targeting rules cannot be used")
 
-// rules is what resolving needs of a catalog with terms. It must not point to
+// rules is what resolving needs of a catalog's terms. It must not point to
 // the catalog, which could then never be collected.
 type rules struct {
 	compile  sync.Once
 	index    *targeting.Index
-	targeted []bool  // whether each resource has a rule
+	targeted []bool  // whether each resource has a rule; nil if none has
 	value    []int64 // of each resource
 	err      error
 }
@@ -31,11 +32,21 @@ var compiled sync.Map
 
 // Index returns the compiled rules of a catalog, which are numbered as its resources are.
 func Index(catalog *engine.Catalog) (*targeting.Index, error) {
-	r := rulesOf(catalog)
+	r := compiledRules(catalog)
 	return r.index, r.err
 }
 
+// noRules spares a catalog without terms the look-up. A batch may change catalogs at every message.
+var noRules rules
+
 func rulesOf(catalog *engine.Catalog) *rules {
+	if !catalog.HasTerms() {
+		return &noRules
+	}
+	return compiledRules(catalog)
+}
+
+func compiledRules(catalog *engine.Catalog) *rules {
 	key := weak.Make(catalog)
 	entry, found := compiled.Load(key)
 	if !found {
@@ -59,9 +70,17 @@ func (r *rules) fill(catalog *engine.Catalog) {
 		r.targeted[resource] = terms.Targeting != ""
 		r.value[resource] = terms.Value
 	}
+	if !slices.Contains(r.targeted, true) {
+		r.targeted = nil
+	}
 	var err error
 	r.index, err = targeting.NewIndex(texts)
 	if err != nil {
 		r.err = fmt.Errorf("%w: %w", ErrRules, err)
 	}
+}
+
+// admit reports whether a resource has no rule, or one that holds for the attributes.
+func (r *rules) admit(resource int32, attributes []targeting.Attribute, scratch *targeting.Scratch) bool {
+	return r.targeted == nil || !r.targeted[resource] || r.index.Admits(int(resource), attributes, scratch)
 }

@@ -16,7 +16,7 @@ import (
 )
 
 func decodeTerms(t interface{ Fatal(...any) }, text string) *message.Arrival {
-	arrival, err := (&message.Decoder{Terms: true}).Decode([]byte(text))
+	arrival, err := new(message.Decoder).Decode([]byte(text))
 	if err != nil {
 		t.Fatal(err)
 	}

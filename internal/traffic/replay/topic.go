@@ -18,13 +18,16 @@ import (
 // readTopic skips what a worker would send to the dead-letter topic.
 func (s *Source) readTopic(ctx context.Context, use func(*message.Arrival) error) (malformed int64, err error) {
 	source := "topic " + s.flags.ArrivalsTopic
-	decoder := reshape.Decoder{Decoder: message.Decoder{Terms: s.Files.Terms}, Shape: s.shape}
+	decoder := reshape.Decoder{Shape: s.shape}
 	ignored := s.Files.WatchArrivals(source)
 	var needTerms int64
 	var needsFlags error
 	span := consumer.Range{Topic: s.flags.ArrivalsTopic, From: s.From, To: s.To}
 	err = s.read(ctx, span, s.flags.FromOffsets, s.flags.ToOffsets, func(record *consumer.Record) error {
 		arrival, err := decoder.Decode(ctx, record.Value)
+		if err == nil {
+			err = s.Files.Admit(arrival)
+		}
 		if err != nil {
 			if registry.IsOutage(err) {
 				return err

@@ -25,7 +25,7 @@ func (w *workspace) decode(ctx context.Context, topic string, records []consumer
 	var m *marketBatch
 	for i := range records {
 		record := &records[i]
-		arrival, err := w.decoder.DecodeEnvelope(ctx, record.Value)
+		arrival, err := w.decoder.Decode(ctx, record.Value)
 		if err != nil && registry.IsOutage(err) {
 			w.rest, w.outage = records[i:], fromRegistry(err)
 			return
@@ -66,13 +66,13 @@ func (w *workspace) addWaitingRequests(m *marketBatch) {
 	waiting := m.records
 	m.records = m.records[:0] // addRequest puts back those that it takes
 	for _, record := range waiting {
-		arrival, _ := w.decoder.DecodeEnvelope(context.Background(), record.Value) // it was decoded once, so its schema is at hand
+		arrival, _ := w.decoder.Decode(context.Background(), record.Value) // it was decoded once, so its schema is at hand
 		w.addRequest(m, record, arrival)
 	}
 	clear(waiting[len(m.records):])
 }
 
-// addRequest takes the record whose envelope was decoded last. One that the plan
+// addRequest takes the record that was decoded last. One that the plan
 // cannot take is a request too: it may have been decided under an earlier plan,
 // and only a commit can tell that this plan is still the active one.
 func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival *message.Arrival) {
@@ -81,10 +81,7 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 		return
 	}
 	resolved := appendZero(&m.batch.Arrivals)
-	err := w.decoder.DecodeBody(m.batch.Plan.Catalog().HasTerms())
-	if err == nil {
-		err = w.resolver.ResolveRecord(resolved, m.batch.Plan, arrival, record.Time)
-	}
+	err := w.resolver.ResolveRecord(resolved, m.batch.Plan, arrival, record.Time)
 	if err != nil {
 		m.noteUnfit(record, err)
 	}

@@ -1,0 +1,78 @@
+package message
+
+import (
+	"fmt"
+	"slices"
+
+	"earmark/engine"
+)
+
+// A message is read in one way for every market. This file says what a market
+// then makes of the terms in it.
+
+// Check reports why a market in this mode would make a dead letter of the arrival, if it would.
+func (a *Arrival) Check(mode engine.TermsMode) error {
+	switch {
+	case a.Release:
+		return nil
+	case mode == engine.TermsUsed:
+		return a.checkReadable()
+	case a.Unlisted:
+		return fmt.Errorf("eligible is missing (write [] for no resources): an arrival without it %w", ErrNeedsTerms)
+	case mode == engine.TermsUnused:
+		return a.checkAllOnes()
+	case mode == engine.TermsUnstated && a.firstOffer > 0:
+		return fmt.Errorf("eligible entry %d is not a string or an integer: an offer %w", a.firstOffer, ErrNeedsTerms)
+	}
+	return nil
+}
+
+func (a *Arrival) checkReadable() error {
+	if a.flaw == nil {
+		return nil
+	}
+	return a.flaw.describe()
+}
+
+// checkAllOnes refuses what would silently be charged 1 though it asks for another
+// amount. The arrival's own value passes, since many events have one for other readers.
+func (a *Arrival) checkAllOnes() error {
+	if !a.Size.isOne() {
+		return errNotOne("its size")
+	}
+	if a.otherCost {
+		return errNotOne("its cost")
+	}
+	for place, offer := range a.Offers {
+		if !offer.Cost.isOne() {
+			return errNotOne(fmt.Sprintf("the cost of its offer for %.80q", a.Eligible[place]))
+		}
+		if !offer.Value.isOne() {
+			return errNotOne(fmt.Sprintf("the value of its offer for %.80q", a.Eligible[place]))
+		}
+	}
+	return nil
+}
+
+func errNotOne(what string) error {
+	return fmt.Errorf("%s is not 1, and the market has no terms: the plan %w to count it, or --no-terms to ignore it", what, ErrNeedsTerms)
+}
+
+// DropTerms leaves only what a market without terms reads of an arrival that passed Check.
+func (a *Arrival) DropTerms() {
+	*a = Arrival{Release: a.Release, ID: a.ID, Market: a.Market, Eligible: a.Eligible, Time: a.Time, Recorded: a.Recorded}
+}
+
+// HasTerms reports whether the arrival says more than a list of ids.
+func (a *Arrival) HasTerms() bool {
+	return a.Unlisted || a.Size.Given || a.Value.Given || a.Offers != nil || len(a.Attributes) > 0
+}
+
+// CostsOne reports whether the arrival would take one unit, whoever served it.
+func (a *Arrival) CostsOne() bool {
+	if a.Offers == nil {
+		return a.Size.isOne()
+	}
+	size := a.Size.Or(engine.Unit)
+	return !slices.ContainsFunc(a.Offers, func(o Offer) bool { return o.Cost.Or(size) != engine.Unit })
+}
