@@ -80,7 +80,7 @@ func TestForecastInternsSets(t *testing.T) {
 }
 
 func TestReasonsRoundTrip(t *testing.T) {
-	for _, reason := range Reasons() {
+	for reason := Planned; int(reason) < len(reasons); reason++ {
 		if parsed, ok := ParseReason(reason.String()); !ok || parsed != reason || !strings.HasSuffix(reason.Meaning(), ".") {
 			t.Errorf("reason %d: word %q parses as %d, meaning %q", reason, reason, parsed, reason.Meaning())
 		}

@@ -29,6 +29,22 @@ func TestPlansRoundTrip(t *testing.T) {
 	})
 }
 
+func TestPlansKeepTheirModeOfTerms(t *testing.T) {
+	catalog, forecast := storedCase.inputs(t)
+	if catalog.TermsMode() != TermsUnused {
+		t.Errorf("a new catalog has mode %d", catalog.TermsMode())
+	}
+	for _, mode := range []TermsMode{TermsUsed, TermsUnused, TermsIgnored} {
+		p, err := NewPlan(catalog.WithTermsMode(mode), forecast, PlanConfig{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := reopened(t, p).Catalog(); got.TermsMode() != mode || got.Terms(0) != DefaultTerms() {
+			t.Errorf("mode %d came back as %d, with the terms %+v", mode, got.TermsMode(), got.Terms(0))
+		}
+	}
+}
+
 func TestDamagedPlansAreRefused(t *testing.T) {
 	c := seededCase(1, 5, 6, 9)
 	eachPolicy(t, func(t *testing.T, policy Policy) {
@@ -61,16 +77,17 @@ func TestDamagedPlansAreRefused(t *testing.T) {
 }
 
 // Workers of a new version must carry on with what an old one stored, so the
-// files in testdata/format1 are never written again. Each plan is of storedCase
+// files in testdata are never written again. Each of these plans is of storedCase
 // with seed 1, and its state is the changes made by the first half of the forecast.
-func TestFormat1KeepsOpening(t *testing.T) {
+func TestStoredPlansWithoutTermsKeepOpening(t *testing.T) {
 	arrivals := storedCase.forecastArrivals()
 	eachPolicy(t, func(t *testing.T, policy Policy) {
-		if policy.Valued() {
-			return // format 1 had none
+		name := "format1/" + string(policy)
+		if policy == Yield {
+			name = "format2/yield-plain"
 		}
 		read := func(kind string) []byte {
-			data, err := os.ReadFile("testdata/format1/" + string(policy) + kind)
+			data, err := os.ReadFile("testdata/" + name + kind)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -79,6 +96,9 @@ func TestFormat1KeepsOpening(t *testing.T) {
 		p, err := UnmarshalPlan(read(".plan"))
 		if err != nil {
 			t.Fatal(err)
+		}
+		if again := reopened(t, p); again.ID() != p.ID() || again.Catalog().TermsMode() != TermsUnstated {
+			t.Errorf("plan %s is stored again as %s, in mode %d", p.ID(), again.ID(), again.Catalog().TermsMode())
 		}
 		m := NewMarket(p)
 		mustApply(t, m, read(".state"))

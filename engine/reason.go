@@ -50,15 +50,6 @@ var reasons = [...]struct{ word, meaning string }{
 	ReleasedEarly: {"released_early", "The release came before its arrival, so nothing was taken or given back."},
 }
 
-// Reasons returns every reason.
-func Reasons() []Reason {
-	all := make([]Reason, len(reasons)-1)
-	for i := range all {
-		all[i] = Reason(i + 1)
-	}
-	return all
-}
-
 // ParseReason returns the reason that word names.
 func ParseReason(word string) (Reason, bool) {
 	for i := 1; i < len(reasons); i++ {

@@ -3,10 +3,15 @@ package engine
 import (
 	"math"
 	"slices"
+
+	"earmark/engine/internal/yield"
 )
 
 // NoTime is the At of a row whose time within the period is not known.
 const NoTime = -1
+
+// TimeBlocks is how many equal parts of the period a valued policy tells apart.
+const TimeBlocks = yield.Blocks
 
 // A Row is arrivals that a forecast expects, with their offers and their time.
 type Row struct {

@@ -123,38 +123,40 @@ func TestTurnsCostNoAssignments(t *testing.T) {
 	})
 }
 
-// Each .run file was written by the first release's engine: a plan, and what it
-// decided on a stream with many ties and releases. They are never written again.
+// Each .run file was written by a release's engine: a plan, and what it decided on
+// a stream with many ties and releases. The second release wrote those whose plans are
+// marked to take turns, and they start from stored cells. None is ever written again.
 func TestFormat1PlansDecideAsTheyDid(t *testing.T) {
-	for _, policy := range []Policy{Adaptive, Guarded, Structured} {
-		data, err := os.ReadFile(fmt.Sprintf("testdata/format1/%s.run", policy))
+	for _, name := range []string{"adaptive", "guarded", "structured", "adaptive-turns", "guarded-turns", "structured-turns"} {
+		data, err := os.ReadFile(fmt.Sprintf("testdata/format1/%s.run", name))
 		if err != nil {
 			t.Fatal(err)
 		}
 		var run struct {
-			Plan  []byte
-			Steps []struct {
+			Plan, State []byte
+			Steps       []struct {
 				Eligible []int32 // none for a release
 				Resource int32
 				Reason   Reason
 			}
 		}
 		if err := json.Unmarshal(data, &run); err != nil || len(run.Steps) == 0 {
-			t.Fatalf("%s: %d steps, %v", policy, len(run.Steps), err)
+			t.Fatalf("%s: %d steps, %v", name, len(run.Steps), err)
 		}
 		p, err := UnmarshalPlan(run.Plan)
 		if err != nil {
 			t.Fatal(err)
 		}
 		if again, _ := p.MarshalBinary(); !bytes.Equal(again, run.Plan) {
-			t.Errorf("%s: the plan changes when it is stored again", policy)
+			t.Errorf("%s: the plan changes when it is stored again", name)
 		}
 		m := NewMarket(p)
+		mustApply(t, m, run.State)
 		for i, step := range run.Steps {
 			if step.Eligible == nil {
 				m.Release(Share{step.Resource, Unit})
 			} else if d := decideSet(m, step.Eligible...); d.Resource != step.Resource || d.Reason != step.Reason {
-				t.Fatalf("%s, step %d: got %+v, want %+v", policy, i, d, step)
+				t.Fatalf("%s, step %d: got %+v, want %+v", name, i, d, step)
 			}
 		}
 	}

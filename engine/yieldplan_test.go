@@ -230,6 +230,9 @@ func TestFormat2KeepsOpening(t *testing.T) {
 	if !slices.Equal(p.catalog.terms, fresh.catalog.terms) || m.Clock() != day[39].Time || !near(prospect.Expected, 10.22, 0.001) {
 		t.Errorf("terms %+v, clock %d and prospect %+v", p.catalog.terms, m.Clock(), prospect)
 	}
+	if _, _, applies := p.Convergence(); applies {
+		t.Error("format 2 stored no gap, yet the plan reports one")
+	}
 	earn(m, day[40:])
 	decided, _ := m.Counts()
 	if decided != 80 || m.Used(0).Units != 10 || m.Used(1).Units != 12 || m.Used(2).Units != 28 {

@@ -180,3 +180,19 @@ func TestRunStopsWhenAskedOrWhenOutputFails(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestSizesAreJudgedAsAWorkerWould(t *testing.T) {
+	catalog := must(engine.NewCatalog([]engine.Resource{{ID: "a", Capacity: 9}}))
+	in := instance{}
+	for i, size := range []int64{1, 2, 1} {
+		in.messages = append(in.messages, message.Arrival{ID: fmt.Append(nil, i), Market: []byte("default"),
+			Eligible: [][]byte{[]byte("a")}, Size: message.Term{Nanos: size * engine.Unit, Given: true}})
+	}
+	for mode, deadLetters := range map[engine.TermsMode]int64{engine.TermsUnused: 1, engine.TermsIgnored: 0} {
+		in.catalog = catalog.WithTermsMode(mode)
+		traffic := in.traffic(t)
+		if traffic.skipped.Malformed != deadLetters || traffic.Arrivals() != 3-deadLetters || slices.Contains(traffic.costly, true) {
+			t.Errorf("mode %d: %d arrivals and %d dead letters, costly %v", mode, traffic.Arrivals(), traffic.skipped.Malformed, traffic.costly)
+		}
+	}
+}

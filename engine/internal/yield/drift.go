@@ -15,7 +15,7 @@ const (
 // premiums. It returns by how much the premium rises over the whole period.
 func (m *Model) measureDrift(counts, premiums []float64, spread float64) float64 {
 	var all, places, squares, sum, products float64
-	for b := range blocks {
+	for b := range Blocks {
 		place := m.place(middleOf(b))
 		all += counts[b]
 		places += counts[b] * place
@@ -36,7 +36,7 @@ func (m *Model) measureDrift(counts, premiums []float64, spread float64) float64
 }
 
 // place returns where a time lies in the whole period's volume, from −½ to ½.
-func (m *Model) place(at float64) float64 { return m.past(at)/(m.before[blocks]+tiny) - 0.5 }
+func (m *Model) place(at float64) float64 { return m.past(at)/(m.before[Blocks]+tiny) - 0.5 }
 
 // driftAt returns how far the drift puts the premium at a time above its mean.
 func (m *Model) driftAt(at float64) float64 { return m.portrait.drift * m.place(at) }
@@ -49,4 +49,4 @@ func (m *Model) driftOf(group int) float64 {
 	return m.driftAt(middleOf(group))
 }
 
-func middleOf(block int) float64 { return (float64(block) + 0.5) / blocks }
+func middleOf(block int) float64 { return (float64(block) + 0.5) / Blocks }

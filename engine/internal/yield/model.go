@@ -41,7 +41,7 @@ type Model struct {
 	mass [untimed + 1]float64 // of each group of rows
 	// before[b] is the volume that the forecast expects before block b, and total
 	// that from start on.
-	before [blocks + 1]float64
+	before [Blocks + 1]float64
 	total  float64
 	// The mean size, the mean weighted by size, and the most that one counts for.
 	meanSize, lump, maxSize float64
@@ -59,8 +59,8 @@ func newModel(resources []Resource, table *Table, start float64) *Model {
 	all := m.weigh()
 	// Rows without a time are a forecast of the rest of the period.
 	spread := m.mass[untimed]/(1-start) + anyTimeShare*(all-m.mass[untimed])
-	for b := range blocks {
-		m.before[b+1] = m.before[b] + (1-anyTimeShare)*m.mass[b] + spread/blocks
+	for b := range Blocks {
+		m.before[b+1] = m.before[b] + (1-anyTimeShare)*m.mass[b] + spread/Blocks
 	}
 	m.total = m.ahead(start)
 	m.portray()
@@ -194,10 +194,10 @@ func (m *Model) past(at float64) float64 {
 }
 
 // ahead returns the volume that the forecast expects after a time.
-func (m *Model) ahead(at float64) float64 { return max(0, m.before[blocks]-m.past(at)) }
+func (m *Model) ahead(at float64) float64 { return max(0, m.before[Blocks]-m.past(at)) }
 
 // shareAfter returns how much of block b comes after a time.
-func shareAfter(b int, at float64) float64 { return min(max(float64(b+1)-at*blocks, 0), 1) }
+func shareAfter(b int, at float64) float64 { return min(max(float64(b+1)-at*Blocks, 0), 1) }
 
 // timeWhen returns the time by which a share of the volume after from has come.
 func (m *Model) timeWhen(from, share float64) float64 {
@@ -205,8 +205,8 @@ func (m *Model) timeWhen(from, share float64) float64 {
 		return from + share*(1-from)
 	}
 	volume := m.past(from) + share*m.ahead(from)
-	b := sort.Search(blocks-1, func(b int) bool { return m.before[b+1] > volume })
-	return math.Min(1, (float64(b)+(volume-m.before[b])/(m.before[b+1]-m.before[b]))/blocks)
+	b := sort.Search(Blocks-1, func(b int) bool { return m.before[b+1] > volume })
+	return math.Min(1, (float64(b)+(volume-m.before[b])/(m.before[b+1]-m.before[b]))/Blocks)
 }
 
 // progress returns the share of the plan's volume that is due before a time.

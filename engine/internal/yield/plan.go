@@ -97,7 +97,7 @@ func (m *Model) tiers() int {
 // exactlyAhead returns the volume of the table's rows from the plan's start on.
 func (m *Model) exactlyAhead() float64 {
 	volume := m.mass[untimed]
-	for b := range blocks {
+	for b := range Blocks {
 		volume += shareAfter(b, m.start) * m.mass[b]
 	}
 	return volume

@@ -35,7 +35,7 @@ type portrait struct {
 	drift        float64
 
 	// before[b] counts the rows before block b.
-	before  [blocks + 1]histograms
+	before  [Blocks + 1]histograms
 	untimed histograms
 	// variety is the typical distance between one part of the period and the rest.
 	variety float64
@@ -61,7 +61,7 @@ func (m *Model) portray() {
 				into[class] += float64(t.counts[i])
 			}
 		}
-		p.before[min(g+1, blocks)] = sum
+		p.before[min(g+1, Blocks)] = sum
 	}
 	for part := range varietyParts {
 		inside := p.between(m.timeWhen(0, float64(part)/varietyParts), m.timeWhen(0, float64(part+1)/varietyParts))

@@ -105,13 +105,13 @@ func (s *sweep) weigh() {
 	m, o := s.model, &s.outlook
 	untimedShare := (1 - o.now) / (1 - m.start)
 	earlier, later := 0.0, untimedShare*m.mass[untimed]
-	for b := range blocks {
+	for b := range Blocks {
 		earlier += (1 - shareAfter(b, o.now)) * m.mass[b]
 		later += shareAfter(b, o.now) * m.mass[b]
 	}
 	perEarlier := perVolume(o.volume*o.byEarlier, earlier)
 	perLater := perVolume(o.volume*max(0, 1-o.byEarlier-o.bySample), later)
-	for b := range blocks {
+	for b := range Blocks {
 		s.weights[b] = weight{perLater * shareAfter(b, o.now), perEarlier * (1 - shareAfter(b, o.now)), math.Exp(-m.driftOf(b))}
 	}
 	s.weights[untimed] = weight{anyTime: perLater * untimedShare, undrift: 1}

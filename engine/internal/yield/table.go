@@ -15,10 +15,10 @@ type Offer struct {
 }
 
 const (
-	// The period is cut into equal blocks of time, which group a table's rows.
-	blocks = 96
+	// Blocks is how many equal blocks of time the period is cut into. They group a table's rows.
+	Blocks = 96
 	// untimed is the group of the rows that have no time.
-	untimed = blocks
+	untimed = Blocks
 
 	// A table keeps offersPerResource offers for each resource, within these bounds.
 	offersPerResource = 200
@@ -143,7 +143,7 @@ func threshold(all []merged, budget int) float64 {
 	return high
 }
 
-func blockOf(at float64) int { return int(min(max(at*blocks, 0), blocks-1)) }
+func blockOf(at float64) int { return int(min(max(at*Blocks, 0), Blocks-1)) }
 
 func (t *Table) row(i int32) []Offer { return t.offers[t.first[i]:t.first[i+1]] }
 

@@ -7,11 +7,8 @@ import (
 	"earmark/internal/format/message"
 )
 
-// blocks is how many equal parts of the period a valued policy tells apart.
-const blocks = 96
-
 // blockOf gives rows without a time a block of their own.
-func blockOf(at float64) int { return int(min(math.Floor(at*blocks), blocks-1)) }
+func blockOf(at float64) int { return int(min(math.Floor(at*engine.TimeBlocks), engine.TimeBlocks-1)) }
 
 // mergeValued merges the rows that make the same offers at about the same time.
 func mergeValued(rows []Row, phases Phases) []Row {

@@ -113,7 +113,7 @@ func TestAMinuteOverAYearStaysSmall(t *testing.T) {
 	}{
 		"unexpanded": {o.Rows(), (maxCopies + 60) * 1000},
 		"whole":      {o.repeat(d.width), baseOffers + 60*1000},
-		"for yield":  {o.reduce(engine.Yield, 0, d.Budget()), blocks * 1000},
+		"for yield":  {o.reduce(engine.Yield, 0, d.Budget()), engine.TimeBlocks * 1000},
 	} {
 		firstQuarter := sum(c.rows, func(r Row) bool { return r.At < 0.25 })
 		if offers := d.unlistedOffers(c.rows); offers > c.mostOffers || !near(sum(c.rows, all), seconds, 1e-9) || !near(firstQuarter, seconds/4, 0.01) {
