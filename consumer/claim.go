@@ -75,7 +75,7 @@ func (g *generation) interpret(stored place) (place, error) {
 		return newPlace(g.topic, stored.Partition, 0), nil
 	case other:
 		return place{}, kafkawire.UnclearOffsets.Errorf("offset %d of topic %q partition %d was committed for a topic with id %s, and this one has id %s; "+
-			"restart the workers with --arrivals-copy-of=%[4]s if this is a copy of that, such as MirrorMaker's, or with --arrivals-copy-of=%[6]s if it is new (docs/kafka.md)",
+			"restart the workers with --arrivals-copy-of=%[4]s if this is a copy of that, such as MirrorMaker's, or with --arrivals-copy-of=%[6]s if it is new (docs/troubleshooting.md)",
 			stored.Offset, g.Topic, stored.Partition, withoutSuffix(stored.TopicID), id, notACopy)
 	}
 	return start, nil

@@ -136,7 +136,7 @@ func (f *fetcher) fetch(ctx context.Context, into *page, from int64) error {
 
 func (f *fetcher) unreadable(from, end int64, cause error) error {
 	err := kafkawire.UnreadableBatch.Errorf("the batch at offset %d of topic %q partition %d cannot be read: %w; "+
-		"to give up its records, move the group to offset %d or delete the records before that (docs/kafka.md)",
+		"to give up its records, move the group to offset %d or delete the records before that (docs/troubleshooting.md)",
 		from, f.topic.Name, f.partition, cause, max(end, from+1))
 	if errors.Is(cause, errChecksum) {
 		return err // perhaps damaged on the way

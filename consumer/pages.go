@@ -90,7 +90,7 @@ func (r *reader) openTransaction(fetched *page, from int64) error {
 		return nil
 	}
 	return kafkawire.OpenTransaction.Errorf("a transaction is open at offset %d of topic %q partition %d, and holds back all that follows; "+
-		"its producer must end it, or abort it with kafka-transactions.sh (docs/kafka.md)", fetched.end, r.Topic, r.fetcher.partition)
+		"its producer must end it, or abort it with kafka-transactions.sh (docs/troubleshooting.md)", fetched.end, r.Topic, r.fetcher.partition)
 }
 
 // outwait holds the partition at a batch that cannot be read, until the batch

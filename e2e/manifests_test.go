@@ -57,7 +57,7 @@ func (s *securedServers) runProductionManifests(t *testing.T) {
 	k := newKubelet(t, "overlays/production", s.saslAddr, s.redisAddr)
 	authority, err := os.ReadFile(s.authority.certFile)
 	testrig.Check(t, err)
-	// What docs/kubernetes.md has the operator create.
+	// What docs/deploying.md has the operator create.
 	k.stores["earmark-credentials"] = map[string]string{"EARMARK_KAFKA_PASSWORD": kafkaPassword, "EARMARK_REDIS_PASSWORD": redisPassword}
 	k.stores["earmark-tls"] = map[string]string{"kafka-ca.crt": string(authority), "redis-ca.crt": string(authority)}
 	k.stores["earmark-inputs"] = map[string]string{

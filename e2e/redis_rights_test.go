@@ -53,7 +53,7 @@ func TestRedisRightsAreAllUsed(t *testing.T) {
 	used := server.Do("INFO", "commandstats").(string)
 	for _, rule := range rules {
 		if command, allowed := strings.CutPrefix(rule, "+"); allowed && !strings.Contains(used, "cmdstat_"+command+":") {
-			t.Errorf("docs/security.md grants %s, which was never used", command)
+			t.Errorf("docs/servers.md grants %s, which was never used", command)
 		}
 	}
 }

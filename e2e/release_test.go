@@ -59,7 +59,7 @@ func TestTheReleaseArchiveRunsTheMainJobElsewhere(t *testing.T) {
 	for _, name := range []string{"worker", "preprocessor", "backtest", "standalone"} {
 		wantOutput(name+" v9.8.7\n", name, "--version")
 	}
-	for _, file := range []string{"LICENSE", "README.md", "docs/installing.md", "licences/github.com/segmentio/kafka-go/LICENSE"} {
+	for _, file := range []string{"LICENSE", "README.md", "docs/deploying.md", "licences/github.com/segmentio/kafka-go/LICENSE"} {
 		_, err := os.Stat(filepath.Join(folder, file))
 		testrig.Check(t, err)
 	}

@@ -31,12 +31,12 @@ func projectFile(t *testing.T, path string) string {
 	return string(content)
 }
 
-// documented returns the groups of each match of a pattern in docs/security.md.
+// documented returns the groups of each match of a pattern in docs/servers.md.
 func documented(t *testing.T, pattern string) [][]string {
 	t.Helper()
-	matches := regexp.MustCompile("(?m)"+pattern).FindAllStringSubmatch(projectFile(t, "docs/security.md"), -1)
+	matches := regexp.MustCompile("(?m)"+pattern).FindAllStringSubmatch(projectFile(t, "docs/servers.md"), -1)
 	if len(matches) == 0 {
-		t.Fatalf("docs/security.md has no line like %s", pattern)
+		t.Fatalf("docs/servers.md has no line like %s", pattern)
 	}
 	return matches
 }

@@ -83,7 +83,7 @@ pack() {
   local name=earmark-$version-$GOOS-$GOARCH archive
   mkdir "$stage/$name"
   go -C "$root" build "${build_flags[@]}" -o "$stage/$name/" ./cmd/...
-  cp -R "$root"/{LICENSE,README.md,CONTRIBUTING.md,docs,examples} "$stage/$name"
+  cp -R "$root"/{LICENSE,README.md,CONTRIBUTING.md,CHANGELOG.md,docs,examples} "$stage/$name"
   find "$stage/$name/examples" -name '*.go' -delete
   copy_licences "$stage/$name/licences"
   if [ "$GOOS" = windows ]; then

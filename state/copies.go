@@ -57,7 +57,7 @@ func (d *decider) passCopies(try *attempt, b *Batch) error {
 
 func unclearSource(offset int64, earlierID string, horizon int64) error {
 	return fmt.Errorf("%w: the record at offset %d is not remembered, and is no later than one from the topic with id %s, of %s; "+
-		"restart the workers with --arrivals-copy-of=%[3]s if this topic holds that one's records, or with --arrivals-copy-of=%[5]s if not (docs/kafka.md)",
+		"restart the workers with --arrivals-copy-of=%[3]s if this topic holds that one's records, or with --arrivals-copy-of=%[5]s if not (docs/troubleshooting.md)",
 		ErrUnclearSource, offset, earlierID, time.UnixMilli(horizon).UTC().Format(time.RFC3339), NotACopy)
 }
 

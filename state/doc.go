@@ -43,5 +43,5 @@
 // outcome is pending until Kafka has its offset. A restoration is the stop of a
 // market while a recovery rebuilds it.
 //
-// docs/storage.md lists the keys and their formats.
+// docs/architecture.md lists the keys and their formats.
 package state

@@ -1,4 +1,4 @@
-# The base. docs/kubernetes.md says what an overlay has to supply.
+# The base. docs/deploying.md says what an overlay has to supply.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 

@@ -1,5 +1,5 @@
 // Package faults drives the built commands under load through seeded faults,
-// and then checks the topics and Redis from outside. See docs/testing.md.
+// and then checks the topics and Redis from outside. See CONTRIBUTING.md.
 package faults
 
 import (

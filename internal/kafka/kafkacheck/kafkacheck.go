@@ -42,7 +42,7 @@ var briefly = kafkawire.Retrier{Patience: 2 * time.Second}
 func failed(subject string, err error) Finding {
 	problem := fmt.Sprintf("%s: %v", subject, err)
 	if kafkawire.Permanent(err) {
-		return Finding{Refusal, problem, "check the name, and grant the user the rights in docs/security.md"}
+		return Finding{Refusal, problem, "check the name, and grant the user the rights in docs/servers.md"}
 	}
 	return Finding{Fault, problem, "see that the brokers run, and can be reached at the addresses that they advertise"}
 }

@@ -12,7 +12,7 @@ import (
 func (r *Result) checkMarkets(ctx context.Context, store *state.Store) {
 	names, err := store.Markets(ctx)
 	if err != nil {
-		r.problem(notice.Redis, "the markets cannot be listed: "+err.Error(), "grant the rights in docs/security.md")
+		r.problem(notice.Redis, "the markets cannot be listed: "+err.Error(), "grant the rights in docs/servers.md")
 		return
 	}
 	known := false
