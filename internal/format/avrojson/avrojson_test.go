@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hamba/avro/v2"
+	"github.com/twmb/avro"
 	"pgregory.net/rapid"
 
 	"earmark/internal/format/message"
@@ -56,17 +56,17 @@ func drawEverything(t *rapid.T) everything {
 
 func TestAgreesWithTheLibrary(t *testing.T) {
 	schema := avro.MustParse(everythingSchema)
-	plan, err := Compile(everythingSchema, nil)
+	ours, err := Parse(everythingSchema, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	writer := avro.Config{BlockLength: 2}.Freeze()
 	rapid.Check(t, func(t *rapid.T) {
-		data, err := writer.Marshal(schema, drawEverything(t))
+		data, err := schema.Encode(new(drawEverything(t)))
 		var want, got everything
 		var exact struct{ Price json.Number }
-		text, ourErr := plan.AppendJSON(nil, data)
-		if err := errors.Join(err, ourErr, avro.Unmarshal(schema, data, &want), json.Unmarshal(text, &got), json.Unmarshal(text, &exact)); err != nil {
+		_, theirErr := schema.Decode(data, &want)
+		text, ourErr := ours.AppendJSON(nil, data)
+		if err := errors.Join(err, ourErr, theirErr, json.Unmarshal(text, &got), json.Unmarshal(text, &exact)); err != nil {
 			t.Fatal(err)
 		}
 		if string(exact.Price) != want.Price.FloatString(4) || !got.At.Equal(want.At) || !bytes.Equal(got.Bytes, want.Bytes) {
@@ -80,7 +80,7 @@ func TestAgreesWithTheLibrary(t *testing.T) {
 		if !reflect.DeepEqual(got, want) {
 			t.Fatalf("%s, want %+v", text, want)
 		}
-		if _, err := plan.AppendJSON(nil, data[:rapid.IntRange(0, len(data)-1).Draw(t, "cut")]); err == nil {
+		if _, err := ours.AppendJSON(nil, data[:rapid.IntRange(0, len(data)-1).Draw(t, "cut")]); err == nil {
 			t.Fatal("a cut record was read")
 		}
 	})
@@ -94,28 +94,54 @@ func TestParticularTypes(t *testing.T) {
 		{`{"type":"fixed","name":"F","size":2,"logicalType":"decimal","precision":4,"scale":3}`, "\xff\xfb", `-0.005`},
 		{`{"type":"record","name":"io.debezium.data.VariableScaleDecimal","fields":[{"name":"scale","type":"int"},{"name":"value","type":"bytes"}]}`, "\x02\x02\x19", `2.5`},
 		{`{"type":"record","name":"R","fields":[{"name":"n","type":["null","int"]},{"name":"l","type":["null",{"type":"array","items":"int"}]}]}`, "\x00\x00", `{"l":null}`},
+		{`{"type":"fixed","name":"U","size":16,"logicalType":"uuid"}`, "\x12\x3e\x45\x67\xe8\x9b\x12\xd3\xa4\x56\x42\x66\x14\x17\x40\x00", `"123e4567-e89b-12d3-a456-426614174000"`},
+		{`{"type":"fixed","name":"U","size":2,"logicalType":"uuid"}`, "ab", `"YWI="`},
+		{`"float"`, "\xcd\xcc\xcc\x3d", `0.1`},
+		// A scale above the precision, as Debezium gives Oracle's NUMBER.
+		{`{"type":"bytes","logicalType":"decimal","precision":1,"scale":3}`, "\x02\x05", `0.005`},
+		// A block that gives its size in bytes, and one that does not.
+		{`{"type":"array","items":"int"}`, "\x03\x04\x02\x04\x02\x06\x00", `[1,2,3]`},
+		// Flink names its records "record".
+		{`{"type":"record","name":"flink.record","fields":[{"name":"a","type":{"type":"record","name":"In","fields":[{"name":"n","type":"int"}]}},{"name":"b","type":"In"}]}`,
+			"\x02\x04", `{"a":{"n":1},"b":{"n":2}}`},
 	} {
-		plan, err := Compile(c.schema, nil)
+		schema, err := Parse(c.schema, nil)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got, err := plan.AppendJSON(nil, []byte(c.data)); err != nil || string(got) != c.want {
+		if got, err := schema.AppendJSON(nil, []byte(c.data)); err != nil || string(got) != c.want {
 			t.Errorf("%s: %s, %v; want %s", c.schema, got, err, c.want)
 		}
 	}
 }
 
+func TestAUnionOfReferences(t *testing.T) {
+	schema, err := Parse(`["shop.Order","shop.Return"]`, []string{
+		`{"type":"enum","name":"Size","namespace":"shop","symbols":["S","L"]}`,
+		`{"type":"record","name":"shop.Order","fields":[{"name":"size","type":"Size"}]}`,
+		`{"type":"record","name":"shop.Return","fields":[{"name":"was","type":"shop.Order"},{"name":"is","type":"Size"}]}`,
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	const want = `{"was":{"size":"L"},"is":"S"}`
+	if got, err := schema.AppendJSON(nil, []byte{2, 2, 0}); err != nil || string(got) != want {
+		t.Errorf("%s, %v; want %s", got, err, want)
+	}
+}
+
 func TestEndlessRecordsAreRefused(t *testing.T) {
-	for schema, data := range map[string][]byte{
-		`{"type":"array","items":"null"}`:                                          binary.AppendVarint(nil, 1<<60),
-		`{"type":"record","name":"R","fields":[{"name":"r","type":["null","R"]}]}`: bytes.Repeat([]byte{2}, 1000),
+	for text, data := range map[string][]byte{
+		`{"type":"array","items":"null"}`:                                                          binary.AppendVarint(nil, 1<<60),
+		`{"type":"record","name":"R","fields":[{"name":"r","type":["null","R"]}]}`:                 bytes.Repeat([]byte{2}, 1000),
+		`{"type":"record","name":"R","fields":[{"name":"r","type":{"type":"array","items":"R"}}]}`: bytes.Repeat(binary.AppendVarint(nil, 60_000), 30_000),
 	} {
-		plan, err := Compile(schema, nil)
+		schema, err := Parse(text, nil)
 		if err == nil {
-			_, err = plan.AppendJSON(nil, data)
+			_, err = schema.AppendJSON(nil, data)
 		}
 		if !errors.Is(err, message.ErrOversized) {
-			t.Errorf("%s: %v", schema, err)
+			t.Errorf("%s: %v", text, err)
 		}
 	}
 }

@@ -2,20 +2,22 @@ package avrojson
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
+
+	"github.com/google/uuid"
+	"github.com/twmb/avro"
+	"github.com/twmb/avro/atype"
 
 	"earmark/internal/format/jsontext"
 )
 
-var errCut = errors.New("it is cut short, or was written with another schema")
-
 // AppendJSON appends the one value that data holds.
-func (p *Plan) AppendJSON(dst, data []byte) ([]byte, error) {
+func (s *Schema) AppendJSON(dst, data []byte) ([]byte, error) {
 	w := walker{in: data, out: dst, limit: len(dst) + jsontext.Limit(len(data))}
-	w.value(p, 0)
+	w.value(s.root, 0)
 	if len(w.in) > 0 {
 		w.fail(fmt.Errorf("%d bytes follow its end", len(w.in)))
 	}
@@ -39,7 +41,7 @@ func (w *walker) fail(err error) {
 func (w *walker) long() int64 {
 	n, size := binary.Varint(w.in)
 	if size <= 0 {
-		w.fail(errCut)
+		w.fail(jsontext.ErrCut)
 		return 0
 	}
 	w.in = w.in[size:]
@@ -48,7 +50,7 @@ func (w *walker) long() int64 {
 
 func (w *walker) take(n int64) []byte {
 	if n < 0 || n > int64(len(w.in)) {
-		w.fail(errCut)
+		w.fail(jsontext.ErrCut)
 		return nil
 	}
 	taken := w.in[:n]
@@ -56,80 +58,82 @@ func (w *walker) take(n int64) []byte {
 	return taken
 }
 
-// choice reads which of some branches or symbols follows.
-func (w *walker) choice(count int) (int64, bool) {
+// littleEndian reads a number of up to eight bytes.
+func (w *walker) littleEndian(size int64) uint64 {
+	var number [8]byte
+	copy(number[:], w.take(size))
+	return binary.LittleEndian.Uint64(number[:])
+}
+
+// choose reads which of a union's branches or an enum's symbols follows.
+func choose[T any](w *walker, among []T) *T {
 	i := w.long()
-	if i < 0 || i >= int64(count) {
-		w.fail(fmt.Errorf("it picks number %d of a union or an enum that has %d", i, count))
+	if i < 0 || i >= int64(len(among)) {
+		w.fail(fmt.Errorf("it picks number %d of a union or an enum that has %d", i, len(among)))
+		return new(T)
 	}
-	return i, w.err == nil
+	return &among[i]
 }
 
-func (w *walker) value(p *Plan, depth int) {
-	switch {
-	case depth > jsontext.MaxDepth:
+func (w *walker) value(node *avro.SchemaNode, depth int) {
+	if depth > jsontext.MaxDepth {
 		w.fail(jsontext.ErrTooDeep)
-	case len(w.out) > w.limit:
-		w.fail(jsontext.ErrTooLong)
-	case p.kind == record:
-		w.record(p, depth+1)
-	case p.kind == array:
-		w.blocks(p, depth+1, '[', ']')
-	case p.kind == dictionary:
-		w.blocks(p, depth+1, '{', '}')
-	case p.kind == union:
-		if i, ok := w.choice(len(p.parts)); ok {
-			w.value(p.parts[i], depth)
-		}
-	default:
-		w.scalar(p)
 	}
-}
-
-func (w *walker) scalar(p *Plan) {
-	switch p.kind {
-	case text:
+	if len(w.out) > w.limit {
+		w.fail(jsontext.ErrTooLong)
+	}
+	if w.err != nil {
+		return
+	}
+	switch node.Type {
+	case atype.Record, atype.Error:
+		w.record(node, depth+1)
+	case atype.Array:
+		w.blocks(node.Items, depth+1, '[', ']')
+	case atype.Map:
+		w.blocks(node.Values, depth+1, '{', '}')
+	case atype.Union:
+		w.value(choose(w, node.Branches), depth)
+	case atype.Enum:
+		w.out = jsontext.String(w.out, []byte(*choose(w, node.Symbols)))
+	case atype.String:
 		w.out = jsontext.String(w.out, w.take(w.long()))
-	case integer:
-		w.out = p.unit.Append(w.out, w.long())
-	case boolean:
-		b := w.take(1)
-		if w.err == nil {
-			w.out = strconv.AppendBool(w.out, b[0] != 0)
-		}
-	case float:
-		b := w.take(4)
-		if w.err == nil {
-			w.out = jsontext.Float(w.out, float64(math.Float32frombits(binary.LittleEndian.Uint32(b))), 32)
-		}
-	case double:
-		b := w.take(8)
-		if w.err == nil {
-			w.out = jsontext.Float(w.out, math.Float64frombits(binary.LittleEndian.Uint64(b)), 64)
-		}
-	case enum:
-		if i, ok := w.choice(len(p.names)); ok {
-			w.out = append(w.out, p.names[i]...)
-		}
-	case blob:
-		w.blob(p)
-	case variableDecimal:
-		scale := w.long()
-		w.decimal(w.take(w.long()), scale)
-	default:
+	case atype.Int, atype.Long:
+		w.out = unitOf(node).Append(w.out, w.long())
+	case atype.Boolean:
+		w.out = strconv.AppendBool(w.out, w.littleEndian(1) != 0)
+	case atype.Float:
+		w.out = jsontext.Float(w.out, float64(math.Float32frombits(uint32(w.littleEndian(4)))), 32)
+	case atype.Double:
+		w.out = jsontext.Float(w.out, math.Float64frombits(w.littleEndian(8)), 64)
+	case atype.Bytes:
+		w.bytes(node, w.take(w.long()))
+	case atype.Fixed:
+		w.bytes(node, w.take(int64(node.Size)))
+	case atype.Null:
 		w.out = append(w.out, "null"...)
 	}
 }
 
-func (w *walker) blob(p *Plan) {
-	size := p.size
-	if !p.fixed {
-		size = w.long()
+func unitOf(node *avro.SchemaNode) jsontext.Unit {
+	name, _ := node.Props[logicalType].(string)
+	if unit := jsontext.UnitOf(name); unit != jsontext.NoUnit {
+		return unit
 	}
-	if p.decimal {
-		w.decimal(w.take(size), p.scale)
-	} else {
-		w.out = jsontext.Bytes(w.out, w.take(size))
+	name, _ = node.Props["connect.name"].(string)
+	return jsontext.UnitOf(name)
+}
+
+func (w *walker) bytes(node *avro.SchemaNode, data []byte) {
+	name, _ := node.Props[logicalType].(string)
+	scale, isWhole := node.Props["scale"].(int64)
+	switch {
+	case name == atype.Decimal && (isWhole || node.Props["scale"] == nil):
+		w.decimal(data, scale)
+	case name == atype.UUID && node.Type == atype.Fixed && len(data) == len(uuid.UUID{}):
+		w.out = jsontext.String(w.out, []byte(uuid.UUID(data).String()))
+	default:
+		w.out = jsontext.Bytes(w.out, data)
 	}
 }
 
@@ -141,29 +145,43 @@ func (w *walker) decimal(unscaled []byte, scale int64) {
 	}
 }
 
-func (w *walker) record(p *Plan, depth int) {
+func (w *walker) record(node *avro.SchemaNode, depth int) {
+	if isVariableDecimal(node) {
+		scale := w.long()
+		w.decimal(w.take(w.long()), scale)
+		return
+	}
 	w.out = append(w.out, '{')
-	for i, field := range p.parts {
-		chosen := field
-		if field.kind == union {
-			if branch, ok := w.choice(len(field.parts)); ok {
-				chosen = field.parts[branch]
-			}
+	for i := range node.Fields {
+		field := &node.Fields[i]
+		chosen := &field.Type
+		if chosen.Type == atype.Union {
+			chosen = choose(w, chosen.Branches)
 		}
-		if w.err != nil {
-			return
+		// A null list is an empty one, which is not the same as none.
+		if chosen.Type == atype.Null && !hasArray(field.Type.Branches) {
+			continue
 		}
-		if chosen.kind != null || field.keepsNull {
-			w.out = append(w.out, p.names[i]...)
-			w.value(chosen, depth)
-			w.out = append(w.out, ',')
-		}
+		w.out = jsontext.Key(w.out, []byte(field.Name))
+		w.value(chosen, depth)
+		w.out = append(w.out, ',')
 	}
 	w.out = jsontext.Close(w.out, '}')
 }
 
+func hasArray(branches []avro.SchemaNode) bool {
+	return slices.ContainsFunc(branches, func(branch avro.SchemaNode) bool { return branch.Type == atype.Array })
+}
+
+// isVariableDecimal knows Debezium's record of a scale and an unscaled value.
+func isVariableDecimal(node *avro.SchemaNode) bool {
+	fields := node.Fields
+	return len(fields) == 2 && fields[0].Type.Type == atype.Int && fields[1].Type.Type == atype.Bytes &&
+		fullName(node) == jsontext.VariableDecimal
+}
+
 // blocks reads an array or a map: counted runs of items, up to an empty run.
-func (w *walker) blocks(p *Plan, depth int, opening, closing byte) {
+func (w *walker) blocks(item *avro.SchemaNode, depth int, opening, closing byte) {
 	w.out = append(w.out, opening)
 	for count := w.long(); count != 0; count = w.long() {
 		if count < 0 { // the run's size in bytes follows
@@ -171,10 +189,10 @@ func (w *walker) blocks(p *Plan, depth int, opening, closing byte) {
 			w.long()
 		}
 		for ; count != 0 && w.err == nil; count-- {
-			if p.kind == dictionary {
-				w.out = append(jsontext.String(w.out, w.take(w.long())), ':')
+			if opening == '{' {
+				w.out = jsontext.Key(w.out, w.take(w.long()))
 			}
-			w.value(p.parts[0], depth)
+			w.value(item, depth)
 			w.out = append(w.out, ',')
 		}
 	}

@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/go-faster/jx"
+
 	"earmark/internal/format/message"
 )
 
@@ -20,10 +22,14 @@ const MaxDepth = 100
 // maxDigits bounds a decimal, whose conversion takes more than linear time.
 const maxDigits = 1000
 
+// VariableDecimal is Debezium's name for a decimal that carries its own scale.
+const VariableDecimal = "io.debezium.data.VariableScaleDecimal"
+
 // Errors that every format can meet.
 var (
 	ErrTooDeep = fmt.Errorf("its nesting is %w of %d levels", message.ErrOversized, MaxDepth)
 	ErrTooLong = fmt.Errorf("its size as JSON is %w", message.ErrOversized)
+	ErrCut     = errors.New("it is cut short, or was written with another schema")
 	errDecimal = errors.New("a decimal has too many digits")
 )
 
@@ -32,23 +38,14 @@ var (
 func Limit(recordBytes int) int { return min(64<<10+256*recordBytes, message.MaxMessageBytes) }
 
 // String appends text in quotes. It leaves the check for UTF-8 to the reader.
-// Package reshape relies on a quote inside being written as \u0022.
 func String(dst, text []byte) []byte {
-	const hex = "0123456789abcdef"
-	dst = append(dst, '"')
-	copied := 0
-	for i, c := range text {
-		if c < ' ' || c == '"' || c == '\\' {
-			dst = append(dst, text[copied:i]...)
-			dst = append(dst, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
-			copied = i + 1
-		}
-	}
-	return append(append(dst, text[copied:]...), '"')
+	writer := jx.Writer{Buf: dst}
+	writer.ByteStr(text)
+	return writer.Buf
 }
 
-// Key returns a member's name with its colon.
-func Key(name string) []byte { return append(String(nil, []byte(name)), ':') }
+// Key appends a member's name with its colon.
+func Key(dst, name []byte) []byte { return append(String(dst, name), ':') }
 
 // Close ends an object or an array in which a comma follows every member.
 func Close(dst []byte, bracket byte) []byte {
@@ -141,23 +138,23 @@ type Unit uint8
 // The units. NoUnit is a plain number's.
 const (
 	NoUnit Unit = iota
-	Days
-	Millis
-	Micros
-	Nanos
+	days
+	millis
+	micros
+	nanos
 )
 
 // UnitOf knows Avro's logical types, and Kafka Connect's and Debezium's names.
 func UnitOf(name string) Unit {
 	switch name {
 	case "date", "org.apache.kafka.connect.data.Date", "io.debezium.time.Date":
-		return Days
+		return days
 	case "timestamp-millis", "local-timestamp-millis", "org.apache.kafka.connect.data.Timestamp", "io.debezium.time.Timestamp":
-		return Millis
+		return millis
 	case "timestamp-micros", "local-timestamp-micros", "io.debezium.time.MicroTimestamp":
-		return Micros
+		return micros
 	case "timestamp-nanos", "local-timestamp-nanos", "io.debezium.time.NanoTimestamp":
-		return Nanos
+		return nanos
 	}
 	return NoUnit
 }
@@ -165,13 +162,13 @@ func UnitOf(name string) Unit {
 // Append appends n as a date, a time or a plain number.
 func (u Unit) Append(dst []byte, n int64) []byte {
 	switch u {
-	case Days:
+	case days:
 		return append(time.Unix(n*86400, 0).UTC().AppendFormat(append(dst, '"'), time.DateOnly), '"')
-	case Millis:
+	case millis:
 		return Time(dst, time.UnixMilli(n))
-	case Micros:
+	case micros:
 		return Time(dst, time.UnixMicro(n))
-	case Nanos:
+	case nanos:
 		return Time(dst, time.Unix(0, n))
 	}
 	return strconv.AppendInt(dst, n, 10)

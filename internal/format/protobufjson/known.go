@@ -7,56 +7,70 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"earmark/internal/format/jsontext"
+
+	// These register the files that a registry lets schemas import without a reference.
+	_ "google.golang.org/genproto/googleapis/type/calendarperiod"
+	_ "google.golang.org/genproto/googleapis/type/color"
+	_ "google.golang.org/genproto/googleapis/type/date"
+	_ "google.golang.org/genproto/googleapis/type/datetime"
+	_ "google.golang.org/genproto/googleapis/type/dayofweek"
+	_ "google.golang.org/genproto/googleapis/type/decimal"
+	_ "google.golang.org/genproto/googleapis/type/expr"
+	_ "google.golang.org/genproto/googleapis/type/fraction"
+	_ "google.golang.org/genproto/googleapis/type/interval"
+	_ "google.golang.org/genproto/googleapis/type/latlng"
+	_ "google.golang.org/genproto/googleapis/type/money"
+	_ "google.golang.org/genproto/googleapis/type/month"
+	_ "google.golang.org/genproto/googleapis/type/phone_number"
+	_ "google.golang.org/genproto/googleapis/type/postaladdress"
+	_ "google.golang.org/genproto/googleapis/type/quaternion"
+	_ "google.golang.org/genproto/googleapis/type/timeofday"
+	_ "google.golang.org/protobuf/types/known/durationpb"
+	_ "google.golang.org/protobuf/types/known/structpb"
+	_ "google.golang.org/protobuf/types/known/timestamppb"
+	_ "google.golang.org/protobuf/types/known/wrapperspb"
 )
 
-// specialOf returns what writes a well-known type as the value that it stands
-// for, or nil. The count of fields guards against a schema that only borrows the name.
-func specialOf(name protoreflect.FullName, fields int) func(*Walker, *message, frame) {
-	switch {
+// A registry takes Confluent's decimal as known too.
+const (
+	confluentDecimalPath = "confluent/type/decimal.proto"
+	confluentDecimal     = `syntax = "proto3"; package confluent.type; message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }`
+)
+
+// wellKnown writes a message as the value that it stands for, and reports whether
+// it is of such a type. The count of fields guards against a schema that only borrows the name.
+func (w *Walker) wellKnown(m protoreflect.MessageDescriptor, f frame) bool {
+	number := func(field int) int64 { return int64(w.last(f[field]).number) }
+	switch name, fields := m.FullName(), len(f); {
 	case name == "google.protobuf.Timestamp" && fields == 2:
-		return writeTimestamp
-	case name == "google.protobuf.Duration" && fields == 2, name == "google.type.Money" && fields == 3:
-		return writeBillionths
-	case name == "google.protobuf.Value":
-		return writeChosen
-	case name == "confluent.type.Decimal" && fields == 3:
-		return writeDecimal
+		w.out = jsontext.Time(w.out, time.Unix(number(0), int64(int32(number(1)))))
+	case name == "google.protobuf.Duration" && fields == 2:
+		w.out = jsontext.Billionths(w.out, number(0), int32(number(1)))
+	case name == "google.type.Money" && fields == 3:
+		w.out = jsontext.Billionths(w.out, number(1), int32(number(2)))
 	case name == "google.type.Date" && fields == 3:
-		return writeDate
+		w.out = fmt.Appendf(w.out, `"%04d-%02d-%02d"`, number(0), number(1), number(2))
+	case name == "confluent.type.Decimal" && fields == 3:
+		out, err := jsontext.Decimal(w.out, w.last(f[0]).bytes, int64(int32(number(2))))
+		w.out = out
+		w.fail(err)
+	case name == "google.protobuf.Value":
+		w.chosen(m, f)
 	case fields == 1 && (name.Parent() == "google.protobuf" || name == "google.type.Decimal"):
-		return writeWrapped // also Struct and ListValue
+		w.field(m.Fields().Get(0), f[0]) // a wrapper, Struct or ListValue
+	default:
+		return false
 	}
-	return nil
+	return true
 }
 
-func writeTimestamp(w *Walker, _ *message, f frame) {
-	w.out = jsontext.Time(w.out, time.Unix(int64(w.last(f[0]).number), int64(int32(w.last(f[1]).number))))
-}
-
-// writeBillionths takes the last two fields for units and billionths.
-func writeBillionths(w *Walker, _ *message, f frame) {
-	units, nanos := w.last(f[len(f)-2]), w.last(f[len(f)-1])
-	w.out = jsontext.Billionths(w.out, int64(units.number), int32(nanos.number))
-}
-
-func writeChosen(w *Walker, m *message, f frame) {
+// chosen writes the one field that is set.
+func (w *Walker) chosen(m protoreflect.MessageDescriptor, f frame) {
 	for i, c := range f {
 		if c.first != 0 {
-			w.field(&m.fields[i], c)
+			w.field(m.Fields().Get(i), c)
 			return
 		}
 	}
 	w.out = append(w.out, "null"...)
 }
-
-func writeDecimal(w *Walker, _ *message, f frame) {
-	out, err := jsontext.Decimal(w.out, w.last(f[0]).bytes, int64(int32(w.last(f[2]).number)))
-	w.out = out
-	w.fail(err)
-}
-
-func writeDate(w *Walker, _ *message, f frame) {
-	w.out = fmt.Appendf(w.out, `"%04d-%02d-%02d"`, w.last(f[0]).number, w.last(f[1]).number, w.last(f[2]).number)
-}
-
-func writeWrapped(w *Walker, m *message, f frame) { w.field(&m.fields[0], f[0]) }

@@ -1,6 +1,7 @@
 package protobufjson
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"testing"
@@ -10,6 +11,8 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/dynamicpb"
 	"pgregory.net/rapid"
+
+	"earmark/internal/format/message"
 )
 
 const everything = `syntax = "proto3"; package p; import "google/protobuf/timestamp.proto"; import "google/protobuf/wrappers.proto";
@@ -61,9 +64,8 @@ func drawWire(t *rapid.T, depth int) (data []byte) {
 }
 
 func TestAgreesWithTheLibrary(t *testing.T) {
-	file, linkErr := (&linker{begun: map[string]bool{}}).link("m.proto", everything)
-	plan, err := Compile(everything, nil)
-	if err := errors.Join(linkErr, err); err != nil {
+	schema, err := Parse(everything, nil)
+	if err != nil {
 		t.Fatal(err)
 	}
 	var walker Walker
@@ -72,9 +74,9 @@ func TestAgreesWithTheLibrary(t *testing.T) {
 		if len(data) > 0 && rapid.IntRange(0, 4).Draw(t, "cut") == 4 {
 			data = data[:len(data)-1]
 		}
-		want, got := dynamicpb.NewMessage(file.Messages().Get(0)), dynamicpb.NewMessage(file.Messages().Get(0))
+		want, got := dynamicpb.NewMessage(schema.messages.Get(0)), dynamicpb.NewMessage(schema.messages.Get(0))
 		wantErr := proto.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(data, want)
-		text, err := walker.AppendJSON(nil, plan, append([]byte{0}, data...))
+		text, err := walker.AppendJSON(nil, schema, append([]byte{0}, data...))
 		if (err == nil) != (wantErr == nil) {
 			t.Fatalf("error %v, want %v", err, wantErr)
 		}
@@ -88,6 +90,11 @@ func TestAgreesWithTheLibrary(t *testing.T) {
 }
 
 func TestParticularSchemas(t *testing.T) {
+	references := map[string]string{
+		"order.proto": `syntax = "proto3"; package shop; message Unused {} message Order { string id = 1; }`,
+		"moved.proto": `syntax = "proto3"; import public "order.proto";`,
+	}
+	const afterMap = `syntax = "proto3"; message M { map<string, int32> tags = 1; message A { int32 a = 1; } message B { int32 b = 1; } }`
 	for name, c := range map[string]struct{ schema, data, want string }{
 		"proto3 defaults and presence": {`syntax = "proto3"; message M { int32 a = 1; optional int32 b = 2; optional int32 c = 3; M m = 4; repeated string l = 5; }`,
 			"\x00\x18\x00", `{"a":0,"c":0,"l":[]}`},
@@ -99,16 +106,53 @@ func TestParticularSchemas(t *testing.T) {
 		"imports without references": {`syntax = "proto3"; import "confluent/meta.proto"; import "confluent/type/decimal.proto";
 			import "google/type/latlng.proto"; import "google/type/money.proto";
 			message M { confluent.type.Decimal d = 1 [(confluent.field_meta) = { params: [{key: "scale", value: "2"}] }];
-			google.type.LatLng at = 2; google.type.Money m = 3; }`, "\x00\x0a\x05\x0a\x01\x19\x18\x02\x12\x00\x1a\x04\x10\x02\x18\x05", `{"d":0.25,"m":2.000000005}`},
+			google.type.LatLng at = 2; google.type.Money m = 3; }`, "\x00\x0a\x05\x0a\x01\x19\x18\x02\x12\x00\x1a\x04\x10\x02\x18\x05", `{"d":0.25,"at":{"latitude":0,"longitude":0},"m":2.000000005}`},
+		"a type that is not at hand": {`syntax = "proto3"; import "absent.proto"; message M { Absent a = 1; map<string, Absent> m = 2; int32 n = 3; }`,
+			"\x00\x0a\x00\x12\x03\x0a\x01k\x18\x05", `{"m":{},"n":5}`},
+		"a day of the week": {`syntax = "proto3"; import "google/type/dayofweek.proto"; message M { google.type.DayOfWeek day = 1; }`,
+			"\x00\x08\x02", `{"day":"TUESDAY"}`},
+		"a float": {`syntax = "proto3"; import "google/protobuf/wrappers.proto"; message M { float f = 1; google.protobuf.FloatValue w = 2; }`,
+			"\x00\x0d\xcd\xcc\xcc\x3d\x12\x05\x0d\xcd\xcc\xcc\x3d", `{"f":0.1,"w":0.1}`},
+		"the first message after a map field":  {afterMap, "\x04\x00\x00\x08\x07", `{"a":7}`},
+		"the second message after a map field": {afterMap, "\x04\x00\x02\x08\x07", `{"b":7}`},
+		"a client that counts a map's entry":   {afterMap, "\x04\x00\x04\x08\x07", `{"b":7}`},
+		"a message after an entry that is spelled out": {`syntax = "proto3"; message M { repeated TagsEntry tags = 1;
+			message TagsEntry { option map_entry = true; string key = 1; string value = 2; } message A { int32 a = 1; } message B {} }`,
+			"\x04\x00\x02\x08\x07", `{"a":7}`},
+		"only a public import": {`syntax = "proto3"; import public "moved.proto";`, "\x02\x02\x0a\x01x", `{"id":"x"}`},
+		"a type through a public import": {`syntax = "proto3"; import "moved.proto"; message M { shop.Order order = 1; }`,
+			"\x00\x0a\x03\x0a\x01x", `{"order":{"id":"x"}}`},
 	} {
-		plan, err := Compile(c.schema, nil)
+		schema, err := Parse(c.schema, references)
 		if err != nil {
 			t.Errorf("%s: %v", name, err)
 			continue
 		}
-		got, err := new(Walker).AppendJSON(nil, plan, []byte(c.data))
+		got, err := new(Walker).AppendJSON(nil, schema, []byte(c.data))
 		if err != nil || string(got) != c.want || !json.Valid(got) {
 			t.Errorf("%s: %s, %v; want %s", name, got, err, c.want)
+		}
+	}
+}
+
+func TestEndlessRecordsAreRefused(t *testing.T) {
+	schema, err := Parse(everything, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var deep []byte
+	for range 200 {
+		deep = protowire.AppendBytes(protowire.AppendTag(nil, 13, protowire.BytesType), deep)
+	}
+	emptyItem := protowire.AppendBytes(protowire.AppendTag(nil, 14, protowire.BytesType), nil)
+	for name, data := range map[string][]byte{
+		"nesting":  deep,
+		"values":   bytes.Repeat([]byte{8, 1}, maxValues+1),
+		"defaults": bytes.Repeat(emptyItem, 500_000),
+	} {
+		_, err := new(Walker).AppendJSON(nil, schema, append([]byte{0}, data...))
+		if !errors.Is(err, message.ErrOversized) {
+			t.Errorf("%s: %v", name, err)
 		}
 	}
 }

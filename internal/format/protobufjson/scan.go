@@ -1,18 +1,16 @@
 package protobufjson
 
 import (
-	"errors"
 	"fmt"
 
 	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"earmark/internal/format/jsontext"
 )
 
 // maxValues bounds the memory that the fields of open messages take.
 const maxValues = 1 << 20
-
-var errCut = errors.New("it is cut short, or was written with another schema")
 
 // A value is one appearance of a field on the wire.
 type value struct {
@@ -30,46 +28,62 @@ type chain struct{ first, last int32 }
 type frame []chain
 
 // scan adds a message's values to w.values. The caller drops them with pop.
-func (w *Walker) scan(m *message, data []byte) frame {
+func (w *Walker) scan(fields protoreflect.FieldDescriptors, data []byte) frame {
 	start := len(w.chains)
-	w.chains = append(w.chains, make(frame, len(m.fields))...)
-	f := w.chains[start:]
-	for expected := 0; len(data) > 0 && w.err == nil; {
+	w.chains = append(w.chains, make(frame, fields.Len())...)
+	f := frame(w.chains[start:])
+	for len(data) > 0 && w.err == nil {
 		number, wire, size := protowire.ConsumeTag(data)
 		if size < 0 {
-			w.fail(errCut)
+			w.fail(jsontext.ErrCut)
 			break
 		}
-		data = data[size:]
 		var v value
-		v, data = w.consume(number, wire, data)
-		i, known := m.find(number, expected)
-		if !known {
+		v, data = w.consume(number, wire, data[size:])
+		field := fields.ByNumber(number)
+		if field == nil || !isRead(field) {
 			continue
 		}
-		expected = i
-		field := &m.fields[i]
-		v.packed = wire != field.wire
-		if v.packed && (!field.repeated || wire != protowire.BytesType) {
-			w.fail(fmt.Errorf("field %s is not of the type that the schema gives it", field.name))
+		v.packed = wire != wireType(field.Kind())
+		if v.packed && (!field.IsList() || wire != protowire.BytesType) {
+			w.fail(fmt.Errorf("field %s is not of the type that the schema gives it", field.Name()))
 		}
-		for _, rival := range field.rivals {
-			f[rival] = chain{}
-		}
-		w.add(&f[i], v)
+		f.dropRivals(field)
+		w.add(&f[field.Index()], v)
 	}
 	return f
 }
 
-// find looks first at the field seen last and at the one after it, as most writers keep the order.
-func (m *message) find(number protowire.Number, last int) (int, bool) {
-	for i := last; i < min(last+2, len(m.fields)); i++ {
-		if m.fields[i].number == number {
-			return i, true
+// isRead leaves out groups, and fields with no kind, whose type is in a file that is not at hand.
+func isRead(field protoreflect.FieldDescriptor) bool {
+	kind := field.Kind()
+	return kind.IsValid() && kind != protoreflect.GroupKind
+}
+
+func wireType(kind protoreflect.Kind) protowire.Type {
+	switch kind {
+	case protoreflect.StringKind, protoreflect.BytesKind, protoreflect.MessageKind:
+		return protowire.BytesType
+	case protoreflect.FloatKind, protoreflect.Fixed32Kind, protoreflect.Sfixed32Kind:
+		return protowire.Fixed32Type
+	case protoreflect.DoubleKind, protoreflect.Fixed64Kind, protoreflect.Sfixed64Kind:
+		return protowire.Fixed64Type
+	}
+	return protowire.VarintType
+}
+
+// dropRivals forgets the other fields of a oneof, since the last one on the wire counts.
+func (f frame) dropRivals(field protoreflect.FieldDescriptor) {
+	oneof := field.ContainingOneof()
+	if oneof == nil {
+		return
+	}
+	members := oneof.Fields()
+	for i := range members.Len() {
+		if rival := members.Get(i).Index(); rival != field.Index() {
+			f[rival] = chain{}
 		}
 	}
-	i, known := m.byNumber[number]
-	return i, known
 }
 
 func (w *Walker) add(c *chain, v value) {
@@ -104,7 +118,7 @@ func (w *Walker) consume(number protowire.Number, wire protowire.Type, data []by
 		size = protowire.ConsumeFieldValue(number, wire, data)
 	}
 	if size < 0 {
-		w.fail(errCut)
+		w.fail(jsontext.ErrCut)
 		return value{}, nil
 	}
 	return v, data[size:]

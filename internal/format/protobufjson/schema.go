@@ -1,43 +1,106 @@
+// Package protobufjson turns Protobuf messages into JSON. The libraries parse the
+// writer's schema once, and a Walker then follows it through each record's bytes.
+//
+// The library's dynamic messages are not used, since they take over twice as long,
+// and would leave a worker under half its rate on plain JSON.
+//
+// Fields keep the names that the schema gives them. One that is not on the wire
+// is left out if it has presence, and otherwise has its default, since the
+// writer may have set it to just that.
 package protobufjson
 
 import (
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/bufbuild/protocompile/options"
 	"github.com/bufbuild/protocompile/parser"
 	"github.com/bufbuild/protocompile/reporter"
+	"github.com/twmb/franz-go/pkg/sr"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protodesc"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/descriptorpb"
 
-	// These register the files that schemas import without a reference.
-	_ "google.golang.org/protobuf/types/known/durationpb"
-	_ "google.golang.org/protobuf/types/known/structpb"
-	_ "google.golang.org/protobuf/types/known/timestamppb"
-	_ "google.golang.org/protobuf/types/known/wrapperspb"
+	"earmark/internal/format/jsontext"
 )
 
-// builtIn has the other files that a registry takes as known, and whose types are read.
-var builtIn = map[string]string{
-	"confluent/type/decimal.proto": `syntax = "proto3"; package confluent.type; message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }`,
-	"google/type/decimal.proto":    `syntax = "proto3"; package google.type; message Decimal { string value = 1; }`,
-	"google/type/money.proto":      `syntax = "proto3"; package google.type; message Money { string currency_code = 1; int64 units = 2; int32 nanos = 3; }`,
-	"google/type/date.proto":       `syntax = "proto3"; package google.type; message Date { int32 year = 1; int32 month = 2; int32 day = 3; }`,
+// A Schema describes the messages of one file. It is safe for concurrent use.
+type Schema struct {
+	messages protoreflect.MessageDescriptors
+	// implied has the entry types that map fields imply, and the schema's text does not declare.
+	implied map[protoreflect.FullName]bool
+}
+
+// Parse reads a schema. The references are the sources of its imports, by path.
+func Parse(schema string, references map[string]string) (*Schema, error) {
+	l := linker{sources: references, begun: map[string]bool{}, implied: map[protoreflect.FullName]bool{}}
+	file, err := l.link("(schema)", schema)
+	if err != nil {
+		return nil, err
+	}
+	return &Schema{messages: messagesOf(file), implied: l.implied}, nil
+}
+
+// messagesOf takes a file with no messages of its own for the one that it imports publicly.
+func messagesOf(file protoreflect.FileDescriptor) protoreflect.MessageDescriptors {
+	for i := range file.Imports().Len() {
+		if imported := file.Imports().Get(i); imported.IsPublic && file.Messages().Len() == 0 {
+			return messagesOf(imported)
+		}
+	}
+	return file.Messages()
+}
+
+var errIndexes = errors.New("its message indexes name no message of the schema")
+
+// choose reads the message indexes that begin a record: a path through the schema's nested messages.
+func (s *Schema) choose(data []byte) (chosen protoreflect.MessageDescriptor, rest []byte, err error) {
+	indexes, rest, err := new(sr.ConfluentHeader).DecodeIndex(data, jsontext.MaxDepth)
+	if err != nil {
+		return nil, nil, errIndexes
+	}
+	among := s.messages
+	for _, index := range indexes {
+		if index < 0 || index >= among.Len() {
+			return nil, nil, errIndexes
+		}
+		chosen = s.at(among, index)
+		among = chosen.Messages()
+	}
+	return chosen, rest, nil
+}
+
+// at counts only the messages that the text declares, as Confluent's Java
+// clients do. An index beyond those is from a client that counts implied ones too.
+func (s *Schema) at(among protoreflect.MessageDescriptors, index int) protoreflect.MessageDescriptor {
+	declared := 0
+	for i := range among.Len() {
+		message := among.Get(i)
+		if s.implied[message.FullName()] {
+			continue
+		}
+		if declared == index {
+			return message
+		}
+		declared++
+	}
+	return among.Get(index)
 }
 
 // A linker makes descriptors of a schema and of what it imports.
 type linker struct {
 	sources map[string]string
 	begun   map[string]bool
+	implied map[protoreflect.FullName]bool
 	files   protoregistry.Files
 }
 
 func (l *linker) link(name, source string) (protoreflect.FileDescriptor, error) {
-	file, err := parse(name, source)
+	file, err := l.parse(name, source)
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +110,7 @@ func (l *linker) link(name, source string) (protoreflect.FileDescriptor, error) 
 			return nil, fmt.Errorf("import %q: %w", path, err)
 		}
 	}
-	// A registry knows more files than builtIn does, mostly for their options.
+	// A registry knows more files than this package does, for their options.
 	return protodesc.FileOptions{AllowUnresolvable: true}.New(file, &l.files)
 }
 
@@ -56,18 +119,18 @@ func (l *linker) addImport(path string) error {
 		return nil
 	}
 	l.begun[path] = true
-	file, err := protoregistry.GlobalFiles.FindFileByPath(path)
-	if err == nil && strings.HasPrefix(path, "google/protobuf/") {
+	source, found := l.sources[path]
+	isStandard := strings.HasPrefix(path, "google/protobuf/") || (!found && strings.HasPrefix(path, "google/type/"))
+	if file, err := protoregistry.GlobalFiles.FindFileByPath(path); err == nil && isStandard {
 		return l.files.RegisterFile(file)
 	}
-	source, found := l.sources[path]
-	if !found {
-		source, found = builtIn[path]
+	if !found && path == confluentDecimalPath {
+		source, found = confluentDecimal, true
 	}
 	if !found {
 		return nil
 	}
-	file, err = l.link(path, source)
+	file, err := l.link(path, source)
 	if err != nil {
 		return err
 	}
@@ -75,7 +138,7 @@ func (l *linker) addImport(path string) error {
 }
 
 // parse reads .proto text, or the base64 descriptor that some clients register.
-func parse(name, source string) (*descriptorpb.FileDescriptorProto, error) {
+func (l *linker) parse(name, source string) (*descriptorpb.FileDescriptorProto, error) {
 	if serialized, err := base64.StdEncoding.DecodeString(source); err == nil {
 		file := new(descriptorpb.FileDescriptorProto)
 		return file, proto.Unmarshal(serialized, file)
@@ -90,6 +153,20 @@ func parse(name, source string) (*descriptorpb.FileDescriptorProto, error) {
 	if err != nil {
 		return nil, err
 	}
+	file := result.FileDescriptorProto()
+	l.noteImplied(protoreflect.FullName(file.GetPackage()), file.MessageType)
 	_, err = options.InterpretUnlinkedOptions(result)
-	return result.FileDescriptorProto(), err
+	return file, err
+}
+
+// noteImplied must run before options are interpreted. Until then, only the
+// entries that the parser added have the map_entry option.
+func (l *linker) noteImplied(scope protoreflect.FullName, messages []*descriptorpb.DescriptorProto) {
+	for _, message := range messages {
+		name := scope.Append(protoreflect.Name(message.GetName()))
+		if message.GetOptions().GetMapEntry() {
+			l.implied[name] = true
+		}
+		l.noteImplied(name, message.NestedType)
+	}
 }

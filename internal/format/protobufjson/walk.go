@@ -1,6 +1,7 @@
 package protobufjson
 
 import (
+	"fmt"
 	"math"
 	"strconv"
 
@@ -22,8 +23,8 @@ type Walker struct {
 }
 
 // AppendJSON appends the message that follows the message indexes in data.
-func (w *Walker) AppendJSON(dst []byte, p *Plan, data []byte) ([]byte, error) {
-	m, data, err := p.choose(data)
+func (w *Walker) AppendJSON(dst []byte, s *Schema, data []byte) ([]byte, error) {
+	m, data, err := s.choose(data)
 	if err != nil {
 		return dst, err
 	}
@@ -46,7 +47,7 @@ func (w *Walker) proceed() bool {
 	return w.err == nil
 }
 
-func (w *Walker) message(m *message, data []byte) {
+func (w *Walker) message(m protoreflect.MessageDescriptor, data []byte) {
 	if w.depth == jsontext.MaxDepth {
 		w.fail(jsontext.ErrTooDeep)
 	}
@@ -55,97 +56,97 @@ func (w *Walker) message(m *message, data []byte) {
 	}
 	w.depth++
 	place := len(w.values)
-	f := w.scan(m, data)
-	if m.special != nil {
-		m.special(w, m, f)
-	} else {
-		w.members(m, f)
+	f := w.scan(m.Fields(), data)
+	if !w.wellKnown(m, f) {
+		w.members(m.Fields(), f)
 	}
 	w.pop(f, place)
 	w.depth--
 }
 
-func (w *Walker) members(m *message, f frame) {
+func (w *Walker) members(fields protoreflect.FieldDescriptors, f frame) {
 	w.out = append(w.out, '{')
-	for i := range m.fields {
-		field := &m.fields[i]
-		if f[i].first != 0 || field.unset != nil {
-			w.out = append(w.out, field.key...)
-			w.field(field, f[i])
-			w.out = append(w.out, ',')
+	for i, c := range f {
+		field := fields.Get(i)
+		if c.first == 0 && (!isRead(field) || (field.HasPresence() && !field.HasDefault())) {
+			continue
 		}
+		w.out = jsontext.Key(w.out, []byte(field.Name()))
+		w.field(field, c)
+		w.out = append(w.out, ',')
 	}
 	w.out = jsontext.Close(w.out, '}')
 }
 
-func (w *Walker) field(f *field, c chain) {
+func (w *Walker) field(field protoreflect.FieldDescriptor, c chain) {
 	switch {
-	case c.first == 0 && f.unset != nil:
-		w.out = append(w.out, f.unset...)
-	case f.isMap:
+	case field.IsMap():
 		w.out = append(w.out, '{')
 		for place := c.first; place != 0 && w.proceed(); place = w.values[place].next {
-			w.entry(f.message, w.values[place].bytes)
+			w.entry(field, w.values[place].bytes)
 		}
 		w.out = jsontext.Close(w.out, '}')
-	case f.repeated:
+	case field.IsList():
 		w.out = append(w.out, '[')
 		for place := c.first; place != 0 && w.proceed(); place = w.values[place].next {
-			w.items(f, w.values[place])
+			w.items(field, w.values[place])
 		}
 		w.out = jsontext.Close(w.out, ']')
-	case f.message != nil:
-		w.message(f.message, w.merged(c))
+	case field.Kind() == protoreflect.MessageKind:
+		w.message(field.Message(), w.merged(c))
+	case c.first == 0 && field.HasDefault():
+		w.out = appendDefault(w.out, field)
 	default:
-		w.single(f, w.last(c))
+		w.single(field, w.last(c))
 	}
 }
 
-func (w *Walker) items(f *field, v value) {
+func (w *Walker) items(field protoreflect.FieldDescriptor, v value) {
 	if !v.packed {
-		w.single(f, v)
+		w.single(field, v)
 		w.out = append(w.out, ',')
 		return
 	}
 	for data := v.bytes; len(data) > 0 && w.proceed(); {
-		v, data = w.consume(f.number, f.wire, data)
-		w.out = append(f.appendNumber(w.out, v.number), ',')
+		v, data = w.consume(field.Number(), wireType(field.Kind()), data)
+		w.out = append(appendNumber(w.out, field, v.number), ',')
 	}
 }
 
 // entry writes one member of a map.
-func (w *Walker) entry(m *message, data []byte) {
-	if len(m.fields) != 2 { // its values are of a type that is not at hand
+func (w *Walker) entry(field protoreflect.FieldDescriptor, data []byte) {
+	fields := field.Message().Fields()
+	key, item := fields.Get(0), fields.Get(1)
+	if !isRead(item) {
 		return
 	}
 	place := len(w.values)
-	f := w.scan(m, data)
-	if key := &m.fields[0]; key.kind == protoreflect.StringKind {
-		w.single(key, w.last(f[0]))
-	} else {
-		w.out = append(key.appendNumber(append(w.out, '"'), w.last(f[0]).number), '"')
+	f := w.scan(fields, data)
+	name := w.last(f[0]).bytes
+	if key.Kind() != protoreflect.StringKind {
+		name = appendNumber(nil, key, w.last(f[0]).number)
 	}
-	w.out = append(w.out, ':')
-	w.field(&m.fields[1], f[1])
+	w.out = jsontext.Key(w.out, name)
+	w.field(item, f[1])
 	w.out = append(w.out, ',')
 	w.pop(f, place)
 }
 
-func (w *Walker) single(f *field, v value) {
-	switch f.kind {
+func (w *Walker) single(field protoreflect.FieldDescriptor, v value) {
+	switch field.Kind() {
 	case protoreflect.StringKind:
 		w.out = jsontext.String(w.out, v.bytes)
 	case protoreflect.BytesKind:
 		w.out = jsontext.Bytes(w.out, v.bytes)
 	case protoreflect.MessageKind:
-		w.message(f.message, v.bytes)
+		w.message(field.Message(), v.bytes)
 	default:
-		w.out = f.appendNumber(w.out, v.number)
+		w.out = appendNumber(w.out, field, v.number)
 	}
 }
 
-func (f *field) appendNumber(dst []byte, bits uint64) []byte {
-	switch f.kind {
+func appendNumber(dst []byte, field protoreflect.FieldDescriptor, bits uint64) []byte {
+	switch field.Kind() {
 	case protoreflect.BoolKind:
 		return strconv.AppendBool(dst, bits != 0)
 	case protoreflect.FloatKind:
@@ -163,9 +164,36 @@ func (f *field) appendNumber(dst []byte, bits uint64) []byte {
 	case protoreflect.Int64Kind, protoreflect.Sfixed64Kind:
 		return strconv.AppendInt(dst, int64(bits), 10)
 	case protoreflect.EnumKind:
-		if symbol, known := f.symbols[int32(bits)]; known {
-			return append(dst, symbol...)
-		}
+		return appendSymbol(dst, field.Enum(), protoreflect.EnumNumber(bits))
 	}
 	return strconv.AppendInt(dst, int64(int32(bits)), 10)
+}
+
+func appendSymbol(dst []byte, enum protoreflect.EnumDescriptor, number protoreflect.EnumNumber) []byte {
+	symbol := enum.Values().ByNumber(number)
+	switch {
+	case symbol == nil:
+		return strconv.AppendInt(dst, int64(number), 10)
+	case enum.FullName() == "google.protobuf.NullValue":
+		return append(dst, "null"...)
+	}
+	return jsontext.String(dst, []byte(symbol.Name()))
+}
+
+// appendDefault writes the default that a field declares.
+func appendDefault(dst []byte, field protoreflect.FieldDescriptor) []byte {
+	switch v := field.Default().Interface().(type) {
+	case string:
+		return jsontext.String(dst, []byte(v))
+	case []byte:
+		return jsontext.Bytes(dst, v)
+	case protoreflect.EnumNumber:
+		return appendSymbol(dst, field.Enum(), v)
+	case float32:
+		return jsontext.Float(dst, float64(v), 32)
+	case float64:
+		return jsontext.Float(dst, v, 64)
+	default:
+		return fmt.Append(dst, v)
+	}
 }

@@ -34,9 +34,9 @@ func (r *Registry) fetch(ctx context.Context, id uint32) (*Schema, error) {
 	}
 	var schema Schema
 	if source.Type == sr.TypeProtobuf {
-		schema.Protobuf, err = protobufjson.Compile(source.Schema, needed.byName)
+		schema.Protobuf, err = protobufjson.Parse(source.Schema, needed.byName)
 	} else {
-		schema.Avro, err = avrojson.Compile(source.Schema, needed.inOrder)
+		schema.Avro, err = avrojson.Parse(source.Schema, needed.inOrder)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("is not understood as %s: %.300s", source.Type, err.Error())

@@ -56,7 +56,7 @@ func (f Flags) Open() (*Registry, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Registry{address: strings.TrimRight(address.String(), "/"), failed: map[uint32]failure{}, now: time.Now}
+	r := &Registry{address: strings.TrimRight(address.String(), "/"), failed: map[uint32]failure{}}
 	options := []sr.ClientOpt{sr.URLs(r.address), sr.UserAgent("earmark"), sr.HTTPClient(&http.Client{Transport: transport, Timeout: requestTimeout})}
 	if user != "" {
 		options = append(options, sr.BasicAuth(user, password))

@@ -1,5 +1,5 @@
 // Package registry fetches schemas from a Confluent-compatible schema registry,
-// compiles them, and remembers them.
+// parses them, and remembers them.
 //
 // Its errors are of two kinds. An *OutageError says nothing about the record,
 // which must wait. Any other is the registry's last word, and makes a dead letter.
@@ -29,10 +29,10 @@ const (
 	maxFailures = 10_000
 )
 
-// A Schema has the plan for one format. With neither, its records are JSON.
+// A Schema is Avro or Protobuf. With neither, its records are JSON.
 type Schema struct {
-	Avro     *avrojson.Plan
-	Protobuf *protobufjson.Plan
+	Avro     *avrojson.Schema
+	Protobuf *protobufjson.Schema
 }
 
 // An OutageError means that the registry gave no answer about a schema. It wraps
@@ -57,7 +57,6 @@ var errNotFound = errors.New("is not in the schema registry")
 type Registry struct {
 	address  string // without a login
 	client   *sr.Client
-	now      func() time.Time
 	schemas  sync.Map // by id; an id's schema never changes
 	fetching singleflight.Group
 
@@ -98,7 +97,7 @@ func (r *Registry) Schema(ctx context.Context, id uint32) (*Schema, error) {
 func (r *Registry) recentFailure(id uint32) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if f, found := r.failed[id]; found && r.now().Sub(f.at) < forgetAfter {
+	if f, found := r.failed[id]; found && time.Since(f.at) < forgetAfter {
 		return f.err
 	}
 	return nil
@@ -110,7 +109,7 @@ func (r *Registry) noteFailure(id uint32, err error) {
 	if len(r.failed) == maxFailures {
 		clear(r.failed)
 	}
-	r.failed[id] = failure{err: err, at: r.now()}
+	r.failed[id] = failure{err: err, at: time.Now()}
 }
 
 // Check makes the request that a worker makes, for an id that need not exist.

@@ -122,7 +122,7 @@ func (k *picker) addRecord(record, eligible []byte) error {
 }
 
 func (k *picker) addAttribute(name, json []byte) {
-	k.out = append(jsontext.String(k.out, name), ':')
+	k.out = jsontext.Key(k.out, name)
 	k.out = append(append(k.out, json...), ',')
 }
 

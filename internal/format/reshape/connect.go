@@ -15,8 +15,7 @@ import (
 // count. Only the schema beside the payload gives the scale or the unit.
 
 const (
-	connectDecimal  = "org.apache.kafka.connect.data.Decimal"
-	variableDecimal = "io.debezium.data.VariableScaleDecimal"
+	connectDecimal = "org.apache.kafka.connect.data.Decimal"
 	// maxSchemaBytes bounds the schemas that one Decoder remembers.
 	maxSchemaBytes = 1 << 20
 )
@@ -37,7 +36,7 @@ func (s *connectSchema) prune(depth int) *connectSchema {
 	if s == nil || depth > jsontext.MaxDepth {
 		return nil
 	}
-	if s.Name == connectDecimal || s.Name == variableDecimal || jsontext.UnitOf(s.Name) != jsontext.NoUnit {
+	if s.Name == connectDecimal || s.Name == jsontext.VariableDecimal || jsontext.UnitOf(s.Name) != jsontext.NoUnit {
 		return s
 	}
 	s.byField = map[string]*connectSchema{}
@@ -89,7 +88,7 @@ func (c *connectSchemas) write(s *connectSchema, value []byte) error {
 	case len(c.out) > message.MaxMessageBytes:
 		return jsontext.ErrTooLong
 	case s == nil:
-	case s.Name == connectDecimal && value[0] == '"', s.Name == variableDecimal && value[0] == '{':
+	case s.Name == connectDecimal && value[0] == '"', s.Name == jsontext.VariableDecimal && value[0] == '{':
 		return c.writeDecimal(s, value)
 	case value[0] == '{':
 		return c.writeObject(s, value)
@@ -110,7 +109,7 @@ func (c *connectSchemas) writeDecimal(s *connectSchema, value []byte) (err error
 		Scale int64  `json:"scale"`
 		Value []byte `json:"value"`
 	}
-	if s.Name == variableDecimal {
+	if s.Name == jsontext.VariableDecimal {
 		err = json.Unmarshal(value, &decimal)
 	} else if err = json.Unmarshal(value, &decimal.Value); err == nil {
 		decimal.Scale, err = strconv.ParseInt(s.Parameters["scale"], 10, 32)
@@ -124,7 +123,7 @@ func (c *connectSchemas) writeDecimal(s *connectSchema, value []byte) (err error
 func (c *connectSchemas) writeObject(s *connectSchema, value []byte) error {
 	c.out = append(c.out, '{')
 	err := jx.DecodeBytes(value).ObjBytes(func(reader *jx.Decoder, name []byte) error {
-		c.out = append(jsontext.String(c.out, name), ':')
+		c.out = jsontext.Key(c.out, name)
 		if s.Values != nil {
 			return c.writeNext(s.Values, reader)
 		}

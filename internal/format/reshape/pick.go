@@ -28,8 +28,7 @@ type picker struct {
 	out     []byte
 }
 
-// message takes own to mean that the record was written by this program.
-func (k *picker) message(p *paths, record []byte, own bool) ([]byte, error) {
+func (k *picker) message(p *paths, record []byte) ([]byte, error) {
 	record = bytes.Trim(bytes.TrimPrefix(record, []byte("\uFEFF")), whitespace)
 	if len(record) == 0 {
 		return nil, message.ErrEmpty
@@ -37,11 +36,7 @@ func (k *picker) message(p *paths, record []byte, own bool) ([]byte, error) {
 	k.found = slices.Grow(k.found[:0], p.nodes)[:p.nodes]
 	k.readers = slices.Grow(k.readers[:0], p.nodes)[:p.nodes]
 	clear(k.found)
-	visit := k.visit
-	if own {
-		visit = k.visitOwn
-	}
-	if err := visit(&p.root, record); err != nil {
+	if err := k.visit(&p.root, record); err != nil {
 		return nil, err
 	}
 	if schema, payload := k.found[p.schema.place], k.found[p.payload.place]; schema != nil && payload != nil {
@@ -61,7 +56,8 @@ func (k *picker) message(p *paths, record []byte, own bool) ([]byte, error) {
 
 // visit notes the JSON at a node, and looks inside it for the node's children.
 func (k *picker) visit(n *node, json []byte) error {
-	k.note(n, json)
+	k.forget(n) // of two members with one name, the last counts
+	k.found[n.place] = json
 	if len(n.children) == 0 {
 		return nil
 	}
@@ -109,19 +105,13 @@ func (k *picker) visitMember(n *node, reader *jx.Decoder) error {
 	return k.visit(n, json)
 }
 
-func (k *picker) note(n *node, json []byte) {
-	if k.found[n.place] != nil { // of two members with one name, the last counts
-		k.forget(n)
-	}
-	k.found[n.place] = json
-}
-
 func (k *picker) forget(n *node) {
+	if k.found[n.place] == nil {
+		return
+	}
 	k.found[n.place] = nil
 	for _, child := range n.children {
-		if k.found[child.place] != nil {
-			k.forget(child)
-		}
+		k.forget(child)
 	}
 }
 

@@ -102,9 +102,9 @@ func (d *Decoder) Message(ctx context.Context, record []byte) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		return d.picker.message(d.Shape.paths, json, *d.schema != registry.Schema{})
+		return d.picker.message(d.Shape.paths, json)
 	case d.Shape.paths.given:
-		return d.picker.message(d.Shape.paths, record, false)
+		return d.picker.message(d.Shape.paths, record)
 	}
 	return record, nil
 }
