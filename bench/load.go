@@ -11,8 +11,8 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli/redisflags"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
-	"earmark/state"
 )
 
 const (
@@ -157,7 +157,7 @@ func (l *load) activate(ctx context.Context, t testrig.TB, redisURL string, plan
 	testrig.Check(t, err)
 	defer func() { _ = store.Close() }()
 	for n := range l.markets {
-		_, err := store.Market(l.marketName(n)).Activate(ctx, plan, state.Activation{Period: "2026-03-01", Now: time.Now()})
+		_, err := store.Market(l.marketName(n)).Activate(ctx, plan, market.Activation{Period: "2026-03-01", Now: time.Now()})
 		testrig.Check(t, err)
 	}
 }

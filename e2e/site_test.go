@@ -57,6 +57,7 @@ type sentDecision struct {
 	ID, Market, Period, Status, Resource, Reason string
 	Seq                                          int64
 	Shares                                       []sentShare
+	Cost                                         *float64
 }
 
 type sentShare struct {
@@ -65,10 +66,13 @@ type sentShare struct {
 }
 
 func (d sentDecision) given() []sentShare {
-	if d.Resource != "" {
-		return []sentShare{{d.Resource, 1}}
+	switch {
+	case d.Resource == "":
+		return d.Shares
+	case d.Cost != nil:
+		return []sentShare{{d.Resource, *d.Cost}}
 	}
-	return d.Shares
+	return []sentShare{{d.Resource, 1}}
 }
 
 // decisions reads the topic with the standard library alone, and returns the

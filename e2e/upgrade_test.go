@@ -33,64 +33,130 @@ func (r release) startWorker() *watchedWorker {
 	return &watchedWorker{Process: testrig.Start(s.t, testrig.Command(filepath.Join(r.dir, "worker"), flags...)), site: s, addr: addr}
 }
 
-func TestAMarketOfTheReleaseCarriesOnThroughAnUpgrade(t *testing.T) {
-	s := newSite(t, 4)
-	old := release{site: s, dir: testrig.Release(t, testrig.Format1Release)}
-	day := newTown(2400)
-	planFlags := []string{"plan", "--period=tue", "--resources", testrig.WriteFile(t, "resources.csv", "id,capacity\n"+day.resources),
-		"--forecast", testrig.WriteFile(t, "forecast.csv", "eligible,count\n"+day.forecast)}
-	old.preprocessor(planFlags...)
-	oldWorker := old.startWorker()
-	s.send(day.messages[:1200]...)
-
-	// The member that has been in the group longest leads it, and deals the partitions out.
-	newWorker := s.startWatched()
-	s.kafka.WaitMembers(t, s.job.Group, 2)
-	s.send(day.messages[1200:1600]...)
-	newWorker.waitMetric(`earmark_decisions_total\{.*\} [1-9]`)
-	wantCleanStop(t, oldWorker.Process)
-	s.kafka.WaitMembers(t, s.job.Group, 1)
-
-	// Now the new worker leads. It keeps the old one on standby, which then takes
-	// over the market under a plan that the new preprocessor made.
-	s.preprocessor(planFlags...)
-	oldWorker = old.startWorker()
-	s.kafka.WaitMembers(t, s.job.Group, 2)
-	s.send(day.messages[1600:1800]...)
-	wantCleanStop(t, newWorker.Process)
-	s.send(day.messages[1800:2000]...)
-	wantCleanStop(t, oldWorker.Process)
-	s.startWorkers(1)
-
-	// What the release decided is remembered: repeats get its bytes, and releases its units.
-	var releases []string
-	for i := range 100 {
-		releases = append(releases, fmt.Sprintf(`{"kind":"release","id":"o%d"}`, i))
-	}
-	s.send(slices.Concat(day.messages[:200], releases, day.messages[2000:])...)
-	for resource, used := range s.books(2500) {
-		if used > day.capacity[resource]+1e-6 {
-			t.Errorf("%s has %v for a capacity of %v", resource, used, day.capacity[resource])
+// planTown has the release plan a day, and returns it. With terms, its orders have sizes and values.
+func (r release) planTown(arrivals int, flags ...string) town {
+	t := r.site.t
+	day := newTown(arrivals)
+	if slices.Contains(flags, "--terms") {
+		for i, message := range day.messages {
+			day.messages[i] = fmt.Sprintf(`{"size":%d.25,"value":%d,%s`, i%3, 1+i%7, message[1:])
 		}
 	}
-	if status := old.preprocessor("status", "--json"); !strings.Contains(strings.ReplaceAll(status, " ", ""), `"decided":2500`) {
-		t.Errorf("the release's status says %s", status)
+	r.preprocessor(append([]string{"plan", "--period=tue",
+		"--resources", testrig.WriteFile(t, "resources.csv", "id,capacity\n"+day.resources),
+		"--forecast", testrig.WriteFile(t, "forecast.csv", "eligible,count\n"+day.forecast)}, flags...)...)
+	return day
+}
+
+func releasesOfOrders(n int) (releases []string) {
+	for i := range n {
+		releases = append(releases, fmt.Sprintf(`{"kind":"release","id":"o%d"}`, i))
+	}
+	return releases
+}
+
+// wantWithinCapacity also wants most of the capacity used, or holding it would prove nothing.
+func (w town) wantWithinCapacity(t *testing.T, used map[string]float64) {
+	t.Helper()
+	var allUsed, allCapacity float64
+	for resource, capacity := range w.capacity {
+		allUsed += used[resource]
+		allCapacity += capacity
+		if used[resource] > capacity+1e-6 {
+			t.Errorf("%s has %v for a capacity of %v", resource, used[resource], capacity)
+		}
+	}
+	if allUsed < 0.7*allCapacity {
+		t.Errorf("only %v of %v is used", allUsed, allCapacity)
 	}
 }
 
-func TestTheReleaseRefusesAMarketWithTermsByName(t *testing.T) {
-	s := newSite(t, 1)
-	s.plan("a,2.5\n", "", "--terms")
-	s.leave(0, order("1", "a"))
-	oldWorker := release{site: s, dir: testrig.Release(t, testrig.Format1Release)}.startWorker()
-	oldWorker.WaitLog("the market has format 2 and this release reads up to 1")
-	oldWorker.Stop()
-	if answers := s.kafka.Count(t, s.job.Assignments) + s.kafka.Count(t, s.job.Dead); answers != 0 {
-		t.Fatalf("the release published %d records", answers)
+func TestAHalfDecidedMarketOfAReleaseCarriesOn(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		commit string
+		flags  []string
+	}{
+		{testrig.Format1Release, nil},
+		{testrig.Format1Release, []string{"--policy=waterfill"}},
+		{testrig.Format2Release, nil},
+		{testrig.Format2Release, []string{"--policy=adaptive"}},
+		{testrig.Format2Release, []string{"--terms"}},
+	} {
+		t.Run(fmt.Sprint(c.commit, c.flags), func(t *testing.T) {
+			s := newSite(t, 4)
+			old := release{site: s, dir: testrig.Release(t, c.commit)}
+			day := old.planTown(2400, c.flags...)
+			oldWorker := old.startWorker()
+			s.send(day.messages[:1200]...)
+			wantCleanStop(t, oldWorker.Process)
+			published := s.kafka.Count(t, s.job.Assignments)
+
+			// Repeats get the release's bytes, which books compares, and releases get its charges.
+			s.startWorkers(1)
+			s.send(day.messages[:1200]...)
+			if repeats := s.kafka.Count(t, s.job.Assignments) - published; repeats < 1200 {
+				t.Fatalf("%d of 1200 repeats were answered", repeats)
+			}
+			s.send(slices.Concat(releasesOfOrders(100), day.messages[1200:])...)
+			day.wantWithinCapacity(t, s.books(2500))
+		})
 	}
-	s.startWorkers(1)
-	s.kafka.WaitCommitted(t, s.job.Group, s.job.Arrivals)
-	s.books(1)
+}
+
+func TestARollingUpgradeLosesNothingAndSpendsNothingTwice(t *testing.T) {
+	t.Parallel()
+	for _, flags := range [][]string{nil, {"--terms"}} {
+		t.Run(fmt.Sprint(flags), func(t *testing.T) {
+			const partitions = 4
+			s := newSite(t, partitions)
+			old := release{site: s, dir: testrig.Release(t, testrig.Format2Release)}
+			day := old.planTown(3000, flags...)
+			rest := day.messages
+			// Nothing waits for the answers, so each step below meets traffic in flight.
+			sendMore := func() {
+				testrig.Send(t, s.kafka.Client, testrig.Records(s.job.Arrivals, partitions, rest[:500]...)...)
+				rest = rest[500:]
+			}
+			olds := []*watchedWorker{old.startWorker(), old.startWorker()}
+			s.kafka.WaitMembers(t, s.job.Group, 2)
+			sendMore()
+			s.kafka.WaitCommitted(t, s.job.Group, s.job.Arrivals)
+			for _, worker := range olds {
+				s.startWorkers(1)
+				sendMore()
+				s.kafka.WaitMembers(t, s.job.Group, 3)
+				sendMore()
+				wantCleanStop(t, worker.Process)
+				s.kafka.WaitMembers(t, s.job.Group, 2)
+			}
+			s.send(slices.Concat(rest, day.messages[:1000], releasesOfOrders(100))...)
+			day.wantWithinCapacity(t, s.books(3100))
+			if letters := s.kafka.Count(t, s.job.Dead); letters != 0 {
+				t.Errorf("there are %d dead letters", letters)
+			}
+		})
+	}
+}
+
+func TestAReleaseRefusesAnUpgradedMarketByName(t *testing.T) {
+	t.Parallel()
+	for newest, commit := range map[int]string{1: testrig.Format1Release, 2: testrig.Format2Release} {
+		t.Run(commit, func(t *testing.T) {
+			s := newSite(t, 1)
+			s.plan("a,2\n", "")
+			s.leave(0, order("1", "a"))
+			oldWorker := release{site: s, dir: testrig.Release(t, commit)}.startWorker()
+			oldWorker.WaitLog(fmt.Sprint("the market has format 3 and this release reads up to ", newest))
+			oldWorker.Stop()
+			if answers := s.kafka.Count(t, s.job.Assignments) + s.kafka.Count(t, s.job.Dead); answers != 0 {
+				t.Fatalf("the release published %d records", answers)
+			}
+			s.startWorkers(1)
+			s.kafka.WaitCommitted(t, s.job.Group, s.job.Arrivals)
+			s.books(1)
+		})
+	}
 }
 
 // bidsOfADay returns arrivals worth 1 to 100 for two equal resources, evenly over 2 March 2026.
@@ -116,28 +182,14 @@ func TestAYieldPlanOfFormat2CarriesOnWithTheSolver(t *testing.T) {
 		"--resources", testrig.WriteFile(t, "resources.csv", fmt.Sprintf("id,capacity\na,%[1]d\nb,%[1]d\n", capacity)),
 		"--forecast", testrig.WriteFile(t, "forecast.jsonl", forecast)}
 	old.preprocessor(planFlags...)
+	oldWorker := old.startWorker()
+	s.send(day[:400]...)
+	wantCleanStop(t, oldWorker.Process)
 
-	// The two kinds of worker take turns, as in an upgrade that is rolled back once.
-	for _, hour := range []int{0, 2} {
-		worker := old.startWorker()
-		s.send(day[100*hour : 100*hour+100]...)
-		wantCleanStop(t, worker.Process)
-		worker = s.startWatched()
-		s.send(day[100*hour+100 : 100*hour+200]...)
-		wantCleanStop(t, worker.Process)
-	}
-	worker := s.startWatched()
-	s.send(day[:2000]...) // the first 400 are repeats
-
-	// A new plan is in format 3, which the release refuses by name.
-	s.preprocessor(append(planFlags, "--force")...)
-	wantCleanStop(t, worker.Process)
-	s.leave(0, day[2000])
-	worker = old.startWorker()
-	worker.WaitLog("the plan has format 3")
-	worker.Stop()
 	s.startWorkers(1)
-	s.send(day[2001:]...)
+	s.send(day[:2000]...) // the first 400 are repeats
+	s.preprocessor(append(planFlags, "--force")...)
+	s.send(day[2000:]...)
 
 	used := s.books(arrivals)
 	var earned, best int

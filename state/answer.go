@@ -5,80 +5,66 @@ import (
 	"slices"
 	"time"
 
-	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/prefetch"
 )
 
-// question is a request with all that is needed to answer it.
+// question is a request with its keys, and the place for its answer.
 type question struct {
 	*Request
-	arrival *engine.Arrival
-	key     *hashedKey
-	// releases is the key of the arrival that a release gives back.
-	releases *hashedKey
+	key *hashedKey
+	// arrivalKey is that of the arrival which the request is, or follows.
+	arrivalKey *hashedKey
 	// acknowledged means that an answer to this offset was published before.
 	acknowledged bool
-	// late marks a new arrival that is timed before the period's start.
-	late    bool
-	outcome *Outcome
+	outcome      *market.Outcome
 }
 
 // takeKeys takes the request's keys from the front of a batch's, and returns the rest.
 func (q *question) takeKeys(keys []hashedKey) []hashedKey {
 	q.key = &keys[0]
-	if !q.Release {
-		return keys[1:]
+	if q.Kind != market.Arrival {
+		keys = keys[1:]
 	}
-	q.releases = &keys[1]
-	return keys[2:]
+	q.arrivalKey = &keys[0]
+	return keys[1:]
 }
 
 // answerRequests answers a batch in order, up to any arrival that starts a scheduled period.
-func (d *decider) answerRequests(ctx context.Context, try *attempt, b *Batch, skipped *skips, pending map[int64]pendingEntry) error {
+func (d *decider) answerRequests(ctx context.Context, try *attempt, b *Batch, skipped *skips, pending map[int64]pendingEntry) {
 	b.Outcomes = slices.Grow(b.Outcomes[:0], len(b.Requests))[:len(b.Requests)]
 	b.Due = time.Time{}
-	b.Late = 0
 	d.pending.reset()
 	place := try.head.position(b.Source)
 	newestBefore := place.Newest
 	keys := b.keys
 	now := time.Now()
-	start := try.periodStart()
-	startNanos := start.UnixNano()
 
 	for i := range b.Requests {
 		if i%lookahead == 0 {
 			d.anticipate(try, b, i, keys)
 		}
-		q := question{Request: &b.Requests[i], arrival: &b.Arrivals[i], outcome: &b.Outcomes[i]}
+		q := question{Request: &b.Requests[i], outcome: &b.Outcomes[i]}
 		keys = q.takeKeys(keys)
 		newest := place.Newest
 		q.acknowledged = place.observe(q.Request, newestBefore, skipped)
-
 		if len(pending) > 0 && answerRedelivery(&q, pending) {
 			continue
 		}
-		if d.answerRepeat(&q) {
-			d.addPending(&q)
-			continue
-		}
-		// An unfit arrival starts its period too: that period's plan may take it.
-		if due := try.head.dueFor(q.Request, now); !due.IsZero() {
-			b.Due = due
+
+		memory := d.memoryOf(&q)
+		d.rules.Step(&q.Message, &b.Arrivals[i], &memory, now, q.outcome)
+		switch q.outcome.Verdict {
+		case market.Due:
+			b.Due = q.DueTime(now)
 			b.Outcomes = b.Outcomes[:i]
 			place.Newest = newest
-			return nil
-		}
-		q.late = q.Time < startNanos && q.Time != 0 && !start.IsZero() && !q.Release && !q.Unfit
-		if q.late {
-			b.Late++
-		}
-		if err := d.decide(ctx, try, &q); err != nil {
-			return err
+			return
+		case market.Decided:
+			d.remember(ctx, try, &q)
 		}
 		d.addPending(&q)
 	}
-	return nil
 }
 
 // anticipate asks for the memory that the requests from one on will need.
@@ -101,84 +87,40 @@ func answerRedelivery(q *question, pending map[int64]pendingEntry) (answered boo
 	case !found || entry.key != q.key.key: // another key means that Kafka reused the offset
 		return false
 	case entry.decision != nil:
-		*q.outcome = Outcome{Verdict: Repeated, Decision: *entry.decision}
-	case q.Release && !q.Unfit:
-		*q.outcome = Outcome{Verdict: UnknownRelease}
+		*q.outcome = market.Outcome{Verdict: market.Repeated, Decision: *entry.decision}
+	case q.Kind == market.Release && !q.Unfit:
+		*q.outcome = market.Outcome{Verdict: market.UnknownRelease}
 	default:
-		*q.outcome = Outcome{Verdict: Rejected}
+		*q.outcome = market.Outcome{Verdict: market.Rejected}
 	}
 	return true
 }
 
-// answerRepeat answers a message that was sent twice, or that a rewound group
-// reads again. Deciding it anew would spend capacity twice.
-func (d *decider) answerRepeat(q *question) (answered bool) {
-	earlier := d.recall(q.key)
-	// An id that was forgotten and came again may be released again. The arrival
-	// that follows an early release is no such case: it is the one released.
-	if q.Release && !q.acknowledged && !earlier.isEarlyRelease() && d.recall(q.releases).number > earlier.number {
-		return false
+// memoryOf gathers what was read ahead of a request's id, or decided since.
+func (d *decider) memoryOf(q *question) market.Memory {
+	memory := market.Memory{Arrival: d.recall(q.arrivalKey), Acknowledged: q.acknowledged}
+	if d.rules.NeedsRelease(q.Kind) {
+		key := hashed(q.arrivalKey.key.release())
+		memory.Release = d.recall(&key)
 	}
-	switch {
-	case earlier.Decision != nil:
-		*q.outcome = Outcome{Verdict: Repeated, Decision: *earlier.Decision}
-	case q.acknowledged:
-		*q.outcome = Outcome{Verdict: Forgotten}
-	default:
-		return false
-	}
-	return true
+	return memory
 }
 
-// decide answers a new message, and remembers the decision by its id.
-func (d *decider) decide(ctx context.Context, try *attempt, q *question) error {
-	if q.Unfit {
-		*q.outcome = Outcome{Verdict: Rejected}
-		return nil
+func (d *decider) recall(key *hashedKey) market.Remembered {
+	if found, ok := d.fresh.get(key); ok {
+		return found
 	}
-	var released *Decision
-	if q.Release {
-		released = d.recall(q.releases).Decision
-		if released == nil && !try.head.Plan.RememberEarly {
-			*q.outcome = Outcome{Verdict: UnknownRelease}
-			return nil
-		}
+	if len(d.known) == 0 { // as usual, and even a lookup in an empty map costs
+		return market.Remembered{}
 	}
-	try.head.Seq++
-	*q.outcome = Outcome{Verdict: Decided}
+	return d.known[key.key]
+}
+
+// remember keeps a new decision by its id.
+func (d *decider) remember(ctx context.Context, try *attempt, q *question) {
 	decision := &q.outcome.Decision
-	decision.Period = try.head.Period
-	decision.Plan = try.head.Plan.ID
-	decision.Seq = try.head.Seq
-	if !q.Release {
-		d.decideArrival(try, q, decision)
-	} else if err := d.release(ctx, try, released, decision); err != nil {
-		return err
-	}
-	d.fresh.put(q.key, remembered{Decision: decision, number: try.head.IDs.Next})
+	d.fresh.put(q.key, market.Remembered{Decision: decision, Number: try.head.IDs.Next})
 	d.added = append(d.added, d.writer.add(ctx, q.key, decision))
-	return nil
-}
-
-// decideArrival keeps an arrival that takes nothing in any case from the engine,
-// which would count it as the period's demand.
-func (d *decider) decideArrival(try *attempt, q *question, decision *Decision) {
-	switch {
-	case try.head.EarlyReleases && d.wasReleased(q): // under any plan, since the release has had its answer
-		decision.Reason = engine.ReleasedEarly
-	case q.late && try.head.Plan.RefuseLate:
-		decision.Reason = engine.PeriodOver
-	default:
-		assign(try.engine, q.arrival, &d.choice, decision)
-		if decision.Terms && decision.Status == Assigned {
-			try.head.Earned = try.head.Earned.add(decision.Value)
-		}
-	}
-}
-
-func (d *decider) wasReleased(arrival *question) bool {
-	key := hashed(arrival.key.key.release())
-	return d.recall(&key).isEarlyRelease()
 }
 
 // addPending keeps an outcome for a redelivery to find. A dead letter is kept too:
@@ -186,9 +128,9 @@ func (d *decider) wasReleased(arrival *question) bool {
 func (d *decider) addPending(q *question) {
 	switch {
 	case q.acknowledged:
-	case q.outcome.Verdict == UnknownRelease, q.outcome.Verdict == Rejected:
+	case !q.outcome.HasDecision():
 		d.pending.add(q.Offset, &q.key.key, nil)
-	case q.outcome.Verdict == Decided: // just now, so the log has it encoded
+	case q.outcome.Verdict == market.Decided: // just now, so the log has it encoded
 		d.pending.addOffset(q.Offset)
 		d.pending.entries.addCopy(d.writer.last, &q.outcome.Decision)
 	default:

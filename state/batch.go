@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 )
 
 const (
@@ -19,42 +20,13 @@ const (
 	mergedRequests = 4 * MaxBatch
 )
 
-// Request is one message: an arrival or a release.
+// Request is a message with its id and its place in a source.
 type Request struct {
-	ID      []byte
-	Release bool
-	Offset  int64
+	market.Message
+	ID     []byte
+	Offset int64
 	// Millis is the record's Kafka time.
 	Millis int64
-	// Time is an arrival's own time, or else its record's, in Unix nanoseconds.
-	// With 0 it is never late, and starts no scheduled period.
-	Time int64
-	// Unfit marks a message that the batch's plan cannot take. It gets the answer
-	// that it had before, if any, and otherwise the verdict Rejected.
-	Unfit bool
-}
-
-// Verdict says what became of a request.
-type Verdict uint8
-
-const (
-	// Decided means that the decision is new.
-	Decided Verdict = iota
-	// Repeated means that the decision was made before.
-	Repeated
-	// Forgotten means that the message was decided, published and acknowledged
-	// so long ago that its decision is no longer remembered. There is nothing to do.
-	Forgotten
-	// UnknownRelease means that the release names no remembered arrival.
-	UnknownRelease
-	// Rejected means that the request is unfit, or was when it was first delivered.
-	Rejected
-)
-
-// Outcome answers a request. Decision is set if it is Decided or Repeated.
-type Outcome struct {
-	Verdict  Verdict
-	Decision Decision
 }
 
 // Batch is requests for one market from one source, in rising offsets. Decide
@@ -82,14 +54,14 @@ type Batch struct {
 	Linger func()
 
 	// Outcomes has one for each request, unless Due is set.
-	Outcomes []Outcome
+	Outcomes []market.Outcome
 	// Due means that the first request without an outcome belongs to a scheduled
 	// period. Pass it to StartScheduled, and then send the rest as a new batch.
 	Due time.Time
 	// Late counts the new decisions of arrivals timed before the period's start.
 	Late int64
 	// Changes must be published with the decisions, ChangesPerDecision on each.
-	Changes []Change
+	Changes []market.Change
 	// Version is the commit's, for Expect and Health.Stands.
 	Version int64
 	// Conflicts and Serial, the time in which the commit held the market, are

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -18,7 +19,7 @@ func decideWithLatecomer(t *testing.T, beforeSecond func(*Market)) (first, secon
 	server := testrig.StartRedis(t)
 	proxy, _ := testrig.StartRedisProxy(t, server.URL, server)
 	m := open(t, Config{Addrs: []string{proxy.Front(server.Addr)}}).Market("m")
-	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), Activation{Period: "day"})
+	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), market.Activation{Period: "day"})
 	plan, err := m.Plan(t.Context())
 	testrig.Check(t, err)
 	first, second = batchFrom("first", plan), batchFrom("second", plan)
@@ -50,7 +51,7 @@ func TestALatecomersEvidenceOfALossIsCheckedBeforeItIsDecided(t *testing.T) {
 func TestABatchThatComesWhileTheFirstLingersSharesTheCommit(t *testing.T) {
 	t.Parallel()
 	m := open(t, Config{Addrs: []string{testrig.StartRedis(t).Addr}}).Market("m")
-	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), Activation{Period: "day"})
+	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), market.Activation{Period: "day"})
 	plan, err := m.Plan(t.Context())
 	testrig.Check(t, err)
 	first, second := batchFrom("first", plan), batchFrom("second", plan)

@@ -61,7 +61,7 @@ func (m *Market) prepare(ctx context.Context, conn *redis.Tx) (*head, error) {
 		if err := m.retrace(ctx, conn, h); err != nil {
 			return nil, err
 		}
-		if !h.planned() {
+		if !h.Planned() {
 			m.dropCache()
 			return h, nil
 		}
@@ -113,7 +113,7 @@ func (m *Market) view(ctx context.Context, f func(*redis.Tx, *head) error) error
 				if err != nil {
 					return err
 				}
-				if h.planned() && (m.cache.engine == nil || m.cache.at != h.At) {
+				if h.Planned() && (m.cache.engine == nil || m.cache.at != h.At) {
 					return errCacheOld
 				}
 				return f(conn, h)

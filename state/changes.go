@@ -3,21 +3,13 @@ package state
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
 
 	"earmark/engine"
-)
-
-// The kinds of Change.
-const (
-	KindPause    = "pause"
-	KindResume   = "resume"
-	KindCapacity = "capacity"
-	KindPlan     = "plan"
+	"earmark/internal/market"
 )
 
 // ChangesPerDecision is how many changes one decision's header carries, and how
@@ -27,40 +19,6 @@ const ChangesPerDecision = 100
 // changeEntriesPerRead bounds what one commit announces.
 const changeEntriesPerRead = 50
 
-// Change is something an operator did to a running period. It holds for the
-// period's decisions after AfterSeq. Workers publish changes with decisions, so
-// that the assignments topic alone explains a period.
-type Change struct {
-	Period   string    `json:"period"`
-	AfterSeq int64     `json:"after_seq"`
-	Time     time.Time `json:"time"`
-	Kind     string    `json:"kind"`
-	Resource string    `json:"resource,omitempty"`
-	Capacity int64     `json:"capacity,omitempty"`
-	Plan     string    `json:"plan,omitempty"`
-	// Fraction is the billionths of capacity beyond Capacity.
-	Fraction int64 `json:"fraction,omitempty"`
-	// UnusedSeqs is set on the plan that a recovery went on with. So many seq
-	// numbers up to AfterSeq belong to decisions that were never published.
-	UnusedSeqs int64 `json:"unused_seqs,omitempty"`
-}
-
-// ExactCapacity is Capacity with its decimals.
-func (c Change) ExactCapacity() engine.Amount {
-	return engine.Amount{Units: c.Capacity, Nanos: c.Fraction}
-}
-
-func (c Change) isPauseOrResume() bool { return c.Kind == KindPause || c.Kind == KindResume }
-
-func capacityChange(resource string, capacity engine.Amount) Change {
-	return Change{Kind: KindCapacity, Resource: resource, Capacity: capacity.Units, Fraction: capacity.Nanos}
-}
-
-// takesDecimals reports whether a plan's capacities may have decimals.
-func takesDecimals(plan *engine.Plan) bool {
-	return plan.Policy().Valued() && plan.Catalog().HasTerms()
-}
-
 // changeLog numbers the entries of the changes stream.
 type changeLog struct {
 	Last int64 `json:"last"`
@@ -68,88 +26,60 @@ type changeLog struct {
 	Announced int64 `json:"announced"`
 	// BeforePeriod is the last entry of the previous period.
 	BeforePeriod int64 `json:"before_period"`
-	// Clock is the last change's time. Times never run back, whatever the
-	// operators' clocks say, so they order changes.
+	// Clock is the last change's time.
 	Clock time.Time `json:"clock,omitzero"`
 }
 
-// Pause stops or resumes assignments to resources. A pause outlasts plans and
-// periods. Once the call returns, no worker can commit against the old state.
-func (m *Market) Pause(ctx context.Context, now time.Time, paused bool, resources ...string) error {
-	kind := KindResume
-	if paused {
-		kind = KindPause
-	}
-	changes := make([]Change, len(resources))
-	for i, resource := range resources {
-		changes[i] = Change{Kind: kind, Resource: resource}
-	}
-	return m.change(ctx, now, changes)
+// storedChange is a market.Change as the log holds it.
+type storedChange struct {
+	Period     string    `json:"period"`
+	AfterSeq   int64     `json:"after_seq"`
+	Time       time.Time `json:"time"`
+	Kind       string    `json:"kind"`
+	Resource   string    `json:"resource,omitempty"`
+	Units      int64     `json:"capacity,omitempty"`
+	Nanos      int64     `json:"fraction,omitempty"`
+	Plan       string    `json:"plan,omitempty"`
+	UnusedSeqs int64     `json:"unused_seqs,omitempty"`
 }
 
-// SetCapacity changes a resource's capacity for the rest of the period. Below
-// what is used it means no more.
-func (m *Market) SetCapacity(ctx context.Context, now time.Time, resource string, capacity int64) error {
-	return m.SetExactCapacity(ctx, now, resource, engine.Amount{Units: capacity})
+func storeChange(c market.Change) storedChange {
+	return storedChange{c.Period, c.AfterSeq, c.Time, c.Kind, c.Resource, c.Capacity.Units, c.Capacity.Nanos, c.Plan, c.UnusedSeqs}
 }
 
-// SetExactCapacity is SetCapacity with decimals, which only a valued policy on a
-// catalog with terms takes.
-func (m *Market) SetExactCapacity(ctx context.Context, now time.Time, resource string, capacity engine.Amount) error {
-	if capacity.Units < 0 || capacity.Units > engine.MaxCapacity {
-		return fmt.Errorf("capacity is %d; it must be from 0 to %d", capacity.Units, int64(engine.MaxCapacity))
-	}
-	if capacity.Nanos < 0 || capacity.Nanos >= engine.Unit {
-		return fmt.Errorf("capacity has %d billionths; they must be from 0 to %d", capacity.Nanos, engine.Unit-1)
-	}
-	return m.change(ctx, now, []Change{capacityChange(resource, capacity)})
+func (c storedChange) change() market.Change {
+	return market.Change{Period: c.Period, AfterSeq: c.AfterSeq, Time: c.Time, Kind: c.Kind, Resource: c.Resource,
+		Capacity: engine.Amount{Units: c.Units, Nanos: c.Nanos}, Plan: c.Plan, UnusedSeqs: c.UnusedSeqs}
 }
 
-func (m *Market) change(ctx context.Context, now time.Time, changes []Change) error {
+// Change makes an operator's changes, all or none. Once it returns, no worker can
+// commit against the old state.
+func (m *Market) Change(ctx context.Context, now time.Time, changes ...market.Change) error {
 	return m.command(ctx, transaction{whileStopped: true, apply: func(try *attempt) error {
 		for _, c := range changes {
-			if c.Fraction != 0 && !takesDecimals(try.engine.Plan()) {
-				return fmt.Errorf("%w in market %q: decimals need a plan with --terms and policy %s", ErrWholeCapacity, m.name, engine.Yield)
+			if err := c.Check(m.name, try.engine.Plan()); err != nil {
+				return err
 			}
-			if !c.applyTo(try.engine) {
-				return fmt.Errorf("%w %q in market %q", ErrUnknownResource, c.Resource, m.name)
-			}
+			try.rules().Apply(c)
 		}
 		return try.log(ctx, now, changes)
 	}})
 }
 
-// applyTo reports whether the change names a resource of the market.
-func (c Change) applyTo(market *engine.Market) bool {
-	r, ok := market.Plan().Catalog().Index([]byte(c.Resource))
-	switch {
-	case !ok:
-	case c.Kind == KindCapacity:
-		market.SetCapacity(r, c.ExactCapacity())
-	case c.isPauseOrResume():
-		market.SetPaused(r, c.Kind == KindPause)
-	}
-	return ok
-}
-
-// log stamps changes with the market's period, seq and time, and queues them.
-func (try *attempt) log(ctx context.Context, now time.Time, changes []Change) error {
-	l := &try.head.Changes
-	if now = now.UTC().Truncate(time.Millisecond); !now.After(l.Clock) {
-		now = l.Clock.Add(time.Millisecond)
-	}
-	for i := range changes {
-		changes[i].Period = try.head.Period
-		changes[i].AfterSeq = try.head.Seq
-		changes[i].Time = now
-	}
+// log stamps changes and queues them.
+func (try *attempt) log(ctx context.Context, now time.Time, changes []market.Change) error {
+	try.head.Stamp(changes, now, try.head.Changes.Clock)
 	return try.appendChanges(ctx, changes)
 }
 
-func (try *attempt) appendChanges(ctx context.Context, changes []Change) error {
+func (try *attempt) appendChanges(ctx context.Context, changes []market.Change) error {
 	l := &try.head.Changes
 	for entry := range slices.Chunk(changes, ChangesPerDecision) {
-		text, err := json.Marshal(entry)
+		stored := make([]storedChange, len(entry))
+		for i, c := range entry {
+			stored[i] = storeChange(c)
+		}
+		text, err := json.Marshal(stored)
 		if err != nil {
 			return err
 		}
@@ -182,7 +112,7 @@ func (try *attempt) announce(ctx context.Context, b *Batch) (last int64, err err
 	}
 	var decisions int64
 	for i := range b.Outcomes {
-		if verdict := b.Outcomes[i].Verdict; verdict == Decided || verdict == Repeated {
+		if b.Outcomes[i].HasDecision() {
 			decisions++
 		}
 	}
@@ -199,12 +129,12 @@ type changeRange struct {
 	// restored is the head's Restored, since a restore numbers the log afresh.
 	restored    int64
 	first, last int64
-	changes     []Change
+	changes     []market.Change
 }
 
 // waitingChanges is readChanges, less the round trip if the last batch carried the
 // same entries. Otherwise every batch would hold the market for one, until Kafka's answer.
-func (try *attempt) waitingChanges(ctx context.Context, first, last int64) ([]Change, error) {
+func (try *attempt) waitingChanges(ctx context.Context, first, last int64) ([]market.Change, error) {
 	held := &try.cache.announcing
 	if held.restored != try.head.Restored || held.first != first || held.last != last {
 		changes, err := try.readChanges(ctx, try.conn, first, last)
@@ -216,20 +146,22 @@ func (try *attempt) waitingChanges(ctx context.Context, first, last int64) ([]Ch
 	return slices.Clone(held.changes), nil
 }
 
-func (m *Market) readChanges(ctx context.Context, conn *redis.Tx, first, last int64) ([]Change, error) {
-	var changes []Change
+func (m *Market) readChanges(ctx context.Context, conn *redis.Tx, first, last int64) ([]market.Change, error) {
+	var changes []market.Change
 	for ; first <= last; first += changeEntriesPerRead {
 		entries, err := conn.XRange(ctx, m.keys.changes, streamID(first), streamID(min(last, first+changeEntriesPerRead-1))).Result()
 		if err != nil {
 			return nil, err
 		}
 		for _, entry := range entries {
-			var part []Change
+			var stored []storedChange
 			text, _ := entry.Values["changes"].(string)
-			if err := json.Unmarshal([]byte(text), &part); err != nil {
+			if err := json.Unmarshal([]byte(text), &stored); err != nil {
 				return nil, damaged("change " + entry.ID + ": " + err.Error())
 			}
-			changes = append(changes, part...)
+			for _, c := range stored {
+				changes = append(changes, c.change())
+			}
 		}
 	}
 	return changes, nil

@@ -38,12 +38,6 @@ func TestAReplicaServesOnlyReaders(t *testing.T) {
 	open(t, Config{Addrs: []string{replica.Addr}, ReadOnly: true})
 }
 
-func TestVersions(t *testing.T) {
-	for version, want := range map[string]bool{"5.0.14": true, "6.0.20": true, "6.2.0": false, "7.0.15": false, "10.0.0": false, "": false} {
-		equal(t, version, tooOld(version), want)
-	}
-}
-
 func TestCheckNamesMissingRightsAndWritesNothing(t *testing.T) {
 	server := testrig.StartRedis(t, "appendonly yes", "user u on >p ~earmark:* +@all -xadd -watch", "user lone on >p ~* +@all -multi")
 	equal(t, "a fit server", Check(t.Context(), Config{Addrs: []string{server.Addr}}), nil)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"earmark/internal/market"
 )
 
 // The earlier topic's latest record has the time 100.
@@ -38,12 +40,12 @@ func TestWhichRecordsOfAReplacingTopicArePassedOver(t *testing.T) {
 		for i, millis := range c.times {
 			id := fmt.Append(nil, i)
 			b.Requests = append(b.Requests, Request{ID: id, Offset: int64(i), Millis: millis})
-			b.keys = append(b.keys, hashed(keyOf(id, false)))
+			b.keys = append(b.keys, hashed(keyOf(id, market.Arrival)))
 		}
 		d := newDecider(nil)
 		d.fresh.reset(1)
 		if c.remembered > 0 {
-			d.known[b.keys[c.remembered].key] = remembered{Decision: &Decision{}}
+			d.known[b.keys[c.remembered].key] = market.Remembered{Decision: &market.Decision{}}
 		}
 		err := d.passCopies(&attempt{head: h}, b)
 		d.recycle()

@@ -8,7 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"earmark/engine"
+	"earmark/internal/market"
 )
 
 // decider answers the batches of one commit. Its buffers are pooled, so that an
@@ -17,20 +17,19 @@ type decider struct {
 	batches []*Batch
 	blocks  *redis.XMessageSliceCmd // new to the index, read with the turn
 	// known has the decisions that Redis remembers for these ids.
-	known   map[idKey]remembered
+	known   map[idKey]market.Remembered
 	fresh   freshIDs
-	retired *retiredLedger    // read only if a release needs it
+	rules   *market.Market
 	skips   map[string]*skips // by source; read only if a batch needs them
 	writer  logWriter
 	pending pendingWriter
-	choice  engine.Decision
 
 	// What the index takes over if the commit succeeds.
 	added []located
 	log   idLog
 }
 
-var deciders = sync.Pool{New: func() any { return &decider{known: map[idKey]remembered{}, skips: map[string]*skips{}} }}
+var deciders = sync.Pool{New: func() any { return &decider{known: map[idKey]market.Remembered{}, skips: map[string]*skips{}} }}
 
 func newDecider(batches []*Batch) *decider {
 	d := deciders.Get().(*decider)
@@ -43,17 +42,16 @@ func (d *decider) recycle() {
 	d.fresh.reset(0)
 	d.batches = nil
 	d.blocks = nil
-	d.choice = engine.Decision{}
+	d.rules = nil
 	d.writer = logWriter{block: d.writer.block}
 	deciders.Put(d)
 }
 
 func (d *decider) transaction(ctx context.Context, m *Market) transaction {
 	return transaction{
-		recurs: true,
-		load:   func(conn *redis.Tx) error { return m.loadIndex(ctx, conn) },
-		read:   func(pipe redis.Pipeliner) { d.blocks = m.readBlocks(ctx, pipe, m.index.log.Open) },
-		apply:  func(try *attempt) error { return d.apply(ctx, try) },
+		load:  func(conn *redis.Tx) error { return m.loadIndex(ctx, conn) },
+		read:  func(pipe redis.Pipeliner) { d.blocks = m.readBlocks(ctx, pipe, m.index.log.Open) },
+		apply: func(try *attempt) error { return d.apply(ctx, try) },
 	}
 }
 
@@ -89,10 +87,10 @@ func (d *decider) apply(ctx context.Context, try *attempt) error {
 			return err
 		}
 	}
-	if d.retired != nil {
-		return d.retired.write(ctx, try)
+	if len(d.rules.Returned) == 0 {
+		return nil
 	}
-	return nil
+	return try.changeRetired(ctx, func(retired market.Retired) { retired.Release(d.rules.Returned) })
 }
 
 // begin forgets any earlier attempt, and looks up the batches' ids.
@@ -103,21 +101,20 @@ func (d *decider) begin(ctx context.Context, try *attempt) error {
 	}
 	clear(d.known)
 	d.fresh.reset(requests)
-	d.retired = nil
+	d.rules = try.rules()
 	clear(d.skips)
 	d.writer = try.continueLog(d.writer.block.data)
 	d.added = slices.Grow(d.added[:0], requests)
 	if err := try.catchUpIndex(ctx, d.blocks); err != nil {
 		return err
 	}
-	if try.head.EarlyReleases {
+	if try.head.NeedsRelease(market.Arrival) {
 		return try.recall(ctx, append(slices.Clip(d.batches), releasesOf(d.batches)), d.known)
 	}
 	return try.recall(ctx, d.batches, d.known)
 }
 
 // releasesOf returns a batch of nothing but the keys of the arrivals' releases.
-// Only a market that remembers early releases pays for looking them up.
 func releasesOf(batches []*Batch) *Batch {
 	releases := new(Batch)
 	for _, b := range batches {
@@ -125,7 +122,7 @@ func releasesOf(batches []*Batch) *Batch {
 		for i := range b.Requests {
 			q := question{Request: &b.Requests[i]}
 			keys = q.takeKeys(keys)
-			if !q.Release {
+			if q.Kind == market.Arrival {
 				releases.keys = append(releases.keys, hashed(q.key.key.release()))
 			}
 		}
@@ -146,12 +143,9 @@ func (d *decider) answerBatch(ctx context.Context, try *attempt, b *Batch) error
 		return err
 	}
 	before := *place
-	if err := d.answerRequests(ctx, try, b, skipped, pending); err != nil {
-		return err
-	}
-	if err := try.countLate(ctx, b.Late); err != nil {
-		return err
-	}
+	lateBefore := try.head.Late
+	d.answerRequests(ctx, try, b, skipped, pending)
+	b.Late = try.head.Late - lateBefore
 
 	end := b.Requests[len(b.Requests)-1].Offset + 1
 	if !b.Due.IsZero() {
@@ -167,14 +161,4 @@ func (d *decider) answerBatch(ctx context.Context, try *attempt, b *Batch) error
 	}
 	try.keepPending(ctx, b.Source, &d.pending, announced)
 	return nil
-}
-
-func (d *decider) recall(key *hashedKey) remembered {
-	if found, ok := d.fresh.get(key); ok {
-		return found
-	}
-	if len(d.known) == 0 { // as usual, and even a lookup in an empty map costs
-		return remembered{}
-	}
-	return d.known[key.key]
 }

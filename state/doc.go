@@ -1,6 +1,7 @@
 // Package state keeps markets in Redis: their plans, the state of their
-// policies, and the decisions they remember. It knows no policy, and moves the
-// engine's state as bytes.
+// policies, and the decisions they remember. It reads ahead what the rules of
+// package market need, and commits what they change. It knows no policy, and moves
+// the engine's state as bytes.
 //
 // A process caches a market, decides against the cache, and commits in one
 // Redis transaction that fails if the market changed meanwhile. The cache is
@@ -14,11 +15,11 @@
 //     share a commit. [Market.Await] makes that commit or waits for it (batch.go).
 //  3. One round trip waits for the market's turn, watches the head, and reads
 //     what other workers have committed since (transaction.go). A head that is
-//     older than one seen before stops the market (loss.go). A worker that has a
-//     busy market to itself has done this with its last commit (watch.go).
+//     older than one seen before stops the market (loss.go).
 //  4. Each request is answered (answer.go). A redelivery is known by its offset,
-//     and a repeat by its id; both get the answer they got before. Anything else
-//     is decided by the engine. An arrival of a scheduled period ends the batch
+//     and gets the answer it got before. Anything else goes to [market.Market.Step]
+//     with what is remembered of its id (idindex.go).
+//     An arrival of a scheduled period ends the batch
 //     early, so that the period can be started (schedule.go).
 //  5. MULTI and EXEC write the engine's changes (journal.go), the new decisions
 //     by id (idlog.go), the outcomes by offset (pending.go) and the head, and
@@ -38,8 +39,8 @@
 //
 // The head is the one small key that every commit rewrites. A transaction is
 // one atomic change, an attempt is one try at it, and a commit is an attempt
-// that succeeded. The turn is the token that writers queue for. A standing watch
-// lasts from one commit to the next. A source is one partition of a topic. An
+// that succeeded. The turn is the token that writers queue for.
+// A source is one partition of a topic. An
 // outcome is pending until Kafka has its offset. A restoration is the stop of a
 // market while a recovery rebuilds it.
 //

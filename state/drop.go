@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"earmark/internal/market"
 )
 
 const unsettledWhy = "it was dropped while stopped or damaged, so its usage is not known"
@@ -36,20 +38,15 @@ func (m *Market) Drop(ctx context.Context, now time.Time) (settled bool, err err
 
 func (try *attempt) drop(ctx context.Context, now time.Time) error {
 	h := try.head
-	if !h.planned() && !h.Dropped && h.stop == nil {
+	if !h.Planned() && !h.Dropped && h.stop == nil {
 		return fmt.Errorf("market %q has %w", try.name, ErrNoPlan)
 	}
 	if try.engine != nil {
-		retired, err := try.readRetired(ctx, try.conn)
-		if err != nil {
-			return err
-		}
-		retired.takeOver(try.engine)
-		if err := retired.write(ctx, try); err != nil {
+		if err := try.changeRetired(ctx, func(retired market.Retired) { retired.TakeOver(try.engine) }); err != nil {
 			return err
 		}
 	}
-	if h.planned() && try.engine == nil || h.stop != nil && !h.stop.Revocable {
+	if h.Planned() && try.engine == nil || h.stop != nil && !h.stop.Revocable {
 		h.Unsettled = true
 	}
 	if h.stop != nil || h.Unsettled {
@@ -57,8 +54,8 @@ func (try *attempt) drop(ctx context.Context, now time.Time) error {
 	}
 	try.writes.Unlink(ctx, append(try.keys.planChunks(h.Plan), try.keys.ids, try.keys.openIDs)...)
 	try.restartJournal(ctx)
-	try.unschedule(ctx, everyPlan)
-	h.Plan = planRef{}
+	try.unschedule(ctx, func(market.Scheduled) bool { return true })
+	h.Plan = market.Plan{}
 	if h.IDs.Next > 1 {
 		// The log goes on as if a whole window had passed, so that it shows ids to be forgotten.
 		next := h.IDs.Next + h.IDs.Window

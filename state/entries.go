@@ -3,6 +3,8 @@ package state
 import (
 	"encoding/binary"
 	"slices"
+
+	"earmark/internal/market"
 )
 
 // A list of entries is pairs of a sized key and a sized decision. A pair with an
@@ -16,13 +18,13 @@ type entryWriter struct {
 }
 
 // add returns the entry's bytes.
-func (w *entryWriter) add(key *idKey, d *Decision) []byte {
+func (w *entryWriter) add(key *idKey, d *market.Decision) []byte {
 	w.label(d)
 	start := len(w.data)
 	data := append(appendSized(w.data, key.stored()), 0)
 	value := len(data)
 	if d != nil {
-		data = d.appendTo(data)
+		data = appendDecision(data, d)
 	}
 	if size := len(data) - value; size < 0x80 { // nearly always, so one byte was left for it
 		data[value-1] = byte(size)
@@ -34,12 +36,12 @@ func (w *entryWriter) add(key *idKey, d *Decision) []byte {
 }
 
 // addCopy adds what another writer's add returned for d.
-func (w *entryWriter) addCopy(entry []byte, d *Decision) {
+func (w *entryWriter) addCopy(entry []byte, d *market.Decision) {
 	w.label(d)
 	w.data = append(w.data, entry...)
 }
 
-func (w *entryWriter) label(d *Decision) {
+func (w *entryWriter) label(d *market.Decision) {
 	if d != nil && (d.Period != w.period || d.Plan != w.plan) {
 		w.period, w.plan = d.Period, d.Plan
 		w.data = appendSized(append(w.data, 0), append(appendSized(nil, d.Period), d.Plan...))
@@ -76,7 +78,7 @@ func (r *entryReader) err() error {
 }
 
 // decision decodes the current entry. It is nil for a dead letter.
-func (r *entryReader) decision() (*Decision, error) {
+func (r *entryReader) decision() (*market.Decision, error) {
 	if r.value == "" {
 		return nil, nil
 	}

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/redis/go-redis/v9"
+
+	"earmark/internal/market"
 )
 
 var (
@@ -17,15 +19,6 @@ var (
 	ErrPlanChanged = errors.New("the plan changed")
 	// ErrStopped means that the market decides nothing until it is restored.
 	ErrStopped = errors.New("market stopped")
-	// ErrPeriodOver refuses a plan for a period that the market has left, which
-	// would spend that period's capacity a second time.
-	ErrPeriodOver = errors.New("period is over")
-	// ErrCannotSchedule refuses to schedule a plan, and says why.
-	ErrCannotSchedule = errors.New("cannot schedule the plan")
-	// ErrUnknownResource refuses a change to a resource outside the active plan.
-	ErrUnknownResource = errors.New("unknown resource")
-	// ErrWholeCapacity refuses decimals where the active plan counts whole arrivals.
-	ErrWholeCapacity = errors.New("a capacity must be a whole number")
 	// ErrIncomplete refuses a history that lacks decisions which Redis remembers.
 	ErrIncomplete = errors.New("the history is incomplete")
 	// ErrNewerFormat refuses data that a later release stored.
@@ -34,7 +27,6 @@ var (
 	errConflict     = errors.New("another commit came first")
 	errCommandFirst = errors.New("a command has asked to go first")
 	errCacheOld     = errors.New("the market changed while it was being read")
-	errUnchanged    = errors.New("nothing to commit")
 	errDamaged      = errors.New("damaged data in Redis")
 )
 
@@ -70,8 +62,9 @@ func damaged(what string) error { return fmt.Errorf("%w: %s", errDamaged, what) 
 // isVerdict reports whether err is an answer about a market, as opposed to a
 // failure to talk to Redis.
 func isVerdict(err error) bool {
-	for _, verdict := range []error{ErrNoPlan, ErrPlanChanged, ErrStopped, ErrPeriodOver, ErrUnknownResource, ErrWholeCapacity,
-		ErrCannotSchedule, ErrIncomplete, errConflict, errCommandFirst, errCacheOld, errUnchanged, errDamaged, errRestoredMeanwhile} {
+	for _, verdict := range []error{ErrNoPlan, ErrPlanChanged, ErrStopped, ErrIncomplete,
+		market.ErrPeriodOver, market.ErrCannotSchedule, market.ErrUnknownResource, market.ErrWholeCapacity,
+		errConflict, errCommandFirst, errCacheOld, market.ErrUnchanged, errDamaged, errRestoredMeanwhile} {
 		if errors.Is(err, verdict) {
 			return true
 		}

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -26,17 +27,17 @@ func TestStoreFixture(t *testing.T) {
 	a := engine.Resource{ID: "a", Capacity: 4}
 	b := engine.Resource{ID: "b", Capacity: 2}
 	gone := engine.Resource{ID: "gone", Capacity: 1}
-	activate(t, m, plainPlan(t, a), Activation{Period: "before", IDWindow: 100})
-	activate(t, m, plainPlan(t, a, gone), Activation{Period: "p"})
+	activate(t, m, plainPlan(t, a), market.Activation{Period: "before", IDWindow: 100})
+	activate(t, m, plainPlan(t, a, gone), market.Activation{Period: "p"})
 	delivery{source: "s", asks: append(arrivals("w", 2, "a"), ask{"g", []string{"gone"}})}.to(t, m)
 	new(feed).send(t, m, arrivals("refused", blockEntries, "none")...) // closes a block
 	plan, err := engine.NewPlan(catalogOf(t, a, b), &engine.Forecast{}, engine.PlanConfig{Policy: engine.Waterfill, Left: []engine.Amount{{Units: 2}, {Units: 2}}})
 	testrig.Check(t, err)
-	activate(t, m, plan, Activation{Period: "p"})
+	activate(t, m, plan, market.Activation{Period: "p"})
 	fixtureBatch.to(t, m)
-	testrig.Check(t, m.Pause(t.Context(), noon, true, "b"))
+	testrig.Check(t, pause(t, m, noon, true, "b"))
 
-	equal(t, "format", storedFormat(t, server), plainFormat)
+	equal(t, "format", storedFormat(t, server), format)
 	checkFixture(t, store)
 }
 
@@ -63,20 +64,26 @@ func checkFixture(t *testing.T, store *Store) {
 	again, err := fixtureBatch.try(t, m)
 	testrig.Check(t, err)
 	equal(t, "held outcomes", []any{again.Outcomes[0].Decision.Shares, again.Outcomes[1].Decision.Resource, again.Outcomes[2].Verdict},
-		[]any{[]Share{{"b", engine.Unit}}, "a", UnknownRelease})
-	equal(t, "last change", again.Changes[len(again.Changes)-1].Kind, KindPause)
+		[]any{[]market.Charge{{"b", engine.Unit}}, "a", market.UnknownRelease})
+	equal(t, "last change", again.Changes[len(again.Changes)-1].Kind, market.ChangePause)
 	arrival, release, err := m.Recall(t.Context(), "w1")
 	testrig.Check(t, err)
 	equal(t, "remembered", []any{arrival.Period, arrival.Seq, arrival.Resource, arrival.Reason, release.Seq}, []any{"p", int64(2), "a", engine.Reserved, int64(69)})
 	equal(t, "assigned from what is left", assigned((&feed{source: "new"}).send(t, m, arrivals("new", 5, "a", "b")...)), 3)
-	if _, err := m.Room(t.Context(), catalogOf(t, roomy), Activation{Period: "before"}); !errors.Is(err, ErrPeriodOver) {
+	if _, err := m.Preview(t.Context(), catalogOf(t, roomy), market.Activation{Period: "before"}); !errors.Is(err, market.ErrPeriodOver) {
 		t.Fatalf("the finished period gave %v", err)
 	}
 }
 
-func TestFormat1Opens(t *testing.T) { checkFixture(t, loadFixture(t, "testdata/format1.json")) }
+func TestFormat1OpensAndBecomesTheNewest(t *testing.T) {
+	server, store := loadFixture(t, "testdata/format1.json")
+	usage(t, store, "m")
+	equal(t, "format after a read", storedFormat(t, server), 1)
+	checkFixture(t, store)
+	equal(t, "format after a commit", storedFormat(t, server), format)
+}
 
-func loadFixture(t *testing.T, path string) *Store {
+func loadFixture(t *testing.T, path string) (*testrig.Redis, *Store) {
 	server, store := startRedis(t)
 	text, err := os.ReadFile(path)
 	testrig.Check(t, err)
@@ -85,17 +92,17 @@ func loadFixture(t *testing.T, path string) *Store {
 	for key, dump := range dumps {
 		server.Do("restore", key, 0, dump)
 	}
-	return store
+	return server, store
 }
 
 func TestANewerFormatIsRefused(t *testing.T) {
 	server, store := startRedis(t)
-	const newer = `{"format":3,"at":"another shape"}`
+	const newer = `{"format":4,"at":"another shape"}`
 	server.Do("set", keysOf("m").head, newer)
 	_, readErr := store.Market("m").Plan(t.Context())
-	_, writeErr := store.Market("m").Activate(t.Context(), plainPlan(t, roomy), Activation{Period: "p"})
+	_, writeErr := store.Market("m").Activate(t.Context(), plainPlan(t, roomy), market.Activation{Period: "p"})
 	for _, err := range []error{readErr, writeErr} {
-		if !errors.Is(err, ErrNewerFormat) || !Permanent(err) || !strings.Contains(err.Error(), "format 3") {
+		if !errors.Is(err, ErrNewerFormat) || !Permanent(err) || !strings.Contains(err.Error(), "format 4") {
 			t.Errorf("got %v", err)
 		}
 	}

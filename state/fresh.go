@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"earmark/internal/market"
 	"earmark/internal/prefetch"
 )
 
@@ -20,7 +21,7 @@ type freshIDs struct {
 
 type freshID struct {
 	key *hashedKey
-	remembered
+	market.Remembered
 }
 
 // reset makes room for so many entries.
@@ -61,15 +62,15 @@ func (f *freshIDs) slot(key *hashedKey) *uint32 {
 	}
 }
 
-func (f *freshIDs) put(key *hashedKey, r remembered) {
+func (f *freshIDs) put(key *hashedKey, r market.Remembered) {
 	slot := f.slot(key)
-	f.entries = append(f.entries, freshID{key: key, remembered: r})
+	f.entries = append(f.entries, freshID{key: key, Remembered: r})
 	*slot = f.tag(key) | uint32(len(f.entries))
 }
 
-func (f *freshIDs) get(key *hashedKey) (remembered, bool) {
+func (f *freshIDs) get(key *hashedKey) (market.Remembered, bool) {
 	if slot := *f.slot(key); slot != 0 {
-		return f.entry(slot).remembered, true
+		return f.entry(slot).Remembered, true
 	}
-	return remembered{}, false
+	return market.Remembered{}, false
 }

@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"testing"
+
+	"earmark/internal/market"
 )
 
 func TestFreshIDsEqualAMap(t *testing.T) {
@@ -14,18 +16,18 @@ func TestFreshIDsEqualAMap(t *testing.T) {
 		keys := make([]hashedKey, entries)
 		for i := range keys {
 			// Few hashes, so that different ids share a tag and a home.
-			keys[i] = hashedKey{key: keyOf([]byte(strconv.Itoa(i)), false), hash: random.Uint64N(50) * 0x9e3779b97f4a7c15}
+			keys[i] = hashedKey{key: keyOf([]byte(strconv.Itoa(i)), market.Arrival), hash: random.Uint64N(50) * 0x9e3779b97f4a7c15}
 		}
 		fresh.reset(entries)
 		want := map[idKey]int64{}
 		for number := range int64(entries) {
 			key := &keys[random.IntN(entries)]
-			fresh.put(key, remembered{number: number + 1})
+			fresh.put(key, market.Remembered{Number: number + 1})
 			want[key.key] = number + 1
 		}
 		for _, key := range keys {
 			got, found := fresh.get(&key)
-			equal(t, "number", got.number, want[key.key])
+			equal(t, "number", got.Number, want[key.key])
 			equal(t, "found", found, want[key.key] > 0)
 		}
 	}

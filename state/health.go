@@ -7,6 +7,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"github.com/redis/go-redis/v9"
 	"golang.org/x/sync/errgroup"
+
+	"earmark/internal/redischeck"
 )
 
 const (
@@ -96,7 +98,7 @@ func (s *Store) Poll(ctx context.Context, markets []*Market) []Checkup {
 			switch {
 			case err == nil:
 				result.Health, sound = m.glance(known[i], values)
-			case !refusedByRedis(err):
+			case !redischeck.Refused(err):
 				result.Err = err // asking again would take a timeout for each market
 				continue
 			}

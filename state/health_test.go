@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -21,7 +22,7 @@ func TestAPollAgreesWithHealthOverACluster(t *testing.T) {
 	stopped := markets[headsPerRead]
 	damaged := markets[headsPerRead+1]
 	for _, m := range []*Market{sound, stopped, damaged} {
-		activate(t, m, plainPlan(t), Activation{Period: "p"})
+		activate(t, m, plainPlan(t), market.Activation{Period: "p"})
 	}
 	for range 2 {
 		store.Poll(t.Context(), markets) // so that the heads are known

@@ -7,6 +7,8 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 	"github.com/redis/go-redis/v9"
+
+	"earmark/internal/market"
 )
 
 // idIndex is a worker's index of a market's log. It may name a block that lacks
@@ -105,7 +107,7 @@ func (m *Market) indexUpTo(ctx context.Context, conn *redis.Tx, h *head, blocks 
 }
 
 // recall puts into known the remembered decisions of the batches' ids.
-func (try *attempt) recall(ctx context.Context, batches []*Batch, known map[idKey]remembered) error {
+func (try *attempt) recall(ctx context.Context, batches []*Batch, known map[idKey]market.Remembered) error {
 	log := try.head.IDs
 	var suspects map[int64]*redis.XMessageSliceCmd
 	for _, b := range batches {
@@ -113,7 +115,7 @@ func (try *attempt) recall(ctx context.Context, batches []*Batch, known map[idKe
 			if suspects == nil {
 				suspects = map[int64]*redis.XMessageSliceCmd{}
 			}
-			known[*key], suspects[block] = remembered{}, nil
+			known[*key], suspects[block] = market.Remembered{}, nil
 		})
 	}
 	for starts := range slices.Chunk(slices.Sorted(maps.Keys(suspects)), blocksPerRead) {

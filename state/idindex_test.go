@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -43,17 +44,17 @@ func TestAWorkerThatSleptThroughTheWindowFindsRecentIDs(t *testing.T) {
 	sleeper, busy := store.Market("m"), store.Market("m")
 	// The window takes several reads to load.
 	const window = 2 * blocksPerRead * blockEntries
-	activate(t, busy, plainPlan(t, roomy), Activation{Period: "p", IDWindow: window})
+	activate(t, busy, plainPlan(t, roomy), market.Activation{Period: "p", IDWindow: window})
 	var f feed
 	f.send(t, sleeper, arrivals("first", 1, "r")...)
-	var outcomes [][]Outcome
+	var outcomes [][]market.Outcome
 	for i := range 5 {
 		outcomes = append(outcomes, f.send(t, busy, arrivals(fmt.Sprint(i, "-"), window/4, "r")...))
 	}
 	for _, i := range []int{1, 4} {
 		equal(t, "repeats", f.send(t, sleeper, arrivals(fmt.Sprint(i, "-"), 300, "r")...), repeatsOf(outcomes[i][:300]))
 	}
-	equal(t, "an id beyond the window", f.send(t, sleeper, arrivals("first", 1, "r")...)[0].Verdict, Decided)
+	equal(t, "an id beyond the window", f.send(t, sleeper, arrivals("first", 1, "r")...)[0].Verdict, market.Decided)
 }
 
 // A worker may index a commit that was never replicated, and so is lost without
@@ -71,7 +72,7 @@ func TestAnIndexOfAForgottenHistoryIsReplaced(t *testing.T) {
 
 func TestMissingDecisionsAreNotTakenForNewIDs(t *testing.T) {
 	server, store := startRedis(t)
-	activate(t, store.Market("m"), plainPlan(t, roomy), Activation{Period: "p"})
+	activate(t, store.Market("m"), plainPlan(t, roomy), market.Activation{Period: "p"})
 	new(feed).send(t, store.Market("m"), arrivals("a", 200, "r")...)
 	testrig.Check(t, server.Client.Del(t.Context(), keysOf("m").ids).Err())
 	if _, err := (delivery{source: "s", asks: arrivals("a", 1, "r")}).try(t, store.Market("m")); !errors.Is(err, errDamaged) {

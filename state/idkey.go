@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
+
+	"earmark/internal/market"
 )
 
 // idKey stands for an arrival's or a release's id in storage: a kind, then a
@@ -20,15 +22,15 @@ const (
 	kindRelease = 'r'
 )
 
-func keyOf(id []byte, release bool) (k idKey) {
-	k.set(id, release)
+func keyOf(id []byte, kind market.Kind) (k idKey) {
+	k.set(id, kind)
 	return k
 }
 
 // set fills in a zero key.
-func (k *idKey) set(id []byte, release bool) {
+func (k *idKey) set(id []byte, kind market.Kind) {
 	k.bytes[0] = kindArrival
-	if release {
+	if kind == market.Release {
 		k.bytes[0] = kindRelease
 	}
 	if len(id) >= len(k.bytes) {
@@ -67,9 +69,9 @@ func appendKeys(keys []hashedKey, requests []Request) []hashedKey {
 	for i := range requests {
 		r := &requests[i]
 		keys = append(keys, hashedKey{})
-		keys[len(keys)-1].key.set(r.ID, r.Release)
-		if r.Release {
-			keys = append(keys, hashedKey{key: keyOf(r.ID, false)})
+		keys[len(keys)-1].key.set(r.ID, r.Kind)
+		if r.Kind != market.Arrival {
+			keys = append(keys, hashedKey{key: keyOf(r.ID, market.Arrival)})
 		}
 	}
 	// Reading a key just after it was written in pieces would stall the processor.

@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/redis/go-redis/v9"
+
+	"earmark/internal/market"
 )
 
 const (
@@ -67,7 +69,7 @@ func (try *attempt) continueLog(buffer []byte) logWriter {
 }
 
 // add returns what an index needs to know about the new entry.
-func (w *logWriter) add(ctx context.Context, key *hashedKey, d *Decision) located {
+func (w *logWriter) add(ctx context.Context, key *hashedKey, d *market.Decision) located {
 	l, at := w.log, located{hash: key.hash, block: w.log.Open}
 	w.last = w.block.add(&key.key, d)
 	l.Next, l.Sum = l.Next+1, addToSum(l.Sum, key.hash, l.Open)
@@ -138,15 +140,9 @@ func streamNumber(entry redis.XMessage) (int64, error) {
 	return number, nil
 }
 
-// remembered is a decision and its number in the log.
-type remembered struct {
-	*Decision
-	number int64
-}
-
 // collect puts into found the entries of a block that it has a place for. Blocks
 // must come in order, so that the last use of an id stands.
-func collect(found map[idKey]remembered, number int64, block string) (int64, error) {
+func collect(found map[idKey]market.Remembered, number int64, block string) (int64, error) {
 	entries := readEntries(block)
 	for ; entries.next(); number++ {
 		key := keyFrom(entries.key)
@@ -155,7 +151,7 @@ func collect(found map[idKey]remembered, number int64, block string) (int64, err
 			if err != nil {
 				return 0, err
 			}
-			found[key] = remembered{Decision: d, number: number}
+			found[key] = market.Remembered{Decision: d, Number: number}
 		}
 	}
 	return number, entries.err()

@@ -3,6 +3,8 @@ package state
 import (
 	"net/url"
 	"strconv"
+
+	"earmark/internal/market"
 )
 
 // marketsKey is the set of market names, the one key outside any market.
@@ -23,13 +25,13 @@ type keys struct {
 	openIDs string // the block that is not yet full
 	changes string // a stream of operators' changes
 	retired string // what resources outside the active plan had used
-	late    string // the period's start, and its count of late arrivals
+	late    string // only in formats 1 and 2; see migrate.go
 	periods string // a list of finished periods
 }
 
-func keysOf(market string) keys {
+func keysOf(name string) keys {
 	// Escaping keeps a brace or colon in a name from forming another tag or key.
-	p := "earmark:{" + url.QueryEscape(market) + "}:"
+	p := "earmark:{" + url.QueryEscape(name) + "}:"
 	return keys{
 		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn", giveWay: p + "hold", herald: p + "next",
 		journal: p + "journal", pages: p + "pages", ids: p + "ids", openIDs: p + "ids.open",
@@ -37,7 +39,7 @@ func keysOf(market string) keys {
 	}
 }
 
-func (k keys) planChunks(ref planRef) []string {
+func (k keys) planChunks(ref market.Plan) []string {
 	names := make([]string, ref.Chunks)
 	for i := range names {
 		names[i] = k.prefix + "plan:" + ref.Upload + ":" + strconv.Itoa(i)

@@ -39,13 +39,13 @@ func (m *Market) loadWithoutTurn(ctx context.Context, conn *redis.Tx, h *head) e
 // between two of its round trips.
 func (m *Market) loadInSteps(ctx context.Context, conn *redis.Tx, h *head) error {
 	m.cache.engine = nil
-	market := m.freshMarket(m.cache.plan)
+	run := m.freshMarket(m.cache.plan)
 	for start := 0; start < h.Checkpoint.Pages; start += pagesPerRead {
 		pages, err := m.askPages(ctx, conn, start, min(start+pagesPerRead, h.Checkpoint.Pages)).Result()
 		if err != nil {
 			return err
 		}
-		if err := m.applyPages(ctx, conn, h, market, pages); err != nil {
+		if err := m.applyPages(ctx, conn, h, run, pages); err != nil {
 			return err
 		}
 	}
@@ -59,15 +59,15 @@ func (m *Market) loadInSteps(ctx context.Context, conn *redis.Tx, h *head) error
 	}
 	base := h.Checkpoint.Base
 	*h = *latest
-	return m.replayFrom(ctx, conn, market, base, h, nil)
+	return m.replayFrom(ctx, conn, run, base, h, nil)
 }
 
 // loadAtOnce reads in one transaction, so no commit can come between its parts
 // however far away Redis is.
 func (m *Market) loadAtOnce(ctx context.Context, conn *redis.Tx, h *head) error {
 	m.cache.engine = nil
-	market := m.freshMarket(m.cache.plan)
-	asked := max(market.Pages(), h.Checkpoint.Pages) + 1
+	run := m.freshMarket(m.cache.plan)
+	asked := max(run.Pages(), h.Checkpoint.Pages) + 1
 	known := m.knownSoFar()
 	reads := conn.TxPipeline()
 	headReply := m.askHead(ctx, reads)
@@ -88,14 +88,14 @@ func (m *Market) loadAtOnce(ctx context.Context, conn *redis.Tx, h *head) error 
 		return errCacheOld
 	}
 	*h = *latest
-	if err := m.applyPages(ctx, conn, h, market, pages.Val()[:h.Checkpoint.Pages]); err != nil {
+	if err := m.applyPages(ctx, conn, h, run, pages.Val()[:h.Checkpoint.Pages]); err != nil {
 		return err
 	}
 	journal.SetVal(slices.DeleteFunc(journal.Val(), func(entry redis.XMessage) bool {
 		version, err := streamNumber(entry)
 		return err == nil && version <= h.Checkpoint.Base.Version
 	}))
-	return m.replayFrom(ctx, conn, market, h.Checkpoint.Base, h, journal)
+	return m.replayFrom(ctx, conn, run, h.Checkpoint.Base, h, journal)
 }
 
 func (m *Market) askPages(ctx context.Context, from redis.Cmdable, start, end int) *redis.SliceCmd {
@@ -106,10 +106,10 @@ func (m *Market) askPages(ctx context.Context, from redis.Cmdable, start, end in
 	return from.HMGet(ctx, m.keys.pages, fields...)
 }
 
-func (m *Market) applyPages(ctx context.Context, conn *redis.Tx, h *head, market *engine.Market, pages []any) error {
+func (m *Market) applyPages(ctx context.Context, conn *redis.Tx, h *head, run *engine.Market, pages []any) error {
 	for _, page := range pages {
 		text, ok := page.(string)
-		if !ok || market.Apply([]byte(text)) != nil {
+		if !ok || run.Apply([]byte(text)) != nil {
 			return m.damagedUnlessReplaced(ctx, conn, h.Plan, "a page of cells is missing or unreadable")
 		}
 	}
@@ -117,9 +117,9 @@ func (m *Market) applyPages(ctx context.Context, conn *redis.Tx, h *head, market
 }
 
 // replayFrom makes a market whose pages are at least as new as base the cache for h.
-func (m *Market) replayFrom(ctx context.Context, conn *redis.Tx, market *engine.Market, base mark, h *head, journal *redis.XMessageSliceCmd) error {
+func (m *Market) replayFrom(ctx context.Context, conn *redis.Tx, run *engine.Market, base mark, h *head, journal *redis.XMessageSliceCmd) error {
 	c := &m.cache
-	c.engine = market
+	c.engine = run
 	c.at = base
 	c.restored = h.Restored
 	c.announcing = changeRange{}

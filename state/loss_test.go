@@ -7,13 +7,14 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
 // lossy gives a market whose Redis can forget all commits since the call.
 func lossy(t *testing.T) (store *Store, forget func()) {
 	server, store := startRedis(t, "dbfilename dump.rdb")
-	activate(t, store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: 10}), Activation{Period: "p"})
+	activate(t, store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: 10}), market.Activation{Period: "p"})
 	server.Do("save")
 	return store, func() { server.Kill(); server.Restart() }
 }
@@ -37,20 +38,20 @@ func TestLostCommitsStopTheMarketForEveryone(t *testing.T) {
 	for name, lose := range map[string]func(*testing.T, *Store, func()) *Market{
 		"by the version": func(t *testing.T, store *Store, forget func()) *Market {
 			m := store.Market("m")
-			testrig.Check(t, m.Pause(t.Context(), noon, true, "r"))
+			testrig.Check(t, pause(t, m, noon, true, "r"))
 			forget()
 			return m
 		},
 		"by the journal, after others have caught up in number": func(t *testing.T, store *Store, forget func()) *Market {
 			m := store.Market("m")
-			testrig.Check(t, m.Pause(t.Context(), noon, true, "r"))
+			testrig.Check(t, pause(t, m, noon, true, "r"))
 			forget()
 			overtake(store)
 			return m
 		},
 		"by the journal, after the market was evicted": func(t *testing.T, store *Store, forget func()) *Market {
 			m := store.Market("m")
-			testrig.Check(t, m.Pause(t.Context(), noon, true, "r"))
+			testrig.Check(t, pause(t, m, noon, true, "r"))
 			equal(t, "evicted", m.Evict(), true)
 			forget()
 			overtake(store)
@@ -77,17 +78,18 @@ func TestLostCommitsStopTheMarketForEveryone(t *testing.T) {
 func TestRestoreAfterAnEmptyRedis(t *testing.T) {
 	server, store := startRedis(t)
 	worker, plan := store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: 10})
-	activate(t, worker, plan, Activation{Period: "p"})
+	activate(t, worker, plan, market.Activation{Period: "p"})
 	unacknowledged := delivery{source: "s", asks: arrivals("a", 4, "r")}
 	b, err := unacknowledged.try(t, worker)
 	testrig.Check(t, err)
 	server.Do("flushall")
 	wantStopped(t, worker)
-	activate(t, store.Market("m"), plan, Activation{Period: "p", IDWindow: 1})
+	activate(t, store.Market("m"), plan, market.Activation{Period: "p", IDWindow: 1})
 	wantStopped(t, store.Market("m"))
 
-	history := &History{Period: "p", Decided: 4, Used: map[string]engine.Amount{"r": {Units: 4}}, Finished: []string{"before"},
-		Changes:  []Change{{Period: "p", Time: noon, Kind: KindCapacity, Resource: "r", Capacity: 6}},
+	history := &History{History: market.History{Period: "p", Decided: 4, Used: map[string]engine.Amount{"r": {Units: 4}},
+		Changes: []market.Change{{Period: "p", Time: noon, Kind: market.ChangeCapacity, Resource: "r", Capacity: engine.Amount{Units: 6}}}},
+		Finished: []string{"before"},
 		Backlogs: map[string]Backlog{"s": {Decided: map[int64]*Published{}}}}
 	for i, o := range b.Outcomes {
 		p := &Published{ID: unacknowledged.asks[i].id, Decision: o.Decision}
@@ -112,14 +114,14 @@ func TestRestoreAfterAnEmptyRedis(t *testing.T) {
 	for i, o := range unacknowledged.to(t, worker) {
 		equal(t, "redelivery beyond the window", o, repeatsOf(b.Outcomes)[i])
 	}
-	if _, err := worker.Activate(t.Context(), plan, Activation{Period: "before"}); !errors.Is(err, ErrPeriodOver) {
+	if _, err := worker.Activate(t.Context(), plan, market.Activation{Period: "before"}); !errors.Is(err, market.ErrPeriodOver) {
 		t.Fatalf("going back to a finished period gave %v", err)
 	}
 }
 
 func TestACommitCountsOnlyOnceReplicasHoldIt(t *testing.T) {
 	server, store := startRedis(t)
-	activate(t, store.Market("m"), plainPlan(t, roomy), Activation{Period: "p"})
+	activate(t, store.Market("m"), plainPlan(t, roomy), market.Activation{Period: "p"})
 	m := open(t, Config{Addrs: []string{server.Addr}, Replicas: 1}).Market("m")
 	d := delivery{source: "s", asks: arrivals("a", 2, "r")}
 	// The second try only finds the first one's commit, and must wait all the same.
@@ -154,7 +156,7 @@ func TestLosingACommitThatNoReplicaHeldStopsNothing(t *testing.T) {
 func TestAFullRedisCommitsNothing(t *testing.T) {
 	server, store := startRedis(t)
 	m := store.Market("m")
-	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 2}), Activation{Period: "p"})
+	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 2}), market.Activation{Period: "p"})
 	server.Do("config", "set", "maxmemory", "1")
 	d := delivery{source: "s", asks: arrivals("a", 2, "r")}
 	if _, err := d.try(t, m); err == nil || !strings.Contains(err.Error(), "OOM") {
@@ -176,7 +178,7 @@ func TestMarketsSpreadOverAClusterWhateverTheirNames(t *testing.T) {
 	shards := map[string]bool{}
 	for _, name := range names {
 		m := store.Market(name)
-		activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 2}), Activation{Period: "p"})
+		activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 2}), market.Activation{Period: "p"})
 		equal(t, "assigned in "+name, assigned(new(feed).send(t, m, arrivals("a", 3, "r")...)), 2)
 		master, _ := cluster.Roles(m.keys.head)
 		shards[master.Addr] = true

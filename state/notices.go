@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"earmark/internal/redischeck"
 )
 
 // Notices are what workers leave for an operator who can reach only Redis. No
@@ -64,8 +66,8 @@ func (s *Store) Notices(ctx context.Context) ([]string, error) {
 // RefusesWrites returns the error of a master that takes no writes from anyone, as
 // when it is full, and so no notices either. It writes nothing.
 func (s *Store) RefusesWrites(ctx context.Context) error {
-	err := s.client.SetXX(ctx, probeKey, "", 0).Err()
-	if !refusedByRedis(err) || redis.IsPermissionError(err) || redis.IsReadOnlyError(err) {
+	err := s.client.SetXX(ctx, redischeck.ProbeKey, "", 0).Err()
+	if !redischeck.Refused(err) || redis.IsPermissionError(err) || redis.IsReadOnlyError(err) {
 		return nil
 	}
 	return err

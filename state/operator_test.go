@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -16,7 +17,7 @@ func TestAnOffsetIsDecidedExactlyWhenItIsFirstRead(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		m := store.Market(fmt.Sprint("m", seed))
 		plan := plainPlan(t, roomy)
-		activate(t, m, plan, Activation{Period: "p", IDWindow: 1})
+		activate(t, m, plan, market.Activation{Period: "p", IDWindow: 1})
 		read := map[int64]bool{}
 		for range 25 {
 			resumed := random.Int64N(1500)
@@ -28,7 +29,7 @@ func TestAnOffsetIsDecidedExactlyWhenItIsFirstRead(t *testing.T) {
 				}
 				testrig.Check(t, m.Decide(t.Context(), b))
 				for i, request := range b.Requests {
-					equal(t, fmt.Sprint("seed ", seed, " decided offset ", request.Offset), b.Outcomes[i].Verdict == Decided, !read[request.Offset])
+					equal(t, fmt.Sprint("seed ", seed, " decided offset ", request.Offset), b.Outcomes[i].Verdict == market.Decided, !read[request.Offset])
 					read[request.Offset] = true
 				}
 			}
@@ -39,7 +40,7 @@ func TestAnOffsetIsDecidedExactlyWhenItIsFirstRead(t *testing.T) {
 func TestOfTwoAbandonedRestorationsTheLaterLetsTheMarketGoOn(t *testing.T) {
 	_, store := startRedis(t)
 	m := store.Market("m")
-	activate(t, m, plainPlan(t, roomy), Activation{Period: "p"})
+	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "p"})
 	begin := func() *Restoration {
 		r, err := m.Stop(t.Context())
 		testrig.Check(t, err)
@@ -59,7 +60,7 @@ func TestOfTwoAbandonedRestorationsTheLaterLetsTheMarketGoOn(t *testing.T) {
 
 func TestADamagedMarketCanBeDropped(t *testing.T) {
 	server, store := startRedis(t)
-	activate(t, store.Market("m"), plainPlan(t, roomy), Activation{Period: "p"})
+	activate(t, store.Market("m"), plainPlan(t, roomy), market.Activation{Period: "p"})
 	server.Do("del", keysOf("m").pages)
 	settled, err := store.Market("m").Drop(t.Context(), noon)
 	testrig.Check(t, err)
@@ -71,13 +72,13 @@ func TestAnEvictedUploadIsNotActivated(t *testing.T) {
 	server, _ := startRedis(t, "maxmemory-policy volatile-lru")
 	proxy, _ := testrig.StartRedisProxy(t, server.URL, server)
 	m := open(t, Config{Addrs: []string{proxy.Front(server.Addr)}}).Market("m")
-	activate(t, m, plainPlan(t, roomy), Activation{Period: "p"})
+	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "p"})
 	proxy.Set(&testrig.Trap{Fate: testrig.Delay, Match: func(request []byte) bool { return bytes.Contains(request, []byte("persist")) },
 		Then: func(*testrig.Proxy) {
 			server.Do("config", "set", "maxmemory", "1")
 			server.Do("config", "set", "maxmemory", "0")
 		}})
-	_, err := m.Activate(t.Context(), plainPlan(t, roomy), Activation{Period: "q"})
+	_, err := m.Activate(t.Context(), plainPlan(t, roomy), market.Activation{Period: "q"})
 	wantError(t, err, "evicted")
 	equal(t, "assigned under the old plan", assigned(new(feed).send(t, m, arrivals("a", 1, "r")...)), 1)
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/redis/go-redis/v9"
+
+	"earmark/internal/market"
 )
 
 // Overview is what a market's head tells, for a list of markets.
@@ -55,8 +57,8 @@ func overviewOf(reply *redis.SliceCmd, failure error) Overview {
 
 // Recent returns up to n of the period's latest decisions, oldest first. They are
 // those remembered by id, so a small id window gives fewer.
-func (m *Market) Recent(ctx context.Context, n int64) ([]Decision, error) {
-	var recent []Decision
+func (m *Market) Recent(ctx context.Context, n int64) ([]market.Decision, error) {
+	var recent []market.Decision
 	err := m.visit(ctx, func(conn *redis.Tx, h *head) error {
 		recent = nil
 		first := h.IDs.Next - n

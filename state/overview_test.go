@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -13,10 +14,10 @@ func TestRecentGivesThePeriodsLatestDecisionsWhereverBlocksEnd(t *testing.T) {
 	m := store.Market("m")
 	plan := plainPlan(t, engine.Resource{ID: "a", Capacity: 100})
 	var f feed
-	activate(t, m, plan, Activation{Period: "monday"})
+	activate(t, m, plan, market.Activation{Period: "monday"})
 	f.send(t, m, arrivals("old", 10, "a")...)
-	activate(t, m, plan, Activation{Period: "tuesday"})
-	var all []Decision
+	activate(t, m, plan, market.Activation{Period: "tuesday"})
+	var all []market.Decision
 	for _, outcome := range f.send(t, m, arrivals("new", 3*blockEntries, "a")...) {
 		all = append(all, outcome.Decision)
 	}

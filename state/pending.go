@@ -6,6 +6,8 @@ import (
 	"strconv"
 
 	"github.com/redis/go-redis/v9"
+
+	"earmark/internal/market"
 )
 
 // position is a market's place in one source, which is a partition of a topic.
@@ -45,7 +47,7 @@ func (p *position) observe(request *Request, newestBefore int64, skipped *skips)
 // pendingEntry is the outcome at one offset. A dead letter has no decision.
 type pendingEntry struct {
 	key      idKey
-	decision *Decision
+	decision *market.Decision
 }
 
 // pendingWriter encodes a batch's outcomes: the gaps between their offsets,
@@ -56,7 +58,7 @@ type pendingWriter struct {
 	first, last int64
 }
 
-func (w *pendingWriter) add(offset int64, key *idKey, d *Decision) {
+func (w *pendingWriter) add(offset int64, key *idKey, d *market.Decision) {
 	w.addOffset(offset)
 	w.entries.add(key, d)
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -18,13 +19,17 @@ var two = engine.Resource{ID: "r", Capacity: 2}
 func hour(n int) time.Time { return noon.Add(time.Duration(n) * time.Hour) }
 
 // day is the activation of the day that starts n days after noon. All but day 0 are scheduled.
-func day(n int) Activation {
-	return Activation{Period: fmt.Sprint("day", n), PeriodStart: hour(24 * n), PeriodEnd: hour(24*n + 24), Schedule: n != 0}
+func day(n int) market.Activation {
+	return market.Activation{Period: fmt.Sprint("day", n), PeriodStart: hour(24 * n), PeriodEnd: hour(24*n + 24), Schedule: n != 0}
 }
 
-func at(hours int, id string) Request { return Request{ID: []byte(id), Time: hour(hours).UnixNano()} }
+func at(hours int, id string) Request {
+	return Request{ID: []byte(id), Message: market.Message{Time: hour(hours).UnixNano()}}
+}
 
-func release(id string) Request { return Request{ID: []byte(id), Release: true} }
+func release(id string) Request {
+	return Request{ID: []byte(id), Message: market.Message{Kind: market.Release}}
+}
 
 func unfit(a Request) Request {
 	a.Unfit = true
@@ -69,7 +74,7 @@ func (d timed) to(t *testing.T, m *Market) (answers []string) {
 		}
 		for _, o := range b.Outcomes {
 			answer := fmt.Sprint(o.Decision.Period, " ", o.Decision.Seq, " ", o.Decision.Reason)
-			if o.Verdict == Rejected || o.Verdict == UnknownRelease {
+			if o.Verdict == market.Rejected || o.Verdict == market.UnknownRelease {
 				answer = "dead"
 			}
 			answers = append(answers, answer)
@@ -93,13 +98,11 @@ func TestAScheduledPeriodStartsInTheMiddleOfABatch(t *testing.T) {
 	m := store.Market("m")
 	other := engine.Resource{ID: "other", Capacity: 1}
 	activate(t, m, plainPlan(t, two, other), day(0))
-	equal(t, "format before scheduling", storedFormat(t, server), plainFormat)
 	activate(t, m, plainPlan(t, two, other), day(1))
-	equal(t, "format", storedFormat(t, server), termsFormat)
 	for _, key := range server.Client.Keys(t.Context(), "*").Val() {
 		equal(t, "expiry of "+key, server.Client.TTL(t.Context(), key).Val(), -1)
 	}
-	testrig.Check(t, m.Pause(t.Context(), noon, true, "other"))
+	testrig.Check(t, pause(t, m, noon, true, "other"))
 
 	// Neither a repeat nor a release starts a period, whatever its time.
 	lateRelease := release("b")
@@ -125,7 +128,7 @@ func TestAPeriodWaitsForTheWorkersClock(t *testing.T) {
 	activate(t, m, plainPlan(t, two), day(1))
 	activate(t, m, plainPlan(t, two), day(2))
 	soon := time.Now().Add(time.Hour)
-	activate(t, m, plainPlan(t, two), Activation{Period: "future", PeriodStart: soon, PeriodEnd: soon.Add(time.Hour), Schedule: true})
+	activate(t, m, plainPlan(t, two), market.Activation{Period: "future", PeriodStart: soon, PeriodEnd: soon.Add(time.Hour), Schedule: true})
 	wild := 100 * 365 * 24
 	equal(t, "answers", timed{source: "s", asks: []Request{{ID: []byte("timeless")}, at(wild, "a"), at(wild, "b")}}.to(t, m),
 		[]string{"day0 1 reserved", "day2 1 reserved", "day2 2 reserved"})
@@ -137,7 +140,7 @@ func TestWorkersCrossMidnightsTogether(t *testing.T) {
 	_, store := startRedis(t)
 	for n := range days {
 		a := day(n)
-		a.RefuseLate = n == 2
+		a.Rules.RefuseLate = n == 2
 		activate(t, store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: capacity}), a)
 	}
 	backlogs := make([]timed, workers)
@@ -183,32 +186,32 @@ func TestWorkersCrossMidnightsTogether(t *testing.T) {
 func TestWhatBecomesOfScheduledPlans(t *testing.T) {
 	server, store := startRedis(t)
 	m, plan := store.Market("m"), plainPlan(t, two)
-	with := func(a Activation, change func(*Activation)) Activation {
+	with := func(a market.Activation, change func(*market.Activation)) market.Activation {
 		change(&a)
 		return a
 	}
-	atOnce := func(a *Activation) { a.Schedule = false }
+	atOnce := func(a *market.Activation) { a.Schedule = false }
 	for _, step := range []struct {
 		name    string
-		a       Activation
+		a       market.Activation
 		changes bool
 		err     error
 		want    string
 	}{
-		{"no active plan", day(1), false, ErrCannotSchedule, ""},
+		{"no active plan", day(1), false, market.ErrCannotSchedule, ""},
 		{"today", day(0), true, nil, ""},
-		{"the active period", with(day(0), func(a *Activation) { a.Schedule = true }), false, ErrCannotSchedule, ""},
-		{"an earlier period", day(-1), false, ErrPeriodOver, ""},
+		{"the active period", with(day(0), func(a *market.Activation) { a.Schedule = true }), false, market.ErrCannotSchedule, ""},
+		{"an earlier period", day(-1), false, market.ErrPeriodOver, ""},
 		{"out of order", day(3), true, nil, "day3"},
-		{"tomorrow", with(day(1), func(a *Activation) { a.Inputs = "x" }), true, nil, "day1 day3"},
-		{"the same again", with(day(1), func(a *Activation) { a.Inputs = "x" }), false, nil, "day1 day3"},
+		{"tomorrow", with(day(1), func(a *market.Activation) { a.Inputs = "x" }), true, nil, "day1 day3"},
+		{"the same again", with(day(1), func(a *market.Activation) { a.Inputs = "x" }), false, nil, "day1 day3"},
 		{"other inputs", day(1), true, nil, "day1 day3"},
-		{"a daily job", with(with(day(1), atOnce), func(a *Activation) { a.IfNewPeriod = true }), false, nil, "day1 day3"},
-		{"a plan in mid-period", Activation{Period: "day0"}, true, nil, "day1 day3"},
-		{"another name", with(day(1), func(a *Activation) { a.Period = "holiday" }), true, nil, "holiday day3"},
+		{"a daily job", with(with(day(1), atOnce), func(a *market.Activation) { a.IfNewPeriod = true }), false, nil, "day1 day3"},
+		{"a plan in mid-period", market.Activation{Period: "day0"}, true, nil, "day1 day3"},
+		{"another name", with(day(1), func(a *market.Activation) { a.Period = "holiday" }), true, nil, "holiday day3"},
 		{"outrun", with(day(2), atOnce), true, nil, "day3"},
 		{"activated by hand", with(day(3), atOnce), true, nil, ""},
-		{"an end too soon", with(day(1), func(a *Activation) { a.IfNewPeriod = true }), false, ErrPeriodOver, ""},
+		{"an end too soon", with(day(1), func(a *market.Activation) { a.IfNewPeriod = true }), false, market.ErrPeriodOver, ""},
 	} {
 		step.a.Now = noon
 		changed, err := m.Activate(t.Context(), plan, step.a)
@@ -220,13 +223,13 @@ func TestWhatBecomesOfScheduledPlans(t *testing.T) {
 		}
 	}
 
-	for n := range mostScheduled {
+	for n := range market.MostScheduled {
 		activate(t, m, plan, day(4+n))
 	}
-	if _, err := m.Activate(t.Context(), plan, day(20)); !errors.Is(err, ErrCannotSchedule) {
+	if _, err := m.Activate(t.Context(), plan, day(20)); !errors.Is(err, market.ErrCannotSchedule) {
 		t.Fatalf("one too many gave %v", err)
 	}
-	_, err := m.Activate(t.Context(), plan, with(day(20), func(a *Activation) { a.Now = hour(19 * 24) }))
+	_, err := m.Activate(t.Context(), plan, with(day(20), func(a *market.Activation) { a.Now = hour(19 * 24) }))
 	testrig.Check(t, err)
 	removed, err := m.Unschedule(t.Context(), "day6")
 	testrig.Check(t, err)
@@ -247,38 +250,38 @@ func TestLateArrivalsAreCountedInEveryFormat(t *testing.T) {
 	m := store.Market("m")
 	plan, err := engine.NewPlan(catalogOf(t, two), &engine.Forecast{}, engine.PlanConfig{Policy: engine.Structured, Start: noon, End: hour(24)})
 	testrig.Check(t, err)
-	activate(t, m, plan, Activation{Period: "day0"}) // as the first release did, with the start in the plan alone
+	activate(t, m, plan, market.Activation{Period: "day0"})
+	// Format 1 had the start in the plan alone.
+	headKey := keysOf("m").head
+	server.Do("set", headKey, strings.Replace(server.Do("get", headKey).(string), `"format":3`, `"format":1`, 1))
 	batch := timed{source: "s", asks: []Request{at(-1, "a"), at(-1, "a"), at(0, "b"), {ID: []byte("timeless")}}}
 	batch.to(t, m)
 	batch.to(t, m)
 	equal(t, "late", report(t, store).Late, 1)
-	equal(t, "format", storedFormat(t, server), plainFormat)
 
-	activate(t, m, plainPlan(t, roomy), Activation{Period: "day0", RefuseLate: true})
-	equal(t, "format with the flag", storedFormat(t, server), termsFormat)
+	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "day0", Rules: market.Rules{RefuseLate: true}})
 	equal(t, "answers", timed{source: "t", asks: []Request{at(-1, "c"), release("c"), at(0, "d")}}.to(t, m),
 		[]string{"day0 4 period_over", "day0 5 not_assigned", "day0 6 reserved"})
 	equal(t, "late after a second plan", report(t, store).Late, 2)
-	activate(t, m, plainPlan(t, roomy), Activation{Period: "unbounded"})
+	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "unbounded"})
 	timed{source: "u", asks: []Request{at(-1, "e")}}.to(t, m)
 	equal(t, "late without a start", report(t, store).Late, 0)
 }
 
 func TestAnEarlyReleaseKeepsItsArrivalFromTakingAnything(t *testing.T) {
-	server, store := startRedis(t)
+	_, store := startRedis(t)
 	m := store.Market("m")
 	const long = "an-id-long-enough-to-be-hashed"
-	activate(t, m, plainPlan(t, roomy), Activation{Period: "p", RememberEarly: true, IDWindow: 100})
-	equal(t, "format", storedFormat(t, server), termsFormat)
+	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "p", Rules: market.Rules{RememberEarly: true}, IDWindow: 100})
 	equal(t, "in one batch", timed{source: "s", asks: []Request{release("a"), at(0, "a"), release("a"), at(0, "a"), release(long), release("b")}}.to(t, m),
 		[]string{"p 1 released_early", "p 2 released_early", "p 1 released_early", "p 2 released_early", "p 3 released_early", "p 4 released_early"})
 
-	activate(t, m, plainPlan(t, roomy), Activation{Period: "q"})
+	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "q"})
 	equal(t, "under a plan without the flag", timed{source: "t", asks: []Request{at(0, long), release(long), release("a"), release("c"), at(0, "c")}}.to(t, store.Market("m")),
 		[]string{"q 1 released_early", "p 3 released_early", "p 1 released_early", "dead", "q 2 reserved"})
 	arrival, early, err := m.Recall(t.Context(), long)
 	testrig.Check(t, err)
-	equal(t, "statuses", []Status{arrival.Status, early.Status}, []Status{Unassigned, Released})
+	equal(t, "statuses", []market.Status{arrival.Status, early.Status}, []market.Status{market.Unassigned, market.Released})
 
 	new(feed).send(t, m, arrivals("filler", 200, "none")...)
 	equal(t, "past the id window", timed{source: "u", asks: []Request{at(0, "b")}}.to(t, m), []string{"q 203 reserved"})

@@ -9,6 +9,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"earmark/engine"
+	"earmark/internal/market"
 )
 
 const (
@@ -18,41 +19,26 @@ const (
 	stagingLife = time.Hour
 )
 
-// planRef locates a stored plan.
-type planRef struct {
-	ID string `json:"id"`
-	// Upload names the chunks. It is random, so that two preprocessors storing
-	// the same plan cannot expire or delete each other's keys.
-	Upload    string    `json:"upload"`
-	Chunks    int       `json:"chunks"`
-	Checksum  uint64    `json:"checksum,string"`
-	Inputs    string    `json:"inputs"`
-	Activated time.Time `json:"activated"`
-	// These are as in Activation, and need termsFormat.
-	RefuseLate    bool `json:"refuse_late,omitempty"`
-	RememberEarly bool `json:"remember_early,omitempty"`
-
-	size int // in bytes; known only to the uploader
-}
-
 // uploadPlan stores a plan in chunks that expire unless it is activated or scheduled.
-func (m *Market) uploadPlan(ctx context.Context, plan *engine.Plan) (planRef, error) {
+func (m *Market) uploadPlan(ctx context.Context, plan *engine.Plan) (ref market.Plan, size int, err error) {
 	data, err := plan.MarshalBinary()
 	if err != nil {
-		return planRef{}, err
+		return ref, 0, err
 	}
-	ref := planRef{ID: plan.ID(), Upload: randomName(), Checksum: xxhash.Sum64(data),
-		Chunks: (len(data) + planChunkBytes - 1) / planChunkBytes, size: len(data)}
+	ref.ID = plan.ID()
+	ref.Upload = randomName()
+	ref.Checksum = xxhash.Sum64(data)
+	ref.Chunks = (len(data) + planChunkBytes - 1) / planChunkBytes
 	for i, key := range m.keys.planChunks(ref) {
 		chunk := data[i*planChunkBytes : min(len(data), (i+1)*planChunkBytes)]
 		if err := patiently(ctx, func() error { return m.store.client.Set(ctx, key, chunk, stagingLife).Err() }); err != nil {
-			return ref, fmt.Errorf("storing the plan: %w", err)
+			return ref, 0, fmt.Errorf("storing the plan: %w", err)
 		}
 	}
-	return ref, nil
+	return ref, len(data), nil
 }
 
-func (m *Market) downloadPlan(ctx context.Context, conn *redis.Tx, ref planRef) (*engine.Plan, error) {
+func (m *Market) downloadPlan(ctx context.Context, conn *redis.Tx, ref market.Plan) (*engine.Plan, error) {
 	var data []byte
 	for i, key := range m.keys.planChunks(ref) {
 		reply := conn.Get(ctx, key)
@@ -77,12 +63,12 @@ func (m *Market) downloadPlan(ctx context.Context, conn *redis.Tx, ref planRef) 
 
 // damagedUnlessReplaced explains missing data: activating a plan deletes the
 // last one's, perhaps under a reader.
-func (m *Market) damagedUnlessReplaced(ctx context.Context, conn *redis.Tx, ref planRef, what string) error {
+func (m *Market) damagedUnlessReplaced(ctx context.Context, conn *redis.Tx, ref market.Plan, what string) error {
 	h, err := m.readHead(ctx, conn)
 	switch {
 	case err != nil:
 		return err
-	case !h.holds(ref):
+	case !h.Holds(ref):
 		return errCacheOld
 	}
 	return damaged(what)

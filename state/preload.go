@@ -9,6 +9,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"earmark/engine"
+	"earmark/internal/market"
 )
 
 // A market decides nothing while a worker reads its new plan. So a worker that
@@ -33,11 +34,11 @@ const (
 
 // herald tells workers of an upload that is about to be activated, and gives
 // them time to read it. The function that it returns takes the word back.
-func (m *Market) herald(ctx context.Context, ref planRef) (withdraw func()) {
-	if ref.size < leastHeralded || !m.isServed(ctx) {
+func (m *Market) herald(ctx context.Context, ref market.Plan, size int) (withdraw func()) {
+	if size < leastHeralded || !m.isServed(ctx) {
 		return func() {}
 	}
-	headStart := time.Duration(ref.size) * headStartPerChunk / planChunkBytes
+	headStart := time.Duration(size) * headStartPerChunk / planChunkBytes
 	text, err := json.Marshal(ref)
 	if err == nil {
 		err = m.store.client.Set(ctx, m.keys.herald, text, headStart+heraldLife).Err()
@@ -55,18 +56,18 @@ func (m *Market) herald(ctx context.Context, ref planRef) (withdraw func()) {
 // isServed reports whether a worker may be deciding for the market.
 func (m *Market) isServed(ctx context.Context) bool {
 	h, err := parseHead(m.askHead(ctx, m.store.client))
-	return err == nil && h.planned() && len(h.Sources) > 0
+	return err == nil && h.Planned() && len(h.Sources) > 0
 }
 
 // nextPlan returns the plan that is likely to replace the active one shortly.
-func (h *head) nextPlan(now time.Time) (planRef, bool) {
+func (h *head) nextPlan(now time.Time) (market.Plan, bool) {
 	if h.herald != "" {
-		var ref planRef
+		var ref market.Plan
 		if json.Unmarshal([]byte(h.herald), &ref) == nil && ref.Chunks > 0 && ref.Chunks <= mostHeraldedChunks && ref.Upload != h.Plan.Upload {
 			return ref, true
 		}
 	}
-	next, due := h.dueAt(now.Add(scheduleLead))
+	next, due := h.DueAt(now.Add(scheduleLead))
 	return next.Plan, due && now.Sub(next.Start) < scheduleLead
 }
 
@@ -130,7 +131,7 @@ func memoryAllows(more uint64) bool {
 }
 
 // loadPlan is downloadPlan, unless the plan was preloaded. The caller holds the market's lock.
-func (m *Market) loadPlan(ctx context.Context, conn *redis.Tx, ref planRef) (*engine.Plan, error) {
+func (m *Market) loadPlan(ctx context.Context, conn *redis.Tx, ref market.Plan) (*engine.Plan, error) {
 	if p := m.preload; p != nil && p.upload == ref.Upload {
 		select {
 		case <-p.done:

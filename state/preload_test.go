@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -39,13 +40,13 @@ func served(t *testing.T, store *Store) (*Market, *feed) {
 }
 
 // heraldOnly does what a command does before it activates a plan.
-func heraldOnly(t *testing.T, m *Market, plan *engine.Plan) (ref planRef, withdraw func()) {
-	ref, err := m.uploadPlan(t.Context(), plan)
+func heraldOnly(t *testing.T, m *Market, plan *engine.Plan) (ref market.Plan, withdraw func()) {
+	ref, size, err := m.uploadPlan(t.Context(), plan)
 	testrig.Check(t, err)
-	return ref, m.herald(t.Context(), ref)
+	return ref, m.herald(t.Context(), ref, size)
 }
 
-func activateUpload(t *testing.T, m *Market, plan *engine.Plan, ref planRef) {
+func activateUpload(t *testing.T, m *Market, plan *engine.Plan, ref market.Plan) {
 	testrig.Check(t, m.command(t.Context(), transaction{apply: func(try *attempt) error {
 		return try.activate(t.Context(), engine.NewMarket(plan), ref, day(0))
 	}}))
@@ -125,7 +126,7 @@ func TestADamagedHeraldIsIgnored(t *testing.T) {
 	worker, f := served(t, store)
 	for n, text := range []string{"", "{", "null", `{"upload":"x","chunks":-1}`, `{"upload":"x","chunks":1}`, `{"upload":"x","chunks":1000000000000000}`} {
 		testrig.Check(t, server.Client.Set(t.Context(), worker.keys.herald, text, 0).Err())
-		equal(t, "verdict with the herald "+text, f.send(t, worker, arrivals(fmt.Sprint(n), 1, "r")...)[0].Verdict, Decided)
+		equal(t, "verdict with the herald "+text, f.send(t, worker, arrivals(fmt.Sprint(n), 1, "r")...)[0].Verdict, market.Decided)
 		equal(t, "a plan from the herald "+text, preloaded(worker) != nil, false)
 	}
 }
@@ -160,7 +161,11 @@ func TestAnActivationHeraldsItsPlanAndThenWithdrawsTheWord(t *testing.T) {
 }
 
 func TestAScheduledPlanIsReadAheadOnlyNearItsStart(t *testing.T) {
-	h := &head{Scheduled: []scheduled{{Start: hour(1), Plan: planRef{Upload: "one"}}, {Start: hour(2), Plan: planRef{Upload: "two"}}}}
+	h := &head{}
+	h.Scheduled = []market.Scheduled{
+		{Start: hour(1), Plan: market.Plan{Location: market.Location{Upload: "one"}}},
+		{Start: hour(2), Plan: market.Plan{Location: market.Location{Upload: "two"}}},
+	}
 	for now, want := range map[time.Time]string{
 		hour(1).Add(-time.Minute): "", hour(1).Add(-time.Second): "one", hour(1).Add(time.Second): "one",
 		hour(1).Add(time.Minute): "", hour(2): "two", hour(3): "",
@@ -176,7 +181,7 @@ func TestAScheduledPeriodStartsOnThePlanThatWasReadAhead(t *testing.T) {
 	_, store := startRedis(t)
 	worker, f := served(t, store)
 	start := time.Now().Add(scheduleLead / 2)
-	activate(t, store.Market("m"), plainPlan(t, two), Activation{Period: "next", PeriodStart: start, PeriodEnd: start.Add(time.Hour), Schedule: true})
+	activate(t, store.Market("m"), plainPlan(t, two), market.Activation{Period: "next", PeriodStart: start, PeriodEnd: start.Add(time.Hour), Schedule: true})
 	f.send(t, worker, arrivals("before", 1, "r")...)
 	ahead := preloaded(worker)
 	period, err := worker.StartScheduled(t.Context(), start)

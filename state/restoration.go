@@ -6,6 +6,8 @@ import (
 	"math"
 
 	"github.com/redis/go-redis/v9"
+
+	"earmark/internal/market"
 )
 
 var errRestoredMeanwhile = errors.New("another recovery began, or the market's period or Redis changed, during this recovery; run it again")
@@ -13,8 +15,8 @@ var errRestoredMeanwhile = errors.New("another recovery began, or the market's p
 // Restoration is a market that is stopped so that it can be rebuilt. It ends
 // with Finish or Abandon. Without either, the market stays stopped.
 type Restoration struct {
-	market *Market
-	stop   stop
+	view *Market
+	stop stop
 	// before is the stop that the market had already, if any.
 	before  *stop
 	changed bool
@@ -24,7 +26,7 @@ type Restoration struct {
 // over from any other restoration, which can then neither finish nor be abandoned.
 func (m *Market) Stop(ctx context.Context) (*Restoration, error) {
 	// The name tells this stop from that of any other recovery.
-	r := &Restoration{market: m, stop: stop{Version: math.MaxInt64, Why: "recovery " + randomName() + " has begun and not finished"}}
+	r := &Restoration{view: m, stop: stop{Version: math.MaxInt64, Why: "recovery " + randomName() + " has begun and not finished"}}
 	return r, m.replaceStop(ctx, func(h *head) (*stop, error) {
 		if !r.stands(h) { // else an earlier attempt ran, and its reply was lost
 			r.before = h.stop
@@ -44,7 +46,7 @@ func (r *Restoration) stands(h *head) bool { return h.stop != nil && h.stop.Why 
 func (r *Restoration) Persevere(ctx context.Context) error {
 	r.changed = true
 	r.stop.Revocable = false
-	return r.market.replaceStop(ctx, func(h *head) (*stop, error) {
+	return r.view.replaceStop(ctx, func(h *head) (*stop, error) {
 		if !r.stands(h) {
 			return nil, errRestoredMeanwhile
 		}
@@ -54,16 +56,16 @@ func (r *Restoration) Persevere(ctx context.Context) error {
 
 // StartScheduled is Market.StartScheduled for a period whose start Redis has lost.
 // Call Persevere first.
-func (r *Restoration) StartScheduled(ctx context.Context, s Scheduled) error {
+func (r *Restoration) StartScheduled(ctx context.Context, s market.Scheduled) error {
 	// The pauses that carry over are dated at the start, so that the period's own changes come after them.
-	_, err := r.market.startScheduled(ctx, s.Start, s.Start, true)
+	_, err := r.view.startScheduled(ctx, s.Start, s.Start, true)
 	return err
 }
 
 // Abandon leaves the market as Stop found it, if it still may, and reports
 // whether it is stopped then.
 func (r *Restoration) Abandon(ctx context.Context) (stopped bool, err error) {
-	err = r.market.replaceStop(ctx, func(h *head) (*stop, error) {
+	err = r.view.replaceStop(ctx, func(h *head) (*stop, error) {
 		next := h.stop
 		if r.stands(h) && !r.changed {
 			next = r.before
@@ -125,7 +127,7 @@ type Place struct {
 
 // Remains reads what Redis holds.
 func (r *Restoration) Remains(ctx context.Context) (*Remains, error) {
-	m := r.market
+	m := r.view
 	var remains *Remains
 	err := m.visit(ctx, func(conn *redis.Tx, h *head) error {
 		if !r.stands(h) {
@@ -140,7 +142,7 @@ func (r *Restoration) Remains(ctx context.Context) (*Remains, error) {
 			return err
 		}
 		remains = &Remains{Summary: h.summary(), WasStopped: r.before != nil || h.Unsettled, Finished: finished,
-			UnusedSeqs: unusedSeqs(changes), Places: map[string]Place{}}
+			UnusedSeqs: market.UnusedSeqs(changes), Places: map[string]Place{}}
 		remains.WasDropped = h.Dropped || r.before != nil && r.before.Why == unsettledWhy
 		for source, p := range h.Sources {
 			remains.Places[source] = Place{Acknowledged: p.Acknowledged, Pending: map[int64]int64{}}

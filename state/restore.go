@@ -8,7 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"earmark/engine"
+	"earmark/internal/market"
 )
 
 const idsPerWrite = 8192
@@ -16,10 +16,10 @@ const idsPerWrite = 8192
 // Published is a decision read back from the assignments topic.
 type Published struct {
 	ID       string
-	Decision Decision
+	Decision market.Decision
 }
 
-func (p *Published) key() idKey { return keyOf([]byte(p.ID), p.Decision.Status == Released) }
+func (p *Published) key() idKey { return keyOf([]byte(p.ID), p.Decision.Kind()) }
 
 // Backlog is a source's messages that its consumer group has yet to acknowledge.
 type Backlog struct {
@@ -33,10 +33,10 @@ type Backlog struct {
 
 // History is what Kafka says about a market's active period.
 type History struct {
-	Period  string
-	Decided int64 // the highest seq
-	Used    map[string]engine.Amount
-	Changes []Change
+	// Finish sets HasGaps if Redis remembers a decision that the history lacks.
+	market.History
+	// RefuseGaps has it fail with ErrIncomplete instead.
+	RefuseGaps bool
 	// Recent holds the decisions to remember by id, oldest first.
 	Recent []*Published
 	// Backlogs is keyed by source.
@@ -45,47 +45,19 @@ type History struct {
 	Finished []string
 	// Version is the highest that any worker is known to have committed.
 	Version int64
-	// Earned is the value of the period's assignments with terms, less their releases.
-	Earned engine.Amount
-
-	// LostCommits means that Redis may be behind what was published.
-	LostCommits bool
-	// EarlierPauses holds pauses and resumptions from other periods.
-	EarlierPauses []Change
 	// UnusedSeqs counts the seq numbers up to Decided that were never published.
 	UnusedSeqs int64
-	// HasGaps means that published decisions are missing from the history. Redis
-	// then keeps its own usage and seq wherever they are higher. Finish sets it if
-	// Redis remembers such a decision, or fails with ErrIncomplete if RefuseGaps is set.
-	HasGaps, RefuseGaps bool
-}
-
-// format is the oldest stored format that can hold the history.
-func (h *History) format() int {
-	format := plainFormat
-	if h.Earned != (engine.Amount{}) || slices.ContainsFunc(h.Changes, func(c Change) bool { return c.Fraction != 0 }) {
-		format = termsFormat
-	}
-	for _, p := range h.Recent {
-		format = max(format, p.Decision.format())
-	}
-	for _, backlog := range h.Backlogs {
-		for _, p := range backlog.Decided {
-			format = max(format, p.Decision.format())
-		}
-	}
-	return format
 }
 
 // hasEarlyRelease reports whether a release may still be waiting for its arrival.
 func (h *History) hasEarlyRelease() bool {
-	return slices.ContainsFunc(h.Recent, func(p *Published) bool { return p.Decision.isEarlyRelease() })
+	return slices.ContainsFunc(h.Recent, func(p *Published) bool { return p.Decision.IsEarlyRelease() })
 }
 
 // Finish replaces the market's usage and memory with the history, atomically,
 // and lets workers go on. It adds to the history the changes that only Redis knew.
 func (r *Restoration) Finish(ctx context.Context, history *History, now time.Time) error {
-	m := r.market
+	m := r.view
 	var staged stagedLog
 	err := m.visit(ctx, func(conn *redis.Tx, h *head) error {
 		entries, err := m.mergeMemory(ctx, conn, h, history)
@@ -110,12 +82,36 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 		if err := try.adoptLog(ctx, staged); err != nil {
 			return err
 		}
-		h.Format = max(h.Format, history.format())
 		h.EarlyReleases = h.EarlyReleases || history.hasEarlyRelease()
 		try.restoreSources(ctx, history)
 		try.finishPeriods(ctx, history.Finished...)
-		return try.restoreLedger(ctx, history, now)
+		return try.restoreAccounts(ctx, history, now)
 	}})
+}
+
+// restoreAccounts sets usage, and replaces the log of changes with those that stand.
+func (try *attempt) restoreAccounts(ctx context.Context, history *History, now time.Time) error {
+	stored, err := try.readChanges(ctx, try.conn, 1, try.head.Changes.Last)
+	if err != nil {
+		return err
+	}
+	err = try.changeRetired(ctx, func(retired market.Retired) {
+		history.Changes = try.head.Restore(&history.History, stored, try.engine, retired)
+	})
+	if err != nil {
+		return err
+	}
+	try.writes.Unlink(ctx, try.keys.changes)
+	try.head.Changes = changeLog{}
+	if err := try.appendChanges(ctx, history.Changes); err != nil {
+		return err
+	}
+	if history.UnusedSeqs <= market.UnusedSeqs(history.Changes) || history.HasGaps {
+		return nil
+	}
+	// Announcing the unused numbers lets a later recovery tell them from deleted
+	// decisions, even if Redis has lost everything by then.
+	return try.log(ctx, now, []market.Change{{Kind: market.ChangePlan, Plan: try.head.Plan.ID, UnusedSeqs: history.UnusedSeqs}})
 }
 
 // settle lifts the stop, and voids all evidence of commits that were lost so far.

@@ -8,12 +8,14 @@ import (
 	"slices"
 
 	"github.com/redis/go-redis/v9"
+
+	"earmark/internal/market"
 )
 
 // logEntry is a decision to remember.
 type logEntry struct {
 	key      idKey
-	decision *Decision
+	decision *market.Decision
 }
 
 // mergeMemory returns the history's recent decisions together with those that

@@ -11,6 +11,7 @@ import (
 	"github.com/alicebob/miniredis/v2"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -18,23 +19,23 @@ import (
 type naive struct {
 	cells              *engine.Market
 	seq                int64
-	arrivals, releases map[string]Decision
+	arrivals, releases map[string]market.Decision
 }
 
-func (n *naive) answer(a ask) Outcome {
+func (n *naive) answer(a ask) market.Outcome {
 	plan, memory := n.cells.Plan(), n.arrivals
 	if a.resources == nil {
 		memory = n.releases
 	}
 	if d, ok := memory[a.id]; ok {
-		return Outcome{Verdict: Repeated, Decision: d}
+		return market.Outcome{Verdict: market.Repeated, Decision: d}
 	}
 	arrival, known := n.arrivals[a.id]
 	if a.resources == nil && !known {
-		return Outcome{Verdict: UnknownRelease}
+		return market.Outcome{Verdict: market.UnknownRelease}
 	}
 	n.seq++
-	d := Decision{Period: "p", Plan: plan.ID(), Seq: n.seq}
+	d := market.Decision{Period: "p", Plan: plan.ID(), Seq: n.seq}
 	index := func(id string) int32 { r, _ := plan.Catalog().Index([]byte(id)); return r }
 	switch {
 	case a.resources != nil:
@@ -43,20 +44,35 @@ func (n *naive) answer(a ask) Outcome {
 			eligible = append(eligible, index(id))
 		}
 		recognized := plan.Recognize(eligible, 0)
-		assign(n.cells, &recognized, new(engine.Decision), &d)
-	case arrival.Status == Assigned:
-		d.Status = Released
+		describe(plan.Catalog(), n.cells.Decide(recognized), &d)
+	case arrival.Status == market.Assigned:
+		d.Status = market.Released
 		d.Reason = engine.Released
 		d.Resource = arrival.Resource
 		d.Shares = arrival.Shares
-		for _, share := range arrival.Given() {
+		for _, share := range arrival.Charges() {
 			n.cells.Release(engine.Share{Resource: index(share.Resource), Nanos: share.Nanos})
 		}
 	default:
-		d.Status, d.Reason = Released, engine.NotAssigned
+		d.Status, d.Reason = market.Released, engine.NotAssigned
 	}
 	memory[a.id] = d
-	return Outcome{Verdict: Decided, Decision: d}
+	return market.Outcome{Verdict: market.Decided, Decision: d}
+}
+
+func describe(catalog *engine.Catalog, choice engine.Decision, d *market.Decision) {
+	d.Reason = choice.Reason
+	d.Surprise = choice.Surprise
+	d.Price = choice.Price
+	if choice.Assigned() {
+		d.Status = market.Assigned
+	}
+	if choice.Assigned() && len(choice.Shares) == 0 {
+		d.Resource = catalog.Resource(choice.Resource).ID
+	}
+	for _, share := range choice.Shares {
+		d.Shares = append(d.Shares, market.Charge{Resource: catalog.Resource(share.Resource).ID, Nanos: share.Nanos})
+	}
 }
 
 // Workers that take turns, restart, fall behind the journal and see batches
@@ -82,32 +98,30 @@ func TestWorkersEqualOneSerialRun(t *testing.T) {
 }
 
 func compareWithNaive(t *testing.T, store *Store, random *rand.Rand, policy engine.Policy, size int) {
-	plan, market := randomPlan(t, random, policy, size), t.Name()
-	activate(t, store.Market(market), plan, Activation{Period: "p"})
-	model := &naive{cells: engine.NewMarket(plan), arrivals: map[string]Decision{}, releases: map[string]Decision{}}
-	workers := []*Market{store.Market(market), store.Market(market), store.Market(market)}
+	plan, name := randomPlan(t, random, policy, size), t.Name()
+	activate(t, store.Market(name), plan, market.Activation{Period: "p"})
+	model := &naive{cells: engine.NewMarket(plan), arrivals: map[string]market.Decision{}, releases: map[string]market.Decision{}}
+	workers := []*Market{store.Market(name), store.Market(name), store.Market(name)}
 	var offset int64
 	for range 120 {
 		// The last worker is rarely chosen, so the journal outruns it.
 		w := min(2, random.IntN(41)/20)
 		if random.IntN(10) == 0 {
-			workers[w%2] = store.Market(market)
+			workers[w%2] = store.Market(name)
 		}
-		// Half of the runs pass for long ones, so that other writers meet standing watches.
-		workers[w].solo.commits += soloCommits * random.IntN(2)
 		switch r := random.Int32N(int32(size)); random.IntN(12) {
 		case 0:
 			paused := !model.cells.Paused(r)
 			model.cells.SetPaused(r, paused)
-			testrig.Check(t, workers[w].Pause(t.Context(), noon, paused, plan.Catalog().Resource(r).ID))
+			testrig.Check(t, pause(t, workers[w], noon, paused, plan.Catalog().Resource(r).ID))
 		case 1:
 			capacity := random.Int64N(12)
 			model.cells.SetCapacity(r, engine.Amount{Units: capacity})
-			testrig.Check(t, workers[w].SetCapacity(t.Context(), noon, plan.Catalog().Resource(r).ID, capacity))
+			testrig.Check(t, setCapacity(t, workers[w], noon, plan.Catalog().Resource(r).ID, capacity))
 		}
 
 		d := delivery{source: "s", offset: offset, acknowledged: offset}
-		var want []Outcome
+		var want []market.Outcome
 		for range 1 + random.IntN(30) {
 			// Ids fall on both sides of the length at which they are hashed.
 			n := random.IntN(2000)
@@ -125,7 +139,7 @@ func compareWithNaive(t *testing.T, store *Store, random *rand.Rand, policy engi
 		}
 		offset += int64(len(d.asks))
 	}
-	final := usage(t, store, market)
+	final := usage(t, store, name)
 	for r := range int32(size) {
 		equal(t, "used", final[plan.Catalog().Resource(r).ID].Used, model.cells.Used(r))
 	}
@@ -133,7 +147,7 @@ func compareWithNaive(t *testing.T, store *Store, random *rand.Rand, policy engi
 
 func TestContendingWorkersAllProgressAndNeverOverspend(t *testing.T) {
 	server, store := startRedis(t)
-	activate(t, store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: 1000}), Activation{Period: "p"})
+	activate(t, store.Market("m"), plainPlan(t, engine.Resource{ID: "r", Capacity: 1000}), market.Activation{Period: "p"})
 	workers := []*Market{store.Market("m"), store.Market("m"), store.Market("m"), store.Market("m")}
 	var wins, conflicts atomic.Int64
 	var seqs sync.Map
@@ -168,7 +182,7 @@ func TestContendingWorkersAllProgressAndNeverOverspend(t *testing.T) {
 func TestCommitThatIsOvertakenDecidesAgain(t *testing.T) {
 	server, store := startRedis(t)
 	slow, fast := store.Market("m"), store.Market("m")
-	activate(t, slow, plainPlan(t, engine.Resource{ID: "r", Capacity: 1}), Activation{Period: "p"})
+	activate(t, slow, plainPlan(t, engine.Resource{ID: "r", Capacity: 1}), market.Activation{Period: "p"})
 	var choices []bool
 	receipt, err := slow.transact(t.Context(), transaction{apply: func(try *attempt) error {
 		choices = append(choices, try.engine.Decide(try.engine.Plan().Recognize([]int32{0}, 0)).Assigned())
@@ -193,7 +207,7 @@ func TestCommitWhoseReplyIsLostIsFoundAgain(t *testing.T) {
 		return trap
 	}
 	trap := loseReply()
-	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), Activation{Period: "p", Inputs: "same"})
+	activate(t, m, plainPlan(t, engine.Resource{ID: "r", Capacity: 5}), market.Activation{Period: "p", Inputs: "same"})
 	equal(t, "activation's reply lost", trap.Sprung(), true)
 
 	loseReply()
@@ -202,7 +216,7 @@ func TestCommitWhoseReplyIsLostIsFoundAgain(t *testing.T) {
 		t.Fatal("a commit without a reply succeeded")
 	}
 	for i, o := range d.to(t, m) {
-		if o.Verdict != Repeated || o.Decision.Seq != int64(i+1) || o.Decision.Resource != "r" {
+		if o.Verdict != market.Repeated || o.Decision.Seq != int64(i+1) || o.Decision.Resource != "r" {
 			t.Errorf("outcome %d is %+v", i, o)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -70,7 +71,7 @@ func randomPlan(t *testing.T, random *rand.Rand, policy engine.Policy, size int)
 	return plan
 }
 
-func activate(t *testing.T, m *Market, plan *engine.Plan, a Activation) {
+func activate(t *testing.T, m *Market, plan *engine.Plan, a market.Activation) {
 	t.Helper()
 	a.Now = noon
 	if activated, err := m.Activate(t.Context(), plan, a); err != nil || !activated {
@@ -114,7 +115,10 @@ func (d delivery) try(t *testing.T, m *Market) (*Batch, error) {
 					eligible = append(eligible, r)
 				}
 			}
-			b.Requests = append(b.Requests, Request{ID: []byte(a.id), Release: a.resources == nil, Offset: d.offset + int64(i), Millis: d.millis})
+			b.Requests = append(b.Requests, Request{ID: []byte(a.id), Offset: d.offset + int64(i), Millis: d.millis})
+			if a.resources == nil {
+				b.Requests[i].Kind = market.Release
+			}
 			b.Arrivals = append(b.Arrivals, plan.Recognize(eligible, 0))
 		}
 		if err := m.Decide(t.Context(), b); !errors.Is(err, ErrPlanChanged) {
@@ -123,7 +127,7 @@ func (d delivery) try(t *testing.T, m *Market) (*Batch, error) {
 	}
 }
 
-func (d delivery) to(t *testing.T, m *Market) []Outcome {
+func (d delivery) to(t *testing.T, m *Market) []market.Outcome {
 	t.Helper()
 	b, err := d.try(t, m)
 	testrig.Check(t, err)
@@ -136,16 +140,16 @@ type feed struct {
 	next   int64
 }
 
-func (f *feed) send(t *testing.T, m *Market, asks ...ask) []Outcome {
+func (f *feed) send(t *testing.T, m *Market, asks ...ask) []market.Outcome {
 	t.Helper()
 	d := delivery{source: "feed" + f.source, offset: f.next, acknowledged: f.next, asks: asks}
 	f.next += int64(len(asks))
 	return d.to(t, m)
 }
 
-func assigned(outcomes []Outcome) (n int) {
+func assigned(outcomes []market.Outcome) (n int) {
 	for _, o := range outcomes {
-		if o.Verdict == Decided && o.Decision.Status == Assigned {
+		if o.Verdict == market.Decided && o.Decision.Status == market.Assigned {
 			n++
 		}
 	}
@@ -171,12 +175,28 @@ func equal[T any](t *testing.T, what string, got, want T) {
 }
 
 // repeatsOf is what a second delivery of the messages must give.
-func repeatsOf(first []Outcome) []Outcome {
+func repeatsOf(first []market.Outcome) []market.Outcome {
 	again := slices.Clone(first)
 	for i := range again {
-		if again[i].Verdict == Decided {
-			again[i].Verdict = Repeated
+		if again[i].Verdict == market.Decided {
+			again[i].Verdict = market.Repeated
 		}
 	}
 	return again
+}
+
+func pause(t *testing.T, m *Market, now time.Time, paused bool, resources ...string) error {
+	change := market.Change{Kind: market.ChangeResume}
+	if paused {
+		change.Kind = market.ChangePause
+	}
+	var changes []market.Change
+	for _, change.Resource = range resources {
+		changes = append(changes, change)
+	}
+	return m.Change(t.Context(), now, changes...)
+}
+
+func setCapacity(t *testing.T, m *Market, now time.Time, resource string, units int64) error {
+	return m.Change(t.Context(), now, market.Change{Kind: market.ChangeCapacity, Resource: resource, Capacity: engine.Amount{Units: units}})
 }

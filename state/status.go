@@ -9,6 +9,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"earmark/engine"
+	"earmark/internal/market"
 )
 
 // Summary is a market's period and plan, without its resources.
@@ -26,14 +27,13 @@ type Summary struct {
 	PeriodStart, PeriodEnd time.Time
 	// Late counts the period's arrivals that were timed before its start.
 	Late int64
-	// RefuseLate and RememberEarly are the active plan's, as in Activation.
-	RefuseLate, RememberEarly bool
+	// Rules are the active plan's.
+	market.Rules
 }
 
 func (h *head) summary() Summary {
 	s := Summary{Period: h.Period, Plan: h.Plan.ID, Planned: h.Plan.Activated, Decided: h.Seq, IDWindow: h.IDs.Window,
-		Earned: engine.Amount(h.Earned), PeriodStart: h.late.Start, PeriodEnd: h.PeriodEnd, Late: h.late.Arrivals,
-		RefuseLate: h.Plan.RefuseLate, RememberEarly: h.Plan.RememberEarly}
+		Earned: h.Earned, PeriodStart: h.PeriodStart, PeriodEnd: h.PeriodEnd, Late: h.Late, Rules: h.Plan.Rules}
 	if h.stop != nil {
 		s.Stopped = h.stop.Why
 	}
@@ -70,13 +70,13 @@ type Usage struct {
 	Prospect engine.Prospect
 }
 
-func usagesOf(market *engine.Market) []Usage {
-	catalog := market.Plan().Catalog()
+func usagesOf(run *engine.Market) []Usage {
+	catalog := run.Plan().Catalog()
 	usages := make([]Usage, catalog.Len())
 	for r := range int32(catalog.Len()) {
-		prospect, _ := market.Prospect(r)
-		usages[r] = Usage{ID: catalog.Resource(r).ID, Capacity: market.Capacity(r).Units, ExactCapacity: market.Capacity(r),
-			Used: market.Used(r), Paused: market.Paused(r), Held: market.Held(r), Surprises: market.Surprises(r),
+		prospect, _ := run.Prospect(r)
+		usages[r] = Usage{ID: catalog.Resource(r).ID, Capacity: run.Capacity(r).Units, ExactCapacity: run.Capacity(r),
+			Used: run.Used(r), Paused: run.Paused(r), Held: run.Held(r), Surprises: run.Surprises(r),
 			Terms: catalog.Terms(r), Prospect: prospect}
 	}
 	return usages
@@ -94,7 +94,7 @@ type Report struct {
 	// Clock is the latest believable time that the market has seen, if any.
 	Clock time.Time
 	// Scheduled lists the periods to come, in order.
-	Scheduled []Scheduled
+	Scheduled []market.Scheduled
 }
 
 // Report reads the market without holding up its workers. A market that is
@@ -102,21 +102,21 @@ type Report struct {
 func (m *Market) Report(ctx context.Context) (Report, error) {
 	var report Report
 	err := m.view(ctx, func(conn *redis.Tx, h *head) error {
-		report = Report{Summary: h.summary(), Scheduled: h.schedule()}
-		if !h.planned() {
+		report = Report{Summary: h.summary(), Scheduled: h.Scheduled}
+		if !h.Planned() {
 			return m.usable(h, transaction{whileStopped: true, withoutPlan: h.stop != nil})
 		}
-		market := m.cache.engine
-		report.Policy = market.Plan().Policy()
-		report.HasTerms = market.Plan().Catalog().HasTerms()
-		report.Arrivals, report.Surprises = market.Counts()
-		report.Resources = usagesOf(market)
-		if market.Clock() != 0 {
-			report.Clock = time.Unix(0, market.Clock()).UTC()
+		run := m.cache.engine
+		report.Policy = run.Plan().Policy()
+		report.HasTerms = run.Plan().Catalog().HasTerms()
+		report.Arrivals, report.Surprises = run.Counts()
+		report.Resources = usagesOf(run)
+		if run.Clock() != 0 {
+			report.Clock = time.Unix(0, run.Clock()).UTC()
 		}
 		retired, err := m.readRetired(ctx, conn)
 		for _, id := range slices.Sorted(maps.Keys(retired)) {
-			report.Resources = append(report.Resources, Usage{ID: id, Used: retired[id].used(), Paused: retired[id].Paused, Retired: true})
+			report.Resources = append(report.Resources, Usage{ID: id, Used: retired[id].Amount, Paused: retired[id].Paused, Retired: true})
 		}
 		return err
 	})
@@ -151,16 +151,14 @@ func (m *Market) ActivePlan(ctx context.Context) (*engine.Plan, Summary, error) 
 
 // Recall returns the remembered decision for an id and for its release. Either
 // is nil if it is not within the id window. It reads the whole window.
-func (m *Market) Recall(ctx context.Context, id string) (arrival, release *Decision, err error) {
-	arrivalKey, releaseKey := keyOf([]byte(id), false), keyOf([]byte(id), true)
-	found := map[idKey]remembered{arrivalKey: {}, releaseKey: {}}
+func (m *Market) Recall(ctx context.Context, id string) (arrival, release *market.Decision, err error) {
+	arrivalKey, releaseKey := keyOf([]byte(id), market.Arrival), keyOf([]byte(id), market.Release)
+	found := map[idKey]market.Remembered{arrivalKey: {}, releaseKey: {}}
 	err = m.visit(ctx, func(conn *redis.Tx, h *head) error {
 		return m.eachBlock(ctx, conn, h, h.IDs.Oldest, nil, func(start int64, block string) (int64, error) {
 			return collect(found, start, block)
 		})
 	})
-	if found[releaseKey].number < found[arrivalKey].number && !found[releaseKey].isEarlyRelease() {
-		return found[arrivalKey].Decision, nil, err // any release belongs to an earlier use of the id
-	}
-	return found[arrivalKey].Decision, found[releaseKey].Decision, err
+	memory := market.Memory{Arrival: found[arrivalKey], Release: found[releaseKey]}
+	return memory.Arrival.Decision, memory.StandingRelease(), err
 }

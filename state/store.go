@@ -14,6 +14,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"earmark/engine"
+	"earmark/internal/redischeck"
 )
 
 // Store is a connection to Redis. It is safe for concurrent use.
@@ -22,8 +23,6 @@ type Store struct {
 	config *Config
 	// preloading is held while a plan is read ahead of its use.
 	preloading *sync.Mutex
-	// watches has an element for each standing watch.
-	watches chan struct{}
 }
 
 // Open connects, and refuses a Redis that could not hold a market: one that is
@@ -33,7 +32,8 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	checks := []check{(*server).settings, (*server).commands}
+	// Rights are left out, since a command such as status needs few.
+	checks := []redischeck.Check{redischeck.Settings, redischeck.Commands}
 	if config.ReadOnly {
 		checks = checks[:1]
 	}
@@ -51,7 +51,7 @@ func newStore(config Config) (*Store, error) {
 	if config.Replicas < 0 {
 		return nil, fmt.Errorf("the number of Redis replicas is %d; it must be 0 or more", config.Replicas)
 	}
-	return &Store{client: newClient(config), config: &config, preloading: new(sync.Mutex), watches: make(chan struct{}, mostWatches)}, nil
+	return &Store{client: newClient(config), config: &config, preloading: new(sync.Mutex)}, nil
 }
 
 func (s *Store) address() string { return strings.Join(s.config.Addrs, ",") }
@@ -87,14 +87,13 @@ type Market struct {
 	name  string
 	keys  keys
 
-	// lock guards the next five. It is a channel so that a batch can wait for either
+	// lock guards the next four. It is a channel so that a batch can wait for either
 	// the lock or another goroutine's commit of it.
 	lock    chan struct{}
 	cache   cache
 	index   idIndex
 	evicted *footprint
 	preload *preload
-	solo    solo
 	// plan mirrors cache.plan for readers that must not wait for a commit.
 	plan atomic.Pointer[engine.Plan]
 

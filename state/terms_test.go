@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -26,7 +27,7 @@ func budgetPlan(t *testing.T, policy engine.Policy, id string, capacity int64) *
 }
 
 // bid offers the plan's one resource a cost in cents, at twice that value.
-func bid(t *testing.T, m *Market, offset int64, id string, cost int64) Outcome {
+func bid(t *testing.T, m *Market, offset int64, id string, cost int64) market.Outcome {
 	t.Helper()
 	plan, err := m.Plan(t.Context())
 	testrig.Check(t, err)
@@ -45,41 +46,40 @@ func report(t *testing.T, store *Store) Report {
 }
 
 func TestMoneyIsExactAcrossPlansAndReleases(t *testing.T) {
-	server, store := startRedis(t)
+	_, store := startRedis(t)
 	m := store.Market("m")
-	activate(t, m, budgetPlan(t, engine.Yield, "a", 30), Activation{Period: "p"})
+	activate(t, m, budgetPlan(t, engine.Yield, "a", 30), market.Activation{Period: "p"})
 	first := bid(t, m, 0, "x", 10)
 	equal(t, "the last cents", bid(t, m, 1, "y", 20).Decision.Cost, 20*cent)
 	equal(t, "one cent too many", bid(t, m, 2, "z", 1).Decision.Reason, engine.Full)
-	equal(t, "a repeat", bid(t, m, 3, "x", 99), repeatsOf([]Outcome{first})[0])
+	equal(t, "a repeat", bid(t, m, 3, "x", 99), repeatsOf([]market.Outcome{first})[0])
 	equal(t, "earned", report(t, store).Earned, cents(60))
 
-	testrig.Check(t, m.SetExactCapacity(t.Context(), noon, "a", cents(175)))
+	testrig.Check(t, m.Change(t.Context(), noon, market.Change{Kind: market.ChangeCapacity, Resource: "a", Capacity: cents(175)}))
 	next := budgetPlan(t, engine.Yield, "a", 30)
-	room, err := m.Room(t.Context(), next.Catalog(), Activation{Period: "p"})
+	room, err := m.Preview(t.Context(), next.Catalog(), market.Activation{Period: "p"})
 	testrig.Check(t, err)
-	equal(t, "room", room, Room{MidPeriod: true, Left: []engine.Amount{cents(145)}, Clock: noon.UnixNano()})
-	activate(t, m, next, Activation{Period: "p"})
+	equal(t, "room", room.Room, market.Room{MidPeriod: true, Left: []engine.Amount{cents(145)}, Clock: noon.UnixNano()})
+	activate(t, m, next, market.Activation{Period: "p"})
 	r := report(t, store)
 	equal(t, "after a plan", []any{r.Resources[0].ExactCapacity, r.Resources[0].Used, r.Clock}, []any{cents(175), cents(30), noon})
 
-	activate(t, m, plainPlan(t, roomy), Activation{Period: "p"})
+	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "p"})
 	released := new(feed).send(t, m, ask{id: "x"})[0].Decision
 	equal(t, "release", []any{released.Terms, released.Cost, released.Value}, []any{true, int64(10 * cent), int64(20 * cent)})
 	equal(t, "retired", usage(t, store, "m")["a"].Used, cents(20))
 	equal(t, "earned after the release", report(t, store).Earned, cents(40))
-	if err := m.SetExactCapacity(t.Context(), noon, "r", cents(50)); !errors.Is(err, ErrWholeCapacity) {
+	if err := m.Change(t.Context(), noon, market.Change{Kind: market.ChangeCapacity, Resource: "r", Capacity: cents(50)}); !errors.Is(err, market.ErrWholeCapacity) {
 		t.Fatalf("decimals under a plan that counts gave %v", err)
 	}
-	activate(t, m, plainPlan(t, roomy), Activation{Period: "q"})
+	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "q"})
 	equal(t, "earned in a new period", report(t, store).Earned, engine.Amount{})
-	equal(t, "format while decisions with amounts are remembered", storedFormat(t, server), termsFormat)
 }
 
 func TestInspectingChangesNothing(t *testing.T) {
 	_, store := startRedis(t)
 	m := store.Market("m")
-	activate(t, m, budgetPlan(t, engine.Yield, "a", 30), Activation{Period: "p"})
+	activate(t, m, budgetPlan(t, engine.Yield, "a", 30), market.Activation{Period: "p"})
 	bid(t, store.Market("m"), 0, "x", 10)
 	testrig.Check(t, m.Inspect(t.Context(), func(market *engine.Market, _ Summary) {
 		equal(t, "closed", market.Closed(0, 21*cent, 0), engine.Full)
@@ -92,24 +92,23 @@ func TestInspectingChangesNothing(t *testing.T) {
 
 // The decisions that the fixture of format 2 remembers from before its plan.
 var fixtureDecisions = []*Published{
-	{ID: "won", Decision: Decision{Period: "p", Plan: "x", Seq: 1, Status: Assigned, Resource: "a", Reason: engine.BestValue,
+	{ID: "won", Decision: market.Decision{Period: "p", Plan: "x", Seq: 1, Status: market.Assigned, Resource: "a", Reason: engine.BestValue,
 		Terms: true, Cost: 35 * cent, Value: 90 * cent, Price: 1.25}},
-	{ID: "lost", Decision: Decision{Period: "p", Plan: "x", Seq: 2, Reason: engine.BelowPrice, Terms: true, Value: cent, Price: 0.1}},
+	{ID: "lost", Decision: market.Decision{Period: "p", Plan: "x", Seq: 2, Reason: engine.BelowPrice, Terms: true, Value: cent, Price: 0.1}},
 }
 
 func TestStoreTermsFixture(t *testing.T) {
 	server, store := startRedis(t)
 	m := store.Market("m")
-	activate(t, m, plainPlan(t, engine.Resource{ID: "a", Capacity: 2}), Activation{Period: "p"})
+	activate(t, m, plainPlan(t, engine.Resource{ID: "a", Capacity: 2}), market.Activation{Period: "p"})
 	restoration, err := m.Stop(t.Context())
 	testrig.Check(t, err)
-	testrig.Check(t, restoration.Finish(t.Context(), &History{Period: "p", Decided: 2, Recent: fixtureDecisions, Earned: cents(90),
+	testrig.Check(t, restoration.Finish(t.Context(), &History{Recent: fixtureDecisions, History: market.History{Period: "p", Decided: 2, Earned: cents(90),
 		Used:    map[string]engine.Amount{"a": cents(35)},
-		Changes: []Change{{Period: "p", Time: noon.Add(-time.Hour), Kind: KindCapacity, Resource: "a", Capacity: 2, Fraction: 50 * cent}}}, noon))
-	equal(t, "format after restoring decisions with amounts", storedFormat(t, server), termsFormat)
-	activate(t, m, budgetPlan(t, engine.Structured, "a", 300), Activation{Period: "p"})
+		Changes: []market.Change{{Period: "p", Time: noon.Add(-time.Hour), Kind: market.ChangeCapacity, Resource: "a", Capacity: cents(250)}}}}, noon))
+	activate(t, m, budgetPlan(t, engine.Structured, "a", 300), market.Activation{Period: "p"})
 	bid(t, m, 0, "pending", 100)
-	activate(t, m, budgetPlan(t, engine.Structured, "a", 300), Activation{Period: "p", PeriodStart: noon, RefuseLate: true, RememberEarly: true})
+	activate(t, m, budgetPlan(t, engine.Structured, "a", 300), market.Activation{Period: "p", PeriodStart: noon, Rules: market.Rules{RefuseLate: true, RememberEarly: true}})
 	timed{source: "t", asks: []Request{release("early"), at(-1, "late")}}.to(t, m)
 	activate(t, m, plainPlan(t, two), day(1))
 	if *writeFixture != "" {
@@ -118,7 +117,13 @@ func TestStoreTermsFixture(t *testing.T) {
 	checkTermsFixture(t, store)
 }
 
-func TestFormat2Opens(t *testing.T) { checkTermsFixture(t, loadFixture(t, "testdata/format2.json")) }
+func TestFormat2OpensAndBecomesTheNewest(t *testing.T) {
+	server, store := loadFixture(t, "testdata/format2.json")
+	equal(t, "the key that holds the period's start", server.Do("exists", keysOf("m").late), any(int64(1)))
+	checkTermsFixture(t, store)
+	equal(t, "format", storedFormat(t, server), format)
+	equal(t, "that key after a commit", server.Do("exists", keysOf("m").late), any(int64(0)))
+}
 
 func checkTermsFixture(t *testing.T, store *Store) {
 	m := store.Market("m")
@@ -130,10 +135,10 @@ func checkTermsFixture(t *testing.T, store *Store) {
 		equal(t, want.ID, *got, want.Decision)
 	}
 	again := bid(t, m, 0, "pending", 100)
-	equal(t, "redelivery", []any{again.Verdict, again.Decision.Value}, []any{Repeated, int64(200 * cent)})
+	equal(t, "redelivery", []any{again.Verdict, again.Decision.Value}, []any{market.Repeated, int64(200 * cent)})
 	b, err := delivery{source: "s", asks: []ask{{id: "won"}}}.try(t, m)
 	testrig.Check(t, err)
-	equal(t, "first change", b.Changes[0].ExactCapacity(), cents(250))
+	equal(t, "first change", b.Changes[0].Capacity, cents(250))
 	equal(t, "used after a release", usage(t, store, "m")["a"].Used, cents(100))
 
 	equal(t, "late arrivals", r.Late, 1)

@@ -12,6 +12,8 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"earmark/engine"
+	"earmark/internal/market"
+	"earmark/internal/redischeck"
 )
 
 const (
@@ -33,14 +35,11 @@ type transaction struct {
 	// headOnly leaves the plan and the cells unread, so that damage to them is no obstacle.
 	headOnly  bool
 	isCommand bool
-	// recurs marks a worker's batches, which may earn a standing watch.
-	recurs bool
 	// giveWay is how long workers are asked to keep back.
 	giveWay time.Duration
 	// load runs before the request for the turn, so it may be slow.
 	load func(*redis.Tx) error
-	// read queues reads that travel with the request for the turn. Neither it nor
-	// load runs under a standing watch.
+	// read queues reads that travel with the request for the turn.
 	read func(redis.Pipeliner)
 	// apply changes the attempt's head and engine and queues writes. It runs again
 	// after a conflict.
@@ -50,10 +49,7 @@ type transaction struct {
 // attempt is one try at a transaction, on a cache that has caught up with the head.
 type attempt struct {
 	*Market
-	conn  *redis.Tx
-	watch *standingWatch // nil unless conn is one's
-	// queued means that the attempt asked for the turn, and so must pass it on.
-	queued bool
+	conn   *redis.Tx
 	writes redis.Pipeliner
 	values *arena // for the writes
 	// known is the evidence that the head is checked against.
@@ -67,6 +63,9 @@ type attempt struct {
 	engine *engine.Market
 }
 
+// rules returns the market as the attempt has it, for its rules to change.
+func (try *attempt) rules() *market.Market { return market.On(&try.head.State, try.engine) }
+
 // receipt describes a transaction that committed.
 type receipt struct {
 	version   int64
@@ -79,7 +78,7 @@ func (m *Market) transact(ctx context.Context, tx transaction) (receipt, error) 
 	var r receipt
 	for reloads := 0; ; {
 		began := time.Now()
-		err := m.attemptOnce(ctx, tx, &r)
+		err := m.withConn(ctx, func(conn *redis.Tx) error { return m.attemptOn(ctx, conn, tx, &r) })
 		switch {
 		case errors.Is(err, errCommandFirst):
 		case errors.Is(err, errConflict):
@@ -97,31 +96,12 @@ func (m *Market) transact(ctx context.Context, tx transaction) (receipt, error) 
 	}
 }
 
-func (m *Market) attemptOnce(ctx context.Context, tx transaction, r *receipt) error {
-	unwatched := func(conn *redis.Tx) error { return m.attemptOn(ctx, conn, nil, tx, r) }
-	if !tx.recurs {
-		return m.withConn(ctx, unwatched)
+// attemptOn makes one attempt.
+func (m *Market) attemptOn(ctx context.Context, conn *redis.Tx, tx transaction, r *receipt) error {
+	if err := m.loadFor(ctx, conn, tx); err != nil {
+		return err
 	}
-	var err error
-	watch := m.takeWatch(ctx)
-	if watch != nil {
-		err = m.attemptOn(ctx, watch.conn, watch, tx, r)
-	} else {
-		err = m.withConn(ctx, unwatched)
-	}
-	m.extendSolo(watch, r.version, err)
-	return err
-}
-
-// attemptOn makes one attempt. The watch may be nil.
-func (m *Market) attemptOn(ctx context.Context, conn *redis.Tx, watch *standingWatch, tx transaction, r *receipt) error {
-	queues := !watch.stands()
-	if queues {
-		if err := m.loadFor(ctx, conn, tx); err != nil {
-			return err
-		}
-	}
-	try := &attempt{Market: m, conn: conn, watch: watch, queued: queues, writes: conn.TxPipeline(), values: arenas.Get().(*arena)}
+	try := &attempt{Market: m, conn: conn, writes: conn.TxPipeline(), values: arenas.Get().(*arena)}
 	defer try.values.recycle()
 	headReply, journal, err := try.readHeadInTurn(ctx, tx)
 	began := time.Now()
@@ -171,12 +151,8 @@ func (m *Market) prepareFor(ctx context.Context, conn *redis.Tx, tx transaction)
 }
 
 // readHeadInTurn waits for the turn, watches the head, and reads it with what
-// others have committed. A standing watch has done all that is needed already.
+// others have committed.
 func (try *attempt) readHeadInTurn(ctx context.Context, tx transaction) (*redis.SliceCmd, *redis.XMessageSliceCmd, error) {
-	if !try.queued {
-		try.known = try.watch.known
-		return try.watch.head, nil, nil
-	}
 	try.known = try.knownSoFar()
 	reads := try.conn.Pipeline()
 	if tx.giveWay > 0 {
@@ -199,7 +175,7 @@ func (m *Market) usable(h *head, tx transaction) error {
 	switch {
 	case h.stop != nil && !tx.whileStopped:
 		return h.stop.err()
-	case !h.planned() && !tx.withoutPlan:
+	case !h.Planned() && !tx.withoutPlan:
 		return fmt.Errorf("market %q has %w", m.name, ErrNoPlan)
 	}
 	return nil
@@ -216,7 +192,7 @@ func (try *attempt) open(ctx context.Context, tx transaction, reply *redis.Slice
 		return err
 	}
 	try.version = try.head.At.Version + 1
-	if !try.head.planned() {
+	if !try.head.Planned() {
 		try.dropCache()
 	}
 	if err := try.usable(try.head, tx); err != nil || tx.headOnly {
@@ -229,7 +205,7 @@ func (try *attempt) open(ctx context.Context, tx transaction, reply *redis.Slice
 		try.dropCache()
 		return errCacheOld
 	}
-	if try.head.planned() {
+	if try.head.Planned() {
 		if err := try.catchUp(ctx, try.conn, try.head, journal, try.loadInSteps); err != nil {
 			return err
 		}
@@ -252,6 +228,7 @@ func (try *attempt) run(ctx context.Context, tx transaction) error {
 	if tx.giveWay > 0 {
 		try.writes.Unlink(ctx, try.keys.giveWay)
 	}
+	try.migrate(ctx)
 	err := tx.apply(try)
 	if err == nil {
 		err = try.commit(ctx)
@@ -261,7 +238,7 @@ func (try *attempt) run(ctx context.Context, tx transaction) error {
 		if cached != nil {
 			cached.Rollback()
 		}
-	case !try.head.planned():
+	case !try.head.Planned():
 		try.dropCache()
 	case try.engine != cached:
 		try.engine.Commit()
@@ -280,7 +257,7 @@ func (try *attempt) run(ctx context.Context, tx transaction) error {
 
 func (try *attempt) commit(ctx context.Context) error {
 	next := mark{Version: try.version, Nonce: randomName()}
-	if try.head.planned() {
+	if try.head.Planned() {
 		try.writeJournal(ctx, next)
 	}
 	try.head.At = next
@@ -291,21 +268,18 @@ func (try *attempt) commit(ctx context.Context) error {
 	try.headText = text
 	try.writes.Set(ctx, try.keys.head, text, 0)
 	try.passToken(ctx, try.writes)
-	cmds, err := try.exec(ctx)
+	cmds, err := try.writes.Exec(ctx)
 	if errors.Is(err, redis.TxFailedErr) {
 		return errConflict
 	}
 	err = firstFailure(cmds, err)
-	if refusedByRedis(err) && slices.ContainsFunc(cmds, func(cmd redis.Cmder) bool { return cmd.Err() == nil }) {
+	if redischeck.Refused(err) && slices.ContainsFunc(cmds, func(cmd redis.Cmder) bool { return cmd.Err() == nil }) {
 		return try.haltAfterPartialCommit(ctx, err)
 	}
 	return err
 }
 
 func (try *attempt) passToken(ctx context.Context, pipe redis.Pipeliner) {
-	if !try.queued {
-		return
-	}
 	pipe.LPush(ctx, try.keys.turn, "")
 	pipe.LTrim(ctx, try.keys.turn, 0, 0)
 }
@@ -323,7 +297,7 @@ func (try *attempt) leave(ctx context.Context, tx transaction, cause error) {
 		pipe.Unlink(ctx, try.keys.giveWay)
 	}
 	// A worker that keeps back gives up the token, and so waits for the command's.
-	if try.head != nil && try.head.planned() && !errors.Is(cause, errCommandFirst) {
+	if try.head != nil && try.head.Planned() && !errors.Is(cause, errCommandFirst) {
 		try.passToken(ctx, pipe)
 	}
 	_, _ = pipe.Exec(ctx)

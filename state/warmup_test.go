@@ -9,6 +9,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -25,12 +26,12 @@ func TestOnlyAPlanForARunningPeriodComesWithItsFirstPrices(t *testing.T) {
 	for _, c := range []struct {
 		name       string
 		arrivals   int
-		next       Activation
+		next       market.Activation
 		wantPrices bool
 	}{
 		{"running", 2, day(0), true},
 		{"unstarted", 0, day(0), false},
-		{"next", 2, Activation{Period: "next"}, false},
+		{"next", 2, market.Activation{Period: "next"}, false},
 	} {
 		operator, worker := store.Market(c.name), store.Market(c.name)
 		activate(t, operator, plainPlan(t, engine.Resource{ID: "r0", Capacity: 9}), day(0))
@@ -79,7 +80,7 @@ func TestACommandCatchesUpBeforeItTakesTheTurn(t *testing.T) {
 	plan := plainPlan(t, two)
 	const withTheTurn = 1 // the read that travels with the request for it
 
-	_, err := operator.Room(t.Context(), plan.Catalog(), day(0))
+	_, err := operator.Preview(t.Context(), plan.Catalog(), day(0))
 	testrig.Check(t, err)
 	testrig.Check(t, commitMany(nil))
 	activate(t, operator, plan, day(0))

@@ -67,7 +67,7 @@ func (c *runCommand) Run(ctx context.Context) error {
 	}
 	defer source.Close()
 	source.Files = c.Files.Reader(c.Terms, c.Replay.Market)
-	source.Rules = history.Rules{PeriodStart: config.Start, RefuseLate: c.Rules.RefuseLate(), RememberEarly: c.Rules.RememberEarly()}
+	source.Rules = history.Rules{PeriodStart: config.Start, Rules: c.Rules.Rules()}
 	// Timestamps tell periods apart. With a period's bounds they would also reach policies, which a worker's do not.
 	source.StampTimes = c.PeriodStart == "" && !c.audits()
 	calendar, err := c.calendar(source)
@@ -143,7 +143,7 @@ func (c *runCommand) config() (config backtest.Config, err error) {
 		err = errors.New("--trials must be from 1 to 100000")
 	case (c.PeriodStart == "") != (c.PeriodEnd == ""):
 		err = errors.New("--period-start and --period-end go together")
-	case c.Rules.RefuseLate() && c.PeriodStart == "" && c.Periods.PeriodLength == "":
+	case c.Rules.Rules().RefuseLate && c.PeriodStart == "" && c.Periods.PeriodLength == "":
 		err = errors.New("--late refuse needs --period-start and --period-end, or --period-length")
 	case c.IDWindow < 1:
 		err = errors.New("--id-window must be at least 1")

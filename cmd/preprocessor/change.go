@@ -9,6 +9,7 @@ import (
 
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/operator/inspect"
 	"earmark/state"
 )
@@ -21,11 +22,11 @@ type pauseCommand struct {
 type resumeCommand pauseCommand
 
 func (c *pauseCommand) Run(ctx context.Context) error {
-	return c.change(ctx, c.Resources, func(m *state.Market) error { return m.Pause(ctx, time.Now(), true, c.Resources...) })
+	return c.change(ctx, market.Change{Kind: market.ChangePause}, c.Resources...)
 }
 
 func (c *resumeCommand) Run(ctx context.Context) error {
-	return c.change(ctx, c.Resources, func(m *state.Market) error { return m.Pause(ctx, time.Now(), false, c.Resources...) })
+	return c.change(ctx, market.Change{Kind: market.ChangeResume}, c.Resources...)
 }
 
 type capacityCommand struct {
@@ -39,23 +40,25 @@ func (c *capacityCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return cli.BadInput(fmt.Errorf("the capacity %.40q %w", c.Capacity, err))
 	}
-	return c.change(ctx, []string{c.Resource}, func(m *state.Market) error {
-		return m.SetExactCapacity(ctx, time.Now(), c.Resource, capacity)
-	})
+	return c.change(ctx, market.Change{Kind: market.ChangeCapacity, Capacity: capacity}, c.Resource)
 }
 
-// change commits a change and shows the resources that it touched.
-func (f *marketFlags) change(ctx context.Context, resources []string, commit func(*state.Market) error) error {
+// change makes one change to each of the resources, and shows them.
+func (f *marketFlags) change(ctx context.Context, change market.Change, resources ...string) error {
+	var changes []market.Change
+	for _, change.Resource = range resources {
+		changes = append(changes, change)
+	}
 	return f.withStore(ctx, func(store *state.Store) error {
-		market := store.Market(f.Market)
-		err := commit(market)
-		if errors.Is(err, state.ErrUnknownResource) || errors.Is(err, state.ErrWholeCapacity) {
+		view := store.Market(f.Market)
+		err := view.Change(ctx, time.Now(), changes...)
+		if errors.Is(err, market.ErrUnknownResource) || errors.Is(err, market.ErrWholeCapacity) {
 			return cli.BadInput(err)
 		}
 		if err != nil {
 			return err
 		}
-		report, err := market.Report(ctx)
+		report, err := view.Report(ctx)
 		if err != nil {
 			return fmt.Errorf("the change was made, but reading it back failed: %w", err)
 		}

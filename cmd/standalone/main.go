@@ -129,7 +129,7 @@ func (c *command) read(out *printer) (*planning.Job, *history.Trace, error) {
 		return nil, nil, err
 	}
 	trace := history.NewTrace(c.Market)
-	trace.Rules = history.Rules{PeriodStart: job.PeriodStart(), RefuseLate: c.Rules.RefuseLate(), RememberEarly: c.Rules.RememberEarly()}
+	trace.Rules = history.Rules{PeriodStart: job.PeriodStart(), Rules: c.Rules.Rules()}
 	if c.Arrivals != "" {
 		files := job.Files()
 		files.Shape, err = c.Shape.Open()

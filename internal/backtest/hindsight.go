@@ -8,7 +8,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/backtest/lp"
-	"earmark/internal/format/message"
+	"earmark/internal/market"
 )
 
 // This file says how well one could do knowing every arrival in advance. A
@@ -52,7 +52,7 @@ func (t *Traffic) highestCapacities() []engine.Amount {
 		highest[r] = t.catalog.Capacity(int32(r))
 	}
 	for _, change := range t.changes {
-		if change.Kind == message.ChangeCapacity && change.Capacity.Compare(highest[change.Resource]) > 0 {
+		if change.Kind == market.ChangeCapacity && change.Capacity.Compare(highest[change.Resource]) > 0 {
 			highest[change.Resource] = change.Capacity
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -28,7 +29,7 @@ func TestBoundFollowsPacingReleasesAndChanges(t *testing.T) {
 		"all but the released":   {want: 39 * 40 / 2},
 		"paced":                  {terms: engine.Terms{Even: true}, want: (32 + 39) * 8 / 2},
 		"not yet in flight":      {terms: engine.Terms{Start: start + 2}},
-		"paced, raised and back": {engine.Terms{Even: true}, []Change{{0, message.ChangeCapacity, 0, engine.Amount{Units: 200}}, {1, message.ChangeCapacity, 0, engine.Amount{}}}, (25 + 39) * 15 / 2},
+		"paced, raised and back": {engine.Terms{Even: true}, []Change{{0, market.ChangeCapacity, 0, engine.Amount{Units: 200}}, {1, market.ChangeCapacity, 0, engine.Amount{}}}, (25 + 39) * 15 / 2},
 	} {
 		test.terms.Value = engine.Unit
 		catalog := must(engine.NewCatalogWithTerms([]engine.Resource{{ID: "a", Capacity: 100}}, []engine.Terms{test.terms}))

@@ -15,6 +15,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -124,7 +125,7 @@ func TestDaysFollowTheClocks(t *testing.T) {
 func TestWhatCrossesMidnight(t *testing.T) {
 	wednesday := monday.AddDate(0, 0, 2)
 	trace := history.NewTrace("")
-	trace.Rules = history.Rules{RefuseLate: true, RememberEarly: true}
+	trace.Rules = history.Rules{Rules: market.Rules{RefuseLate: true, RememberEarly: true}}
 	for _, m := range []message.Arrival{
 		arrivalAt("m1", monday, "a"), arrivalAt("m2", monday, "a"), releaseOf("w0"),
 		arrivalAt("w0", wednesday, "a"), arrivalAt("w1", wednesday, "a"), releaseOf("m1"), releaseOf("m2"),

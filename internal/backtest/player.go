@@ -8,26 +8,19 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/backtest/peers"
+	"earmark/internal/market"
 )
 
-// A market is what engine.Market and peers.Peer have in common.
-type market interface {
-	Decide(engine.Arrival) engine.Decision
-	Release(engine.Share)
-	SetCapacity(r int32, capacity engine.Amount)
-	SetPaused(r int32, paused bool)
-}
-
 // A player starts one policy's trials.
-type player func(seed uint64) (m market, planID string, err error)
+type player func(seed uint64) (d market.Decider, planID string, err error)
 
 func (r *runner) newPlayer(ctx context.Context, name string) player {
 	switch {
 	case name == ProductionName:
-		return func(uint64) (market, string, error) { return &recording{production: r.production}, "", nil }
+		return func(uint64) (market.Decider, string, error) { return &recording{production: r.production}, "", nil }
 	case IsPeer(name):
 		prepare := sync.OnceValues(func() (*peers.Prepared, error) { return r.preparePeer(ctx, name) })
-		return func(seed uint64) (market, string, error) {
+		return func(seed uint64) (market.Decider, string, error) {
 			prepared, err := prepare()
 			if err != nil {
 				return nil, "", err
@@ -35,7 +28,7 @@ func (r *runner) newPlayer(ctx context.Context, name string) player {
 			return prepared.New(seed), name, nil
 		}
 	}
-	return func(seed uint64) (market, string, error) {
+	return func(seed uint64) (market.Decider, string, error) {
 		config := engine.PlanConfig{Policy: engine.Policy(name), Seed: seed, Start: r.config.Start, End: r.config.End}
 		plan, err := engine.NewPlan(r.catalog, r.forecast, config)
 		if err != nil {
@@ -85,16 +78,16 @@ type recording struct {
 	next       int // in production.Events
 }
 
-func (r *recording) Decide(engine.Arrival) engine.Decision {
+func (r *recording) DecideInto(_ *engine.Arrival, d *engine.Decision) {
 	for r.production.Events[r.next].IsRelease() {
 		r.next++
 	}
 	decision, found := r.production.Decision(r.production.Events[r.next].Arrival())
 	r.next++
+	*d = decision
 	if !found {
-		return engine.Decision{Resource: -1, Reason: undecided}
+		*d = engine.Decision{Resource: -1, Reason: undecided}
 	}
-	return decision
 }
 
 func (*recording) Release(engine.Share)             {}

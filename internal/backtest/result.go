@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"earmark/engine"
-	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -71,7 +71,7 @@ func (r *runner) newResult() *Result {
 		Market: r.trace.Market, Period: r.config.Period, Seed: r.config.Seed, Trials: r.config.Trials, Resources: r.catalog.Len(),
 		Arrivals: r.arrivals, Releases: r.releases, Late: r.lateArrivals(), Changes: len(r.changes), Skipped: r.skipped,
 		Unknown: r.unknown, UnknownExample: r.unknownExample, Catalog: r.catalog,
-		UpperBound: slices.ContainsFunc(r.changes, func(c Change) bool { return c.Kind != message.ChangePlan }),
+		UpperBound: slices.ContainsFunc(r.changes, func(c Change) bool { return c.Kind != market.ChangePlan }),
 		Capacity:   Decimal{totalCapacity(r.catalog)}, scarce: r.isScarce(),
 		Slices: make([]Slice, min(timelineSlices, r.arrivals)),
 	}

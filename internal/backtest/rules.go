@@ -2,7 +2,7 @@ package backtest
 
 import (
 	"earmark/engine"
-	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -13,6 +13,21 @@ func (t *Traffic) turnedAway(i int32) engine.Reason {
 		return 0
 	}
 	return t.trace.TurnedAway(i)
+}
+
+// messageOf returns arrival i as a market's rules see it, with what they remember of its id.
+func (t *Traffic) messageOf(i int32) (m market.Message, memory market.Memory) {
+	if t.production != nil {
+		return m, memory
+	}
+	if t.trace.Late(i) {
+		// The trace knows, also where a later period has begun before the arrival came.
+		m.Time = t.trace.Rules.PeriodStart.UnixNano() - 1
+	}
+	if t.trace.ReleasedEarly(i) {
+		memory.Release.Decision = &market.Decision{Status: market.Released, Reason: engine.ReleasedEarly}
+	}
+	return m, memory
 }
 
 func (t *Traffic) lateArrivals() (late int64) {
@@ -41,38 +56,4 @@ func (t *Traffic) earlyReleases() []history.EarlyRelease {
 		placed[n] = release
 	}
 	return placed
-}
-
-// answerEarlyReleases emits the answers to those that come before the event at an
-// index. They change nothing, but each takes a seq.
-func (t *trial) answerEarlyReleases(at int) error {
-	for ; len(t.early) > 0 && t.early[0].Before <= at; t.early = t.early[1:] {
-		if err := t.answerEarlyRelease(t.early[0]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (t *trial) answerEarlyRelease(release history.EarlyRelease) error {
-	if t.emit == nil {
-		return nil
-	}
-	d := &t.decision
-	*d = message.Decision{ID: string(release.ID), Market: d.Market, Period: d.Period, Plan: d.Plan, Seq: d.Seq + 1,
-		Status: message.Released, Reason: engine.ReleasedEarly.String()}
-	if release.PeriodOver {
-		d.Reason = engine.PeriodOver.String()
-	}
-	return t.emit(d)
-}
-
-// skipDeadLetter passes over an arrival that the policy cannot take, or its
-// release, whose arrival a worker does not know.
-func (t *trial) skipDeadLetter(event history.Event) error {
-	if event.IsRelease() && t.trace.Rules.RememberEarly {
-		return t.answerEarlyRelease(history.EarlyRelease{ID: t.trace.IDs.Name(event.Arrival())})
-	}
-	t.deadLetters++
-	return nil
 }

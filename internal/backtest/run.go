@@ -188,14 +188,14 @@ func (r *runner) startTrials(ctx context.Context, group *errgroup.Group, names [
 				if err := ctx.Err(); err != nil {
 					return err
 				}
-				market, planID, err := start(r.config.Seed + uint64(k))
+				decider, planID, err := start(r.config.Seed + uint64(k))
 				if err != nil {
 					return &PlanError{name, err}
 				}
-				run := r.newTrial(name, market)
+				run := r.newTrial(name, decider)
 				if p == 0 && k == 0 {
 					run.emit = r.config.Emit
-					run.decision = message.Decision{Market: r.trace.Market, Period: r.config.Period, Plan: planID}
+					run.market.Plan.ID = planID
 				}
 				err = run.run(ctx, advance)
 				if k > 0 { // only the first trial is shown in detail

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"earmark/engine"
-	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/paper/guarantee"
 )
 
@@ -127,7 +127,7 @@ func (t *Traffic) uses(trial *tally) []ResourceUse {
 		uses[r] = ResourceUse{Capacity: t.catalog.Capacity(int32(r)).Float64(), Used: trial.used[r].Float64(), Delivery: trial.deliveries[r]}
 	}
 	for _, change := range t.changes {
-		if change.Kind == message.ChangeCapacity {
+		if change.Kind == market.ChangeCapacity {
 			uses[change.Resource].Capacity = change.Capacity.Float64()
 		}
 	}

@@ -20,7 +20,7 @@ import (
 // A Change is an operator's change, placed among the events.
 type Change struct {
 	Before   int    // the index of the first event that it affects
-	Kind     string // as in message.Change
+	Kind     string // as in market.Change
 	Resource int32
 	Capacity engine.Amount
 }

@@ -2,10 +2,12 @@ package backtest
 
 import (
 	"context"
-	"slices"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/format/published"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -28,24 +30,35 @@ type tally struct {
 	refused    []int64         // by type
 }
 
-// A trial is one run of one policy.
+// A trial is one run of one policy. It answers each event by the workers' rules.
+// The trace has no repeats, so of an id it need remember only what a release reads.
 type trial struct {
 	*runner
 	tally
-	market     market
+	market     market.Market
 	takesCosts bool
-	// standing has the assignments that a later event will release.
-	standing map[int32]engine.Decision
-	charges  []engine.Share
-	early    []history.EarlyRelease // still to be answered
+	// toRelease has the decisions of the arrivals that a later event will release.
+	toRelease map[int32]*market.Decision
+	early     []history.EarlyRelease // still to be answered
 
-	emit     func(*message.Decision) error // or nil
-	decision message.Decision
+	emit func(*message.Decision) error // or nil
+
+	// Scratch space.
+	admitted  engine.Arrival
+	outcome   market.Outcome
+	charges   []engine.Share
+	published message.Decision
 }
 
-func (r *runner) newTrial(name string, m market) *trial {
+func (r *runner) newTrial(name string, decider market.Decider) *trial {
+	state := &market.State{Period: r.config.Period, PeriodStart: r.trace.Rules.PeriodStart}
+	state.Plan.Rules = r.trace.Rules.Rules
 	return &trial{
-		runner: r, market: m, takesCosts: r.takesCosts(name), standing: map[int32]engine.Decision{}, early: r.earlyReleases(),
+		runner:     r,
+		market:     market.Market{State: state, Catalog: r.catalog, Decider: decider},
+		takesCosts: r.takesCosts(name),
+		toRelease:  map[int32]*market.Decision{},
+		early:      r.earlyReleases(),
 		tally: tally{
 			assigned:   make([]float64, min(timelineSlices, r.arrivals)),
 			used:       make([]engine.Amount, r.catalog.Len()),
@@ -56,7 +69,8 @@ func (r *runner) newTrial(name string, m market) *trial {
 }
 
 func (t *trial) run(ctx context.Context, advance func(events int)) error {
-	changes, seen := t.changes, int64(0)
+	changes := t.changes
+	var seen int64
 	for at, event := range t.events {
 		if at%checkEvery == 0 {
 			if err := ctx.Err(); err != nil {
@@ -70,23 +84,16 @@ func (t *trial) run(ctx context.Context, advance func(events int)) error {
 		if err := t.answerEarlyReleases(at); err != nil {
 			return err
 		}
-		if !event.IsRelease() {
+		i := event.Arrival()
+		if event.IsRelease() {
+			t.release(t.toRelease[i])
+			delete(t.toRelease, i)
+		} else {
+			t.arrive(i, seen*int64(len(t.assigned))/t.arrivals)
 			seen++
 		}
-		if !t.takesCosts && t.costly != nil && t.costly[event.Arrival()] {
-			if err := t.skipDeadLetter(event); err != nil {
-				return err
-			}
-			continue
-		}
-		var decision engine.Decision
-		if event.IsRelease() {
-			decision = t.release(event.Arrival())
-		} else {
-			decision = t.decide(event.Arrival(), (seen-1)*int64(len(t.assigned))/t.arrivals)
-		}
 		if t.emit != nil {
-			if err := t.emit(t.describe(event, decision)); err != nil {
+			if err := t.publish(t.trace.IDs.Name(i)); err != nil {
 				return err
 			}
 		}
@@ -95,48 +102,91 @@ func (t *trial) run(ctx context.Context, advance func(events int)) error {
 }
 
 func (t *trial) apply(change Change) {
-	switch change.Kind {
-	case message.ChangePause, message.ChangeResume:
-		t.market.SetPaused(change.Resource, change.Kind == message.ChangePause)
-	case message.ChangeCapacity:
-		t.market.SetCapacity(change.Resource, change.Capacity)
+	if change.Kind != market.ChangePlan {
+		t.market.Apply(market.Change{Kind: change.Kind, Resource: t.catalog.Resource(change.Resource).ID, Capacity: change.Capacity})
 	}
 }
 
-func (t *trial) decide(i int32, slice int64) engine.Decision {
-	if reason := t.turnedAway(i); reason != 0 {
-		t.refusals[reason]++
-		return engine.Decision{Resource: -1, Reason: reason}
+// step leaves the answer in t.outcome. No period is scheduled, so the clock does not matter.
+func (t *trial) step(m market.Message, memory market.Memory) {
+	t.market.Step(&m, &t.admitted, &memory, time.Time{}, &t.outcome)
+	if !t.outcome.HasDecision() {
+		t.deadLetters++
 	}
-	arrival := t.arrival(i)
-	kind := arrival.Type
-	arrival.Type = t.forecastType[kind]
-	decision := t.market.Decide(arrival)
-	if !decision.Assigned() {
-		t.refusals[decision.Reason]++
-		t.refused[kind]++
-		return decision
-	}
-	t.assigned[slice] += float64(served(decision)) / engine.Unit
-	if t.released[i] {
-		decision.Shares = slices.Clone(decision.Shares)
-		t.standing[i] = decision
-		t.releasedValue = t.releasedValue.Add(decision.Value)
-		return decision
-	}
-	t.matched = t.matched.Add(served(decision))
-	t.value = t.value.Add(decision.Value)
-	for _, share := range t.chargesOf(decision) {
-		t.used[share.Resource] = t.used[share.Resource].Add(share.Nanos)
-		if delivery := t.deliveries[share.Resource]; delivery != nil {
-			delivery.add(arrival.Time, float64(share.Nanos)/engine.Unit)
+}
+
+// release answers the release of an arrival with this decision, which is nil if it has none.
+func (t *trial) release(arrival *market.Decision) {
+	t.step(market.Message{Kind: market.Release}, market.Memory{Arrival: market.Remembered{Decision: arrival}})
+}
+
+// answerEarlyReleases answers those that come before the event at an index. They
+// change nothing, but each takes a seq.
+func (t *trial) answerEarlyReleases(at int) error {
+	for ; len(t.early) > 0 && t.early[0].Before <= at; t.early = t.early[1:] {
+		var arrival *market.Decision
+		if t.early[0].PeriodOver {
+			arrival = &market.Decision{Status: market.Assigned, Period: "before " + t.market.Period}
+		}
+		t.release(arrival)
+		if t.emit == nil {
+			continue
+		}
+		if err := t.publish(t.early[0].ID); err != nil {
+			return err
 		}
 	}
-	return decision
+	return nil
+}
+
+// arrive answers arrival i, which falls in a slice of the timeline.
+func (t *trial) arrive(i int32, slice int64) {
+	m, memory := t.messageOf(i)
+	m.Unfit = !t.takesCosts && t.costly != nil && t.costly[i]
+	reachesPolicy := t.turnedAway(i) == 0
+	var kind int32
+	if reachesPolicy {
+		t.admitted = t.arrival(i)
+		kind = t.admitted.Type
+		t.admitted.Type = t.forecastType[kind]
+	}
+	t.step(m, memory)
+	if !t.outcome.HasDecision() {
+		return
+	}
+	decision := &t.outcome.Decision
+	if t.released[i] {
+		t.toRelease[i] = new(*decision)
+	}
+	if decision.Status == market.Assigned {
+		t.countAssignment(i, slice, &t.market.Choice)
+		return
+	}
+	t.refusals[decision.Reason]++
+	if reachesPolicy {
+		t.refused[kind]++
+	}
+}
+
+func (t *trial) countAssignment(i int32, slice int64, choice *engine.Decision) {
+	t.assigned[slice] += float64(served(choice)) / engine.Unit
+	if t.released[i] {
+		t.releasedValue = t.releasedValue.Add(choice.Value)
+		return
+	}
+	t.matched = t.matched.Add(served(choice))
+	t.value = t.value.Add(choice.Value)
+	t.charges = choice.AppendCharges(t.charges[:0])
+	for _, charge := range t.charges {
+		t.used[charge.Resource] = t.used[charge.Resource].Add(charge.Nanos)
+		if delivery := t.deliveries[charge.Resource]; delivery != nil {
+			delivery.add(t.admitted.Time, float64(charge.Nanos)/engine.Unit)
+		}
+	}
 }
 
 // served returns how many billionths of its arrival an assignment serves.
-func served(d engine.Decision) (nanos int64) {
+func served(d *engine.Decision) (nanos int64) {
 	if d.Resource >= 0 {
 		return engine.Unit
 	}
@@ -146,46 +196,11 @@ func served(d engine.Decision) (nanos int64) {
 	return nanos
 }
 
-func (t *trial) release(i int32) engine.Decision {
-	decision, assigned := t.standing[i]
-	if !assigned {
-		return engine.Decision{Resource: -1, Reason: engine.NotAssigned}
+// publish emits the last outcome as a worker would, unless it is a dead letter.
+func (t *trial) publish(id []byte) error {
+	if !t.outcome.HasDecision() {
+		return nil
 	}
-	delete(t.standing, i)
-	decision.Reason = engine.Released
-	for _, share := range t.chargesOf(decision) {
-		t.market.Release(share)
-	}
-	return decision
-}
-
-// chargesOf returns what a decision charged. It is valid until the next call.
-func (t *trial) chargesOf(d engine.Decision) []engine.Share {
-	t.charges = d.AppendCharges(t.charges[:0])
-	return t.charges
-}
-
-// describe returns the next message, as a worker would publish it.
-func (t *trial) describe(event history.Event, decision engine.Decision) *message.Decision {
-	d := &t.decision
-	d.Seq++
-	d.ID, d.Reason = string(t.trace.IDs.Name(event.Arrival())), decision.Reason.String()
-	d.Resource, d.Shares = "", d.Shares[:0]
-	d.Terms = t.catalog.HasTerms() && decision.Assigned()
-	d.Cost, d.Value = decision.Cost, decision.Value
-	switch {
-	case event.IsRelease():
-		d.Status = message.Released
-	case decision.Assigned():
-		d.Status = message.Assigned
-	default:
-		d.Status = message.Unassigned
-	}
-	if decision.Resource >= 0 {
-		d.Resource = t.catalog.Resource(decision.Resource).ID
-	}
-	for _, share := range decision.Shares {
-		d.Shares = append(d.Shares, message.Share{Resource: t.catalog.Resource(share.Resource).ID, Nanos: share.Nanos})
-	}
-	return d
+	published.Fill(&t.published, string(id), t.trace.Market, &t.outcome.Decision)
+	return t.emit(&t.published)
 }

@@ -13,6 +13,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/backtest"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -45,7 +46,8 @@ func play(t interface{ Fatal(...any) }, arrivals, script string, config Config) 
 		default:
 			capacity, _ := strconv.ParseInt(words[len(words)-1], 10, 64)
 			ledger.AddChanges([]message.Change{{
-				Market: "default", Period: period, AfterSeq: seq, Time: time.Unix(seq, 0), Kind: words[1], Resource: words[2], Capacity: capacity,
+				Market: "default",
+				Change: market.Change{Period: period, AfterSeq: seq, Time: time.Unix(seq, 0), Kind: words[1], Resource: words[2], Capacity: engine.Amount{Units: capacity}},
 			}})
 		}
 	}

@@ -7,7 +7,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/backtest"
-	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/rules/resolve"
 	"earmark/internal/traffic/history"
 )
@@ -159,10 +159,10 @@ func (c *checker) apply(change change, accounts []account) {
 	r, known := c.resources.Find([]byte(change.Resource))
 	switch {
 	case !known:
-	case change.Kind == message.ChangeCapacity:
-		accounts[r].capacity = change.ExactCapacity()
-	case change.Kind == message.ChangePause, change.Kind == message.ChangeResume:
-		accounts[r].paused = change.Kind == message.ChangePause
+	case change.Kind == market.ChangeCapacity:
+		accounts[r].capacity = change.Capacity
+	case change.Kind == market.ChangePause, change.Kind == market.ChangeResume:
+		accounts[r].paused = change.Kind == market.ChangePause
 	}
 }
 

@@ -5,7 +5,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/backtest"
-	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -44,10 +44,10 @@ func (c *checker) production(period int32) (*backtest.Production, error) {
 			continue
 		}
 		for ; len(changes) > 0 && changes[0].AfterSeq < e.seq; changes = changes[1:] {
-			placed := backtest.Change{Before: len(p.Events), Kind: changes[0].Kind, Capacity: changes[0].ExactCapacity()}
+			placed := backtest.Change{Before: len(p.Events), Kind: changes[0].Kind, Capacity: changes[0].Capacity}
 			if r, named := c.resources.Find([]byte(changes[0].Resource)); named {
 				placed.Resource = catalog.number(r)
-			} else if placed.Kind == message.ChangePlan {
+			} else if placed.Kind == market.ChangePlan {
 				c.report.NewPlans++
 			} else {
 				continue

@@ -12,6 +12,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/backtest"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -126,7 +127,8 @@ func TestFaultsWithTerms(t *testing.T) {
 				`{"id":"%c","period":"p","seq":%d,"status":"assigned","resource":%q,"cost":%s,"value":%s}`, 'a'+i, i+1, words[0], words[1], words[2])))))
 		}
 		if test.capacity > 0 {
-			ledger.AddChanges([]message.Change{{Market: "default", Period: "p", AfterSeq: 1, Kind: message.ChangeCapacity, Resource: "budget", Fraction: test.capacity}})
+			cut := market.Change{Period: "p", AfterSeq: 1, Kind: market.ChangeCapacity, Resource: "budget", Capacity: engine.Amount{Nanos: test.capacity}}
+			ledger.AddChanges([]message.Change{{Market: "default", Change: cut}})
 		}
 		report, _, err := ledger.Check(Config{IDWindow: 1000, Line: backtest.PeriodLine(periodStart, periodEnd)})
 		var examples []string

@@ -139,6 +139,9 @@ func (p *Peer) Decide(a engine.Arrival) engine.Decision {
 	return decision
 }
 
+// DecideInto is Decide in the form that a market takes.
+func (p *Peer) DecideInto(a *engine.Arrival, d *engine.Decision) { *d = p.Decide(*a) }
+
 // Release gives back one of a decision's charges.
 func (p *Peer) Release(s engine.Share) {
 	if p.Used(s.Resource) != (engine.Amount{}) {

@@ -13,6 +13,7 @@ import (
 
 	"earmark/internal/cli"
 	"earmark/internal/cli/credentials"
+	"earmark/internal/redischeck"
 	"earmark/state"
 )
 
@@ -43,7 +44,7 @@ func (f Flags) Open(ctx context.Context) (*state.Store, error) {
 }
 
 // Check lists what keeps a worker from using Redis. Its error is for bad flags.
-func (f Flags) Check(ctx context.Context) ([]state.Finding, error) {
+func (f Flags) Check(ctx context.Context) ([]redischeck.Finding, error) {
 	config, err := f.config()
 	if err != nil {
 		return nil, cli.BadInput(err)

@@ -5,38 +5,16 @@ import (
 	"fmt"
 	"time"
 
-	"earmark/engine"
+	"earmark/internal/market"
 )
 
 // ChangesHeader is the Kafka header in which workers announce operators' changes.
 const ChangesHeader = "earmark-changes"
 
-// The kinds of change.
-const (
-	ChangePause    = "pause"
-	ChangeResume   = "resume"
-	ChangeCapacity = "capacity"
-	ChangePlan     = "plan"
-)
-
-// A Change is something an operator did to a market in the middle of a period.
-// It holds for the period's decisions whose seq is above AfterSeq.
+// A Change is an operator's change as workers announce it, with its market's name.
 type Change struct {
-	Market, Period string
-	AfterSeq       int64
-	Time           time.Time
-	Kind, Resource string
-	// Capacity is the whole units of a capacity, and Fraction its billionths.
-	Capacity, Fraction int64
-	Plan               string
-	// UnusedSeqs is set on the plan that a recovery went on with. So many seq
-	// numbers up to AfterSeq belong to decisions that were never published.
-	UnusedSeqs int64
-}
-
-// ExactCapacity is Capacity with its decimals.
-func (c Change) ExactCapacity() engine.Amount {
-	return engine.Amount{Units: c.Capacity, Nanos: c.Fraction}
+	Market string
+	market.Change
 }
 
 // changeJSON is a Change as the header holds it.
@@ -55,7 +33,7 @@ type changeJSON struct {
 // MarshalJSON writes the capacity as one exact decimal number.
 func (c Change) MarshalJSON() ([]byte, error) {
 	return json.Marshal(changeJSON{Market: c.Market, Period: c.Period, AfterSeq: c.AfterSeq, Time: c.Time, Kind: c.Kind,
-		Resource: c.Resource, Capacity: json.Number(c.ExactCapacity().AppendDecimal(nil)), Plan: c.Plan, UnusedSeqs: c.UnusedSeqs})
+		Resource: c.Resource, Capacity: json.Number(c.Capacity.AppendDecimal(nil)), Plan: c.Plan, UnusedSeqs: c.UnusedSeqs})
 }
 
 // UnmarshalJSON is the inverse of MarshalJSON.
@@ -68,8 +46,8 @@ func (c *Change) UnmarshalJSON(data []byte) error {
 	if err != nil {
 		return fmt.Errorf("capacity %.40s %w", j.Capacity, err)
 	}
-	*c = Change{Market: j.Market, Period: j.Period, AfterSeq: j.AfterSeq, Time: j.Time, Kind: j.Kind,
-		Resource: j.Resource, Capacity: capacity.Units, Fraction: capacity.Nanos, Plan: j.Plan, UnusedSeqs: j.UnusedSeqs}
+	*c = Change{Market: j.Market, Change: market.Change{Period: j.Period, AfterSeq: j.AfterSeq, Time: j.Time.UTC(), Kind: j.Kind,
+		Resource: j.Resource, Capacity: capacity, Plan: j.Plan, UnusedSeqs: j.UnusedSeqs}}
 	return nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"unicode/utf8"
 
 	"earmark/engine"
+	"earmark/internal/market"
 
 	"pgregory.net/rapid"
 )
@@ -238,7 +239,8 @@ func TestDecisionBytesNeverChange(t *testing.T) {
 }
 
 func TestChangesRoundTrip(t *testing.T) {
-	want := []Change{{Market: "eu", Period: "d1", AfterSeq: 7, Time: time.Unix(1772359200, 5).UTC(), Kind: ChangeCapacity, Resource: "c1", Capacity: 1e15}}
+	cut := market.Change{Period: "d1", AfterSeq: 7, Time: time.Unix(1772359200, 5).UTC(), Kind: market.ChangeCapacity, Resource: "c1", Capacity: engine.Amount{Units: 1e15}}
+	want := []Change{{Market: "eu", Change: cut}}
 	if got, err := ParseChanges(AppendChanges(nil, want)); err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, %v", got, err)
 	}

@@ -1,4 +1,4 @@
-// Package published converts between decisions as Redis holds them and as the
+// Package published converts between decisions as a market makes them and as the
 // assignments topic shows them.
 package published
 
@@ -8,19 +8,19 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/state"
+	"earmark/internal/market"
 )
 
-var statusWords = []string{state.Unassigned: message.Unassigned, state.Assigned: message.Assigned, state.Released: message.Released}
+var statusWords = []string{market.Unassigned: message.Unassigned, market.Assigned: message.Assigned, market.Released: message.Released}
 
 // Status is the word that stands for s in a message.
-func Status(s state.Status) string { return statusWords[s] }
+func Status(s market.Status) string { return statusWords[s] }
 
 // Fill makes m the message for a decision, reusing its shares.
-func Fill(m *message.Decision, id, market string, d *state.Decision) {
+func Fill(m *message.Decision, id, name string, d *market.Decision) {
 	// Field by field, since a literal would be built and then copied for every decision.
 	m.ID = id
-	m.Market = market
+	m.Market = name
 	m.Period = d.Period
 	m.Plan = d.Plan
 	m.Seq = d.Seq
@@ -31,7 +31,7 @@ func Fill(m *message.Decision, id, market string, d *state.Decision) {
 	for _, share := range d.Shares {
 		m.Shares = append(m.Shares, message.Share(share))
 	}
-	m.Terms = d.Terms && d.Status != state.Unassigned // a refusal keeps its value only to be explained
+	m.Terms = d.Terms && d.Status != market.Unassigned // a refusal keeps its value only to be explained
 	m.Cost, m.Value = 0, 0
 	if m.Terms {
 		m.Cost, m.Value = d.Cost, d.Value
@@ -39,32 +39,25 @@ func Fill(m *message.Decision, id, market string, d *state.Decision) {
 }
 
 // Decision is the inverse of Fill.
-func Decision(m *message.Decision) (state.Decision, error) {
+func Decision(m *message.Decision) (market.Decision, error) {
 	status := slices.Index(statusWords, m.Status)
 	reason, ok := engine.ParseReason(m.Reason)
 	if status < 0 || !ok {
-		return state.Decision{}, fmt.Errorf("this release does not know status %q with reason %q", m.Status, m.Reason)
+		return market.Decision{}, fmt.Errorf("this release does not know status %q with reason %q", m.Status, m.Reason)
 	}
-	d := state.Decision{Period: m.Period, Plan: m.Plan, Seq: m.Seq, Status: state.Status(status), Resource: m.Resource, Reason: reason,
+	d := market.Decision{Period: m.Period, Plan: m.Plan, Seq: m.Seq, Status: market.Status(status), Resource: m.Resource, Reason: reason,
 		Terms: m.Terms, Cost: m.Cost, Value: m.Value}
 	for _, share := range m.Shares {
-		d.Shares = append(d.Shares, state.Share(share))
+		d.Shares = append(d.Shares, market.Charge(share))
 	}
 	return d, nil
 }
 
 // ChangesHeader is the header value that announces a market's changes.
-func ChangesHeader(market string, changes []state.Change) []byte {
+func ChangesHeader(name string, changes []market.Change) []byte {
 	list := make([]message.Change, len(changes))
 	for i, c := range changes {
-		list[i] = message.Change{Market: market, Period: c.Period, AfterSeq: c.AfterSeq, Time: c.Time,
-			Kind: c.Kind, Resource: c.Resource, Capacity: c.Capacity, Fraction: c.Fraction, Plan: c.Plan, UnusedSeqs: c.UnusedSeqs}
+		list[i] = message.Change{Market: name, Change: c}
 	}
 	return message.AppendChanges(nil, list)
-}
-
-// Change is an announced change as Redis holds it.
-func Change(c message.Change) state.Change {
-	return state.Change{Period: c.Period, AfterSeq: c.AfterSeq, Time: c.Time.UTC(),
-		Kind: c.Kind, Resource: c.Resource, Capacity: c.Capacity, Fraction: c.Fraction, Plan: c.Plan, UnusedSeqs: c.UnusedSeqs}
 }

@@ -11,8 +11,8 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/svg"
+	"earmark/internal/market"
 	"earmark/internal/operator/inspect"
-	"earmark/state"
 )
 
 const (
@@ -53,7 +53,7 @@ func (r *recent) RefusedPercent() float64 {
 }
 
 // summarize returns nil if there are no decisions.
-func summarize(decisions []state.Decision, resources []inspect.Resource) (*recent, error) {
+func summarize(decisions []market.Decision, resources []inspect.Resource) (*recent, error) {
 	if len(decisions) == 0 {
 		return nil, nil
 	}
@@ -66,13 +66,13 @@ func summarize(decisions []state.Decision, resources []inspect.Resource) (*recen
 	return r, err
 }
 
-func (r *recent) countRefusals(decisions []state.Decision) {
+func (r *recent) countRefusals(decisions []market.Decision) {
 	counts := map[engine.Reason]int{}
 	for _, d := range decisions {
-		if d.Status != state.Released {
+		if d.Status != market.Released {
 			r.Arrivals++
 		}
-		if d.Status == state.Unassigned {
+		if d.Status == market.Unassigned {
 			r.Refused++
 			counts[d.Reason]++
 		}
@@ -84,7 +84,7 @@ func (r *recent) countRefusals(decisions []state.Decision) {
 }
 
 // seriesOf counts decisions by column and outcome, and leaves out the series that have none.
-func seriesOf(decisions []state.Decision, resources []inspect.Resource, perColumn int) []series {
+func seriesOf(decisions []market.Decision, resources []inspect.Resource, perColumn int) []series {
 	var all []series
 	add := func(name string, colour int) int {
 		all = append(all, series{Name: name, Colour: svg.Colour(colour)})
@@ -96,13 +96,13 @@ func seriesOf(decisions []state.Decision, resources []inspect.Resource, perColum
 			places[resource.ID] = add(cli.Text(resource.ID), resourceColours[i])
 		}
 	}
-	byStatus := map[state.Status]int{}
-	byStatus[state.Assigned] = add("assigned", 0)
-	byStatus[state.Released] = add("released", releasedColour)
-	byStatus[state.Unassigned] = add("refused", refusedColour)
+	byStatus := map[market.Status]int{}
+	byStatus[market.Assigned] = add("assigned", 0)
+	byStatus[market.Released] = add("released", releasedColour)
+	byStatus[market.Unassigned] = add("refused", refusedColour)
 	for i, d := range decisions {
 		place, named := places[d.Resource]
-		if !named || d.Status != state.Assigned {
+		if !named || d.Status != market.Assigned {
 			place = byStatus[d.Status]
 		}
 		all[place].columns[i/perColumn]++

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 	"earmark/state"
 )
@@ -41,7 +42,7 @@ func newSite(t testing.TB) *site {
 }
 
 // plan gives each resource a capacity of 10. With terms it plans for yield.
-func (s *site) plan(market string, terms []engine.Terms, ids ...string) {
+func (s *site) plan(name string, terms []engine.Terms, ids ...string) {
 	var resources []engine.Resource
 	var forecast engine.Forecast
 	for i, id := range ids {
@@ -57,7 +58,7 @@ func (s *site) plan(market string, terms []engine.Terms, ids ...string) {
 	testrig.Check(s.t, err)
 	plan, err := engine.NewPlan(catalog, &forecast, config)
 	testrig.Check(s.t, err)
-	_, err = s.store.Market(market).Activate(s.t.Context(), plan, state.Activation{Period: "monday", Now: morning})
+	_, err = s.store.Market(name).Activate(s.t.Context(), plan, market.Activation{Period: "monday", Now: morning})
 	testrig.Check(s.t, err)
 }
 

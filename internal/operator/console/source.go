@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/operator/inspect"
 	"earmark/state"
 )
@@ -135,13 +136,13 @@ type lookup struct {
 	Failure     string
 }
 
-func (s *source) lookUp(ctx context.Context, market, id string) *lookup {
-	var arrival, release *state.Decision
+func (s *source) lookUp(ctx context.Context, name, id string) *lookup {
+	var arrival, release *market.Decision
 	err := s.lookups.run(ctx, func(ctx context.Context) (err error) {
-		if err := s.reach(ctx, market); err != nil {
+		if err := s.reach(ctx, name); err != nil {
 			return err
 		}
-		arrival, release, err = s.store.Market(market).Recall(ctx, id)
+		arrival, release, err = s.store.Market(name).Recall(ctx, id)
 		return err
 	})
 	switch {
@@ -150,5 +151,5 @@ func (s *source) lookUp(ctx context.Context, market, id string) *lookup {
 	case arrival == nil && release == nil:
 		return &lookup{Failure: fmt.Sprintf("This market remembers no decision for %q. It has not been decided here, or is older than the id window.", id)}
 	}
-	return &lookup{Explanation: inspect.Explain(market, id, arrival, release)}
+	return &lookup{Explanation: inspect.Explain(name, id, arrival, release)}
 }

@@ -9,7 +9,7 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
 	"earmark/internal/format/published"
-	"earmark/state"
+	"earmark/internal/market"
 )
 
 // Explanation is a remembered decision and why it was made.
@@ -30,13 +30,13 @@ type Explanation struct {
 
 // Explain describes an id's decision and, if it is not nil, its release. The
 // arrival may be nil, when only the release is still remembered.
-func Explain(market, id string, arrival, release *state.Decision) *Explanation {
+func Explain(name, id string, arrival, release *market.Decision) *Explanation {
 	if arrival == nil {
-		return explain(market, id, release)
+		return explain(name, id, release)
 	}
-	e := explain(market, id, arrival)
+	e := explain(name, id, arrival)
 	if release != nil {
-		e.Release = explain(market, id, release)
+		e.Release = explain(name, id, release)
 		e.text += "\n" + e.Release.text
 	}
 	return e
@@ -45,9 +45,9 @@ func Explain(market, id string, arrival, release *state.Decision) *Explanation {
 // Text is the explanation for a person.
 func (e *Explanation) Text() string { return e.text }
 
-func explain(market, id string, d *state.Decision) *Explanation {
+func explain(name, id string, d *market.Decision) *Explanation {
 	var m message.Decision
-	published.Fill(&m, id, market, d)
+	published.Fill(&m, id, name, d)
 	e := &Explanation{Decision: m.AppendJSON(nil), Why: d.Reason.Meaning(), Surprise: d.Surprise}
 
 	var given []string
@@ -59,7 +59,7 @@ func explain(market, id string, d *state.Decision) *Explanation {
 	}
 	outcome := m.Status
 	if len(given) > 0 {
-		outcome += map[state.Status]string{state.Assigned: " to ", state.Released: " from "}[d.Status] + strings.Join(given, ", ")
+		outcome += map[market.Status]string{market.Assigned: " to ", market.Released: " from "}[d.Status] + strings.Join(given, ", ")
 	}
 	e.text = fmt.Sprintf("%s was %s: decision %d of period %s, under plan %s.\nReason %s: %s\n",
 		cli.Text(id), outcome, d.Seq, cli.Text(d.Period), cli.Text(d.Plan), m.Reason, e.Why)
@@ -72,11 +72,11 @@ func explain(market, id string, d *state.Decision) *Explanation {
 	return e
 }
 
-func (e *Explanation) addAmounts(d *state.Decision) {
+func (e *Explanation) addAmounts(d *market.Decision) {
 	e.Value = decimal(engine.Amount{}.Add(d.Value))
 	e.Cost = decimal(engine.Amount{}.Add(d.Cost))
 	whose := "Its"
-	if d.Status == state.Unassigned {
+	if d.Status == market.Unassigned {
 		whose = "The nearest offer's"
 	}
 	e.text += fmt.Sprintf("%s value was %s and its cost %s", whose, grouped(e.Value), grouped(e.Cost))

@@ -40,7 +40,7 @@ func periodsOf(r state.Report) Periods {
 		p.EarlyRelease = "remember"
 	}
 	for _, s := range r.Scheduled {
-		p.Scheduled = append(p.Scheduled, Scheduled(s))
+		p.Scheduled = append(p.Scheduled, Scheduled{Period: s.Period, Plan: s.Plan.ID, Start: s.Start, End: s.End})
 	}
 	return p
 }

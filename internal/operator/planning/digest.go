@@ -21,8 +21,8 @@ func (j *Job) digest() string {
 	if j.flags.IDWindow != nil {
 		_, _ = fmt.Fprintln(w, "window", *j.flags.IDWindow)
 	}
-	if rules := j.flags.Rules; rules.RefuseLate() || rules.RememberEarly() {
-		_, _ = fmt.Fprintln(w, "rules", rules.RefuseLate(), rules.RememberEarly())
+	if rules := j.flags.Rules.Rules(); rules.RefuseLate || rules.RememberEarly {
+		_, _ = fmt.Fprintln(w, "rules", rules.RefuseLate, rules.RememberEarly)
 	}
 	for r := range int32(j.catalog.Len()) {
 		resource := j.catalog.Resource(r)

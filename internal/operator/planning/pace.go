@@ -7,12 +7,12 @@ import (
 	"time"
 
 	"earmark/internal/format/input"
-	"earmark/state"
+	"earmark/internal/market"
 )
 
 // warnOfPace points out the resources that their pace keeps from filling, the worst
 // first. It needs a period with bounds.
-func (j *Job) warnOfPace(room state.Room) {
+func (j *Job) warnOfPace(room market.Room) {
 	if !j.hasPacing() {
 		return
 	}

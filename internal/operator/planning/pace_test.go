@@ -16,6 +16,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/input"
+	"earmark/internal/market"
 	"earmark/state"
 )
 
@@ -176,9 +177,9 @@ func (c *pacedCase) catalog() *engine.Catalog {
 func (c *pacedCase) warning() (text string) {
 	job := &Job{flags: new(Flags), catalog: c.catalog(), forecast: new(engine.Forecast), period: dayOf(paceDay, time.UTC)}
 	job.files.Notify = func(note input.Note) { text += note.Text }
-	var room state.Room
+	var room market.Room
 	if c.now != 0 {
-		room = state.Room{MidPeriod: true, Clock: c.now, Left: []engine.Amount{job.catalog.Capacity(0).Minus(c.used)}}
+		room = market.Room{MidPeriod: true, Clock: c.now, Left: []engine.Amount{job.catalog.Capacity(0).Minus(c.used)}}
 	}
 	for i, a := range c.arrivals {
 		at := float64(a.Time-paceDay.UnixNano()) / float64(24*time.Hour)
@@ -262,6 +263,6 @@ func BenchmarkWarnOfPace(b *testing.B) {
 		job.forecast.AddRow(engine.Row{Eligible: all, At: math.Pow(float64(i)/rows, 8), Count: 1})
 	}
 	for b.Loop() {
-		job.warnOfPace(state.Room{})
+		job.warnOfPace(market.Room{})
 	}
 }

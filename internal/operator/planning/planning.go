@@ -16,6 +16,7 @@ import (
 	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/state"
 )
 
@@ -120,15 +121,15 @@ func (j *Job) IDWindow() int64 {
 }
 
 // DryRun plans on full capacities and stores nothing.
-func (j *Job) DryRun(market string) (*Result, error) {
+func (j *Job) DryRun(name string) (*Result, error) {
 	if err := j.layForecast(); err != nil {
 		return nil, err
 	}
-	plan, err := j.plan(state.Room{})
-	return &Result{Plan: plan, Market: market, Period: cmp.Or(j.period.name, DefaultPeriod), Outcome: NotStored, Warnings: j.warnings}, err
+	plan, err := j.plan(market.Room{})
+	return &Result{Plan: plan, Market: name, Period: cmp.Or(j.period.name, DefaultPeriod), Outcome: NotStored, Warnings: j.warnings}, err
 }
 
-func (j *Job) plan(room state.Room) (plan *engine.Plan, err error) {
+func (j *Job) plan(room market.Room) (plan *engine.Plan, err error) {
 	if j.catalog.HasTerms() {
 		j.warnOfTerms(room)
 	}
@@ -160,9 +161,8 @@ func (j *Job) plan(room state.Room) (plan *engine.Plan, err error) {
 
 // reached returns the time that a running period has come to. Under a backlog, more
 // is still to come than the time of day says. But a market's clock that is ahead of
-// the time of day was put there by wild times, and without terms it follows only
-// the arrivals that state a time.
-func (j *Job) reached(room state.Room) time.Time {
+// the time of day was put there by wild times.
+func (j *Job) reached(room market.Room) time.Time {
 	clock := time.Unix(0, room.Clock)
 	if room.Clock == 0 || !j.catalog.HasTerms() || j.now.After(j.period.start) && j.now.Before(clock) {
 		return j.now

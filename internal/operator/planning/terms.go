@@ -8,6 +8,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/input"
+	"earmark/internal/market"
 	"earmark/state"
 )
 
@@ -49,7 +50,7 @@ func remaining(forecast *engine.Forecast, passed float64) *engine.Forecast {
 }
 
 // warnOfTerms points out the terms that cannot work as they were probably meant.
-func (j *Job) warnOfTerms(room state.Room) {
+func (j *Job) warnOfTerms(room market.Room) {
 	var timed bool
 	var sized float64
 	for i := range j.forecast.Rows() {

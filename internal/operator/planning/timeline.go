@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"earmark/engine"
-	"earmark/state"
+	"earmark/internal/market"
 )
 
 // A timeline is a forecast laid over a period, from the time that a plan is made for.
@@ -27,7 +27,7 @@ type timedRow struct {
 }
 
 // newTimeline needs a period with bounds.
-func (j *Job) newTimeline(room state.Room) *timeline {
+func (j *Job) newTimeline(room market.Room) *timeline {
 	period := span{j.period.start.UnixNano(), j.period.end.UnixNano()}
 	t := &timeline{catalog: j.catalog, forecast: j.forecast, period: period, left: room.Left, untimed: make([]bool, j.catalog.Len())}
 	if room.MidPeriod {

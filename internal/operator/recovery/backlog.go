@@ -13,6 +13,7 @@ import (
 	"earmark/internal/cli/progress"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
+	"earmark/internal/market"
 	"earmark/state"
 )
 
@@ -22,8 +23,8 @@ const batchRecords = state.MaxBatch
 
 // subject is what a decision answers: an id's arrival or its release.
 type subject struct {
-	id      string
-	release bool
+	id   string
+	kind market.Kind
 }
 
 type place struct {
@@ -70,7 +71,7 @@ func newBacklog(g *group, remains *state.Remains) *backlog {
 }
 
 // readArrivals fills the markets' backlogs.
-func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]*market) error {
+func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]*rebuilding) error {
 	bounds, err := consumer.Bounds(ctx, c.Client, c.Topics.Arrivals)
 	if err != nil {
 		return err
@@ -101,11 +102,14 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 			return nil
 		}
 		b := markets[string(arrival.Market)].backlog
-		s := subject{id: string(arrival.ID), release: arrival.Release}
+		s := subject{id: string(arrival.ID), kind: market.Arrival}
+		if arrival.Release {
+			s.kind = market.Release
+		}
 		switch {
 		case record.Offset >= b.sources[p.source].Acknowledged:
 			b.places[s] = append(b.places[s], place{source: p.source, offset: record.Offset})
-		case p.noted && !s.release:
+		case p.noted && s.kind == market.Arrival:
 			w := &witness{id: s.id, source: p.source, time: record.Time}
 			// Decisions do not say in which mode a market without terms was, so both strict ones must take it.
 			w.validPlain = arrival.Check(engine.TermsUnused) == nil && arrival.Check(engine.TermsUnstated) == nil
@@ -135,7 +139,7 @@ func (b *backlog) answer(s subject, decision *state.Published, ofPeriod bool) {
 		b.sources[p.source].Decided[p.offset] = decision
 	}
 	sent, isWitness := b.earliest[s.id]
-	if !isWitness || s.release {
+	if !isWitness || s.kind != market.Arrival {
 		return
 	}
 	b.answered[s.id] = true

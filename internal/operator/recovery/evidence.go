@@ -14,14 +14,14 @@ import (
 
 // intact reports whether nothing suggests that Redis has lost commits. Its own
 // count of decisions is then the one to hold the topic to.
-func (m *market) intact() bool {
+func (m *rebuilding) intact() bool {
 	r, latest := m.remains, m.tally.latestPeriod()
 	return r.Plan != "" && !r.WasStopped && !m.behindOffsets &&
 		(latest == "" || latest == r.Period || slices.Contains(r.Finished, latest)) &&
 		m.tally.result.Decided <= m.seqInRedis()
 }
 
-func (m *market) seqInRedis() int64 {
+func (m *rebuilding) seqInRedis() int64 {
 	if m.remains.Period != m.period {
 		return 0
 	}
@@ -30,7 +30,7 @@ func (m *market) seqInRedis() int64 {
 
 // checkPeriod refuses a period that the market has left, or that would start from
 // zero without being asked for.
-func (m *market) checkPeriod() error {
+func (m *rebuilding) checkPeriod() error {
 	r, latest := m.remains, m.tally.latestPeriod()
 	inTopic := slices.Contains(m.tally.periods, m.period)
 	switch {
@@ -47,7 +47,7 @@ func (m *market) checkPeriod() error {
 }
 
 // checkName refuses to make a market out of a mistyped name.
-func (m *market) checkName() error {
+func (m *rebuilding) checkName() error {
 	r := m.remains
 	known := r.Period != "" || r.WasStopped || len(m.group.commits[m.name]) > 0 || len(m.tally.periods) > 0 || len(m.backlog.places) > 0
 	if !known && m.shape.decisions > 0 {
@@ -58,7 +58,7 @@ func (m *market) checkName() error {
 
 // checkArrivalsTopic refuses a topic that the market has never read, since its
 // place in the right one would be lost.
-func (m *market) checkArrivalsTopic() error {
+func (m *rebuilding) checkArrivalsTopic() error {
 	other := ""
 	for source := range m.remains.Places {
 		other, _, _ = strings.Cut(source, "/")
@@ -75,7 +75,7 @@ func (m *market) checkArrivalsTopic() error {
 // checkArrivalsMatch is for a market whose places Redis has lost. Workers' offsets
 // vouch for the arrivals topic. Without them all of it was read, and it should hold
 // some message that the market has answered.
-func (m *market) checkArrivalsMatch() error {
+func (m *rebuilding) checkArrivalsMatch() error {
 	if len(m.group.commits) > 0 || len(m.tally.periods) == 0 {
 		return nil
 	}
@@ -89,7 +89,7 @@ func (m *market) checkArrivalsMatch() error {
 }
 
 // checkSeqs accounts for every seq of the period that the topic lacks.
-func (m *market) checkSeqs() error {
+func (m *rebuilding) checkSeqs() error {
 	t := m.tally
 	highest := max(t.result.Decided, m.seqInRedis())
 	unpublished := max(m.remains.UnusedSeqs, t.unusedSeqs) + m.unpublishedInRedis() + m.unpublishedAndLost()
@@ -100,7 +100,7 @@ func (m *market) checkSeqs() error {
 }
 
 // unpublishedInRedis counts the missing decisions that still wait for a worker to publish them.
-func (m *market) unpublishedInRedis() int64 {
+func (m *rebuilding) unpublishedInRedis() int64 {
 	if !m.group.ofWorkers || m.remains.Period != m.period {
 		return 0
 	}
@@ -119,7 +119,7 @@ func (m *market) unpublishedInRedis() int64 {
 // have been lost with Redis before they were published. Nothing names them, so the
 // topic must show no sign of loss, and each needs a message that still waits or was
 // decided anew under a seq that was taken.
-func (m *market) unpublishedAndLost() int64 {
+func (m *rebuilding) unpublishedAndLost() int64 {
 	t := m.tally
 	if !m.group.ofWorkers || !m.shape.wholeFrom(t.began) {
 		return 0
@@ -136,7 +136,7 @@ func (m *market) unpublishedAndLost() int64 {
 
 // checkLastArrivals looks for the period's last decisions, whose absence leaves no
 // gap between seqs. The offsets are the only witness once Redis has lost them.
-func (m *market) checkLastArrivals() error {
+func (m *rebuilding) checkLastArrivals() error {
 	if m.intact() && len(m.remains.Places) > 0 {
 		return nil
 	}
@@ -158,7 +158,7 @@ func (m *market) checkLastArrivals() error {
 }
 
 // checkUnused doubts a topic that has no decision of the market at all.
-func (m *market) checkUnused() error {
+func (m *rebuilding) checkUnused() error {
 	if len(m.group.commits[m.name]) > 0 {
 		return fmt.Errorf("topic %q has none of the decisions that group %q has acknowledged", m.Topics.Assignments, m.Topics.Group)
 	}
@@ -170,7 +170,7 @@ func (m *market) checkUnused() error {
 
 // wasDecidable reports whether the market would have decided an arrival, where it
 // might have made a dead letter of it.
-func (m *market) wasDecidable(w *witness) bool {
+func (m *rebuilding) wasDecidable(w *witness) bool {
 	if m.remains.WasDropped {
 		return false
 	}
@@ -180,11 +180,13 @@ func (m *market) wasDecidable(w *witness) bool {
 	return w.validPlain
 }
 
-func (m *market) unanswered(w *witness) bool { return m.wasDecidable(w) && !m.backlog.answered[w.id] }
+func (m *rebuilding) unanswered(w *witness) bool {
+	return m.wasDecidable(w) && !m.backlog.answered[w.id]
+}
 
 // predates reports whether an arrival is older than all that the topic shows of the
 // period. Its decision may then have expired with an earlier period's.
-func (m *market) predates(w *witness) bool {
+func (m *rebuilding) predates(w *witness) bool {
 	start := m.tally.began
 	if start.IsZero() {
 		start = m.tally.ended

@@ -70,7 +70,7 @@ func newRecent(limit int) *recent { return &recent{limit: limit, bySubject: map[
 
 func (r *recent) find(s subject) *entry { return r.bySubject[s] }
 
-func (r *recent) add(s subject, p *state.Published, hash uint64) *entry {
+func (r *recent) add(s subject, p *state.Published, hash uint64) {
 	e := &entry{Published: p, subject: s, hash: hash}
 	if len(r.ring) < r.limit {
 		r.ring = append(r.ring, nil)
@@ -81,7 +81,6 @@ func (r *recent) add(s subject, p *state.Published, hash uint64) *entry {
 	}
 	*slot, r.bySubject[s] = e, e
 	r.added++
-	return e
 }
 
 // standing returns each subject's latest decision, oldest first.

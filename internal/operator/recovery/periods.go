@@ -6,13 +6,14 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/state"
 )
 
 // Redis can lose the commit that started a scheduled period, and still hold the
 // schedule. The topic then shows the period, and the recovery starts it again.
 
-func scheduledNames(schedule []state.Scheduled) []string {
+func scheduledNames(schedule []market.Scheduled) []string {
 	names := make([]string, len(schedule))
 	for i, s := range schedule {
 		names[i] = s.Period
@@ -34,7 +35,7 @@ func (t *tally) moveOn(at int) {
 
 // startScheduled starts the period to recover if it is a scheduled one, and
 // reports whether that gave the market the plan that it lost.
-func (m *market) startScheduled(ctx context.Context) (planned bool, err error) {
+func (m *rebuilding) startScheduled(ctx context.Context) (planned bool, err error) {
 	at := slices.Index(scheduledNames(m.schedule), m.period)
 	if at < 0 {
 		return false, nil
@@ -47,20 +48,20 @@ func (m *market) startScheduled(ctx context.Context) (planned bool, err error) {
 		return false, err
 	}
 	m.note("Redis had lost the start of period %q, so its scheduled plan was activated again.", m.period)
-	replaced := m.tally.lastPlan != "" && m.tally.lastPlan != scheduled.Plan
+	replaced := m.tally.lastPlan != "" && m.tally.lastPlan != scheduled.Plan.ID
 	if replaced && m.Plan == nil {
 		m.note("The period's last decisions are of another plan, %s, which is lost. To make that again, run preprocessor plan.", m.tally.lastPlan)
 	}
 	return !replaced, nil
 }
 
-func (t *tally) noteRules(d *state.Decision) {
-	t.refusedLate = t.refusedLate || d.Status == state.Unassigned && d.Reason == engine.PeriodOver
-	t.rememberedEarly = t.rememberedEarly || d.Status == state.Released && d.Reason == engine.ReleasedEarly
+func (t *tally) noteRules(d *market.Decision) {
+	t.refusedLate = t.refusedLate || d.Status == market.Unassigned && d.Reason == engine.PeriodOver
+	t.rememberedEarly = t.rememberedEarly || d.Status == market.Released && d.Reason == engine.ReleasedEarly
 }
 
 // noteLostRules points out the flags that the topic shows and the plan lacks.
-func (m *market) noteLostRules(now state.Summary) {
+func (m *rebuilding) noteLostRules(now state.Summary) {
 	if m.tally.refusedLate && !now.RefuseLate {
 		m.note("The period has refused late arrivals, and its plan does not now. If it should, plan again with --late refuse.")
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"earmark/internal/cli"
+	"earmark/internal/market"
 	"earmark/internal/operator/planning"
 	"earmark/state"
 )
@@ -16,8 +17,8 @@ import (
 // abandonPatience bounds letting a market go on, which must happen after Ctrl-C too.
 const abandonPatience = 10 * time.Second
 
-// market is the recovery of one market.
-type market struct {
+// rebuilding is the recovery of one market.
+type rebuilding struct {
 	*Config
 	name, period string
 	view         *state.Market
@@ -26,7 +27,7 @@ type market struct {
 	group    *group
 	shape    *topicShape
 	remains  *state.Remains
-	schedule []state.Scheduled
+	schedule []market.Scheduled
 	backlog  *backlog
 	tally    *tally
 	// behindOffsets means that Redis lacks a commit which the group's offsets record.
@@ -35,8 +36,8 @@ type market struct {
 	err error
 }
 
-func stop(ctx context.Context, c *Config, name string) (*market, error) {
-	m := &market{Config: c, name: name, view: c.Store.Market(name)}
+func stop(ctx context.Context, c *Config, name string) (*rebuilding, error) {
+	m := &rebuilding{Config: c, name: name, view: c.Store.Market(name)}
 	summary, err := m.view.Summary(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("market %q: %w", name, err)
@@ -58,7 +59,7 @@ func stop(ctx context.Context, c *Config, name string) (*market, error) {
 }
 
 // begin reads Redis, and reports whether the market is ready for the topics.
-func (m *market) begin(ctx context.Context, g *group, shape *topicShape) bool {
+func (m *rebuilding) begin(ctx context.Context, g *group, shape *topicShape) bool {
 	m.group = g
 	m.shape = shape
 	m.remains, m.err = m.restoration.Remains(ctx)
@@ -80,11 +81,11 @@ func (m *market) begin(ctx context.Context, g *group, shape *topicShape) bool {
 	return true
 }
 
-func (m *market) note(format string, args ...any) {
+func (m *rebuilding) note(format string, args ...any) {
 	m.tally.result.Notes = append(m.tally.result.Notes, fmt.Sprintf(format, args...))
 }
 
-func (m *market) rebuild(ctx context.Context) error {
+func (m *rebuilding) rebuild(ctx context.Context) error {
 	if m.err != nil {
 		return m.err
 	}
@@ -128,7 +129,7 @@ func (m *market) rebuild(ctx context.Context) error {
 }
 
 // judge refuses evidence that does not fit together, and completes the history.
-func (m *market) judge(history *state.History) error {
+func (m *rebuilding) judge(history *state.History) error {
 	if err := cmp.Or(m.checkName(), m.checkPeriod()); err != nil {
 		return cli.BadInput(err)
 	}
@@ -154,14 +155,14 @@ func (m *market) judge(history *state.History) error {
 	return nil
 }
 
-func (m *market) incomplete(why error) error {
+func (m *rebuilding) incomplete(why error) error {
 	return fmt.Errorf("%w, so usage would be too low. Check that --assignments-topic, --arrivals-topic and --group are the workers'. "+
 		"If retention, compaction or an operator has deleted decisions, --allow-gaps accepts that", why)
 }
 
 // replan activates the plan of the flags, but only in place of one that was lost:
 // an old resources file must not undo the plan that Redis has.
-func (m *market) replan(ctx context.Context, unused bool) error {
+func (m *rebuilding) replan(ctx context.Context, unused bool) error {
 	planned, err := m.startScheduled(ctx)
 	if err != nil {
 		return err
@@ -191,7 +192,7 @@ func (m *market) replan(ctx context.Context, unused bool) error {
 
 // checkTerms refuses to go on with a plan that would charge one unit where the
 // lost one charged money.
-func (m *market) checkTerms(ctx context.Context) error {
+func (m *rebuilding) checkTerms(ctx context.Context) error {
 	if !m.tally.terms || m.tally.result.Decisions == 0 || m.Plan != nil && m.Plan.HasTerms() {
 		return nil
 	}
@@ -205,7 +206,7 @@ func (m *market) checkTerms(ctx context.Context) error {
 }
 
 // giveUp lets the market go on if it was running and is unchanged, and says how it is left.
-func (m *market) giveUp(ctx context.Context, cause error) error {
+func (m *rebuilding) giveUp(ctx context.Context, cause error) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abandonPatience)
 	defer cancel()
 	left := "the market is left as it was"

@@ -115,7 +115,7 @@ func Run(ctx context.Context, c Config, names ...string) ([]*Result, error) {
 	if _, err := consumer.Committed(ctx, c.Client, c.Topics.Group, c.Topics.Arrivals); err != nil {
 		return nil, err
 	}
-	var markets []*market
+	var markets []*rebuilding
 	var failures []error
 	for _, name := range names {
 		m, err := stop(ctx, &c, name)
@@ -145,7 +145,7 @@ func Run(ctx context.Context, c Config, names ...string) ([]*Result, error) {
 }
 
 // read gathers every market's evidence.
-func (c *Config) read(ctx context.Context, markets []*market) error {
+func (c *Config) read(ctx context.Context, markets []*rebuilding) error {
 	select {
 	case <-time.After(c.Settle):
 	case <-ctx.Done():
@@ -157,7 +157,7 @@ func (c *Config) read(ctx context.Context, markets []*market) error {
 		return err
 	}
 	shape := new(topicShape)
-	byName := map[string]*market{}
+	byName := map[string]*rebuilding{}
 	for _, m := range markets {
 		if m.begin(ctx, g, shape) {
 			byName[m.name] = m
@@ -169,7 +169,7 @@ func (c *Config) read(ctx context.Context, markets []*market) error {
 	return c.readAssignments(ctx, shape, byName)
 }
 
-func (c *Config) readAssignments(ctx context.Context, shape *topicShape, markets map[string]*market) error {
+func (c *Config) readAssignments(ctx context.Context, shape *topicShape, markets map[string]*rebuilding) error {
 	bounds, err := consumer.Bounds(ctx, c.Client, c.Topics.Assignments)
 	if err != nil {
 		return err

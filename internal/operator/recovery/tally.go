@@ -12,6 +12,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/format/message"
 	"earmark/internal/format/published"
+	"earmark/internal/market"
 	"earmark/state"
 )
 
@@ -31,9 +32,7 @@ type tally struct {
 
 	seen    seenSeqs
 	recent  *recent
-	used    map[string]engine.Amount
-	earned  engine.Amount
-	changes map[state.Change]bool
+	changes map[market.Change]bool
 	periods []string // in order of their first decision
 	// began is the time of the period's first decision in the topic, and ended
 	// that of the market's last.
@@ -53,10 +52,10 @@ type tally struct {
 	history state.History
 }
 
-func newTally(market, period string, window int64, b *backlog) *tally {
+func newTally(name, period string, window int64, b *backlog) *tally {
 	return &tally{period: period, window: window, backlog: b,
-		recent: newRecent(int(window) + reorderSlack), used: map[string]engine.Amount{}, changes: map[state.Change]bool{},
-		lastAssigned: map[string]int64{}, result: Result{Market: market, Period: period, ConflictingIDs: []string{}}}
+		recent: newRecent(int(window) + reorderSlack), changes: map[market.Change]bool{},
+		lastAssigned: map[string]int64{}, result: Result{Market: name, Period: period, ConflictingIDs: []string{}}}
 }
 
 func (t *tally) add(record *consumer.Record, m *message.Decision) error {
@@ -91,8 +90,8 @@ func (t *tally) addChanges(record *consumer.Record) error {
 			return err
 		}
 		for _, change := range changes {
-			if change.Period == t.period || slices.Contains(t.ahead, change.Period) || change.Kind == message.ChangePause || change.Kind == message.ChangeResume {
-				t.changes[published.Change(change)] = true
+			if change.Period == t.period || slices.Contains(t.ahead, change.Period) || change.IsPauseOrResume() {
+				t.changes[change.Change] = true
 			}
 		}
 	}
@@ -101,7 +100,7 @@ func (t *tally) addChanges(record *consumer.Record) error {
 
 func (t *tally) addDecision(p *state.Published, hash uint64) {
 	d := &p.Decision
-	s := subject{id: p.ID, release: d.Status == state.Released}
+	s := subject{id: p.ID, kind: d.Kind()}
 	earlier := t.recent.find(s)
 	if earlier != nil && earlier.hash == hash {
 		return
@@ -111,9 +110,9 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 	if !fresh && earlier != nil {
 		return // an old decision, published again after the id was used anew
 	}
-	now := t.recent.add(s, p, hash)
+	t.recent.add(s, p, hash)
 	t.backlog.answer(s, p, current)
-	if fresh && d.Status == state.Assigned {
+	if fresh && d.Status == market.Assigned {
 		t.terms = d.Terms
 		t.valued = d.Reason == engine.BestValue
 	}
@@ -133,31 +132,18 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 			t.result.ConflictingIDs = append(t.result.ConflictingIDs, p.ID)
 		}
 	}
-	if d.Status == state.Assigned {
-		t.charge(d, 1)
-		for _, share := range d.Given() {
+	if d.Status == market.Assigned {
+		t.history.Charge(d)
+		for _, share := range d.Charges() {
 			t.lastAssigned[share.Resource] = max(t.lastAssigned[share.Resource], d.Seq)
 		}
 	}
 	// A release counts only against an assignment that the topic shows, and once.
-	arrival, release := now, t.recent.find(subject{id: p.ID, release: !s.release})
-	if s.release {
-		arrival, release = release, arrival
-	}
-	if arrival != nil && release != nil && !arrival.matched && !release.matched && returns(&release.Decision, &arrival.Decision) {
+	arrival := t.recent.find(subject{id: p.ID, kind: market.Arrival})
+	release := t.recent.find(subject{id: p.ID, kind: market.Release})
+	if arrival != nil && release != nil && !arrival.matched && !release.matched && release.Decision.GivesBack(&arrival.Decision) {
 		arrival.matched, release.matched = true, true
-		t.charge(&arrival.Decision, -1)
-	}
-}
-
-func returns(release, arrival *state.Decision) bool {
-	return release.Period == arrival.Period && release.Seq > arrival.Seq && slices.Equal(release.Given(), arrival.Given())
-}
-
-func (t *tally) charge(d *state.Decision, sign int64) {
-	t.earned = t.earned.Add(sign * d.Value)
-	for _, share := range d.Given() {
-		t.used[share.Resource] = t.used[share.Resource].Add(sign * share.Nanos)
+		t.history.Release(&arrival.Decision)
 	}
 }
 
@@ -170,9 +156,11 @@ func (t *tally) latestPeriod() string {
 
 func (t *tally) finish() (*Result, *state.History) {
 	history := &t.history
-	*history = state.History{Period: t.period, Decided: t.result.Decided, Used: t.used, Earned: t.earned,
-		Recent: t.recent.standing(), Backlogs: t.backlog.sources,
-		Finished: slices.DeleteFunc(slices.Clone(t.periods), func(p string) bool { return p == t.period })}
+	history.Period = t.period
+	history.Decided = t.result.Decided
+	history.Recent = t.recent.standing()
+	history.Backlogs = t.backlog.sources
+	history.Finished = slices.DeleteFunc(slices.Clone(t.periods), func(p string) bool { return p == t.period })
 	// The window is counted in commit order, which the topic's only comes near.
 	rank := map[string]int{}
 	for i, period := range t.periods {

@@ -10,7 +10,7 @@ import (
 	"earmark/consumer"
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/state"
+	"earmark/internal/market"
 )
 
 func tallyOf(t *testing.T, window int64, decisions ...message.Decision) *tally {
@@ -79,8 +79,8 @@ func TestTwoHistoriesBothCount(t *testing.T) {
 func TestALoweredCapacityIsNoExcess(t *testing.T) {
 	sum := tallyOf(t, 1000, assignment("a", 1, "lowered"), assignment("b", 2, "lowered"), assignment("c", 3, "over"), assignment("d", 4, "over"))
 	_, history := sum.finish()
-	history.Changes = []state.Change{{Kind: state.KindPlan, AfterSeq: 2}, {Kind: state.KindCapacity, AfterSeq: 2, Resource: "lowered", Capacity: 1},
-		{Kind: state.KindCapacity, AfterSeq: 2, Resource: "over", Capacity: 1}}
+	history.Changes = []market.Change{{Kind: market.ChangePlan, AfterSeq: 2}, {Kind: market.ChangeCapacity, AfterSeq: 2, Resource: "lowered", Capacity: engine.Amount{Units: 1}},
+		{Kind: market.ChangeCapacity, AfterSeq: 2, Resource: "over", Capacity: engine.Amount{Units: 1}}}
 	catalog, err := engine.NewCatalog([]engine.Resource{{ID: "lowered", Capacity: 1}, {ID: "over", Capacity: 1}})
 	if got := sum.excess(catalog); err != nil || !reflect.DeepEqual(got, []Excess{{ID: "over", Capacity: "1", Used: "2"}}) {
 		t.Fatalf("got %v, %v", got, err)

@@ -5,13 +5,14 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 )
 
 // Rules say what becomes of messages that come out of order, as a plan's flags do.
 type Rules struct {
 	// PeriodStart is optional. An arrival timed before it is late.
-	PeriodStart               time.Time
-	RefuseLate, RememberEarly bool
+	PeriodStart time.Time
+	market.Rules
 }
 
 // An EarlyRelease is a release whose arrival had not come.
@@ -34,7 +35,7 @@ func (t *Trace) noteLate(i int32, a *message.Arrival) {
 	}
 	stamped := message.Arrival{Time: a.Time}
 	stamped.Stamp(a.Recorded)
-	if stamped.Time != 0 && stamped.Time < t.Rules.PeriodStart.UnixNano() {
+	if market.IsLate(stamped.Time, t.Rules.PeriodStart) {
 		t.late = append(t.late, make([]bool, int(i)-len(t.late))...)
 		t.late = append(t.late, true)
 	}
@@ -43,15 +44,16 @@ func (t *Trace) noteLate(i int32, a *message.Arrival) {
 // Late reports whether arrival i is timed before the period's start.
 func (t *Trace) Late(i int32) bool { return int(i) < len(t.late) && t.late[i] }
 
+// ReleasedEarly reports whether arrival i's release came before it.
+func (t *Trace) ReleasedEarly(i int32) bool {
+	if t.earlyIDs.Len() == 0 {
+		return false
+	}
+	_, early := t.earlyIDs.Find(t.IDs.Name(i))
+	return early
+}
+
 // TurnedAway returns the reason for which the rules keep arrival i from every policy, or 0.
 func (t *Trace) TurnedAway(i int32) engine.Reason {
-	if t.earlyIDs.Len() > 0 {
-		if _, early := t.earlyIDs.Find(t.IDs.Name(i)); early {
-			return engine.ReleasedEarly
-		}
-	}
-	if t.Rules.RefuseLate && t.Late(i) {
-		return engine.PeriodOver
-	}
-	return 0
+	return t.Rules.TurnsAway(t.Late(i), t.ReleasedEarly(i))
 }

@@ -8,6 +8,7 @@ import (
 	"earmark/consumer"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
+	"earmark/internal/market"
 	"earmark/internal/rules/resolve"
 	"earmark/state"
 )
@@ -91,7 +92,9 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 	m.ids = append(m.ids, arrival.ID...)
 	request := appendZero(&m.batch.Requests)
 	request.ID = slices.Clip(m.ids[len(m.ids)-len(arrival.ID):])
-	request.Release = arrival.Release
+	if arrival.Release {
+		request.Kind = market.Release
+	}
 	request.Offset = record.Offset
 	request.Millis = record.Time.UnixMilli()
 	request.Time = arrival.Time

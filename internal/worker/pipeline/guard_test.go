@@ -8,6 +8,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 	"earmark/state"
 )
@@ -43,7 +44,7 @@ func (s *site) stopAfterCommit(market string) *state.Restoration {
 // restoreAsFull ends a recovery that found the only unit given to someone else.
 // Publishing the worker's commit after that would spend the unit twice.
 func (s *site) restoreAsFull(restoration *state.Restoration) {
-	history := &state.History{Period: "day", Decided: 1, Used: map[string]engine.Amount{"r": {Units: 1}}}
+	history := &state.History{History: market.History{Period: "day", Decided: 1, Used: map[string]engine.Amount{"r": {Units: 1}}}}
 	testrig.Check(s.t, restoration.Finish(s.t.Context(), history, time.Now()))
 }
 

@@ -13,6 +13,7 @@ import (
 	"earmark/internal/format/deadletter"
 	"earmark/internal/format/message"
 	"earmark/internal/format/published"
+	"earmark/internal/market"
 	"earmark/internal/worker/offsetnote"
 	"earmark/internal/worker/telemetry"
 	"earmark/state"
@@ -76,13 +77,13 @@ func (w *workspace) encodeDecisions(m *marketBatch) {
 		record := m.records[i]
 		id := m.batch.Requests[i].ID
 		switch outcome.Verdict {
-		case state.Forgotten:
+		case market.Forgotten:
 			continue
-		case state.Rejected:
+		case market.Rejected:
 			why := cmp.Or(m.unfit[record.Offset], errWasUnfit)
 			w.addDeadLetterOf(m.name, record, message.Cause(why), why.Error())
 			continue
-		case state.UnknownRelease:
+		case market.UnknownRelease:
 			w.addDeadLetterOf(m.name, record, deadletter.UnknownRelease, "no arrival with this id is remembered: it has not come yet, or is older than the id window")
 			continue
 		}
@@ -119,7 +120,7 @@ func (w *workspace) report(t *telemetry.Telemetry) {
 
 func (m *marketBatch) report(t *telemetry.Telemetry) {
 	type tally struct {
-		status      state.Status
+		status      market.Status
 		reason      engine.Reason
 		count       int64
 		value, cost float64 // in billionths; a sum for watching need not be exact
@@ -128,16 +129,16 @@ func (m *marketBatch) report(t *telemetry.Telemetry) {
 	var repeats, surprises, unknown int64
 	for i := range m.batch.Outcomes {
 		switch outcome := &m.batch.Outcomes[i]; outcome.Verdict {
-		case state.Repeated, state.Forgotten:
+		case market.Repeated, market.Forgotten:
 			repeats++
-		case state.Decided:
+		case market.Decided:
 			d := &outcome.Decision
 			at := slices.IndexFunc(tallies, func(t tally) bool { return t.status == d.Status && t.reason == d.Reason })
 			if at < 0 {
 				at, tallies = len(tallies), append(tallies, tally{status: d.Status, reason: d.Reason})
 			}
 			tallies[at].count++
-			if d.Terms && d.Status != state.Unassigned {
+			if d.Terms && d.Status != market.Unassigned {
 				tallies[at].value += float64(d.Value)
 				tallies[at].cost += float64(d.Cost)
 			}

@@ -6,13 +6,14 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 	"earmark/internal/worker/offsetnote"
 	"earmark/state"
 )
 
 // activate gives market "eu" a plan with one resource, "r".
-func (s *site) activate(capacity int64, terms bool, a state.Activation) {
+func (s *site) activate(capacity int64, terms bool, a market.Activation) {
 	resources := []engine.Resource{{ID: "r", Capacity: capacity}}
 	catalog, err := engine.NewCatalog(resources)
 	if terms {
@@ -30,7 +31,7 @@ func TestABatchStraddlesAScheduledStart(t *testing.T) {
 	s := newSite(t, 1)
 	start := time.Now().Add(-time.Hour)
 	s.plan(1, "eu", "us")
-	s.activate(2, true, state.Activation{Period: "next", PeriodStart: start, PeriodEnd: start.Add(24 * time.Hour), Schedule: true, RefuseLate: true})
+	s.activate(2, true, market.Activation{Period: "next", PeriodStart: start, PeriodEnd: start.Add(24 * time.Hour), Schedule: true, Rules: market.Rules{RefuseLate: true}})
 	before := func(id string) string {
 		return fmt.Sprintf(`{"market":"eu","id":%q,"eligible":["r"],"time":%d}`, id, start.Unix()-1)
 	}
@@ -49,7 +50,7 @@ func TestABatchStraddlesAScheduledStart(t *testing.T) {
 
 func TestAnUnpublishedDecisionSurvivesAPlanThatRefusesItsMessage(t *testing.T) {
 	s := newSite(t, 1)
-	s.activate(1, true, state.Activation{Period: "day"})
+	s.activate(1, true, market.Activation{Period: "day"})
 	s.send(0, `{"market":"eu","id":"a"}`, `{"market":"eu","id":"b"}`)
 
 	// A worker commits the first, and dies.
@@ -58,7 +59,7 @@ func TestAnUnpublishedDecisionSurvivesAPlanThatRefusesItsMessage(t *testing.T) {
 	testrig.Check(t, err)
 	testrig.Check(t, view.Decide(t.Context(), &state.Batch{Source: offsetnote.Source(s.job.Arrivals, "", 0), CopyOf: state.NotACopy, Plan: plan,
 		Requests: []state.Request{{ID: []byte("a")}}, Arrivals: []engine.Arrival{plan.Recognize([]int32{0}, 0)}}))
-	s.activate(1, false, state.Activation{Period: "day"})
+	s.activate(1, false, market.Activation{Period: "day"})
 	s.start()
 	s.finish()
 

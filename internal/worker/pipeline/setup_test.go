@@ -14,6 +14,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/kafka/topics"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 	"earmark/state"
 )
@@ -83,8 +84,8 @@ func (s *site) plan(capacity int64, markets ...string) {
 	testrig.Check(s.t, err)
 	plan, err := engine.NewPlan(catalog, &engine.Forecast{}, engine.PlanConfig{Policy: engine.Structured})
 	testrig.Check(s.t, err)
-	for _, market := range markets {
-		_, err := s.store.Market(market).Activate(s.t.Context(), plan, state.Activation{Period: "day", Now: time.Now()})
+	for _, name := range markets {
+		_, err := s.store.Market(name).Activate(s.t.Context(), plan, market.Activation{Period: "day", Now: time.Now()})
 		testrig.Check(s.t, err)
 	}
 }

@@ -1,4 +1,4 @@
-package state
+package redischeck
 
 import (
 	"context"
@@ -8,8 +8,8 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// probeKey is never written.
-const probeKey = "earmark:{}:probe"
+// ProbeKey is never written.
+const ProbeKey = "earmark:{}:probe"
 
 // usedCommands has one example of each command that Earmark sends with a key.
 var usedCommands = []string{
@@ -20,7 +20,7 @@ var usedCommands = []string{
 
 func queue(ctx context.Context, pipe redis.Pipeliner, command string) {
 	var args []any
-	for word := range strings.FieldsSeq(strings.ReplaceAll(command, "KEY", probeKey)) {
+	for word := range strings.FieldsSeq(strings.ReplaceAll(command, "KEY", ProbeKey)) {
 		args = append(args, word)
 	}
 	pipe.Do(ctx, args...)
@@ -47,7 +47,7 @@ func (s *server) probe(ctx context.Context) (refused []redis.Cmder, err error) {
 	}
 	for _, reply := range replies {
 		err := reply.Err()
-		if err != nil && !refusedByRedis(err) {
+		if err != nil && !Refused(err) {
 			return nil, err
 		}
 		// Only one master of a cluster has the key's slot.
@@ -73,11 +73,11 @@ func (s *server) commands(ctx context.Context) error {
 			s.refuse("it lacks the command "+strings.ToUpper(reply.Name()), "use Redis 6.2 or later, with that command neither renamed nor disabled")
 		}
 	}
-	if s.config.Replicas == 0 {
+	if s.use.Replicas == 0 {
 		return nil
 	}
 	err = s.client.Do(ctx, "wait", 0, 1).Err()
-	if refusedByRedis(err) {
+	if Refused(err) {
 		s.refuse(fmt.Sprintf("--redis-replicas needs WAIT, which it refuses (%v)", err), "allow WAIT, or leave out --redis-replicas")
 		return nil
 	}
@@ -85,7 +85,6 @@ func (s *server) commands(ctx context.Context) error {
 }
 
 // rights finds what the user may not do, and what keeps the server from writing.
-// Open leaves this out, since a command such as status needs few rights.
 func (s *server) rights(ctx context.Context) error {
 	refused, err := s.probe(ctx)
 	if err != nil {

@@ -1,4 +1,4 @@
-package state
+package market
 
 import (
 	"maps"
@@ -9,19 +9,19 @@ import (
 
 // handover is what the next plan's resources inherit.
 type handover struct {
-	accounts   []account
+	accounts   []Account
 	capacities []engine.Amount
-	retired    retiredLedger
+	retired    Retired
 	changes    []Change
 	clock      int64
 }
 
 // handOver carries pauses over always, and usage and the clock within a period.
-// The old market is nil where there is no plan.
-func handOver(old *engine.Market, retired retiredLedger, catalog *engine.Catalog, midPeriod, decimals bool) handover {
-	h := handover{accounts: make([]account, catalog.Len()), capacities: make([]engine.Amount, catalog.Len()), retired: retired}
+// The old run is nil where there is no plan.
+func handOver(old *engine.Market, retired Retired, catalog *engine.Catalog, midPeriod, decimals bool) handover {
+	h := handover{accounts: make([]Account, catalog.Len()), capacities: make([]engine.Amount, catalog.Len()), retired: retired}
 	if old != nil {
-		retired.takeOver(old)
+		retired.TakeOver(old)
 	}
 	for r := range int32(catalog.Len()) {
 		id := catalog.Resource(r).ID
@@ -45,11 +45,11 @@ func handOver(old *engine.Market, retired retiredLedger, catalog *engine.Catalog
 // startPeriod clears all usage. It states the pauses anew, so that the period's
 // own changes explain it.
 func (h *handover) startPeriod(catalog *engine.Catalog) {
-	keepPause := func(id string, a account) account {
+	keepPause := func(id string, a Account) Account {
 		if a.Paused {
-			h.changes = append(h.changes, Change{Kind: KindPause, Resource: id})
+			h.changes = append(h.changes, Change{Kind: ChangePause, Resource: id})
 		}
-		return account{Paused: a.Paused}
+		return Account{Paused: a.Paused}
 	}
 	for r, a := range h.accounts {
 		h.accounts[r] = keepPause(catalog.Resource(int32(r)).ID, a)
@@ -91,7 +91,7 @@ func (h *handover) room(catalog *engine.Catalog) Room {
 	all := true
 	for r, a := range h.accounts {
 		if !a.Paused {
-			left[r] = h.capacities[r].Minus(a.used())
+			left[r] = h.capacities[r].Minus(a.Amount)
 		}
 		all = all && left[r] == catalog.Capacity(int32(r))
 	}
@@ -103,19 +103,19 @@ func (h *handover) room(catalog *engine.Catalog) Room {
 	return room
 }
 
-// applyTo writes only what differs from a new market, to keep the commit small.
-func (h *handover) applyTo(market *engine.Market) {
-	market.SetClock(h.clock)
+// applyTo writes only what differs from a new run, to keep the commit small.
+func (h *handover) applyTo(run *engine.Market) {
+	run.SetClock(h.clock)
 	for i, a := range h.accounts {
 		r := int32(i)
-		if market.Capacity(r) != h.capacities[r] {
-			market.SetCapacity(r, h.capacities[r])
+		if run.Capacity(r) != h.capacities[r] {
+			run.SetCapacity(r, h.capacities[r])
 		}
-		if market.Used(r) != a.used() {
-			market.SetUsed(r, a.used())
+		if run.Used(r) != a.Amount {
+			run.SetUsed(r, a.Amount)
 		}
 		if a.Paused {
-			market.SetPaused(r, true)
+			run.SetPaused(r, true)
 		}
 	}
 }

@@ -1,0 +1,64 @@
+package market
+
+import "earmark/engine"
+
+// Activate makes a plan the active one, and returns the changes that explain it.
+// The old run is nil where there was no plan. The fresh one is a new run of this
+// plan, and gets the accounts. Those of resources that it leaves out go to retired.
+func (s *State) Activate(plan Plan, a Activation, old, fresh *engine.Market, retired Retired) []Change {
+	midPeriod := a.Period == s.Period
+	next := handOver(old, retired, fresh.Plan().Catalog(), midPeriod, takesDecimals(fresh.Plan()))
+	next.applyTo(fresh)
+
+	changes := next.changes
+	if midPeriod {
+		changes = append([]Change{{Kind: ChangePlan, Plan: plan.ID}}, changes...)
+	} else {
+		*s = State{Period: a.Period, EarlyReleases: s.EarlyReleases, Scheduled: s.Scheduled}
+	}
+	if !a.PeriodStart.IsZero() {
+		s.PeriodStart = a.PeriodStart.UTC()
+	}
+	if !a.PeriodEnd.IsZero() {
+		s.PeriodEnd = a.PeriodEnd.UTC()
+	}
+	s.Plan = plan
+	s.Plan.Activated = a.Now.UTC()
+	return changes
+}
+
+// Room is what a new plan has to work with.
+type Room struct {
+	// MidPeriod means that the period has a plan already.
+	MidPeriod bool
+	// Left is each resource's capacity left, or nil if all is left.
+	Left []engine.Amount
+	// Clock is the time that the period has reached, as engine.Market.Clock gives it.
+	Clock int64
+	// Displaced names the scheduled periods whose plans the new one would remove.
+	Displaced []string
+}
+
+// Room previews the activation of a plan for a catalog. It changes only retired.
+func (s *State) Room(catalog *engine.Catalog, a Activation, old *engine.Market, retired Retired) Room {
+	// A scheduled plan counts on all capacity, since a pause may end before it starts.
+	if a.Schedule {
+		return Room{Displaced: s.DisplacedBy(a)}
+	}
+	midPeriod := a.Period == s.Period
+	next := handOver(old, retired, catalog, midPeriod, catalog.HasTerms())
+	room := next.room(catalog)
+	room.MidPeriod = midPeriod
+	room.Displaced = s.DisplacedBy(a)
+	return room
+}
+
+// WarmUp returns the first prices of a plan that replaces another in a running
+// period, for engine.Market.Apply. It changes only retired.
+func WarmUp(plan *engine.Plan, old *engine.Market, retired Retired) []byte {
+	return plan.WarmUp(func(fresh *engine.Market) {
+		const midPeriod = true
+		next := handOver(old, retired, plan.Catalog(), midPeriod, takesDecimals(plan))
+		next.applyTo(fresh)
+	})
+}

@@ -1,0 +1,77 @@
+package market
+
+import (
+	"slices"
+
+	"earmark/engine"
+)
+
+// Status is what a decision did.
+type Status uint8
+
+// The values are stored.
+const (
+	Unassigned Status = iota
+	Assigned
+	Released
+)
+
+// Charge is what a decision takes from one resource, in billionths.
+type Charge struct {
+	Resource string
+	Nanos    int64
+}
+
+// Decision is the answer to a message. It names resources by id, so it outlives
+// the plan that made it.
+type Decision struct {
+	Period, Plan string
+	Seq          int64
+	// A whole assignment has a Resource, and a fractional one has Shares.
+	Resource string
+	Shares   []Charge
+	Status   Status
+	Reason   engine.Reason
+	Surprise bool
+
+	// Terms means that Cost and Value are set, in billionths. It holds for what a
+	// catalog with terms assigned or refused for its price, and for a release of
+	// such an assignment. A refusal has those of the offer that came nearest.
+	Terms       bool
+	Cost, Value int64
+	// Price is what a valued policy asked for each unit of cost. It is not
+	// published, so a decision that a recovery read from the topic has none.
+	Price float64
+}
+
+// Charges lists what the decision took from each resource, or gave back to it.
+// Releases and recoveries read no amount from anywhere else.
+func (d *Decision) Charges() []Charge {
+	switch {
+	case d.Resource == "":
+		return d.Shares
+	case d.Terms:
+		return []Charge{{Resource: d.Resource, Nanos: d.Cost}}
+	default:
+		return []Charge{{Resource: d.Resource, Nanos: engine.Unit}}
+	}
+}
+
+// Kind is that of the message which the decision answers.
+func (d *Decision) Kind() Kind {
+	if d.Status == Released {
+		return Release
+	}
+	return Arrival
+}
+
+// IsEarlyRelease reports whether d answered a release that came before its arrival. d may be nil.
+func (d *Decision) IsEarlyRelease() bool {
+	return d != nil && d.Status == Released && d.Reason == engine.ReleasedEarly
+}
+
+// GivesBack reports whether d, a release, returned the charges of this decision
+// of its id. An id that was forgotten can have had several.
+func (d *Decision) GivesBack(arrival *Decision) bool {
+	return d.Period == arrival.Period && d.Seq > arrival.Seq && slices.Equal(d.Charges(), arrival.Charges())
+}

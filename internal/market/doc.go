@@ -1,0 +1,26 @@
+// Package market says what a message or an operator does to a market. It has no
+// I/O and no clock. Workers, backtests and recoveries all take their rules from
+// here, so they cannot disagree. The audit does not, since it checks them.
+//
+// # A message
+//
+// The caller looks up what the market remembers of the message's id, which is a
+// [Memory]. [Market.Step] then answers the message (step.go). It changes the
+// [State] and the policy's accounts, and leaves two writes to the caller:
+// remembering a new [Decision] under its id, and applying [Market.Returned] to
+// the [Retired] accounts.
+//
+// # An operator
+//
+// [State.Admit] says whether a plan may be activated or scheduled (admit.go).
+// [State.Activate] then hands the accounts over to it (activate.go, handover.go).
+// A [Change] pauses a resource or sets its capacity (change.go). [State.Restore]
+// rebuilds the accounts from the decisions that were published (restore.go).
+//
+// # Words
+//
+// A period is the time for which capacities hold. A charge is what a decision
+// takes from one resource. A seq numbers a period's decisions from 1. A resource
+// is retired while the active plan leaves it out. An early release is one that
+// came before its arrival.
+package market

@@ -1,0 +1,84 @@
+package market
+
+import (
+	"slices"
+	"time"
+
+	"earmark/engine"
+)
+
+// State is all that the rules keep apart from the resources' accounts and the
+// remembered decisions. It is small, and is stored under these names.
+type State struct {
+	Period string `json:"period"`
+	// The bounds are zero where they are not known.
+	PeriodStart time.Time `json:"period_start,omitzero"`
+	PeriodEnd   time.Time `json:"period_end,omitzero"`
+	// Seq is that of the period's last decision.
+	Seq int64 `json:"seq"`
+	// Earned is the value of the period's assignments with terms, less their releases.
+	Earned engine.Amount `json:"earned,omitzero"`
+	// Late counts the period's arrivals that were timed before its start.
+	Late int64 `json:"late,omitempty"`
+	// EarlyReleases means that a remembered release may have come before its arrival.
+	EarlyReleases bool `json:"early_releases,omitempty"`
+
+	Plan Plan `json:"plan"`
+	// Scheduled has the periods to come, which do not overlap, in order.
+	Scheduled []Scheduled `json:"scheduled,omitempty"`
+}
+
+// Rules say what becomes of messages that come out of order.
+type Rules struct {
+	// RefuseLate refuses late arrivals, which otherwise count towards the period.
+	RefuseLate bool `json:"refuse_late,omitempty"`
+	// RememberEarly answers a release whose arrival is unknown, which otherwise
+	// gets the verdict UnknownRelease. The arrival then takes nothing.
+	RememberEarly bool `json:"remember_early,omitempty"`
+}
+
+// Plan stands for a stored plan.
+type Plan struct {
+	ID string `json:"id"`
+	// Inputs identifies what the plan was made from.
+	Inputs    string    `json:"inputs"`
+	Activated time.Time `json:"activated"`
+	Rules
+	Location
+}
+
+// Location is where the store keeps a plan. The rules only carry it along.
+type Location struct {
+	// Upload is random, so that two commands which store the same plan do not share it.
+	Upload   string `json:"upload"`
+	Chunks   int    `json:"chunks"`
+	Checksum uint64 `json:"checksum,string"`
+}
+
+// Scheduled is a plan that waits for its period.
+type Scheduled struct {
+	Period   string    `json:"period"`
+	Start    time.Time `json:"start"`
+	End      time.Time `json:"end"`
+	Plan     Plan      `json:"plan"`
+	IDWindow int64     `json:"id_window,omitempty"`
+}
+
+// Planned reports whether the market has an active plan.
+func (s *State) Planned() bool { return s.Plan.Upload != "" }
+
+// Holds reports whether a stored plan is the active one or a scheduled one.
+func (s *State) Holds(plan Plan) bool {
+	isIt := func(next Scheduled) bool { return next.Plan.Upload == plan.Upload }
+	return s.Plan.Upload == plan.Upload || slices.ContainsFunc(s.Scheduled, isIt)
+}
+
+// PlanOf returns the active or the scheduled plan of a period.
+func (s *State) PlanOf(period string) (Plan, bool) {
+	for _, next := range s.Scheduled {
+		if next.Period == period {
+			return next.Plan, true
+		}
+	}
+	return s.Plan, period == s.Period && s.Planned()
+}

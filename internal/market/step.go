@@ -1,0 +1,175 @@
+package market
+
+import (
+	"time"
+
+	"earmark/engine"
+)
+
+// Decider is a policy at work on its accounts: an engine.Market, or a backtest's peer.
+type Decider interface {
+	DecideInto(*engine.Arrival, *engine.Decision)
+	Release(engine.Share)
+	SetCapacity(r int32, capacity engine.Amount)
+	SetPaused(r int32, paused bool)
+}
+
+// Market is a State with its active plan at work. It is not safe for concurrent use.
+type Market struct {
+	*State
+	Catalog *engine.Catalog
+	Decider Decider
+
+	// Returned gathers what releases gave back to retired resources. Few do, so
+	// the caller need read those accounts only once there is something here.
+	Returned []Charge
+	// Choice is what the policy last chose, with resources by number.
+	Choice engine.Decision
+}
+
+// On returns the market that a state and a run of its plan make.
+func On(state *State, run *engine.Market) *Market {
+	return &Market{State: state, Catalog: run.Plan().Catalog(), Decider: run}
+}
+
+// NeedsRelease reports whether Step reads Memory.Release for a message of this
+// kind. Arrivals are spared that lookup until a release has come early.
+func (s *State) NeedsRelease(kind Kind) bool { return kind == Release || s.EarlyReleases }
+
+// Step answers one message. The arrival holds its resources, as the active plan
+// recognised them, and is read only for a new message of kind Arrival.
+func (m *Market) Step(message *Message, arrival *engine.Arrival, memory *Memory, now time.Time, out *Outcome) {
+	earlier := memory.answerTo(message.Kind)
+	switch {
+	case earlier != nil: // deciding it anew would spend capacity twice
+		*out = Outcome{Verdict: Repeated, Decision: *earlier}
+	case memory.Acknowledged:
+		*out = Outcome{Verdict: Forgotten}
+	case m.isDue(message, now): // before Unfit, since the next period's plan may take it
+		*out = Outcome{Verdict: Due}
+	case message.Unfit:
+		*out = Outcome{Verdict: Rejected}
+	case message.Kind == Arrival:
+		m.arrive(message, arrival, memory, m.newDecision(out))
+	case memory.Arrival.Decision == nil && !m.Plan.RememberEarly:
+		*out = Outcome{Verdict: UnknownRelease}
+	default:
+		m.release(memory.Arrival.Decision, m.newDecision(out))
+	}
+}
+
+// answerTo returns the decision that a message of this kind would only repeat, or nil.
+func (m *Memory) answerTo(kind Kind) *Decision {
+	switch {
+	case kind == Arrival:
+		return m.Arrival.Decision
+	case m.Acknowledged: // an old record must not release a newer use of its id
+		return m.Release.Decision
+	default:
+		return m.StandingRelease()
+	}
+}
+
+// newDecision makes the outcome the period's next decision.
+func (m *Market) newDecision(out *Outcome) *Decision {
+	m.Seq++
+	*out = Outcome{Verdict: Decided}
+	out.Decision.Period = m.Period
+	out.Decision.Plan = m.Plan.ID
+	out.Decision.Seq = m.Seq
+	return &out.Decision
+}
+
+// IsLate reports whether a time, in Unix nanoseconds, is before the start of a period.
+// Either may be zero, for unknown.
+func IsLate(at int64, periodStart time.Time) bool {
+	return at != 0 && !periodStart.IsZero() && at < periodStart.UnixNano()
+}
+
+// TurnsAway returns the reason for which an arrival takes nothing in any case, or 0.
+func (r Rules) TurnsAway(late, releasedEarly bool) engine.Reason {
+	switch {
+	case releasedEarly: // under any rules, since the release has had its answer
+		return engine.ReleasedEarly
+	case late && r.RefuseLate:
+		return engine.PeriodOver
+	}
+	return 0
+}
+
+func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memory, d *Decision) {
+	late := IsLate(message.Time, m.PeriodStart)
+	if late {
+		m.Late++
+	}
+	// The policy does not see such an arrival, or it would count it as the period's demand.
+	d.Reason = m.Plan.TurnsAway(late, memory.Release.IsEarlyRelease())
+	if d.Reason != 0 {
+		return
+	}
+	m.Decider.DecideInto(arrival, &m.Choice)
+	m.describe(&m.Choice, d)
+	if d.Status == Assigned {
+		m.Earned = m.Earned.Add(d.Value)
+	}
+}
+
+// describe puts the policy's choice into a decision, with resources by id.
+func (m *Market) describe(choice *engine.Decision, d *Decision) {
+	assigned := choice.Resource >= 0 || len(choice.Shares) > 0
+	d.Reason = choice.Reason
+	d.Surprise = choice.Surprise
+	d.Price = choice.Price
+	if m.Catalog.HasTerms() && (assigned || choice.Reason == engine.BelowPrice) {
+		d.Terms = true
+		d.Cost = choice.Cost
+		d.Value = choice.Value
+	}
+	if !assigned {
+		return
+	}
+	d.Status = Assigned
+	if len(choice.Shares) == 0 {
+		d.Resource = m.Catalog.Resource(choice.Resource).ID
+		return
+	}
+	d.Shares = make([]Charge, len(choice.Shares))
+	for i, share := range choice.Shares {
+		d.Shares[i] = Charge{Resource: m.Catalog.Resource(share.Resource).ID, Nanos: share.Nanos}
+	}
+}
+
+// release answers a release. The arrival's decision is nil if it has not come yet.
+func (m *Market) release(arrival, d *Decision) {
+	d.Status = Released
+	switch {
+	case arrival == nil:
+		d.Reason = engine.ReleasedEarly
+		m.EarlyReleases = true
+	case arrival.Status != Assigned:
+		d.Reason = engine.NotAssigned
+	case arrival.Period != m.Period:
+		d.Reason = engine.PeriodOver
+	default:
+		d.Reason = engine.Released
+		m.giveBack(arrival, d)
+	}
+}
+
+// giveBack goes by the amounts in the arrival's decision, whatever plan is active by now.
+func (m *Market) giveBack(arrival, d *Decision) {
+	d.Resource = arrival.Resource
+	d.Shares = arrival.Shares
+	d.Terms = arrival.Terms
+	d.Cost = arrival.Cost
+	d.Value = arrival.Value
+	m.Earned = m.Earned.Add(-arrival.Value)
+	for _, charge := range arrival.Charges() {
+		r, planned := m.Catalog.Index([]byte(charge.Resource))
+		if planned {
+			m.Decider.Release(engine.Share{Resource: r, Nanos: charge.Nanos})
+		} else {
+			m.Returned = append(m.Returned, charge)
+		}
+	}
+}

@@ -1,0 +1,219 @@
+package market
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"earmark/engine"
+)
+
+// world is a store in memory, and the topic that it publishes to.
+type world struct {
+	t   *testing.T
+	now time.Time
+
+	state    State
+	run      *engine.Market
+	plans    map[string]*engine.Plan
+	retired  Retired
+	finished []string
+	memory   map[string]*Memory
+	numbered int64
+
+	decisions []publishedDecision
+	changes   []Change
+}
+
+type publishedDecision struct {
+	id string
+	*Decision
+}
+
+func newWorld(t *testing.T) *world {
+	return &world{t: t, now: hour("1000"), plans: map[string]*engine.Plan{}, retired: Retired{}, memory: map[string]*Memory{}}
+}
+
+// newPlan forecasts nothing, so an arrival gets any of its resources that is open.
+func (w *world) newPlan(args words) *engine.Plan {
+	var resources []engine.Resource
+	var terms []engine.Terms
+	for _, word := range args {
+		if id, capacity, _ := strings.Cut(word, "="); len(id) == 1 {
+			resources = append(resources, engine.Resource{ID: id, Capacity: nanos(capacity) / engine.Unit})
+			terms = append(terms, engine.Terms{Value: engine.Unit, Fraction: nanos(capacity) % engine.Unit})
+		}
+	}
+	config := engine.PlanConfig{Policy: engine.Structured}
+	catalog, err := engine.NewCatalog(resources)
+	if args.has("terms") {
+		config.Policy = engine.Yield
+		catalog, err = engine.NewCatalogWithTerms(resources, terms)
+	}
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	plan, err := engine.NewPlan(catalog, &engine.Forecast{}, config)
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	return plan
+}
+
+func (w *world) plan(args words) string {
+	a := Activation{Period: args[0], PeriodStart: args.time("from"), PeriodEnd: args.time("to"), Schedule: args.has("schedule"), Now: w.now}
+	if err := w.state.Admit("m", w.finished, a); err != nil {
+		cause, _, _ := strings.Cut(err.Error(), ":")
+		return cause
+	}
+	plan := Plan{Rules: Rules{RefuseLate: args.has("refuse-late"), RememberEarly: args.has("remember-early")}}
+	plan.Upload = fmt.Sprint(len(w.plans))
+	w.plans[plan.Upload] = w.newPlan(args)
+	w.state.Unschedule(w.state.Displaces(a))
+	if a.Schedule {
+		w.state.Schedule(plan, a)
+	} else {
+		w.activate(plan, a)
+	}
+	return ""
+}
+
+func (w *world) activate(plan Plan, a Activation) {
+	if a.Period != w.state.Period {
+		w.finished = append(w.finished, w.state.Period)
+	}
+	fresh := engine.NewMarket(w.plans[plan.Upload])
+	w.log(w.state.Activate(plan, a, w.run, fresh, w.retired))
+	w.run = fresh
+}
+
+func (w *world) log(changes []Change) {
+	var last time.Time
+	if len(w.changes) > 0 {
+		last = w.changes[len(w.changes)-1].Time
+	}
+	w.state.Stamp(changes, w.now, last)
+	w.changes = append(w.changes, changes...)
+}
+
+func (w *world) change(c Change) string {
+	if err := c.Check("m", w.run.Plan()); err != nil {
+		return err.Error()
+	}
+	On(&w.state, w.run).Apply(c)
+	w.log([]Change{c})
+	return ""
+}
+
+func (w *world) arrivalOf(args words, at int64) engine.Arrival {
+	arrivals := []engine.Arrival{{Time: at}}
+	a := &arrivals[0]
+	for id := range strings.SplitSeq(args[1], ",") {
+		r, known := w.run.Plan().Catalog().Index([]byte(id))
+		if !known {
+			continue
+		}
+		a.Eligible = append(a.Eligible, r)
+		if cost, given := args.value("cost"); given {
+			value, _ := args.value("value")
+			a.Offers = append(a.Offers, engine.Offer{Cost: nanos(cost), Value: nanos(value)})
+		}
+	}
+	w.run.Plan().RecognizeAll(arrivals)
+	return *a
+}
+
+func (w *world) send(kind Kind, args words) (out Outcome) {
+	id := args[0]
+	message := Message{Kind: kind, Unfit: args.has("unfit")}
+	if args.has("at") {
+		message.Time = args.time("at").UnixNano()
+	}
+	var arrival engine.Arrival
+	if kind == Arrival {
+		arrival = w.arrivalOf(args, message.Time)
+	}
+	w.memory[id] = cmp.Or(w.memory[id], new(Memory))
+	memory := Memory{Arrival: w.memory[id].Arrival, Acknowledged: args.has("acknowledged")}
+	if w.state.NeedsRelease(kind) {
+		memory.Release = w.memory[id].Release
+	}
+
+	m := On(&w.state, w.run)
+	m.Step(&message, &arrival, &memory, w.now, &out)
+	w.retired.Release(m.Returned)
+	switch out.Verdict {
+	case Due:
+		next, _ := w.state.DueAt(message.DueTime(w.now))
+		w.state.Unschedule(func(s Scheduled) bool { return !s.Start.After(next.Start) })
+		w.activate(next.Plan, next.Activation(w.now))
+		return w.send(kind, args)
+	case Decided:
+		w.remember(id, new(out.Decision))
+	}
+	return out
+}
+
+func (w *world) remember(id string, d *Decision) {
+	w.numbered++
+	w.decisions = append(w.decisions, publishedDecision{id, d})
+	if d.Kind() == Arrival {
+		w.memory[id].Arrival = Remembered{d, w.numbered}
+	} else {
+		w.memory[id].Release = Remembered{d, w.numbered}
+	}
+}
+
+// lose forgets all usage and changes, and keeps the plan.
+func (w *world) lose() {
+	w.run = engine.NewMarket(w.run.Plan())
+	w.retired = Retired{}
+	w.state.Seq = 0
+	w.state.Earned = engine.Amount{}
+}
+
+// restore reads the topic. With gaps, it has lost every decision.
+func (w *world) restore(gaps bool) {
+	history := History{Period: w.state.Period, LostCommits: true, HasGaps: gaps}
+	arrivals := map[string]*Decision{}
+	for _, d := range w.decisions {
+		if d.Period != history.Period || gaps {
+			continue
+		}
+		history.Decided = d.Seq
+		switch {
+		case d.Status == Assigned:
+			arrivals[d.id] = d.Decision
+			history.Charge(d.Decision)
+		case d.Status == Released && arrivals[d.id] != nil && d.GivesBack(arrivals[d.id]):
+			history.Release(arrivals[d.id])
+		}
+	}
+	w.state.Restore(&history, w.changes, w.run, w.retired)
+}
+
+// show lists each resource's use and capacity, then the retired ones' use, and then the period's sums.
+func (w *world) show() string {
+	var parts []string
+	mark := map[bool]string{true: "(paused)"}
+	catalog := w.run.Plan().Catalog()
+	for r := range int32(catalog.Len()) {
+		parts = append(parts, fmt.Sprintf("%s=%s/%s%s", catalog.Resource(r).ID,
+			w.run.Used(r).AppendDecimal(nil), w.run.Capacity(r).AppendDecimal(nil), mark[w.run.Paused(r)]))
+	}
+	w.retired.Prune()
+	for _, id := range slices.Sorted(maps.Keys(w.retired)) {
+		parts = append(parts, fmt.Sprintf("retired:%s=%s%s", id, w.retired[id].AppendDecimal(nil), mark[w.retired[id].Paused]))
+	}
+	if w.state.Earned != (engine.Amount{}) {
+		parts = append(parts, fmt.Sprintf("earned=%s", w.state.Earned.AppendDecimal(nil)))
+	}
+	if w.state.Late > 0 {
+		parts = append(parts, fmt.Sprint("late=", w.state.Late))
+	}
+	return strings.Join(parts, " ")
+}

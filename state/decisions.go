@@ -1,0 +1,77 @@
+package state
+
+import (
+	"encoding/binary"
+	"math"
+
+	"earmark/engine"
+	"earmark/internal/market"
+)
+
+const (
+	statusMask     = 0b11
+	flagSurprise   = 1 << 2
+	flagFractional = 1 << 3
+	flagTerms      = 1 << 4
+	flagPriced     = 1 << 5
+)
+
+// appendDecision encodes d without its period and plan, which its list of entries gives.
+func appendDecision(b []byte, d *market.Decision) []byte {
+	flags := byte(d.Status)
+	if d.Surprise {
+		flags |= flagSurprise
+	}
+	if len(d.Shares) > 0 {
+		flags |= flagFractional
+	}
+	if d.Terms {
+		flags |= flagTerms
+	}
+	if d.Price != 0 {
+		flags |= flagPriced
+	}
+	b = binary.AppendUvarint(b, uint64(d.Seq))
+	b = append(b, flags, byte(d.Reason))
+	if d.Terms {
+		b = binary.AppendUvarint(b, uint64(d.Cost))
+		b = binary.AppendUvarint(b, uint64(d.Value))
+	}
+	if d.Price != 0 {
+		b = binary.AppendUvarint(b, math.Float64bits(d.Price))
+	}
+	for _, share := range d.Shares {
+		b = binary.AppendUvarint(appendSized(b, share.Resource), uint64(share.Nanos))
+	}
+	return append(b, d.Resource...)
+}
+
+func parseDecision(text string) (market.Decision, error) {
+	r := reader{rest: text}
+	d := market.Decision{Seq: int64(r.number())}
+	fixed := r.take(2)
+	if r.failed {
+		return d, damaged("a remembered decision is cut short")
+	}
+	d.Status = market.Status(fixed[0] & statusMask)
+	d.Surprise = fixed[0]&flagSurprise != 0
+	d.Reason = engine.Reason(fixed[1])
+	if fixed[0]&flagTerms != 0 {
+		d.Terms = true
+		d.Cost = int64(r.number())
+		d.Value = int64(r.number())
+	}
+	if fixed[0]&flagPriced != 0 {
+		d.Price = math.Float64frombits(r.number())
+	}
+	if fixed[0]&flagFractional == 0 {
+		d.Resource = r.take(uint64(len(r.rest)))
+	}
+	for r.rest != "" {
+		d.Shares = append(d.Shares, market.Charge{Resource: r.sized(), Nanos: int64(r.number())})
+	}
+	if r.failed {
+		return d, damaged("a remembered decision's amounts are cut short")
+	}
+	return d, nil
+}
