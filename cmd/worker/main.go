@@ -53,11 +53,11 @@ func (c *command) Run(ctx context.Context) error {
 
 	worker := pipeline.New(pipeline.Config{Kafka: kafka, Store: store, Topics: c.Topics, Shape: shape, CopyOf: c.CopyOf, Logger: logger,
 		SessionTimeout: c.SessionTimeout, DrainTimeout: c.DrainTimeout, StallAfter: c.StallAfter, EvictAfter: c.EvictAfter})
-	if err := worker.Preflight(ctx); err != nil {
+	if err := worker.Health.Preflight(ctx); err != nil {
 		return err
 	}
 	observer, err := telemetry.Start(ctx, telemetry.Config{Service: "earmark-worker", HTTPAddr: c.HTTPAddr,
-		Pprof: c.Pprof, Logger: logger, Ready: worker.Ready})
+		Pprof: c.Pprof, Logger: logger, Ready: worker.Health.Ready})
 	if err != nil {
 		return cli.BadInput(err)
 	}

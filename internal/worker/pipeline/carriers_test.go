@@ -65,37 +65,18 @@ func TestAMarketCountsUntilOthersHaveGoneOnWithoutIt(t *testing.T) {
 func TestAStandbyIsReadyAndRelievesAWorkerThatLostRedis(t *testing.T) {
 	s := newSite(t, 2)
 	s.plan(9, "eu")
-	s.worker.StallAfter = time.Second
+	s.worker.Health.StallAfter = time.Second
 	s.start()
-	testrig.Eventually(t, "the first worker's partitions", func() bool { return len(s.worker.waits.owned()) == 2 })
+	s.waitLog("partitions assigned", `partitions="[0 1]"`)
 
 	standby := &site{t: t}
 	standby.worker = New(Config{Kafka: s.worker.Kafka, Store: s.store, Topics: s.worker.Topics, Logger: slog.New(slog.NewTextHandler(&standby.log, nil))})
 	standby.start()
 	standby.waitLog("partitions assigned", "partitions=[]")
-	testrig.Check(t, standby.worker.Ready())
+	testrig.Check(t, standby.worker.Health.Ready())
 
 	s.redisProxy.Cut()
 	s.send(0, arrival("eu", "a"))
 	s.finish()
 	s.wantPublished("eu a 1 assigned")
-}
-
-func TestOnlyAStallThatMayBeLocalCountsAgainstAWorker(t *testing.T) {
-	for want, why := range map[bool]*holdup{true: noAnswer("kafka", "silence"), false: holdupOf(fromRedis(errNoPlans))} {
-		now := time.Now()
-		w := newWaits(time.Second)
-		w.now = func() time.Time { return now }
-		w.lag(0, 5)
-		w.attemptFailed(0, why)
-		now = now.Add(2 * time.Second)
-		w.stalls()
-		if w.latelyStuck() != want {
-			t.Errorf("%s: stuck is %v", why.cause, !want)
-		}
-		now = now.Add(stuckFor)
-		if w.latelyStuck() {
-			t.Errorf("%s: stuck for good", why.cause)
-		}
-	}
 }

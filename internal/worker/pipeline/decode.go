@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 
 	"earmark/consumer"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
 	"earmark/internal/market"
 	"earmark/internal/rules/resolve"
+	"earmark/internal/worker/health"
 	"earmark/state"
 )
 
@@ -17,10 +19,20 @@ import (
 // message of a few bytes can stand for every resource of a large market.
 const candidatesPerAttempt = 4 << 20
 
-// decode splits records by market. Where the market's plan is cached, which is
+// decode turns records into each market's requests.
+func (p *partition) decode(ctx context.Context, work *workspace, topic string, records []consumer.Record) {
+	work.decoder.Shape = p.Shape
+	work.expectedMarkets = p.marketsBefore
+	work.split(ctx, topic, records, p.markets.Use)
+	p.marketsSeen = max(p.marketsSeen, len(work.markets))
+	p.loadPlans(ctx, work)
+	work.recognize()
+}
+
+// split divides records by market. Where the market's plan is cached, which is
 // nearly always, it also makes each record's request. The rest wait for
 // loadPlans and addWaitingRequests.
-func (w *workspace) decode(ctx context.Context, topic string, records []consumer.Record, cached func(market string) *state.Market) {
+func (w *workspace) split(ctx context.Context, topic string, records []consumer.Record, cached func(market string) *state.Market) {
 	w.reset()
 	w.topic = topic
 	var m *marketBatch
@@ -28,7 +40,7 @@ func (w *workspace) decode(ctx context.Context, topic string, records []consumer
 		record := &records[i]
 		arrival, err := w.decoder.Decode(ctx, record.Value)
 		if err != nil && registry.IsOutage(err) {
-			w.rest, w.outage = records[i:], fromRegistry(err)
+			w.rest, w.outage = records[i:], health.FromRegistry(err)
 			return
 		}
 		if err != nil {
@@ -59,6 +71,35 @@ func (m *marketBatch) useView(view *state.Market) {
 	m.view = view
 	if view != nil {
 		m.batch.Plan = view.CachedPlan()
+	}
+}
+
+// loadPlans asks Redis for the plans that were not cached.
+func (p *partition) loadPlans(ctx context.Context, work *workspace) {
+	missing := work.marketsWhere(func(m *marketBatch) bool { return m.batch.Plan == nil })
+	if len(missing) == 0 {
+		return
+	}
+	inParallel(missing, func(m *marketBatch) {
+		m.view, m.err = p.markets.find(ctx, m.name)
+		if m.err == nil {
+			m.batch.Plan, m.err = m.view.Plan(ctx)
+		}
+	})
+	anyPlan := sync.OnceValue(func() error { return p.markets.anyPlan(ctx) })
+	for _, m := range missing {
+		if m.err == nil {
+			work.addWaitingRequests(m)
+		}
+		if !errors.Is(m.err, state.ErrNoPlan) {
+			continue
+		}
+		// A Redis with no plan at all is more likely empty or wrong than the
+		// market is mistyped, so then the records wait.
+		m.err = anyPlan()
+		if m.err == nil {
+			m.err = errDeadMarket
+		}
 	}
 }
 

@@ -2,40 +2,33 @@ package pipeline
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"log/slog"
 	"maps"
 	"slices"
 	"sync"
 	"time"
 
+	"earmark/internal/format/notice"
+	"earmark/internal/worker/health"
 	"earmark/internal/worker/offsetnote"
-	"earmark/internal/worker/telemetry"
 	"earmark/state"
 )
 
-var errNoPlans = errors.New("no market has a plan in Redis; run preprocessor plan")
+var errNoPlans = health.Holdup(notice.Redis, notice.NoPlan, "no market has a plan in Redis; run preprocessor plan")
 
-// markets holds the worker's view of each market, and which cannot be served.
+// markets holds the worker's view of each market.
 type markets struct {
-	store     *state.Store
-	logger    *slog.Logger
-	telemetry *telemetry.Telemetry
+	store  *state.Store
+	health *health.Monitor
 
-	mu          sync.Mutex
-	views       map[string]*state.Market
-	used        map[string]time.Time // when a batch last came, until the market is evicted
-	stopped     map[string]string
-	unreadable  map[string]error
-	unreachable error
-	reached     time.Time // when a poll last succeeded
-	planned     int       // markets that had a plan then
+	mu      sync.Mutex
+	views   map[string]*state.Market
+	used    map[string]time.Time // when a batch last came, until the market is evicted
+	planned int                  // markets that had a plan when a poll last succeeded
 }
 
-func newMarkets(store *state.Store, logger *slog.Logger) *markets {
-	return &markets{store: store, logger: logger, views: map[string]*state.Market{}, used: map[string]time.Time{}, reached: time.Now(),
-		stopped: map[string]string{}, unreadable: map[string]error{}}
+func newMarkets(store *state.Store, monitor *health.Monitor) *markets {
+	return &markets{store: store, health: monitor, views: map[string]*state.Market{}, used: map[string]time.Time{}}
 }
 
 // keep returns the lasting view of a market that has, or once had, a plan.
@@ -52,9 +45,9 @@ func (m *markets) keep(name string, candidate *state.Market) *state.Market {
 	return m.views[name]
 }
 
-// use returns a market's view, or nil if the worker has none yet. It keeps the
+// Use returns a market's view, or nil if the worker has none yet. It keeps the
 // market from being evicted for a while.
-func (m *markets) use(name string) *state.Market {
+func (m *markets) Use(name string) *state.Market {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	view := m.views[name]
@@ -64,8 +57,8 @@ func (m *markets) use(name string) *state.Market {
 	return view
 }
 
-// all returns every view.
-func (m *markets) all() []*state.Market {
+// All returns every view.
+func (m *markets) All() []*state.Market {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return slices.Collect(maps.Values(m.views))
@@ -88,20 +81,20 @@ func (m *markets) evictIdle(since time.Time) (evicted, kept int) {
 // find returns a market's view. It keeps none for a name that Redis does not
 // know, so mistyped markets cost no memory.
 func (m *markets) find(ctx context.Context, name string) (*state.Market, error) {
-	view := m.use(name)
+	view := m.Use(name)
 	if view != nil {
 		return view, nil
 	}
 	view = m.store.Market(name)
-	health, err := view.Health(ctx)
+	found, err := view.Health(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if health.Planned.IsZero() && health.Stopped == "" {
+	if found.Planned.IsZero() && found.Stopped == "" {
 		return nil, fmt.Errorf("market %q has %w", name, state.ErrNoPlan)
 	}
 	m.keep(name, view)
-	return m.use(name), nil
+	return m.Use(name), nil
 }
 
 func (m *markets) expect(note offsetnote.Note) {
@@ -119,14 +112,14 @@ func (m *markets) anyPlan(ctx context.Context) error {
 	}
 	failure := errNoPlans
 	for _, name := range names {
-		health, err := m.keep(name, nil).Health(ctx)
+		found, err := m.keep(name, nil).Health(ctx)
 		switch {
 		case err != nil:
 			failure = fmt.Errorf("market %q: %w", name, err)
-		case !health.Planned.IsZero() || health.Dropped:
+		case !found.Planned.IsZero() || found.Dropped:
 			return nil
-		case health.Stopped != "":
-			failure = fmt.Errorf("market %q: %w: %s", name, state.ErrStopped, health.Stopped)
+		case found.Stopped != "":
+			failure = fmt.Errorf("market %q: %w: %s", name, state.ErrStopped, found.Stopped)
 		}
 	}
 	return failure

@@ -11,6 +11,7 @@ import (
 	"earmark/consumer"
 	"earmark/internal/format/registry"
 	"earmark/internal/rules/resolve"
+	"earmark/internal/worker/health"
 	"earmark/internal/worker/offsetnote"
 	"earmark/state"
 )
@@ -21,14 +22,7 @@ const (
 	// bytesPerMarket is what a batch should hold for each of its markets: about a
 	// hundred arrivals, which cost more than the commit that they share.
 	bytesPerMarket = 16 << 10
-	// trustedAge is how long after its commit a decision may be published without
-	// asking Redis whether it still stands. A recovery waits longer than this
-	// before it reads the topic.
-	trustedAge = time.Second
 )
-
-// errSuperseded sends a batch back to be decided again.
-var errSuperseded = errors.New("a market was stopped or restored before its decisions were published")
 
 // partition handles one partition's batches.
 type partition struct {
@@ -50,15 +44,15 @@ type partition struct {
 func (p *partition) Handle(ctx context.Context, batch *consumer.Batch) (_ string, err error) {
 	ctx, finish := p.telemetry.StartBatch(ctx, batch.Topic, p.Topics.Group, batch.Partition, batch.Records)
 	defer func() { finish(err) }()
-	p.waits.handling(p.number, true)
-	defer p.waits.handling(p.number, false)
+	p.Health.Handling(p.number, true)
+	defer p.Health.Handling(p.number, false)
 	p.shared = &p.convoys.steps[p.Convoy()]
 	p.marketsBefore, p.marketsSeen = p.marketsSeen, 0
 	for records := range slices.Chunk(batch.Records, recordsPerAttempt) {
 		if err := p.answer(ctx, batch, records); err != nil {
 			return "", err
 		}
-		p.waits.answered(p.number)
+		p.Health.Answered(p.number)
 	}
 	p.telemetry.Latency(batch.Records, time.Now())
 	return p.note.String(), nil
@@ -73,7 +67,6 @@ func (p *partition) answer(ctx context.Context, batch *consumer.Batch, records [
 	work := workspaces.Get().(*workspace)
 	defer workspaces.Put(work)
 	defer work.reset()
-	var reminder reminder
 	return backoff.RetryNotify(func() (err error) {
 		for err == nil && len(records) > 0 {
 			records, err = p.attempt(ctx, work, batch, records)
@@ -81,7 +74,7 @@ func (p *partition) answer(ctx context.Context, batch *consumer.Batch, records [
 				records, err = p.attempt(ctx, work, batch, records)
 			}
 		}
-		if p.shutdown.Err() != nil && (needsOperator(err) || registry.IsOutage(err)) {
+		if p.shutdown.Err() != nil && (health.NeedsOperator(err) || registry.IsOutage(err)) {
 			// Waiting cannot help, so there is nothing to drain.
 			return backoff.Permanent(consumer.ErrRewind)
 		}
@@ -90,21 +83,15 @@ func (p *partition) answer(ctx context.Context, batch *consumer.Batch, records [
 		}
 		return err
 	}, retryPace(ctx), func(err error, _ time.Duration) {
-		if errors.Is(err, state.ErrPlanChanged) {
-			return
-		}
-		why := holdupOf(err)
-		p.waits.attemptFailed(p.number, why)
-		p.countRetry(err)
-		if reminder.due() {
-			p.Logger.Warn("partition is waiting", "partition", p.number, "offset", records[0].Offset, "server", why.server, "cause", err.Error())
+		if !errors.Is(err, state.ErrPlanChanged) {
+			p.Health.AttemptFailed(p.number, records[0].Offset, err)
 		}
 	})
 }
 
 // attempt tries once to answer the records, and returns those that are left.
 func (p *partition) attempt(ctx context.Context, work *workspace, batch *consumer.Batch, records []consumer.Record) ([]consumer.Record, error) {
-	if err := p.evicting(); err != nil {
+	if err := p.Health.MayCommit(); err != nil {
 		return records, err
 	}
 	// A small batch costs less than its round trips, so the rest of the convoy waits to share them.
@@ -114,76 +101,22 @@ func (p *partition) attempt(ctx context.Context, work *workspace, batch *consume
 		defer p.shared.assignments.dismiss(p.number) // it may have nothing to publish
 	}
 	source := offsetnote.Source(batch.Topic, batch.TopicID, batch.Partition)
-	work.decoder.Shape = p.Shape
-	work.expectedMarkets = p.marketsBefore
-	work.decode(ctx, batch.Topic, records, p.markets.use)
-	p.marketsSeen = max(p.marketsSeen, len(work.markets))
-	p.loadPlans(ctx, work)
-	work.recognize()
-	p.commit(ctx, work, source, batch)
 
+	p.decode(ctx, work, batch.Topic, records)
+	p.decide(ctx, work, source, batch)
 	if err := p.publish(ctx, work); err != nil {
-		return records, fromKafka(err)
+		return records, err
 	}
-	p.note.Record(source, work.commits())
-	work.report(p.telemetry)
-	p.letters.add(work.letters)
-	p.late.add(work)
+	p.note.Record(source, work.commits()) // the consumer acknowledges with it
+
+	p.report(work)
 	p.startPeriods(ctx, work)
 
 	left, err := work.unfinished()
 	if err != nil {
 		p.investigate(ctx, work)
 	}
-	return left, fromRedis(err)
-}
-
-// publish sends the decisions, some markets at a time, and then the dead letters.
-func (p *partition) publish(ctx context.Context, work *workspace) error {
-	confirm := func(ctx context.Context) error { return fromRedis(p.confirm(ctx, work)) }
-	defer p.waits.publishing(p.number, "")
-	for markets := work.markets; len(markets) > 0; {
-		markets = work.encode(markets)
-		if len(work.decisions) == 0 {
-			continue
-		}
-		p.waits.publishing(p.number, "")
-		if err := confirm(ctx); err != nil {
-			return err
-		}
-		p.waits.publishing(p.number, p.Topics.Assignments)
-		decisions := &parcel{partition: p.number, records: work.decisions, confirm: confirm, confirmed: work.confirmed}
-		if err := p.shared.assignments.publish(ctx, decisions); err != nil {
-			return err
-		}
-	}
-	if len(work.dead) == 0 {
-		return nil
-	}
-	p.waits.publishing(p.number, p.Topics.DeadLetters)
-	return p.deadLetters.PublishDead(ctx, work.dead)
-}
-
-// confirm is the guard against publishing after a recovery. A recovery rebuilds
-// a market from what was published, and so frees the capacity of any decision
-// that was only committed. It runs before every try at publishing, and asks
-// Redis again once its last word is older than trustedAge.
-func (p *partition) confirm(ctx context.Context, work *workspace) error {
-	if time.Since(work.confirmed) <= trustedAge {
-		return nil
-	}
-	asked := time.Now()
-	committed := work.marketsWhere(isSound)
-	for i, result := range p.markets.check(ctx, viewsOf(committed)) {
-		if result.Err != nil {
-			return result.Err
-		}
-		if !result.Stands(committed[i].batch.Version) {
-			return errSuperseded
-		}
-	}
-	work.confirmed = asked
-	return nil
+	return left, health.FromRedis(err)
 }
 
 // investigate looks closer at the markets that failed.

@@ -61,7 +61,7 @@ func TestAStoppedMarketHoldsUpOnlyItsOwnPartition(t *testing.T) {
 	if offset := s.kafka.Committed(t, s.job.Group, s.job.Arrivals)[0]; offset > 0 {
 		t.Errorf("offset %d was committed past an arrival without an answer", offset)
 	}
-	if s.worker.Ready() == nil {
+	if s.worker.Health.Ready() == nil {
 		t.Error("the worker is ready while a market is stopped")
 	}
 }
@@ -89,7 +89,7 @@ func TestAnIdleMarketLeavesMemoryAndComesBack(t *testing.T) {
 	s.send(0, arrival("eu", "a"))
 	s.start()
 	s.finish()
-	view := s.worker.markets.all()[0]
+	view := s.worker.markets.All()[0]
 	testrig.Eventually(t, "the eviction", func() bool { return view.CachedPlan() == nil })
 	s.send(0, arrival("eu", "a"), arrival("eu", "b"), arrival("eu", "c"))
 	s.finish()

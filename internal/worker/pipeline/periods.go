@@ -3,8 +3,6 @@ package pipeline
 import (
 	"context"
 	"errors"
-	"log/slog"
-	"sync"
 
 	"earmark/state"
 )
@@ -29,49 +27,6 @@ func (p *partition) startPeriods(ctx context.Context, work *workspace) {
 		}
 		if !errors.Is(err, state.ErrNoPlan) { // the next attempt deals with a dropped market
 			m.err = err
-		}
-	}
-}
-
-// lateArrivals gathers late arrivals for the log, so that a backlog of them costs a few lines.
-type lateArrivals struct {
-	mu       sync.Mutex
-	byMarket map[string]*unloggedLate
-}
-
-type unloggedLate struct {
-	reminder
-	count int64
-}
-
-func (l *lateArrivals) add(work *workspace) {
-	for _, m := range work.markets {
-		if m.err == nil && m.batch.Late > 0 {
-			l.addTo(m.name, m.batch.Late)
-		}
-	}
-}
-
-func (l *lateArrivals) addTo(market string, count int64) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.byMarket == nil {
-		l.byMarket = map[string]*unloggedLate{}
-	}
-	if l.byMarket[market] == nil {
-		l.byMarket[market] = new(unloggedLate)
-	}
-	l.byMarket[market].count += count
-}
-
-func (l *lateArrivals) log(logger *slog.Logger, due func(*reminder) bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for market, u := range l.byMarket {
-		if u.count > 0 && due(&u.reminder) {
-			logger.Warn("late arrivals", "market", market, "count", u.count,
-				"detail", "they are timed before the active period, and spend its capacity unless it was planned with --late refuse")
-			u.count = 0
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"earmark/consumer"
 	"earmark/internal/format/notice"
+	"earmark/internal/worker/health"
 	"earmark/state"
 )
 
@@ -17,8 +18,7 @@ const startLimit = 10 * time.Second
 
 // awaitPlan keeps the worker out of its group until some market has a plan.
 func (w *Worker) awaitPlan(ctx context.Context) error {
-	w.waits.setOutside(noAnswer(notice.Kafka, "the worker has not read its group's offsets"))
-	var reminder reminder
+	w.Health.WorkerBlocked(health.Holdup(notice.Kafka, notice.NoAnswer, "the worker has not read its group's offsets"))
 	return backoff.RetryNotify(func() error {
 		err := w.tryToStart(ctx)
 		// An unreadable market comes back as the error only if there is no other to serve.
@@ -26,12 +26,7 @@ func (w *Worker) awaitPlan(ctx context.Context) error {
 			return backoff.Permanent(err)
 		}
 		return err
-	}, retryPace(ctx), func(err error, _ time.Duration) {
-		w.countRetry(err)
-		if reminder.due() {
-			w.Logger.Info("waiting to start", "cause", err.Error())
-		}
-	})
+	}, retryPace(ctx), func(err error, _ time.Duration) { w.Health.StartFailed(err) })
 }
 
 // tryToStart returns nil if there is a market to serve. Otherwise it records why
@@ -39,8 +34,8 @@ func (w *Worker) awaitPlan(ctx context.Context) error {
 func (w *Worker) tryToStart(ctx context.Context) error {
 	claims, err := w.learnFromGroup(ctx, startLimit)
 	if err != nil {
-		err = fromKafka(fmt.Errorf("reading the offsets of group %q: %w", w.Topics.Group, err))
-		w.waits.setOutside(holdupOf(err))
+		err = fmt.Errorf("reading the offsets of group %q: %w", w.Topics.Group, err)
+		w.Health.WorkerBlocked(err)
 		return err
 	}
 	// One market's failure must not keep the worker from the others.
@@ -48,11 +43,11 @@ func (w *Worker) tryToStart(ctx context.Context) error {
 	if !fatal(err) {
 		err = w.markets.anyPlan(ctx)
 	}
-	err = fromRedis(err)
-	if needsOperator(err) && w.allAcknowledged(ctx, claims) {
-		w.waits.setOutside(nil)
+	err = health.FromRedis(err)
+	if health.NeedsOperator(err) && w.allAcknowledged(ctx, claims) {
+		w.Health.WorkerBlocked(nil)
 	} else {
-		w.waits.setOutside(holdupOf(err))
+		w.Health.WorkerBlocked(err)
 	}
 	return err
 }

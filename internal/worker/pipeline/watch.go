@@ -1,14 +1,15 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
-	"iter"
+	"errors"
 	"runtime/debug"
 	"time"
 
 	"earmark/consumer"
-	"earmark/internal/format/notice"
 	"earmark/internal/worker/offsetnote"
+	"earmark/state"
 )
 
 // watchInterval is how soon an idle market's loss or recovery is noticed.
@@ -29,14 +30,17 @@ func (w *Worker) learnFromGroup(ctx context.Context, limit time.Duration) ([]con
 
 // watchMarkets polls Redis until ctx ends.
 func (w *Worker) watchMarkets(ctx context.Context) {
-	var reminder reminder
-	for range ticks(ctx, watchInterval) {
+	ticker := time.NewTicker(watchInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
 		_, _ = w.learnFromGroup(ctx, watchInterval) // the consumer reports Kafka's failures
 		if err := w.markets.poll(ctx); err != nil && ctx.Err() == nil {
-			w.telemetry.Retry(notice.Redis)
-			if reminder.due() {
-				w.Logger.Warn("cannot check the markets in Redis", "cause", err.Error())
-			}
+			w.Health.PollFailed(err)
 		}
 		w.telemetry.UsefulWorkers(w.carriers.usefulWorkers(w.markets.countPlanned()))
 		w.evictIdle()
@@ -50,31 +54,51 @@ func (w *Worker) evictIdle() {
 	}
 }
 
-// ticks yields at an interval until ctx ends.
-func ticks(ctx context.Context, interval time.Duration) iter.Seq[time.Time] {
-	return func(yield func(time.Time) bool) {
-		ticker := time.NewTicker(interval)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case now := <-ticker.C:
-				if !yield(now) {
-					return
-				}
-			}
+// poll checks every market, so that one without traffic is watched too.
+func (m *markets) poll(ctx context.Context) error {
+	names, err := m.store.Markets(ctx)
+	for _, name := range names {
+		m.keep(name, nil)
+	}
+	planned := 0
+	for _, result := range m.check(ctx, m.All()) {
+		if !result.Planned.IsZero() {
+			planned++
+		}
+		if !state.Unreadable(result.Err) { // that market's own fault, which check has reported
+			err = cmp.Or(err, result.Err)
 		}
 	}
+	m.health.Polled(err)
+	if err != nil {
+		return err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.planned = planned
+	return nil
 }
 
-// reminder spaces the log lines of a failure that goes on.
-type reminder struct{ last time.Time }
-
-func (r *reminder) due() bool {
-	if time.Since(r.last) < 30*time.Second {
-		return false
+// check asks Redis how some markets stand, and reports the answers.
+func (m *markets) check(ctx context.Context, views []*state.Market) []state.Checkup {
+	results := m.store.Poll(ctx, views)
+	for i := range results {
+		result := &results[i]
+		if errors.Is(result.Err, state.ErrStopped) { // found, but Redis refused to record it
+			result.Stopped, result.Err = result.Err.Error(), nil
+		}
+		switch {
+		case result.Err == nil:
+			m.health.MarketRead(views[i].Name(), result.Health)
+		case state.Unreadable(result.Err):
+			m.health.MarketUnreadable(views[i].Name(), result.Err)
+		}
 	}
-	r.last = time.Now()
-	return true
+	return results
+}
+
+func (m *markets) countPlanned() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.planned
 }

@@ -12,6 +12,7 @@ import (
 	"earmark/internal/format/message"
 	"earmark/internal/format/reshape"
 	"earmark/internal/rules/resolve"
+	"earmark/internal/worker/health"
 	"earmark/producer"
 	"earmark/state"
 )
@@ -54,7 +55,7 @@ func (m *marketBatch) reset() {
 }
 
 // workspace holds one attempt at some records, from their bytes to what to
-// publish. Its methods do no I/O, except that decode may fetch a schema.
+// publish. Its methods do no I/O, except that split may fetch a schema.
 type workspace struct {
 	topic    string
 	decoder  reshape.Decoder
@@ -75,7 +76,7 @@ type workspace struct {
 	encoded   []byte
 	decisions []producer.Record
 	dead      []producer.Record
-	letters   []deadLetter // one for each of dead
+	letters   []health.DeadLetter // one for each of dead
 }
 
 // workspaces pools the buffers, so that memory follows busy partitions only.

@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"context"
-	"errors"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -10,7 +9,6 @@ import (
 
 	"earmark/consumer"
 	"earmark/internal/convoy"
-	"earmark/state"
 )
 
 const (
@@ -38,38 +36,9 @@ func inParallel(markets []*marketBatch, visit func(*marketBatch)) {
 	others.Wait()
 }
 
-// loadPlans asks Redis for the plans that were not cached.
-func (p *partition) loadPlans(ctx context.Context, work *workspace) {
-	missing := work.marketsWhere(func(m *marketBatch) bool { return m.batch.Plan == nil })
-	if len(missing) == 0 {
-		return
-	}
-	inParallel(missing, func(m *marketBatch) {
-		m.view, m.err = p.markets.find(ctx, m.name)
-		if m.err == nil {
-			m.batch.Plan, m.err = m.view.Plan(ctx)
-		}
-	})
-	anyPlan := sync.OnceValue(func() error { return p.markets.anyPlan(ctx) })
-	for _, m := range missing {
-		if m.err == nil {
-			work.addWaitingRequests(m)
-		}
-		if !errors.Is(m.err, state.ErrNoPlan) {
-			continue
-		}
-		// A Redis with no plan at all is more likely empty or wrong than the
-		// market is mistyped, so then the records wait.
-		m.err = anyPlan()
-		if m.err == nil {
-			m.err = errDeadMarket
-		}
-	}
-}
-
-// commit has each market decide its batch in Redis. All are submitted first, so
-// that whichever partition comes to a market next commits for the others too.
-func (p *partition) commit(ctx context.Context, work *workspace, source string, batch *consumer.Batch) {
+// decide has each market decide its batch, and commit it in Redis. All are submitted
+// first, so that whichever partition comes to a market next commits for the others too.
+func (p *partition) decide(ctx context.Context, work *workspace, source string, batch *consumer.Batch) {
 	work.confirmed = time.Now()
 	ready := work.marketsWhere(isSound)
 	linger := func() {

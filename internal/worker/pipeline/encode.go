@@ -9,11 +9,11 @@ import (
 	"github.com/segmentio/kafka-go"
 
 	"earmark/consumer"
-	"earmark/engine"
 	"earmark/internal/format/deadletter"
 	"earmark/internal/format/message"
 	"earmark/internal/format/published"
 	"earmark/internal/market"
+	"earmark/internal/worker/health"
 	"earmark/internal/worker/offsetnote"
 	"earmark/internal/worker/telemetry"
 	"earmark/state"
@@ -33,7 +33,7 @@ func (w *workspace) addDeadLetter(record *consumer.Record, cause, detail string)
 
 func (w *workspace) addDeadLetterOf(market string, record *consumer.Record, cause, detail string) {
 	w.dead = append(w.dead, deadletter.Of(w.topic, record, cause, detail))
-	w.letters = append(w.letters, deadLetter{cause: cause, market: market, detail: detail, partition: record.Partition, offset: record.Offset})
+	w.letters = append(w.letters, health.DeadLetter{Cause: cause, Market: market, Detail: detail, Partition: record.Partition, Offset: record.Offset})
 }
 
 // encode turns the outcomes of the first markets into records to publish, and
@@ -101,62 +101,5 @@ func (w *workspace) encodeDecisions(m *marketBatch) {
 			out.Headers = append(out.Headers, kafka.Header{Key: message.ChangesHeader, Value: published.ChangesHeader(m.name, changes[:n])})
 			changes = changes[n:]
 		}
-	}
-}
-
-// report counts what the attempt published.
-func (w *workspace) report(t *telemetry.Telemetry) {
-	for _, letter := range w.letters {
-		t.DeadLetters(letter.cause, 1)
-	}
-	for _, m := range w.markets {
-		t.Conflicts(m.name, int64(m.batch.Conflicts))
-		m.batch.Conflicts = 0
-		if m.err == nil {
-			m.report(t)
-		}
-	}
-}
-
-func (m *marketBatch) report(t *telemetry.Telemetry) {
-	type tally struct {
-		status      market.Status
-		reason      engine.Reason
-		count       int64
-		value, cost float64 // in billionths; a sum for watching need not be exact
-	}
-	tallies := make([]tally, 0, 8)
-	var repeats, surprises, unknown int64
-	for i := range m.batch.Outcomes {
-		switch outcome := &m.batch.Outcomes[i]; outcome.Verdict {
-		case market.Repeated, market.Forgotten:
-			repeats++
-		case market.Decided:
-			d := &outcome.Decision
-			at := slices.IndexFunc(tallies, func(t tally) bool { return t.status == d.Status && t.reason == d.Reason })
-			if at < 0 {
-				at, tallies = len(tallies), append(tallies, tally{status: d.Status, reason: d.Reason})
-			}
-			tallies[at].count++
-			if d.Terms && d.Status != market.Unassigned {
-				tallies[at].value += float64(d.Value)
-				tallies[at].cost += float64(d.Cost)
-			}
-			unknown += int64(m.unknown[i])
-			if d.Surprise {
-				surprises++
-			}
-		}
-	}
-	for _, tally := range tallies {
-		t.Decisions(m.name, published.Status(tally.status), tally.reason.String(), tally.count)
-		t.Amounts(m.name, published.Status(tally.status), tally.value/engine.Unit, tally.cost/engine.Unit)
-	}
-	t.Repeats(m.name, repeats)
-	t.Late(m.name, m.batch.Late)
-	t.Surprises(m.name, surprises)
-	t.UnknownResources(m.name, unknown)
-	if m.batch.Serial > 0 {
-		t.Commit(m.name, m.batch.Serial)
 	}
 }

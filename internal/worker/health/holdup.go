@@ -1,4 +1,4 @@
-package pipeline
+package health
 
 import (
 	"context"
@@ -10,10 +10,8 @@ import (
 
 	"earmark/internal/format/notice"
 	"earmark/internal/format/registry"
-	"earmark/internal/kafka/kafkaconn"
 	"earmark/internal/kafka/kafkawire"
 	"earmark/internal/rules/resolve"
-	"earmark/producer"
 	"earmark/state"
 )
 
@@ -26,16 +24,13 @@ type holdup struct {
 
 func (h *holdup) Unwrap() error { return h.error }
 
-// fromKafka marks an error as Kafka's, unless it is marked already.
-func fromKafka(err error) error {
-	if _, marked := errors.AsType[*holdup](err); marked || err == nil {
-		return err
-	}
-	return &holdup{error: err, server: notice.Kafka, cause: string(kafkawire.CauseOf(err))}
+// Holdup returns an error whose server and cause are known, in the words of package notice.
+func Holdup(server, cause, text string) error {
+	return &holdup{error: errors.New(text), server: server, cause: cause}
 }
 
-// fromRedis marks an error as Redis's, unless it is marked already.
-func fromRedis(err error) error {
+// FromRedis marks an error as Redis's, unless it is marked already.
+func FromRedis(err error) error {
 	if _, marked := errors.AsType[*holdup](err); marked || err == nil {
 		return err
 	}
@@ -45,8 +40,8 @@ func fromRedis(err error) error {
 	return &holdup{error: err, server: notice.Redis, cause: redisCause(err)}
 }
 
-// fromRegistry marks an outage of the schema registry.
-func fromRegistry(err error) error {
+// FromRegistry marks an outage of the schema registry.
+func FromRegistry(err error) error {
 	cause := notice.RegistryUnreachable
 	if outage, ok := errors.AsType[*registry.OutageError](err); ok && outage.Refused {
 		cause = notice.RegistryRefused
@@ -57,11 +52,13 @@ func fromRegistry(err error) error {
 // holdupOf returns an error's server and cause, with its whole text. One that is
 // not marked is taken for Kafka's, as the consumer's and the producer's are.
 func holdupOf(err error) *holdup {
-	marked, found := errors.AsType[*holdup](fromKafka(err))
-	if !found {
+	if err == nil {
 		return nil
 	}
-	return &holdup{error: err, server: marked.server, cause: marked.cause}
+	if marked, found := errors.AsType[*holdup](err); found {
+		return &holdup{error: err, server: marked.server, cause: marked.cause}
+	}
+	return &holdup{error: err, server: notice.Kafka, cause: string(kafkawire.CauseOf(err))}
 }
 
 // noAnswer stands for a wait in which nothing has failed yet.
@@ -72,10 +69,8 @@ func noAnswer(server, what string) *holdup {
 func redisCause(err error) string {
 	_, network := errors.AsType[net.Error](err)
 	switch {
-	case errors.Is(err, state.ErrStopped), errors.Is(err, errSuperseded):
+	case errors.Is(err, state.ErrStopped):
 		return notice.MarketStopped
-	case errors.Is(err, errNoPlans):
-		return notice.NoPlan
 	case state.Unreadable(err), errors.Is(err, resolve.ErrRules):
 		return notice.MarketUnreadable
 	case redis.IsOOMError(err):
@@ -86,8 +81,8 @@ func redisCause(err error) string {
 	return notice.RedisRefused
 }
 
-// needsOperator tells a wait that only an operator ends from a failed request.
-func needsOperator(err error) bool {
+// NeedsOperator tells a wait that only an operator ends from a failed request.
+func NeedsOperator(err error) bool {
 	if err == nil {
 		return false
 	}
@@ -96,13 +91,4 @@ func needsOperator(err error) bool {
 		return true
 	}
 	return false
-}
-
-// fatal reports whether err ends the worker: no retry mends it, and it is not
-// confined to one market or one record.
-func fatal(err error) bool {
-	if err == nil || state.Unreadable(err) || errors.Is(err, producer.ErrTooLarge) {
-		return false
-	}
-	return state.Permanent(err) || kafkaconn.Permanent(err)
 }

@@ -1,4 +1,4 @@
-package pipeline
+package health
 
 import (
 	"context"
@@ -33,63 +33,61 @@ type stallKey struct {
 	cause     string
 }
 
-// logStalls tells of each stall when it begins, while it lasts, and when it ends.
-// It makes no request, so that no server's silence can delay it.
-func (w *Worker) logStalls(ctx context.Context) {
+// logNews tells of each stall when it begins, while it lasts, and when it ends, and
+// logs the digests. It makes no request, so that no server's silence can delay it.
+func (m *Monitor) logNews(ctx context.Context) {
 	told := map[stallKey]*reminder{}
 	for range ticks(ctx, announceInterval) {
-		stalls := w.waits.stalls()
-		w.telemetry.Stalls(stalls)
+		stalls := m.waits.stalls()
+		m.telemetry.Stalls(stalls)
 		for _, stall := range stalls {
 			key := stallKey{stall.Partition, stall.Cause}
 			if told[key] == nil {
 				told[key] = new(reminder)
 			}
 			if told[key].due() {
-				w.Logger.Error("records are stalled", "server", stall.Server, "cause", stall.Cause, "partition", stall.Partition,
+				m.Logger.Error("records are stalled", "server", stall.Server, "cause", stall.Cause, "partition", stall.Partition,
 					"records", stall.Records, "for", time.Since(stall.Since).Round(time.Second), "detail", stall.Detail)
 			}
 		}
 		for key := range told {
 			if !slices.ContainsFunc(stalls, func(s notice.Stall) bool { return s.Partition == key.partition }) {
-				w.Logger.Info("stall ended", "cause", key.cause, "partition", key.partition)
+				m.Logger.Info("stall ended", "cause", key.cause, "partition", key.partition)
 				delete(told, key)
 			}
 		}
-		w.letters.log(w.Logger)
-		w.late.log(w.Logger, (*reminder).due)
+		m.logDigests(false)
 	}
-	w.letters.logRest(w.Logger)
-	w.late.log(w.Logger, func(*reminder) bool { return true })
+	m.logDigests(true)
 }
 
 // postNotices keeps the worker's report and the count of dead letters in Redis,
 // for preprocessor status. A failure here holds up no record.
-func (w *Worker) postNotices(ctx context.Context) {
+func (m *Monitor) postNotices(ctx context.Context) {
 	name := workerName()
-	interval := min(reportInterval, w.StallAfter/2)
+	interval := min(reportInterval, m.StallAfter/2)
 	var posted notice.Report
 	var failures reminder
 	for range ticks(ctx, announceInterval) {
 		now := time.Now().UTC()
-		report := notice.Report{Worker: name, Written: now, Due: now.Add(interval + w.StallAfter),
-			Partitions: w.waits.owned(), Stalls: w.waits.stalls()}
+		report := notice.Report{Worker: name, Written: now, Due: now.Add(interval + m.StallAfter),
+			Partitions: m.waits.owned(), Stalls: m.waits.stalls()}
 		var err error
 		if now.Sub(posted.Written) >= interval || !sameNews(report, posted) {
-			err = w.Store.PostNotice(ctx, name, report.Encode())
+			err = m.Store.PostNotice(ctx, name, report.Encode())
 			posted = report
 		}
 		if err == nil {
-			err = w.letters.post(ctx, w.Store)
+			err = m.unposted.post(ctx, m.Store)
 		}
 		if err != nil && ctx.Err() == nil && failures.due() {
-			w.Logger.Info("cannot leave notices in Redis for preprocessor status", "cause", err.Error())
+			m.Logger.Info("cannot leave notices in Redis for preprocessor status", "cause", err.Error())
 		}
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewellTimeout)
 	defer cancel()
-	_ = w.letters.post(ctx, w.Store)
-	_ = w.Store.PostNotice(ctx, name, "") // else it expires
+	_ = m.unposted.post(ctx, m.Store)
+	_ = m.Store.PostNotice(ctx, name, "") // else it expires
 }
 
 func sameNews(a, b notice.Report) bool {

@@ -1,4 +1,4 @@
-package pipeline
+package health
 
 import (
 	"cmp"
@@ -11,8 +11,6 @@ import (
 )
 
 const (
-	// defaultStallAfter is how long records wait before that is called a stall.
-	defaultStallAfter = 30 * time.Second
 	// quietAllowance is added where nothing has failed and no record is known to
 	// wait. An idle fetch takes a second, and joining a group several.
 	quietAllowance = 5 * time.Second
@@ -33,7 +31,7 @@ func (w *waits) stalls() []notice.Stall {
 		if why.cause == notice.NoAnswer && records == 0 {
 			limit += quietAllowance
 		}
-		if w.now().Sub(since) >= limit {
+		if time.Since(since) >= limit {
 			stalls = append(stalls, notice.Stall{Partition: partition, Records: records, Since: since.UTC(),
 				Server: why.server, Cause: why.cause, Detail: notice.Detail(why.Error())})
 		}
@@ -46,8 +44,8 @@ func (w *waits) stalls() []notice.Stall {
 			judge(partition, p.records, p.well, w.why(p))
 		}
 	}
-	if slices.ContainsFunc(stalls, mayBeLocal) && w.now().Sub(w.lastAnswer) >= w.stallAfter {
-		w.lastStuck = w.now()
+	if slices.ContainsFunc(stalls, mayBeLocal) && time.Since(w.lastAnswer) >= w.stallAfter {
+		w.lastStuck = time.Now()
 	}
 	slices.SortFunc(stalls, func(a, b notice.Stall) int { return cmp.Compare(a.Partition, b.Partition) })
 	return stalls
@@ -64,7 +62,7 @@ func mayBeLocal(stall notice.Stall) bool {
 func (w *waits) latelyStuck() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.lastStuck.After(w.lastAnswer) && w.now().Sub(w.lastStuck) < stuckFor
+	return w.lastStuck.After(w.lastAnswer) && time.Since(w.lastStuck) < stuckFor
 }
 
 // why returns what a partition waits for, supposing that it does.
@@ -96,9 +94,9 @@ func (w *waits) unable() error {
 	defer w.mu.Unlock()
 	lasted := func(since time.Time, why *holdup) bool {
 		if why.cause == notice.NoAnswer {
-			return w.now().Sub(since) >= w.stallAfter+quietAllowance
+			return time.Since(since) >= w.stallAfter+quietAllowance
 		}
-		return w.now().Sub(since) >= min(unreadyAfter, w.stallAfter)
+		return time.Since(since) >= min(unreadyAfter, w.stallAfter)
 	}
 	// A first plan may well come after the workers, so the rollout must not wait for it.
 	if w.outside != nil && w.outside.cause != notice.NoPlan && lasted(w.outsideSince, w.outside) {

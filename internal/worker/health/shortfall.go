@@ -1,4 +1,4 @@
-package pipeline
+package health
 
 import (
 	"context"
@@ -18,25 +18,33 @@ const (
 	inspectLimit = 5 * time.Second
 )
 
-// watchDelivery tells of the resources that will fall short, in each market that
-// this worker has decided for. It loads no other, since plans can be large.
-func (w *Worker) watchDelivery(ctx context.Context, interval time.Duration) {
+// Views are a worker's views of its markets.
+type Views interface {
+	All() []*state.Market
+	// Use keeps a market in memory for a while.
+	Use(name string) *state.Market
+}
+
+// WatchDelivery tells of the resources that will fall short, in each market that
+// this worker has decided for. It loads no other, since plans can be large. It
+// returns when ctx ends.
+func (m *Monitor) WatchDelivery(ctx context.Context, views Views) {
 	told := map[string][]string{}
-	for range ticks(ctx, interval) {
-		for _, view := range w.markets.all() {
+	for range ticks(ctx, m.lookInterval()) {
+		for _, view := range views.All() {
 			name := view.Name()
 			short, err := shortOf(ctx, view)
 			if err != nil {
-				continue // watchMarkets reports Redis's failures
+				continue // the pipeline's poll reports Redis's failures
 			}
-			w.telemetry.ResourcesShort(name, len(short))
+			m.telemetry.ResourcesShort(name, len(short))
 			named := slices.Clone(short[:min(len(short), namedShort)])
 			if len(named) > 0 && !slices.Equal(named, told[name]) {
-				w.Logger.Warn("resources will fall short", "market", name, "count", len(short), "resources", named)
+				m.Logger.Warn("resources will fall short", "market", name, "count", len(short), "resources", named)
 			}
 			told[name] = named
 			if len(short) > 0 {
-				w.markets.use(name) // a lack of arrivals must not end the warning
+				views.Use(name) // a lack of arrivals must not end the warning
 			}
 		}
 	}

@@ -1,4 +1,4 @@
-package pipeline
+package health
 
 import (
 	"context"
@@ -14,7 +14,9 @@ import (
 const (
 	// probeInterval is how soon a changed setting or right is noticed without traffic.
 	probeInterval = 15 * time.Second
-	probeLimit    = 15 * time.Second
+	// reprobeInterval is how soon an unfit server is seen to be mended.
+	reprobeInterval = 2 * time.Second
+	probeLimit      = 15 * time.Second
 )
 
 // probe is the latest result of trying a server without using it.
@@ -46,7 +48,7 @@ func (p *probe) record(logger *slog.Logger, server string, fault error) {
 // repeat runs try until ctx ends, and more often while the server is unfit.
 func (p *probe) repeat(ctx context.Context, interval time.Duration, try func(context.Context)) {
 	last := time.Now()
-	for now := range ticks(ctx, min(interval, watchInterval)) {
+	for now := range ticks(ctx, min(interval, reprobeInterval)) {
 		if p.result() != nil || now.Sub(last) >= interval {
 			try(ctx)
 			last = now
@@ -56,8 +58,8 @@ func (p *probe) repeat(ctx context.Context, interval time.Duration, try func(con
 
 // Preflight tries the servers before any record, so that a worker which could not
 // commit or publish is never ready. It fails for what must keep a worker from starting.
-func (w *Worker) Preflight(ctx context.Context) error {
-	findings := w.checkTopics(ctx)
+func (m *Monitor) Preflight(ctx context.Context) error {
+	findings := m.checkTopics(ctx)
 	for _, finding := range findings {
 		if finding.Severity >= kafkacheck.Refusal {
 			return finding
@@ -66,20 +68,20 @@ func (w *Worker) Preflight(ctx context.Context) error {
 	for _, finding := range findings {
 		switch finding.Severity {
 		case kafkacheck.Advice:
-			w.Logger.Info("advice on a topic", "problem", finding.Problem, "remedy", finding.Remedy)
+			m.Logger.Info("advice on a topic", "problem", finding.Problem, "remedy", finding.Remedy)
 		case kafkacheck.Warning, kafkacheck.Outage:
-			w.Logger.Warn("problem with a topic", "problem", finding.Problem, "remedy", finding.Remedy)
+			m.Logger.Warn("problem with a topic", "problem", finding.Problem, "remedy", finding.Remedy)
 		}
 	}
-	w.kafkaProbe.record(w.Logger, notice.Kafka, firstFault(findings))
-	w.examineRedis(ctx)
+	m.kafkaProbe.record(m.Logger, notice.Kafka, firstFault(findings))
+	m.examineRedis(ctx)
 	return nil
 }
 
-func (w *Worker) checkTopics(ctx context.Context) []kafkacheck.Finding {
+func (m *Monitor) checkTopics(ctx context.Context) []kafkacheck.Finding {
 	ctx, cancel := context.WithTimeout(ctx, probeLimit)
 	defer cancel()
-	return kafkacheck.Topics(ctx, w.Kafka, w.Topics)
+	return kafkacheck.Topics(ctx, m.Kafka, m.Topics)
 }
 
 func firstFault(findings []kafkacheck.Finding) error {
@@ -91,24 +93,24 @@ func firstFault(findings []kafkacheck.Finding) error {
 	return nil
 }
 
-func (w *Worker) probeKafka(ctx context.Context) {
-	fault := firstFault(w.checkTopics(ctx))
+func (m *Monitor) probeKafka(ctx context.Context) {
+	fault := firstFault(m.checkTopics(ctx))
 	if ctx.Err() == nil {
-		w.kafkaProbe.record(w.Logger, notice.Kafka, fault)
+		m.kafkaProbe.record(m.Logger, notice.Kafka, fault)
 	}
 }
 
 // probeRedis takes a cheap look first, since all is well nearly always.
-func (w *Worker) probeRedis(ctx context.Context) {
-	if w.redisProbe.result() != nil || w.Store.Recheck(ctx) != nil || w.Store.RefusesWrites(ctx) != nil {
-		w.examineRedis(ctx)
+func (m *Monitor) probeRedis(ctx context.Context) {
+	if m.redisProbe.result() != nil || m.Store.Recheck(ctx) != nil || m.Store.RefusesWrites(ctx) != nil {
+		m.examineRedis(ctx)
 	}
 }
 
-func (w *Worker) examineRedis(ctx context.Context) {
-	findings, err := w.Store.Examine(ctx)
+func (m *Monitor) examineRedis(ctx context.Context) {
+	findings, err := m.Store.Examine(ctx)
 	if err != nil && len(findings) == 0 {
-		return // watchMarkets reports a Redis that is out of reach
+		return // the pipeline's poll reports a Redis that is out of reach
 	}
 	var fault error
 	for _, f := range findings {
@@ -117,17 +119,8 @@ func (w *Worker) examineRedis(ctx context.Context) {
 		case f.Evicts:
 			fault = &holdup{error: cause, server: notice.Redis, cause: notice.RedisEvicts}
 		case !f.Warning && fault == nil:
-			fault = fromRedis(cause)
+			fault = FromRedis(cause)
 		}
 	}
-	w.redisProbe.record(w.Logger, notice.Redis, fault)
-}
-
-// evicting returns an error while Redis may drop a market's keys. Any other fault
-// makes a commit fail by itself. This one does not, so commits are held back.
-func (w *Worker) evicting() error {
-	if fault := holdupOf(w.redisProbe.result()); fault != nil && fault.cause == notice.RedisEvicts {
-		return fault
-	}
-	return nil
+	m.redisProbe.record(m.Logger, notice.Redis, fault)
 }
