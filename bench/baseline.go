@@ -59,12 +59,12 @@ type copier struct {
 	records []producer.Record
 }
 
-func (c *copier) Handle(ctx context.Context, batch *consumer.Batch) (string, error) {
+func (c *copier) Handle(ctx context.Context, batch *consumer.Batch) (consumer.Result, error) {
 	c.records = c.records[:0]
 	for i := range batch.Records {
 		c.records = append(c.records, producer.Record{Key: batch.Records[i].Key, Value: batch.Records[i].Value})
 	}
-	return "", c.out.Publish(ctx, c.records, nil)
+	return consumer.Result{}, c.out.Publish(ctx, c.records, nil)
 }
 
 // usual sends a batch's script calls in one pipeline.
@@ -77,13 +77,13 @@ type usual struct {
 	encoded []byte
 }
 
-func (u *usual) Handle(ctx context.Context, batch *consumer.Batch) (string, error) {
+func (u *usual) Handle(ctx context.Context, batch *consumer.Batch) (consumer.Result, error) {
 	pipe := u.redis.Pipeline()
 	u.records, u.encoded = u.records[:0], u.encoded[:0]
 	for i := range batch.Records {
 		arrival, err := u.decoder.Decode(batch.Records[i].Value)
 		if err != nil {
-			return "", err
+			return consumer.Result{}, err
 		}
 		args := append(make([]any, 0, 1+len(arrival.Eligible)), arrival.ID)
 		for _, resource := range arrival.Eligible {
@@ -94,7 +94,7 @@ func (u *usual) Handle(ctx context.Context, batch *consumer.Batch) (string, erro
 	}
 	replies, err := pipe.Exec(ctx)
 	if err != nil {
-		return "", err
+		return consumer.Result{}, err
 	}
 	for i, reply := range replies {
 		digits, resource, _ := strings.Cut(reply.(*redis.Cmd).Val().(string), " ")
@@ -105,11 +105,11 @@ func (u *usual) Handle(ctx context.Context, batch *consumer.Batch) (string, erro
 		}
 		decision.Seq, err = strconv.ParseInt(digits, 10, 64)
 		if err != nil {
-			return "", err
+			return consumer.Result{}, err
 		}
 		start := len(u.encoded)
 		u.encoded = decision.AppendJSON(u.encoded)
 		u.records[i].Value = u.encoded[start:]
 	}
-	return "", u.out.Publish(ctx, u.records, nil)
+	return consumer.Result{}, u.out.Publish(ctx, u.records, nil)
 }

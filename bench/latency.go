@@ -140,7 +140,7 @@ type answers struct {
 	all   func()
 }
 
-func (a *answers) Handle(_ context.Context, batch *consumer.Batch) (string, error) {
+func (a *answers) Handle(_ context.Context, batch *consumer.Batch) (consumer.Result, error) {
 	now, fresh := time.Since(a.epoch), int64(0)
 	for i := range batch.Records {
 		if n := arrivalNumber(batch.Records[i].Key); a.at[n] == 0 {
@@ -151,5 +151,5 @@ func (a *answers) Handle(_ context.Context, batch *consumer.Batch) (string, erro
 	if a.left.Add(-fresh) == 0 {
 		a.all()
 	}
-	return "", nil
+	return consumer.Result{}, nil
 }

@@ -11,24 +11,31 @@ import (
 // holder is a member that counts its partitions.
 type holder struct {
 	*probe
-	opened atomic.Int64
-	unfit  atomic.Bool
+	unfit atomic.Bool
 }
 
 func startHolder(t *testing.T, k *testrig.Kafka, group, topic string, deal func(partitions, members int) []int) *holder {
 	h := &holder{probe: newProbe(t, k.Brokers, group, topic)}
 	h.config.Deal, h.config.Unfit = deal, h.unfit.Load
-	h.config.Open = func(Claim) Handler {
-		h.opened.Add(1)
-		return h.probe
-	}
 	h.start()
 	return h
 }
 
-func (h *holder) awaitPartitions(n int64) {
+// partitions counts those that have a lag, which a lost one has not.
+func (h *holder) partitions() (held int) {
+	h.locked(func() {
+		for _, records := range h.lag {
+			if records >= 0 {
+				held++
+			}
+		}
+	})
+	return held
+}
+
+func (h *holder) awaitPartitions(n int) {
 	h.t.Helper()
-	testrig.Eventually(h.t, "a member's partitions", func() bool { return h.opened.Load()-h.closed.Load() == n })
+	testrig.Eventually(h.t, "a member's partitions", func() bool { return h.partitions() == n })
 }
 
 func TestAStandbyTakesOverOnlyWhenItIsNeeded(t *testing.T) {
@@ -57,7 +64,7 @@ func TestAStandbyTakesOverOnlyWhenItIsNeeded(t *testing.T) {
 
 		shared.Store(false)
 		testrig.Eventually(t, "one member on standby", func() bool {
-			return first.opened.Load() == first.closed.Load() != (second.opened.Load() == second.closed.Load())
+			return first.partitions() == 2 || second.partitions() == 2
 		})
 	})
 }

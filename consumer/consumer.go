@@ -1,7 +1,11 @@
 // Package consumer reads the committed records of a Kafka topic: in batches as
-// a member of a group (Run), or once between two times or offsets (Read).
-//
+// a member of a group ([Run]), or once between two times or offsets ([Read]).
 // Aborted transactions and transaction markers are never delivered.
+//
+// A member joins its group (member.go) and holds some partitions for one generation
+// (generation.go). For each it reads the group's offset (claim.go), fetches pages of
+// records from there (pages.go, fetch.go, decode.go) and hands them to a [Handler]
+// (partition.go). What is handled is committed in the background (committer.go).
 package consumer
 
 import (
@@ -24,7 +28,7 @@ type Record struct {
 }
 
 // Batch holds one or more consecutive records of a partition: whatever had
-// arrived when it was fetched, up to about a megabyte unless a Sizer asks for more.
+// arrived when it was fetched, up to about a megabyte unless a Result asks for more.
 type Batch struct {
 	Topic string
 	// TopicID is as in Claim.
@@ -53,32 +57,25 @@ type Claim struct {
 	Note string
 }
 
-// Handler processes the batches of one partition, in order. If it is an
-// io.Closer, it is closed when the partition is lost.
+// Handler processes the batches of one partition, in order.
 type Handler interface {
-	// Handle returns nil when the batch may be acknowledged. The note, UTF-8
-	// text of at most 3,800 bytes, is stored with the offset. Brokers that allow
-	// less get as many of its first words as fit. The batch's memory is reused
-	// once Handle returns.
-	Handle(ctx context.Context, batch *Batch) (note string, err error)
+	// Handle returns no error when the batch may be acknowledged. The batch's memory
+	// is reused once it returns.
+	Handle(ctx context.Context, batch *Batch) (Result, error)
 }
 
-// Sizer is a Handler that works better on larger batches. No record waits for a
-// batch to fill, so batches grow only while the partition is behind.
-type Sizer interface {
-	// BatchBytes is called after each Handle. Its answer is kept between 1 and
-	// 8 MiB, and a member's partitions together get at most 32 MiB more than their first,
-	// or a 32nd of GOMEMLIMIT if that is less.
-	BatchBytes() int
-}
-
-// Convoyer is a Handler that chooses with which partitions its own shares fetches
-// while it keeps up. Without it, that is with all of the member's. With two
-// convoys, one is handled while the other is fetched, at the cost of more requests.
-type Convoyer interface {
-	// Convoy is called after each Handle. Partitions with the same answer share
-	// their fetches, and 0 is the answer of every other Handler.
-	Convoy() int
+// Result is what a Handler says after a batch. The zero Result will do.
+type Result struct {
+	// Note, UTF-8 text of at most 3,800 bytes, is stored with the offset. Brokers
+	// that allow less get as many of its first words as fit.
+	Note string
+	// BatchBytes asks for larger batches from now on, within the bounds in sizing.go.
+	// No record waits for a batch to fill, so they grow only while the partition is behind.
+	BatchBytes int
+	// Convoy chooses with which partitions this one shares fetches while it keeps up:
+	// those with the same number. With two convoys, one is handled while the other
+	// is fetched, at the cost of more requests.
+	Convoy int
 }
 
 // ErrRewind, returned by a Handler, starts its partition again from the
@@ -136,14 +133,10 @@ type GroupConfig struct {
 
 func (c *GroupConfig) complete() error {
 	switch {
-	case c.Client == nil, c.Open == nil:
-		return errors.New("a consumer needs a Client and an Open function")
 	case c.Group == "", c.Topic == "":
 		return errors.New("a consumer needs a group and a topic")
 	case c.CopyOf != "" && !copyPattern.MatchString(c.CopyOf):
 		return fmt.Errorf("%q is not a topic id of 22 characters, or the word none", c.CopyOf)
-	case c.DrainTimeout < 0:
-		return errors.New("the drain timeout must not be negative")
 	case c.SessionTimeout != 0 && (c.SessionTimeout < 100*time.Millisecond || c.SessionTimeout > time.Hour):
 		return errors.New("the session timeout must be between 100ms and 1h")
 	}

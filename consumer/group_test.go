@@ -25,8 +25,8 @@ func TestNextMemberStartsAtTheCommittedOffsetAndNote(t *testing.T) {
 		first := newProbe(t, k.Brokers, group, topic).start()
 		first.expect("a", "b")
 		first.stop()
-		if first.claims[0].Offset != -1 || first.lag[0] != -1 || first.joined.Load() || first.closed.Load() != int64(len(first.claims)) {
-			t.Errorf("claims %v, lag %v, joined %v, closed %d", first.claims, first.lag, first.joined.Load(), first.closed.Load())
+		if first.claims[0].Offset != -1 || first.lag[0] != -1 || first.joined.Load() {
+			t.Errorf("claims %v, lag %v, joined %v", first.claims, first.lag, first.joined.Load())
 		}
 		k.Produce(t, topic, "c")
 		second := newProbe(t, k.Brokers, group, topic).start()

@@ -32,11 +32,12 @@ type probe struct {
 	t      *testing.T
 	config GroupConfig
 	// before, if set, runs at the start of Handle.
-	before                   func(context.Context, *Batch) error
-	skipped, retries, closed atomic.Int64
-	joined                   atomic.Bool
-	cancel                   context.CancelFunc
-	done                     chan error
+	before           func(context.Context, *Batch) error
+	skipped, retries atomic.Int64
+	batchBytes       int
+	joined           atomic.Bool
+	cancel           context.CancelFunc
+	done             chan error
 
 	mu      sync.Mutex
 	values  []string
@@ -91,10 +92,10 @@ func (p *probe) result() error {
 	}
 }
 
-func (p *probe) Handle(ctx context.Context, batch *Batch) (string, error) {
+func (p *probe) Handle(ctx context.Context, batch *Batch) (Result, error) {
 	if p.before != nil {
 		if err := p.before(ctx, batch); err != nil {
-			return "", err
+			return Result{}, err
 		}
 	}
 	p.locked(func() {
@@ -103,12 +104,7 @@ func (p *probe) Handle(ctx context.Context, batch *Batch) (string, error) {
 		}
 		p.batches, p.sizes = append(p.batches, *batch), append(p.sizes, len(batch.Records))
 	})
-	return fmt.Sprint("up to ", batch.Records[len(batch.Records)-1].Offset), nil
-}
-
-func (p *probe) Close() error {
-	p.closed.Add(1)
-	return nil
+	return Result{Note: fmt.Sprint("up to ", batch.Records[len(batch.Records)-1].Offset), BatchBytes: p.batchBytes}, nil
 }
 
 func (p *probe) locked(do func()) {

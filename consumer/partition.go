@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"sync/atomic"
 	"time"
 )
@@ -57,13 +56,6 @@ type reader struct {
 
 func (r *reader) run(fetching, handling context.Context) error {
 	handler := r.Open(r.place.Claim)
-	if closer, ok := handler.(io.Closer); ok {
-		defer func() {
-			if err := closer.Close(); err != nil {
-				r.Logger.Warn("closing a partition's handler", "partition", r.place.Partition, "error", err)
-			}
-		}()
-	}
 	fetching, stop := context.WithCancel(fetching)
 	pages := make(chan *page)
 	from := r.place.Offset
@@ -89,21 +81,17 @@ func (r *reader) run(fetching, handling context.Context) error {
 func (r *reader) handle(ctx context.Context, handler Handler, page *page) error {
 	place := &r.place
 	if len(page.records) > 0 {
-		note, err := handler.Handle(ctx, &Batch{Topic: place.Topic, TopicID: place.TopicID, Partition: place.Partition,
+		result, err := handler.Handle(ctx, &Batch{Topic: place.Topic, TopicID: place.TopicID, Partition: place.Partition,
 			Records: page.records, Committed: r.offsets.acknowledged(place.Partition), End: page.end})
 		if err != nil {
 			return err
 		}
-		if len(note) > maxNoteBytes {
-			return fmt.Errorf("a commit's note has %d bytes; the limit is %d", len(note), maxNoteBytes)
+		if len(result.Note) > maxNoteBytes {
+			return fmt.Errorf("a commit's note has %d bytes; the limit is %d", len(result.Note), maxNoteBytes)
 		}
-		place.Note = note
-		if sizer, ok := handler.(Sizer); ok {
-			r.fetcher.extra.Store(extraFor(sizer.BatchBytes(), len(r.partitions)))
-		}
-		if convoyer, ok := handler.(Convoyer); ok {
-			r.fetcher.convoy.Store(r.convoys.numbered(convoyer.Convoy()))
-		}
+		place.Note = result.Note
+		r.fetcher.extra.Store(extraFor(result.BatchBytes, len(r.partitions)))
+		r.fetcher.convoy.Store(r.convoys.numbered(result.Convoy))
 	}
 	place.Offset = page.next
 	place.epoch = page.epoch

@@ -3,7 +3,7 @@ package consumer
 import "runtime/debug"
 
 const (
-	// A Sizer may ask for up to maxFetchBytes, within its partition's share of extraBytes.
+	// A Handler may ask for up to maxFetchBytes, within its partition's share of extraBytes.
 	maxFetchBytes = 8 << 20
 	extraBytes    = 32 << 20
 	// With its second page and the handler's buffers, a batch takes about eight times
@@ -12,7 +12,7 @@ const (
 )
 
 // extraFor returns how many bytes beyond fetchBytes a partition gets, if its
-// Sizer wants so many and the member has so many partitions.
+// Handler wants so many and the member has so many partitions.
 func extraFor(wanted, partitions int) int64 {
 	if wanted <= fetchBytes {
 		return 0

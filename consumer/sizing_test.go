@@ -9,11 +9,7 @@ import (
 	"earmark/internal/testrig"
 )
 
-type hungry struct{ *probe }
-
-func (hungry) BatchBytes() int { return 3 << 20 }
-
-func TestASizerGetsLargerBatchesAndALoneRecordAtOnce(t *testing.T) {
+func TestAHandlerThatAsksGetsLargerBatchesAndALoneRecordAtOnce(t *testing.T) {
 	k := testrig.FakeKafka(t)
 	topic := k.NewTopic(t, 1)
 	values := numbered("%01000d", 6000)
@@ -21,7 +17,7 @@ func TestASizerGetsLargerBatchesAndALoneRecordAtOnce(t *testing.T) {
 		k.Produce(t, topic, chunk...)
 	}
 	p := newProbe(t, k.Brokers, testrig.Name("group"), topic)
-	p.config.Open = func(Claim) Handler { return hungry{p} }
+	p.batchBytes = 3 << 20
 	p.start().expect(values...)
 	k.Produce(t, topic, "lone")
 	p.expect(append(values, "lone")...)

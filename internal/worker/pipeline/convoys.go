@@ -34,9 +34,9 @@ func (c *convoys) publishWith(assignments *producer.Producer) {
 // partition's number, since one of two workers may have only the even ones.
 func (c *convoys) deal() int { return int(c.dealt.Add(1) % convoyCount) }
 
-// Convoy makes the partition a consumer.Convoyer. Each convoy commits to each of
+// convoy returns the one that the partition is in now. Each convoy commits to each of
 // its markets, so partitions that carry several stay together in the first.
-func (p *partition) Convoy() int {
+func (p *partition) convoy() int {
 	if p.marketsSeen > 1 {
 		return 0
 	}

@@ -41,25 +41,22 @@ type partition struct {
 }
 
 // Handle returns once every record has a published decision or dead letter.
-func (p *partition) Handle(ctx context.Context, batch *consumer.Batch) (_ string, err error) {
+func (p *partition) Handle(ctx context.Context, batch *consumer.Batch) (_ consumer.Result, err error) {
 	ctx, finish := p.telemetry.StartBatch(ctx, batch.Topic, p.Topics.Group, batch.Partition, batch.Records)
 	defer func() { finish(err) }()
 	p.Health.Handling(p.number, true)
 	defer p.Health.Handling(p.number, false)
-	p.shared = &p.convoys.steps[p.Convoy()]
+	p.shared = &p.convoys.steps[p.convoy()]
 	p.marketsBefore, p.marketsSeen = p.marketsSeen, 0
 	for records := range slices.Chunk(batch.Records, recordsPerAttempt) {
 		if err := p.answer(ctx, batch, records); err != nil {
-			return "", err
+			return consumer.Result{}, err
 		}
 		p.Health.Answered(p.number)
 	}
 	p.telemetry.Latency(batch.Records, time.Now())
-	return p.note.String(), nil
+	return consumer.Result{Note: p.note.String(), BatchBytes: p.marketsSeen * bytesPerMarket, Convoy: p.convoy()}, nil
 }
-
-// BatchBytes makes the partition a consumer.Sizer.
-func (p *partition) BatchBytes() int { return p.marketsSeen * bytesPerMarket }
 
 // answer makes attempts until every record has its answer published. Markets that
 // can be served are served at once; one that cannot holds up only this partition.
