@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+
+	"earmark/internal/kafka/kafkawire"
 )
 
 // Record is one message. Its slices point into memory that is reused.
@@ -84,7 +86,7 @@ var ErrRewind = errors.New("rewind to the committed offset")
 
 // GroupConfig describes one member of a consumer group.
 type GroupConfig struct {
-	Client       *kafka.Client
+	Client       *kafkawire.Client
 	Group, Topic string
 
 	// SessionTimeout is how long a dead member keeps its partitions: 10 s by

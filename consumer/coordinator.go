@@ -18,7 +18,7 @@ const commitRequestBytes = 32 << 10
 
 // coordinator talks to the broker that keeps a group. It is safe for concurrent use.
 type coordinator struct {
-	client *kafka.Client
+	client *kafkawire.Client
 	group  string
 	broker atomic.Pointer[int32] // nil until found, and after a failure
 	// metadataRefused is the shortest offset metadata that was refused, or 0.

@@ -36,7 +36,7 @@ func (cutError) Error() string { return "the partition has lost records that wer
 
 // fetcher reads one partition of one incarnation of a topic.
 type fetcher struct {
-	client    *kafka.Client
+	client    *kafkawire.Client
 	topic     *kafkawire.Topic
 	partition int
 	stale     bool // the leader may have moved
@@ -54,7 +54,7 @@ type fetcher struct {
 	expectedBy *sharedFetches
 }
 
-func newFetcher(client *kafka.Client, topic *kafkawire.Topic, partition int) *fetcher {
+func newFetcher(client *kafkawire.Client, topic *kafkawire.Topic, partition int) *fetcher {
 	return &fetcher{client: client, topic: topic, partition: partition, packing: 1, epoch: kafkawire.NoEpoch}
 }
 

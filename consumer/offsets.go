@@ -22,7 +22,7 @@ type Bound struct {
 }
 
 // Bounds returns the range of every partition, in order.
-func Bounds(ctx context.Context, client *kafka.Client, topic string) ([]Bound, error) {
+func Bounds(ctx context.Context, client *kafkawire.Client, topic string) ([]Bound, error) {
 	var bounds []Bound
 	err := withTopic(ctx, client, topic, func(described *kafkawire.Topic) (err error) {
 		bounds, err = listBounds(ctx, client, described)
@@ -31,7 +31,7 @@ func Bounds(ctx context.Context, client *kafka.Client, topic string) ([]Bound, e
 	return bounds, err
 }
 
-func listBounds(ctx context.Context, client *kafka.Client, topic *kafkawire.Topic) (bounds []Bound, err error) {
+func listBounds(ctx context.Context, client *kafkawire.Client, topic *kafkawire.Topic) (bounds []Bound, err error) {
 	for p := range topic.Leaders {
 		bound := Bound{Partition: p}
 		bound.Start, err = topic.Offset(ctx, client, p, kafkawire.Earliest, kafkawire.ReadCommitted)
@@ -48,7 +48,7 @@ func listBounds(ctx context.Context, client *kafka.Client, topic *kafkawire.Topi
 }
 
 // Committed returns a group's place in every partition, in order, without joining it.
-func Committed(ctx context.Context, client *kafka.Client, group, topic string) ([]Claim, error) {
+func Committed(ctx context.Context, client *kafkawire.Client, group, topic string) ([]Claim, error) {
 	c := &coordinator{client: client, group: group}
 	var claims []Claim
 	err := withTopic(ctx, client, topic, func(described *kafkawire.Topic) error {
@@ -67,7 +67,7 @@ func Committed(ctx context.Context, client *kafka.Client, group, topic string) (
 }
 
 // Commit stores offsets, by partition, for a group that has no members.
-func Commit(ctx context.Context, client *kafka.Client, group, topic string, offsets map[int]int64) error {
+func Commit(ctx context.Context, client *kafkawire.Client, group, topic string, offsets map[int]int64) error {
 	if len(offsets) == 0 {
 		return nil
 	}
@@ -98,7 +98,7 @@ func checkPartitions(topic *kafkawire.Topic, offsets map[int]int64) error {
 }
 
 // withTopic retries an operation, each time on a fresh description of the topic.
-func withTopic(ctx context.Context, client *kafka.Client, name string, operation func(*kafkawire.Topic) error) error {
+func withTopic(ctx context.Context, client *kafkawire.Client, name string, operation func(*kafkawire.Topic) error) error {
 	return briefly.Do(ctx, "read offsets", func() error {
 		topic, err := kafkawire.Describe(ctx, client, name)
 		if errors.Is(err, kafka.UnknownTopicOrPartition) {

@@ -29,7 +29,7 @@ type Range struct {
 // ends that it saw on starting. Partitions are merged by time and then by
 // number, each in offset order, so the same records always come in the same
 // order. A record's memory is reused once visit returns.
-func Read(ctx context.Context, client *kafka.Client, span Range, visit func(*Record) error) error {
+func Read(ctx context.Context, client *kafkawire.Client, span Range, visit func(*Record) error) error {
 	var all []*cursor
 	err := withTopic(ctx, client, span.Topic, func(topic *kafkawire.Topic) (err error) {
 		all, err = span.cursors(ctx, client, topic)
@@ -66,7 +66,7 @@ func Read(ctx context.Context, client *kafka.Client, span Range, visit func(*Rec
 	return nil
 }
 
-func (r Range) cursors(ctx context.Context, client *kafka.Client, topic *kafkawire.Topic) ([]*cursor, error) {
+func (r Range) cursors(ctx context.Context, client *kafkawire.Client, topic *kafkawire.Topic) ([]*cursor, error) {
 	for _, offsets := range []map[int]int64{r.FromOffsets, r.ToOffsets} {
 		if err := checkPartitions(topic, offsets); err != nil {
 			return nil, err

@@ -7,16 +7,16 @@ import (
 	"testing"
 	"time"
 
-	"github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
 
+	"earmark/internal/kafka/kafkawire"
 	"earmark/internal/testrig"
 )
 
-func expectRange(t *testing.T, client *kafka.Client, span Range, want ...string) {
+func expectRange(t *testing.T, client *kafkawire.Client, span Range, want ...string) {
 	t.Helper()
 	var got []string
 	testrig.Check(t, Read(t.Context(), client, span, func(record *Record) error {

@@ -5,7 +5,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"earmark/internal/kafka/kafkawire"
@@ -13,7 +12,7 @@ import (
 
 // A target is where a fetch goes. One request can serve all partitions with the same target.
 type target struct {
-	client  *kafka.Client
+	client  *kafkawire.Client
 	topic   string
 	topicID [16]byte
 	leader  int32

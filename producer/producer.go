@@ -40,7 +40,7 @@ type Record struct {
 
 // Config says where a Producer publishes.
 type Config struct {
-	Client      *kafka.Client
+	Client      *kafkawire.Client
 	Topic       string
 	Compression kafka.Compression // optional: none by default
 	Logger      *slog.Logger      // optional
@@ -52,7 +52,7 @@ type Config struct {
 
 // Producer publishes to one topic. It is safe for concurrent use.
 type Producer struct {
-	client      *kafka.Client
+	client      *kafkawire.Client
 	topic       string
 	logger      *slog.Logger
 	retrier     kafkawire.Retrier

@@ -13,7 +13,7 @@ import (
 )
 
 // Group checks that a worker could join its group with this session timeout.
-func Group(ctx context.Context, client *kafka.Client, group string, session time.Duration) []Finding {
+func Group(ctx context.Context, client *kafkawire.Client, group string, session time.Duration) []Finding {
 	// A new cluster makes its offsets topic when it is first asked for a coordinator.
 	patiently := kafkawire.Retrier{Patience: 10 * time.Second}
 	err := patiently.Do(ctx, "check group", func() error { return knock(ctx, client, group, session) })
@@ -30,7 +30,7 @@ func Group(ctx context.Context, client *kafka.Client, group string, session time
 // knock asks to join as a member that the group cannot know, with a protocol
 // that it cannot speak. A broker checks the right and the timeout before either,
 // and then refuses without touching the group.
-func knock(ctx context.Context, client *kafka.Client, group string, session time.Duration) error {
+func knock(ctx context.Context, client *kafkawire.Client, group string, session time.Duration) error {
 	const stranger = "earmark-check"
 	found, err := kafkawire.Do[*kmsg.FindCoordinatorResponse](ctx, client,
 		kafkawire.Call{Broker: kafkawire.AnyBroker, Request: &kmsg.FindCoordinatorRequest{Version: 3, CoordinatorKey: group}})

@@ -72,7 +72,7 @@ func (t *topic) check(ctx context.Context, conn *kafkaconn.Conn) error {
 	return nil
 }
 
-func describe(ctx context.Context, client *kafka.Client, name string) (described kmsg.MetadataResponseTopic, err error) {
+func describe(ctx context.Context, client *kafkawire.Client, name string) (described kmsg.MetadataResponseTopic, err error) {
 	err = briefly.Do(ctx, "describe topic", func() error {
 		request := &kmsg.MetadataRequest{Version: 12, IncludeTopicAuthorizedOperations: true, Topics: []kmsg.MetadataRequestTopic{{Topic: &name}}}
 		response, err := kafkawire.Do[*kmsg.MetadataResponse](ctx, client, kafkawire.Call{Broker: kafkawire.AnyBroker, Request: request})
@@ -106,7 +106,7 @@ func (t *topic) checkRights(operations int32) {
 
 // checkLeaders reaches each leader, since a client may reach the brokers in its
 // flag and not the addresses that they advertise.
-func (t *topic) checkLeaders(ctx context.Context, client *kafka.Client) {
+func (t *topic) checkLeaders(ctx context.Context, client *kafkawire.Client) {
 	// A partition of arrivals holds up only itself. Every batch needs all of the assignments'.
 	severity := Fault
 	if t.role == arrivals {

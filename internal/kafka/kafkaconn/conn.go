@@ -16,38 +16,38 @@ import (
 
 // Conn is a pool of connections to one Kafka cluster.
 type Conn struct {
-	// Client serves the consumer and producer packages, which find leaders
-	// themselves. It tracks brokers only, so its own methods know no topics.
-	Client  *kafka.Client
+	Client  *kafkawire.Client
 	Brokers []string
 	// Compression is what producers should use.
 	Compression kafka.Compression
-
-	cluster *kafkawire.Cluster
 }
 
 // Connect reaches a broker and logs in, or says in one line why it cannot.
 func (f Flags) Connect(ctx context.Context) (*Conn, error) {
-	config, err := f.clusterConfig()
+	config, err := f.clientConfig()
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
-	conn := &Conn{Brokers: config.Bootstrap, cluster: kafkawire.NewCluster(config)}
-	conn.Client = &kafka.Client{Addr: kafka.TCP(conn.Brokers...), Transport: conn.cluster}
+	conn := &Conn{Brokers: config.Bootstrap, Client: kafkawire.NewClient(config)}
 	conn.Compression, err = f.compression()
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
-	probe := kafkawire.Call{Broker: kafkawire.AnyBroker, Request: &kmsg.MetadataRequest{Version: 12, Topics: []kmsg.MetadataRequestTopic{}}}
-	if _, err := kafkawire.Do[*kmsg.MetadataResponse](ctx, conn.Client, probe); err != nil {
+	if _, err := conn.describeCluster(ctx); err != nil {
 		conn.Close()
 		return nil, fmt.Errorf("cannot connect to Kafka at %s: %w%s", strings.Join(conn.Brokers, ","), err, hint(err, config))
 	}
 	return conn, nil
 }
 
+// describeCluster asks for the brokers and the controller, and for no topic.
+func (c *Conn) describeCluster(ctx context.Context) (*kmsg.MetadataResponse, error) {
+	request := &kmsg.MetadataRequest{Version: 12, Topics: []kmsg.MetadataRequestTopic{}}
+	return kafkawire.Do[*kmsg.MetadataResponse](ctx, c.Client, kafkawire.Call{Broker: kafkawire.AnyBroker, Request: request})
+}
+
 // hint names the flags that can mend a failure to connect.
-func hint(err error, config kafkawire.ClusterConfig) string {
+func hint(err error, config kafkawire.Config) string {
 	_, wrongName := errors.AsType[x509.HostnameError](err)
 	switch {
 	case wrongName:
@@ -64,8 +64,4 @@ func hint(err error, config kafkawire.ClusterConfig) string {
 }
 
 // Close ends the pool's connections.
-func (c *Conn) Close() { c.cluster.Close() }
-
-// Permanent reports whether err comes from credentials, rights, certificates or
-// settings, which no retry mends.
-func Permanent(err error) bool { return kafkawire.Permanent(err) }
+func (c *Conn) Close() { c.Client.Close() }

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 
 	"earmark/internal/kafka/kafkaconn"
+	"earmark/internal/kafka/kafkawire"
 	"earmark/internal/testrig"
 	"earmark/producer"
 )
@@ -69,7 +70,7 @@ func TestConnectSaysWhatIsWrongAndKeepsSecrets(t *testing.T) {
 				testrig.Check(t, err)
 				defer conn.Close()
 				testrig.Check(t, conn.CreateTopics(t.Context(), 1, "topic"))
-			} else if err == nil || !strings.Contains(err.Error(), c.want) || kafkaconn.Permanent(err) != c.permanent ||
+			} else if err == nil || !strings.Contains(err.Error(), c.want) || kafkawire.Permanent(err) != c.permanent ||
 				strings.Contains(err.Error(), password) || strings.Contains(err.Error(), "\n") {
 				t.Errorf("got %v, want %q", err, c.want)
 			}

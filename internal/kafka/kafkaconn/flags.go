@@ -37,10 +37,13 @@ type Flags struct {
 	OAuth OAuthFlags `embed:""`
 }
 
-const maxClientIDBytes = 255
+const (
+	defaultClientID  = "earmark"
+	maxClientIDBytes = 255
+)
 
-func (f Flags) clusterConfig() (config kafkawire.ClusterConfig, err error) {
-	config.ClientID = cmp.Or(f.ClientID, kafkawire.ClientID)
+func (f Flags) clientConfig() (config kafkawire.Config, err error) {
+	config.ClientID = cmp.Or(f.ClientID, defaultClientID)
 	if len(config.ClientID) > maxClientIDBytes {
 		return config, fmt.Errorf("--kafka-client-id is longer than %d bytes", maxClientIDBytes)
 	}

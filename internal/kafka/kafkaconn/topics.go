@@ -103,11 +103,11 @@ func (c *Conn) create(ctx context.Context, name string, partitions int, settings
 
 // controller finds the broker that creates topics. Under KRaft any broker does.
 func (c *Conn) controller(ctx context.Context) int32 {
-	cluster, err := c.Client.Metadata(ctx, &kafka.MetadataRequest{})
-	if err != nil || cluster.Controller.Host == "" {
+	cluster, err := c.describeCluster(ctx)
+	if err != nil || cluster.ControllerID < 0 {
 		return kafkawire.AnyBroker
 	}
-	return int32(cluster.Controller.ID)
+	return cluster.ControllerID
 }
 
 // sizeLimit returns a topic's largest batch, or Kafka's default for a user who

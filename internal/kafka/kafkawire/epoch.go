@@ -13,7 +13,7 @@ const NoEpoch = -1
 // EpochEnd returns the latest leader epoch in a partition's log that is not
 // after the given one, and the offset at which it ends (KIP-320). It returns
 // NoEpoch if the broker cannot tell.
-func (t *Topic) EpochEnd(ctx context.Context, client *kafka.Client, partition int, epoch int32) (found int32, end int64, err error) {
+func (t *Topic) EpochEnd(ctx context.Context, client *Client, partition int, epoch int32) (found int32, end int64, err error) {
 	leader, err := t.Leader(partition)
 	if err != nil {
 		return 0, 0, err

@@ -19,8 +19,6 @@ import (
 )
 
 const (
-	// ClientID names Earmark in the brokers' logs and quotas, unless a Cluster has another.
-	ClientID = "earmark"
 	// AnyBroker sends a request to whichever broker answers.
 	AnyBroker = -1
 
@@ -31,8 +29,6 @@ const (
 	// encode. The broker's own are kept beside them, under keys shifted by this.
 	brokerVersions protocol.ApiKey = 1000
 )
-
-var defaultFormatter = kmsg.NewRequestFormatter(kmsg.FormatterClientID(ClientID))
 
 // Call is one request and where it goes.
 type Call struct {
@@ -52,33 +48,25 @@ type Call struct {
 // A produce or a fetch that is over its quota fails unsent, for a Retrier to
 // wait: that can take minutes, after which its caller may want to think again.
 // Other requests wait here.
-func Do[Response kmsg.Response](ctx context.Context, client *kafka.Client, call Call) (Response, error) {
+func Do[Response kmsg.Response](ctx context.Context, client *Client, call Call) (Response, error) {
 	var none Response
-	e := &exchange{request: call.Request}
+	e := &exchange{client: client, request: call.Request}
 	e.route = route{lane: laneOf(e), broker: call.Broker}
-	cluster, ours := client.Transport.(*Cluster)
-	if !ours {
-		cluster = &Cluster{formatter: defaultFormatter} // remembers nothing past this call
-	}
-	e.cluster = cluster
 	for e.response == nil {
 		if err := e.putOff(); err != nil {
 			return none, err
 		}
-		if err := e.send(ctx, client, call); err != nil {
+		if err := e.send(ctx, call); err != nil {
 			return none, err
 		}
-	}
-	if !ours {
-		_ = Sleep(ctx, throttleOf(e.response)) // the response is good even if ctx ends
 	}
 	return e.response.(Response), nil
 }
 
 // send leaves the exchange without a response if a quota has put it off.
-func (e *exchange) send(ctx context.Context, client *kafka.Client, call Call) error {
+func (e *exchange) send(ctx context.Context, call Call) error {
 	if e.route.lane == controlLane {
-		if err := Sleep(ctx, e.cluster.throttles.left(e.route)); err != nil {
+		if err := Sleep(ctx, e.client.throttles.left(e.route)); err != nil {
 			return err
 		}
 	}
@@ -89,12 +77,8 @@ func (e *exchange) send(ctx context.Context, client *kafka.Client, call Call) er
 	if call.Buffer != nil {
 		e.buffer, *call.Buffer = *call.Buffer, nil
 	}
-	transport := client.Transport
-	if transport == nil {
-		transport = kafka.DefaultTransport
-	}
 	key := e.ApiKey()
-	_, err := transport.RoundTrip(timed, client.Addr, e)
+	_, err := e.client.transport.RoundTrip(timed, kafka.TCP(string(e.route.lane)), e)
 	switch {
 	case errors.Is(err, kafka.BrokerNotAvailable):
 		return fmt.Errorf("broker %d is not among the cluster's live brokers", call.Broker)
@@ -109,7 +93,7 @@ func (e *exchange) send(ctx context.Context, client *kafka.Client, call Call) er
 // exchange is a protocol.RawExchanger and a protocol.BrokerMessage.
 type exchange struct {
 	ctx      context.Context
-	cluster  *Cluster
+	client   *Client
 	route    route
 	request  kmsg.Request
 	response kmsg.Response
@@ -150,14 +134,14 @@ func (e *exchange) RawExchange(rw io.ReadWriter) (protocol.Message, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s request to %s: %w", e.ApiKey(), conn.RemoteAddr(), err)
 	}
-	e.cluster.throttles.extend(e.route, throttleOf(e.response))
-	e.cluster.learn(e.response)
+	e.client.throttles.extend(e.route, throttleOf(e.response))
+	e.client.learn(e.response)
 	return e, nil
 }
 
 // putOff returns an error while a quota holds back a produce or a fetch.
 func (e *exchange) putOff() error {
-	wait := e.cluster.throttles.left(e.route)
+	wait := e.client.throttles.left(e.route)
 	if wait <= 0 || e.route.lane == controlLane {
 		return nil
 	}
@@ -186,7 +170,7 @@ func (e *exchange) negotiate(conn *protocol.Conn) error {
 
 func (e *exchange) roundTrip(conn io.ReadWriter, request kmsg.Request) (kmsg.Response, error) {
 	const correlationID = 0x6561726d // one request at a time: any constant will do
-	e.buffer = e.cluster.formatter.AppendRequest(e.buffer[:0], request, correlationID)
+	e.buffer = e.client.formatter.AppendRequest(e.buffer[:0], request, correlationID)
 	if _, err := conn.Write(e.buffer); err != nil {
 		return nil, err
 	}

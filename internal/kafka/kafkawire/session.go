@@ -33,7 +33,7 @@ type session struct {
 }
 
 // open connects to a broker, sees that it answers, and logs in.
-func (c ClusterConfig) open(ctx context.Context, address string) (net.Conn, error) {
+func (c Config) open(ctx context.Context, address string) (net.Conn, error) {
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return nil, err

@@ -19,7 +19,7 @@ type Topic struct {
 
 // Describe asks a broker about a topic now, and never creates it. A missing
 // topic gives kafka.UnknownTopicOrPartition.
-func Describe(ctx context.Context, client *kafka.Client, name string) (*Topic, error) {
+func Describe(ctx context.Context, client *Client, name string) (*Topic, error) {
 	request := &kmsg.MetadataRequest{Version: 12, Topics: []kmsg.MetadataRequestTopic{{Topic: &name}}}
 	response, err := Do[*kmsg.MetadataResponse](ctx, client, Call{Broker: AnyBroker, Request: request})
 	if err != nil {
@@ -52,7 +52,7 @@ func Describe(ctx context.Context, client *kafka.Client, name string) (*Topic, e
 
 // Refresh describes the topic again. If no broker can be asked, it returns the
 // last layout, whose leaders may well serve still.
-func (t *Topic) Refresh(ctx context.Context, client *kafka.Client) (*Topic, error) {
+func (t *Topic) Refresh(ctx context.Context, client *Client) (*Topic, error) {
 	fresh, err := Describe(ctx, client, t.Name)
 	if err != nil && CauseOf(err) == Unreachable {
 		return t, nil
@@ -97,7 +97,7 @@ const (
 )
 
 // Offset returns a partition's first offset at or after a time, or -1 if there is none.
-func (t *Topic) Offset(ctx context.Context, client *kafka.Client, partition int, millis int64, isolation Isolation) (int64, error) {
+func (t *Topic) Offset(ctx context.Context, client *Client, partition int, millis int64, isolation Isolation) (int64, error) {
 	leader, err := t.Leader(partition)
 	if err != nil {
 		return 0, err

@@ -6,13 +6,12 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/segmentio/kafka-go"
-
 	"earmark/consumer"
 	"earmark/engine"
 	"earmark/internal/cli/progress"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
+	"earmark/internal/kafka/kafkawire"
 	"earmark/internal/market"
 	"earmark/state"
 )
@@ -163,7 +162,7 @@ func (b *backlog) mostInFlight() (total int64) {
 }
 
 // readTopic is consumer.Read with a progress bar.
-func readTopic(ctx context.Context, client *kafka.Client, span consumer.Range, bounds []consumer.Bound, visit func(*consumer.Record) error) error {
+func readTopic(ctx context.Context, client *kafkawire.Client, span consumer.Range, bounds []consumer.Bound, visit func(*consumer.Record) error) error {
 	var done, total int64
 	for _, bound := range bounds {
 		total += max(0, bound.End-max(bound.Start, span.FromOffsets[bound.Partition]))

@@ -17,11 +17,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/segmentio/kafka-go"
-
 	"earmark/consumer"
 	"earmark/internal/format/message"
 	"earmark/internal/format/reshape"
+	"earmark/internal/kafka/kafkawire"
 	"earmark/internal/kafka/topics"
 	"earmark/internal/operator/planning"
 	"earmark/state"
@@ -33,7 +32,7 @@ const LeastSettle = time.Second
 
 // Config says how to recover.
 type Config struct {
-	Client *kafka.Client
+	Client *kafkawire.Client
 	Store  *state.Store
 	Topics topics.Names
 	// Shape is that of the arrivals, as the workers were told it.

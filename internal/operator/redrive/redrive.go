@@ -13,6 +13,7 @@ import (
 	"earmark/internal/format/deadletter"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
+	"earmark/internal/kafka/kafkawire"
 	"earmark/producer"
 )
 
@@ -20,7 +21,7 @@ const bytesPerSend = 512 << 10
 
 // Config says which dead letters to send back.
 type Config struct {
-	Client      *kafka.Client
+	Client      *kafkawire.Client
 	Compression kafka.Compression
 	From, To    string // topics
 	Group       string // prefix of the groups that serve as bookmarks

@@ -46,8 +46,8 @@ func laneOf(request kafka.Request) lane {
 	}
 }
 
-// ClusterConfig says how to reach a cluster.
-type ClusterConfig struct {
+// Config says how to reach a cluster.
+type Config struct {
 	Bootstrap []string
 	ClientID  string
 	TLS       *tls.Config // nil for plain connections
@@ -56,10 +56,11 @@ type ClusterConfig struct {
 	SASL sasl.Mechanism
 }
 
-// Cluster is a kafka.Transport with what the Java client has and it lacks:
-// lanes, quotas, renewed logins, and metadata from any broker that it has heard of.
-type Cluster struct {
-	config    ClusterConfig
+// Client is a pool of connections to one cluster. It is a kafka.Transport with what
+// the Java client has and that lacks: lanes, quotas, renewed logins, and metadata from
+// any broker that it has heard of.
+type Client struct {
+	config    Config
 	transport *kafka.Transport
 	formatter *kmsg.RequestFormatter
 	throttles throttles
@@ -68,9 +69,9 @@ type Cluster struct {
 	discovered []string
 }
 
-// NewCluster makes no connection until the first request.
-func NewCluster(config ClusterConfig) *Cluster {
-	c := &Cluster{config: config, formatter: kmsg.NewRequestFormatter(kmsg.FormatterClientID(config.ClientID))}
+// NewClient makes no connection until the first request.
+func NewClient(config Config) *Client {
+	c := &Client{config: config, formatter: kmsg.NewRequestFormatter(kmsg.FormatterClientID(config.ClientID))}
 	c.transport = &kafka.Transport{
 		Dial:           c.dial,
 		DialTimeout:    dialTimeout,
@@ -81,16 +82,11 @@ func NewCluster(config ClusterConfig) *Cluster {
 	return c
 }
 
-// RoundTrip makes a Cluster a kafka.RoundTripper.
-func (c *Cluster) RoundTrip(ctx context.Context, _ net.Addr, request kafka.Request) (kafka.Response, error) {
-	return c.transport.RoundTrip(ctx, kafka.TCP(string(laneOf(request))), request)
-}
-
 // Close ends the connections.
-func (c *Cluster) Close() { c.transport.CloseIdleConnections() }
+func (c *Client) Close() { c.transport.CloseIdleConnections() }
 
 // learn keeps the brokers that a response lists.
-func (c *Cluster) learn(response kmsg.Response) {
+func (c *Client) learn(response kmsg.Response) {
 	metadata, ok := response.(*kmsg.MetadataResponse)
 	if !ok || len(metadata.Brokers) == 0 {
 		return
@@ -105,7 +101,7 @@ func (c *Cluster) learn(response kmsg.Response) {
 }
 
 // candidates lists the bootstrap brokers and then the others, each at random.
-func (c *Cluster) candidates() []string {
+func (c *Client) candidates() []string {
 	addresses := slices.Clone(c.config.Bootstrap)
 	c.mu.Lock()
 	for _, address := range c.discovered {
@@ -123,7 +119,7 @@ func shuffle(list []string) {
 	rand.Shuffle(len(list), func(i, j int) { list[i], list[j] = list[j], list[i] })
 }
 
-func (c *Cluster) dial(ctx context.Context, _, address string) (net.Conn, error) {
+func (c *Client) dial(ctx context.Context, _, address string) (net.Conn, error) {
 	switch lane(address) {
 	case produceLane, fetchLane, controlLane:
 		return c.dialAny(ctx)
@@ -134,7 +130,7 @@ func (c *Cluster) dial(ctx context.Context, _, address string) (net.Conn, error)
 
 // dialAny returns a connection to the first broker that answers, or else the
 // first failure. A broker that hangs costs only its head start.
-func (c *Cluster) dialAny(ctx context.Context) (net.Conn, error) {
+func (c *Client) dialAny(ctx context.Context) (net.Conn, error) {
 	type result struct {
 		conn net.Conn
 		err  error
