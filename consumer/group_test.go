@@ -63,14 +63,14 @@ func TestBlockedPartitionHoldsUpNoOtherAndIsNotCommitted(t *testing.T) {
 
 func TestDrainLetsARunningHandlerFinishAndCommits(t *testing.T) {
 	testrig.EachKafka(t, func(t *testing.T, k *testrig.Kafka) {
-		topic, group := k.NewTopic(t, 1), testrig.Name("group")
+		topic, group := k.NewTopic(t, 2), testrig.Name("group")
 		k.Produce(t, topic, "a")
 		p := newProbe(t, k.Brokers, group, topic)
 		entered, release := p.blockOn(everyBatch)
 		p.start()
 		<-entered
 		p.cancel()
-		time.Sleep(50 * time.Millisecond) // a context that ended with Run's would have by now
+		p.await("the drain to let the idle partition go", func() bool { return p.lag[1] == -1 })
 		release()
 		p.stop()
 		p.expect("a")

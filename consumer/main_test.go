@@ -152,10 +152,9 @@ func (p *probe) blockOn(match func(*Batch) bool) (entered chan struct{}, release
 		entered <- struct{}{}
 		select {
 		case <-open:
-			return nil
 		case <-ctx.Done():
-			return ctx.Err()
 		}
+		return ctx.Err()
 	}
 	return entered, func() { close(open) }
 }

@@ -13,10 +13,13 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"earmark/internal/format/notice"
 	"earmark/internal/testrig"
 )
 
-// watchedWorker serves HTTP, and calls a wait of two seconds a stall.
+const stallAfter = 2 * time.Second
+
+// watchedWorker serves HTTP, and calls a short wait a stall.
 type watchedWorker struct {
 	*testrig.Process
 	site *site
@@ -26,7 +29,7 @@ type watchedWorker struct {
 // startWatched takes further variables as NAME=VALUE. They beat the site's own.
 func (s *site) startWatched(environment ...string) *watchedWorker {
 	addr := testrig.Loopback(testrig.FreePort(s.t))
-	cmd := s.workerSettings().with(variables{"HTTP_ADDR": addr, "STALL_AFTER": "2s"}).command(s.t, "worker")
+	cmd := s.workerSettings().with(variables{"HTTP_ADDR": addr, "STALL_AFTER": stallAfter.String()}).command(s.t, "worker")
 	cmd.Env = append(cmd.Env, environment...)
 	w := &watchedWorker{Process: testrig.Start(s.t, cmd), site: s, addr: addr}
 	w.WaitLog("worker started")
@@ -63,6 +66,15 @@ func (s *site) waitStatus(pattern string, args ...string) {
 		}
 		return nil
 	})
+}
+
+// workerReport returns what the site's only worker last left in Redis, if anything.
+func (s *site) workerReport() (report notice.Report) {
+	keys := s.redis.Client.Keys(s.t.Context(), "earmark:notices:worker:*").Val()
+	if len(keys) == 1 {
+		testrig.Check(s.t, json.Unmarshal([]byte(s.redis.Client.Get(s.t.Context(), keys[0]).Val()), &report))
+	}
+	return report
 }
 
 func (w *watchedWorker) waitMetric(pattern string) {
@@ -190,7 +202,12 @@ func TestStallOnARejectedDecisionIsKafkas(t *testing.T) {
 func TestStallWithoutAPlanOnlyOnceRecordsWait(t *testing.T) {
 	s := newSite(t, 1)
 	w := s.startWatched()
-	time.Sleep(3 * time.Second)
+	w.WaitLog("waiting to start")
+	overdue := time.Now().Add(stallAfter)
+	testrig.Eventually(t, "the worker to report no stall, after waiting long enough for one", func() bool {
+		report := s.workerReport()
+		return report.Written.After(overdue) && len(report.Stalls) == 0
+	})
 	if strings.Contains(w.Log(), `"cause":"no_plan"`) {
 		t.Error("a stall was reported while no record waited")
 	}
@@ -209,8 +226,7 @@ func TestStallOfAWorkerCutOffFromRedis(t *testing.T) {
 	w := s.startWatched("EARMARK_REDIS_URL=" + url)
 	s.send(order("1", "a"))
 	testrig.Eventually(t, "the worker to report its partition", func() bool {
-		keys := s.redis.Client.Keys(t.Context(), "earmark:notices:worker:*").Val()
-		return len(keys) == 1 && strings.Contains(s.redis.Client.Get(t.Context(), keys[0]).Val(), `"partitions":[0]`)
+		return slices.Equal(s.workerReport().Partitions, []int{0})
 	})
 	proxy.Cut()
 	s.leave(0, order("2", "a"))

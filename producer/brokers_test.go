@@ -74,8 +74,7 @@ func TestALateRequestCannotOvertakeLaterRecords(t *testing.T) {
 	}
 	testrig.Check(t, p.Publish(t.Context(), records, nil))
 	second.Done()
-	testrig.Eventually(t, "the late request", trap.Sprung)
-	time.Sleep(500 * time.Millisecond) // nothing shows that the broker has refused it
+	testrig.Eventually(t, "the broker to answer the late request", trap.Answered)
 	expectStored(t, k, topic, records)
 }
 

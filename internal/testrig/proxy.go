@@ -29,11 +29,14 @@ type Trap struct {
 	// Then, if set, runs while the client still waits.
 	Then func(*Proxy)
 
-	caught, sprung atomic.Bool
+	caught, sprung, answered atomic.Bool
 }
 
 // Sprung reports whether a request was caught and Then has returned.
 func (t *Trap) Sprung() bool { return t.sprung.Load() }
+
+// Answered reports whether a Kafka broker has replied to the request that was caught.
+func (t *Trap) Answered() bool { return t.answered.Load() }
 
 func (t *Trap) spring(p *Proxy) {
 	if t.Then != nil {
@@ -117,8 +120,8 @@ func (p *Proxy) Set(trap *Trap) { p.trap.Store(trap) }
 // SetDelay makes every request wait so long, as on the way to a distant server.
 func (p *Proxy) SetDelay(delay time.Duration) { p.delay.Store(int64(delay)) }
 
-// inspect says whether a request goes on, and returns the trap that awaits its reply.
-func (p *Proxy) inspect(request []byte) (awaiting *Trap, pass bool) {
+// inspect says whether a request goes on, and returns the trap that caught it, if any.
+func (p *Proxy) inspect(request []byte) (caught *Trap, pass bool) {
 	time.Sleep(time.Duration(p.delay.Load()))
 	trap := p.trap.Load()
 	if trap == nil || !trap.Match(request) || trap.caught.Swap(true) && !trap.Always {
@@ -128,7 +131,7 @@ func (p *Proxy) inspect(request []byte) (awaiting *Trap, pass bool) {
 		return trap, true
 	}
 	trap.spring(p)
-	return nil, trap.Fate == Delay
+	return trap, trap.Fate == Delay
 }
 
 // Cut ends every connection and hangs up on new ones until Mend.

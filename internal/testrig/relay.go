@@ -58,10 +58,14 @@ func relayKafka(p *Proxy, client, server net.Conn) {
 		}
 		_, _ = server.Write(request) // the read fails too
 		reply, err := readFrame(server)
-		if trap != nil {
-			trap.spring(p)
+		if trap != nil && err == nil {
+			trap.answered.Store(true)
 		}
-		if err != nil || trap != nil {
+		if trap != nil && trap.Fate == LoseReply {
+			trap.spring(p)
+			return
+		}
+		if err != nil {
 			return
 		}
 		if key := requestKey(request[4:]); key == kmsg.Metadata || key == kmsg.FindCoordinator {
@@ -130,7 +134,7 @@ func relayRedis(p *Proxy, client, server net.Conn) {
 		if !pass {
 			return nil
 		}
-		if trap != nil {
+		if trap != nil && trap.Fate == LoseReply {
 			awaiting.Store(trap)
 		}
 		return request

@@ -1,12 +1,13 @@
 package console
 
 import (
+	"context"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"earmark/engine"
@@ -115,24 +116,42 @@ func TestManyTabsShareTheirReads(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.plan("m", nil, "a")
-	s.redis.Do("CONFIG", "RESETSTAT")
-	began := time.Now()
-	var tabs sync.WaitGroup
-	for range 200 {
-		tabs.Go(func() {
-			if !strings.Contains(s.get(marketM), "<dt>Decided<dd>0<") {
-				t.Error("a tab lacks the market")
-			}
-		})
+	commandsFor := func(tabs int) string {
+		source := newSource(s.open(true))
+		source.freshFor = time.Hour // so the count does not depend on how long the tabs take
+		s.console = newHandler(source, true)
+		s.redis.Do("CONFIG", "RESETSTAT")
+		var requests sync.WaitGroup
+		for range tabs {
+			requests.Go(func() {
+				if !strings.Contains(s.get(marketM), "<dt>Decided<dd>0<") {
+					t.Error("a tab lacks the market")
+				}
+			})
+		}
+		requests.Wait()
+		return s.redis.Info("total_commands_processed")
 	}
-	tabs.Wait()
-	const commandsPerRead = 30 // with a first connection's
-	seconds := 1 + int(time.Since(began)/freshFor)
-	commands, err := strconv.Atoi(s.redis.Info("total_commands_processed"))
-	testrig.Check(t, err)
-	if commands > commandsPerRead*seconds {
-		t.Errorf("Redis ran %d commands within %d seconds", commands, seconds)
+	if one, many := commandsFor(1), commandsFor(200); many != one {
+		t.Errorf("Redis ran %s commands for one tab, and %s for 200", one, many)
 	}
+}
+
+func TestAReadingServesForASecond(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newSource(nil)
+		reads := 0
+		for range 100 {
+			s.survey.get(t.Context(), s.refreshes, s.freshFor, func(context.Context) (survey, error) {
+				reads++
+				return survey{}, nil
+			})
+			time.Sleep(100 * time.Millisecond)
+		}
+		if reads != 10 {
+			t.Errorf("%d reads in 10 seconds", reads)
+		}
+	})
 }
 
 func TestRedisGoesAwayAndReturnsWithLess(t *testing.T) {

@@ -63,11 +63,11 @@ func (s *shared[T]) last() reading[T] {
 	return s.latest
 }
 
-// get returns a fresh reading. Requests that come during a read wait for that one.
-func (s *shared[T]) get(ctx context.Context, q queue, read func(context.Context) (T, error)) reading[T] {
+// get returns a reading that is no older than maxAge. Requests that come during a read wait for that one.
+func (s *shared[T]) get(ctx context.Context, q queue, maxAge time.Duration, read func(context.Context) (T, error)) reading[T] {
 	s.refreshing.Lock()
 	defer s.refreshing.Unlock()
-	if time.Since(s.tried) < freshFor {
+	if time.Since(s.tried) < maxAge {
 		return s.last()
 	}
 	// The reading keeps a read's error. Any other means that nobody waits for the answer.

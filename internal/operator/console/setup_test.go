@@ -30,15 +30,16 @@ type site struct {
 
 func newSite(t testing.TB) *site {
 	s := &site{t: t, redis: testrig.StartRedis(t)}
-	open := func(readOnly bool) *state.Store {
-		store, err := state.Open(t.Context(), state.Config{Addrs: []string{s.redis.Addr}, ReadOnly: readOnly})
-		testrig.Check(t, err)
-		t.Cleanup(func() { _ = store.Close() })
-		return store
-	}
-	s.store = open(false)
-	s.console = newHandler(newSource(open(true)), true)
+	s.store = s.open(false)
+	s.console = newHandler(newSource(s.open(true)), true)
 	return s
+}
+
+func (s *site) open(readOnly bool) *state.Store {
+	store, err := state.Open(s.t.Context(), state.Config{Addrs: []string{s.redis.Addr}, ReadOnly: readOnly})
+	testrig.Check(s.t, err)
+	s.t.Cleanup(func() { _ = store.Close() })
+	return store
 }
 
 // plan gives each resource a capacity of 10. With terms it plans for yield.

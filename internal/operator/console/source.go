@@ -19,7 +19,8 @@ const keptMarkets = 16
 
 // source is all that the pages know of Redis.
 type source struct {
-	store *state.Store
+	store    *state.Store
+	freshFor time.Duration
 	// A lookup may read for seconds, so it has a queue of its own.
 	refreshes, lookups queue
 	survey             shared[survey]
@@ -29,7 +30,7 @@ type source struct {
 }
 
 func newSource(store *state.Store) *source {
-	return &source{store: store, refreshes: newQueue(), lookups: newQueue()}
+	return &source{store: store, freshFor: freshFor, refreshes: newQueue(), lookups: newQueue()}
 }
 
 // survey is what every page needs: the markets' heads, and the workers' notices.
@@ -41,7 +42,7 @@ type survey struct {
 }
 
 func (s *source) readSurvey(ctx context.Context) reading[survey] {
-	return s.survey.get(ctx, s.refreshes, func(ctx context.Context) (survey, error) {
+	return s.survey.get(ctx, s.refreshes, s.freshFor, func(ctx context.Context) (survey, error) {
 		names, err := s.store.Markets(ctx)
 		if err != nil {
 			return survey{}, err
@@ -98,7 +99,7 @@ func (s *source) reach(ctx context.Context, market string) error {
 }
 
 func (s *source) readDetail(ctx context.Context, k *keptMarket) reading[*detail] {
-	return k.detail.get(ctx, s.refreshes, func(ctx context.Context) (*detail, error) {
+	return k.detail.get(ctx, s.refreshes, s.freshFor, func(ctx context.Context) (*detail, error) {
 		if err := s.reach(ctx, k.name); err != nil {
 			return nil, err
 		}

@@ -27,6 +27,7 @@ type sharedSteps struct {
 func (c *convoys) publishWith(assignments *producer.Producer) {
 	for i := range c.steps {
 		c.steps[i].assignments.producer = assignments
+		c.steps[i].assignments.patience = convoy.Moment
 	}
 }
 

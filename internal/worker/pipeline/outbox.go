@@ -24,6 +24,7 @@ var errUnconfirmed = errors.New("decisions waited for so long that a recovery ma
 // appends, and wake its readers for each.
 type outbox struct {
 	producer *producer.Producer
+	patience time.Duration // for partitions that are expected
 	queue    convoy.Queue[*producer.Producer, *parcel]
 }
 
@@ -54,7 +55,7 @@ func (o *outbox) publish(ctx context.Context, own *parcel) error {
 	}
 	own.sent = make(chan error, 1)
 	if first := o.queue.Bring(own.partition, o.producer, own); first {
-		parcels := o.queue.Take(o.producer, convoy.Moment)
+		parcels := o.queue.Take(o.producer, o.patience)
 		var err error
 		switch {
 		case slices.ContainsFunc(parcels, (*parcel).unconfirmed): // as when the process was frozen in the wait

@@ -4,41 +4,39 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"earmark/internal/testrig"
 	"earmark/producer"
 )
 
+// newOutbox makes one that outwaits any pause of the machine, so parcels that are expected surely meet.
 func (s *site) newOutbox() *outbox {
-	return &outbox{producer: producer.New(producer.Config{Client: s.worker.Kafka.Client, Topic: s.job.Assignments})}
+	assignments := producer.New(producer.Config{Client: s.worker.Kafka.Client, Topic: s.job.Assignments})
+	return &outbox{producer: assignments, patience: testrig.Patience}
 }
 
+// parcelOf makes one that does not age during a test.
 func parcelOf(value string, confirm func(context.Context) error) *parcel {
-	return &parcel{records: []producer.Record{{Value: []byte(value)}}, confirm: confirm, confirmed: time.Now()}
+	return &parcel{records: []producer.Record{{Value: []byte(value)}}, confirm: confirm, confirmed: time.Now().Add(time.Hour)}
 }
 
-// publishTogether plays the first parcel's part for two others, so that they surely share a request.
-func (s *site) publishTogether(o *outbox, confirmA, confirmB func(context.Context) error) (errA, errB error) {
-	o.queue.Bring(0, o.producer, new(parcel))
-	start := func(partition int, own *parcel) <-chan error {
-		own.partition = partition
-		result := make(chan error, 1)
-		go func() { result <- o.publish(s.t.Context(), own) }()
-		return result
-	}
-	o.expect(1)
-	o.expect(2)
-	a, b := start(1, parcelOf("decision a", confirmA)), start(2, parcelOf("decision b", confirmB))
-	parcels := o.queue.Take(o.producer, time.Minute)[1:]
-	err := o.sendTogether(s.t.Context(), parcels)
-	for _, p := range parcels {
-		p.sent <- err
-	}
-	return <-a, <-b
+// publishTogether has two partitions of one convoy publish a parcel each.
+func (s *site) publishTogether(a, b *parcel) (errA, errB error) {
+	o := s.newOutbox()
+	a.partition, b.partition = 1, 2
+	o.expect(a.partition)
+	o.expect(b.partition)
+	var partitions sync.WaitGroup
+	partitions.Go(func() { errA = o.publish(s.t.Context(), a) })
+	partitions.Go(func() { errB = o.publish(s.t.Context(), b) })
+	partitions.Wait()
+	return errA, errB
 }
 
 func (s *site) wantValues(want ...string) {
@@ -59,15 +57,19 @@ func superseded(context.Context) error { return errSuperseded }
 
 func TestParcelsThatShareARequestAreStoredOnce(t *testing.T) {
 	s := newSite(t, 1)
-	errA, errB := s.publishTogether(s.newOutbox(), stands, stands)
+	requests := s.kafka.Fake.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Observe: true, Count: -1})
+	errA, errB := s.publishTogether(parcelOf("decision a", stands), parcelOf("decision b", stands))
 	testrig.Check(t, errors.Join(errA, errB))
 	s.wantValues("decision a", "decision b")
+	if requests.Hits() != 1 {
+		t.Errorf("the parcels took %d requests", requests.Hits())
+	}
 }
 
 func TestASupersededParcelIsNotSentAgainAndHoldsUpNoOther(t *testing.T) {
 	s := newSite(t, 1)
 	s.kafkaProxy.Set(&testrig.Trap{Match: testrig.KafkaRequest(kmsg.Produce, "decision"), Fate: testrig.LoseRequest})
-	errA, errB := s.publishTogether(s.newOutbox(), stands, superseded)
+	errA, errB := s.publishTogether(parcelOf("decision a", stands), parcelOf("decision b", superseded))
 	if errA != nil || !errors.Is(errB, errSuperseded) {
 		t.Errorf("the parcels ended with %v and %v", errA, errB)
 	}
@@ -78,7 +80,7 @@ func TestAParcelThatHasAgedInTheOutboxIsSentOnlyIfItStillStands(t *testing.T) {
 	s := newSite(t, 1)
 	o := s.newOutbox()
 	a, b := parcelOf("decision a", stands), parcelOf("decision b", superseded)
-	a.confirmed = a.confirmed.Add(-2 * trustedAge)
+	a.confirmed = time.Now().Add(-2 * trustedAge)
 	b.confirmed = a.confirmed
 	errA, errB := o.publish(t.Context(), a), o.publish(t.Context(), b)
 	if errA != nil || !errors.Is(errB, errSuperseded) {
