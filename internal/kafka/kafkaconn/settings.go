@@ -51,24 +51,3 @@ func (c *Conn) describeSettings(ctx context.Context, name string) (map[string]st
 	}
 	return settings, nil
 }
-
-// HighWatermarks returns each partition's end, counting the records behind an
-// open transaction too.
-func (c *Conn) HighWatermarks(ctx context.Context, name string) ([]int64, error) {
-	var ends []int64
-	err := retrier.Do(ctx, "read offsets", func() error {
-		topic, err := kafkawire.Describe(ctx, c.Client, name)
-		if err != nil {
-			return err
-		}
-		ends = make([]int64, len(topic.Leaders))
-		for p := range ends {
-			ends[p], err = topic.Offset(ctx, c.Client, p, kafkawire.Latest, kafkawire.ReadUncommitted)
-			if err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	return ends, err
-}

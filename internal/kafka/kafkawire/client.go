@@ -56,9 +56,9 @@ type Config struct {
 	SASL sasl.Mechanism
 }
 
-// Client is a pool of connections to one cluster. It is a kafka.Transport with what
-// the Java client has and that lacks: lanes, quotas, renewed logins, and metadata from
-// any broker that it has heard of.
+// Client is a pool of connections to one cluster. To kafka-go's transport it adds
+// what the Java client has: lanes, quotas, renewed logins, and metadata from any
+// broker that it has heard of.
 type Client struct {
 	config    Config
 	transport *kafka.Transport
