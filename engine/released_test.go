@@ -2,7 +2,6 @@ package engine_test
 
 import (
 	"fmt"
-	"log"
 	"time"
 
 	"earmark/engine"
@@ -10,13 +9,6 @@ import (
 
 // With the package's own example, these use every Go name that a release's manual
 // shows. Programs were written that way, so add to the examples and never edit them.
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		log.Fatal(err)
-	}
-	return value
-}
 
 func depots() *engine.Plan {
 	catalog := must(engine.NewCatalog([]engine.Resource{{ID: "north", Capacity: 1}, {ID: "south", Capacity: 2}}))
