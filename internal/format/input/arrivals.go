@@ -23,7 +23,7 @@ func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
 	if r.Terms {
 		fields = termsArrivalFields
 	}
-	file, err := r.openTable(path, fields)
+	file, err := r.open(path, fields)
 	if err != nil {
 		return err
 	}
@@ -69,7 +69,7 @@ func checkIDs(row *record) error {
 
 // An arrivalReader gives each record its meaning as a message.
 type arrivalReader struct {
-	file          *table
+	file          *recordFile
 	arrival       message.Arrival
 	costs         numberColumn
 	offers        []message.Offer

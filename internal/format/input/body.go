@@ -8,8 +8,8 @@ import (
 
 	"github.com/go-faster/jx"
 
-	"earmark/internal/format/input/typed"
 	"earmark/internal/format/message"
+	"earmark/internal/format/table"
 )
 
 // A sheetBody turns the cells of a row into the size, value and
@@ -22,7 +22,7 @@ type sheetBody struct {
 	columns   []attributeColumn
 
 	json    jx.Writer // the fields of the latest row
-	literal literalReader
+	literal table.Literal
 }
 
 type amountColumn struct {
@@ -60,15 +60,15 @@ func newSheetBody(l *layout, delimiter byte) (*sheetBody, error) {
 	return b, nil
 }
 
-func cellAt(cells []typed.Cell, i int) typed.Cell {
+func cellAt(cells []table.Cell, i int) table.Cell {
 	if i < 0 || i >= len(cells) {
-		return typed.Cell{}
+		return table.Cell{}
 	}
 	return cells[i]
 }
 
 // fill adds a row's size, value and attributes to o.
-func (b *sheetBody) fill(o *message.Object, cells []typed.Cell) error {
+func (b *sheetBody) fill(o *message.Object, cells []table.Cell) error {
 	b.json.Reset()
 	for i := range b.amounts {
 		column := &b.amounts[i]
@@ -94,11 +94,11 @@ func (b *sheetBody) fill(o *message.Object, cells []typed.Cell) error {
 
 var attributesName = []byte("attributes")
 
-func (b *sheetBody) writeAttributes(cells []typed.Cell) error {
+func (b *sheetBody) writeAttributes(cells []table.Cell) error {
 	b.json.ObjStart()
 	start := len(b.json.Buf)
 	if cell := cellAt(cells, b.object).Text; cell != "" {
-		object, err := b.literal.object(cell)
+		object, err := b.literal.Object(cell)
 		if err != nil {
 			return fmt.Errorf(`attributes %.40q is not an object such as {"country":"DE"}: %w`, cell, err)
 		}
@@ -124,13 +124,13 @@ func (b *sheetBody) writeAttributes(cells []typed.Cell) error {
 var decimalComma = regexp.MustCompile(`^-?(0|[1-9]\d*),\d+$`)
 
 // writeValue writes a cell as the JSON value that it spells, or else as a string.
-func (b *sheetBody) writeValue(cell typed.Cell) error {
+func (b *sheetBody) writeValue(cell table.Cell) error {
 	switch text := cell.Text; {
-	case isListLiteral(text) && !objectStart.MatchString(text):
-		list, err := b.literal.list(text, false)
+	case table.IsList(text) && !table.IsObject(text):
+		list, err := b.literal.List(text, false)
 		b.json.Raw(list)
 		return err
-	case cell.Kind == typed.String:
+	case cell.Kind == table.String:
 		b.json.Str(text)
 	case strings.EqualFold(text, "true"), strings.EqualFold(text, "false"):
 		b.json.RawStr(strings.ToLower(text))

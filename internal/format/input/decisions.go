@@ -6,30 +6,41 @@ import (
 	"io"
 
 	"earmark/internal/format/message"
+	"earmark/internal/format/table"
 )
 
 // Decisions calls use for each decision in a JSON Lines file, in order.
 func Decisions(path string, use func(*message.Decision)) error {
-	src, err := openSource(path)
+	return eachLine(path, func(line []byte) error {
+		decision, err := message.ParseDecision(line)
+		if err == nil {
+			use(&decision)
+		}
+		return err
+	})
+}
+
+// eachLine calls use for each line of a text file that is not blank, trimmed, and places its error.
+func eachLine(path string, use func(line []byte) error) error {
+	file, err := table.Open(path)
 	if err != nil {
 		return &Error{Path: path, Err: err}
 	}
-	defer src.close()
-	for lines := newLineReader(src.text); ; {
-		text, err := lines.next()
+	defer file.Close()
+	lines, err := file.Lines()
+	if err != nil {
+		return &Error{Path: path, Err: err}
+	}
+	for {
+		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
+		if line = bytes.TrimSpace(line); len(line) > 0 {
+			err = use(line)
+		}
 		if err != nil {
-			return &Error{path, lines.number, err}
+			return &Error{path, lines.Line(), err}
 		}
-		if len(bytes.TrimSpace(text)) == 0 {
-			continue
-		}
-		decision, err := message.ParseDecision(text)
-		if err != nil {
-			return &Error{path, lines.number, err}
-		}
-		use(&decision)
 	}
 }

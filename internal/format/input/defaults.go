@@ -106,7 +106,7 @@ func (w *defaultWatch) see(row *record, from rows) {
 }
 
 // finishDefaults follows the last row.
-func (t *table) finishDefaults() error {
+func (t *recordFile) finishDefaults() error {
 	w, number := &t.defaults, t.fields.number
 	if w.blank == 0 || t.fields.declines(number) {
 		return nil

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"regexp"
 	"strconv"
 	"unicode"
@@ -21,52 +20,59 @@ var sizeComment = regexp.MustCompile(`^[#%]\s*(\d+) (nodes|types)\b`)
 // comment that begins like "# 500 nodes" or "# 500 types", may state more.
 // Further columns, and other lines that start with # or %, are ignored.
 func Edges(path string) ([][]int32, error) {
-	src, err := openSource(path)
-	if err != nil {
-		return nil, &Error{Path: path, Err: err}
+	list := edgeList{lowest: 1}
+	if err := eachLine(path, list.add); err != nil {
+		return nil, err
 	}
-	defer src.close()
-	var edges [][2]int32
-	lowest := int32(1)
-	highest := int32(0)
-	stated := 0
-	sizeLineDue := false
-	for lines := newLineReader(src.text); ; {
-		line, err := lines.next()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if err != nil {
-			return nil, &Error{path, lines.number, err}
-		}
-		if line = bytes.TrimSpace(line); len(line) == 0 || line[0] == '#' || line[0] == '%' {
-			sizeLineDue = sizeLineDue || lines.number == 1 && bytes.HasPrefix(bytes.TrimLeft(line, "%"), []byte("MatrixMarket"))
-			if match := sizeComment.FindSubmatch(line); match != nil {
-				if stated, err = strconv.Atoi(string(match[1])); err != nil || stated > MaxNodes {
-					return nil, &Error{path, lines.number, fmt.Errorf("more than the limit of %d nodes", MaxNodes)}
-				}
-			}
-			continue
-		}
-		edge, err := parseEdge(line)
-		if err != nil {
-			return nil, &Error{path, lines.number, err}
-		}
-		if !sizeLineDue {
-			edges = append(edges, edge)
-		}
-		lowest = min(lowest, edge[0], edge[1])
-		highest = max(highest, edge[0], edge[1])
-		sizeLineDue = false
-	}
-	if len(edges) == 0 {
+	if len(list.edges) == 0 {
 		return nil, &Error{Path: path, Err: errors.New("the file has no edges")}
 	}
-	targets := make([][]int32, max(stated, int(highest-lowest+1)))
-	for _, edge := range edges {
-		targets[edge[0]-lowest] = append(targets[edge[0]-lowest], edge[1]-lowest)
+	targets := make([][]int32, max(list.stated, int(list.highest-list.lowest+1)))
+	for _, edge := range list.edges {
+		from, to := edge[0]-list.lowest, edge[1]-list.lowest
+		targets[from] = append(targets[from], to)
 	}
 	return targets, nil
+}
+
+// An edgeList is the lines of a graph read so far.
+type edgeList struct {
+	edges           [][2]int32
+	lowest, highest int32
+	stated          int // nodes, as a comment says
+	sizeLineDue     bool
+}
+
+func (l *edgeList) add(line []byte) error {
+	if line[0] == '#' || line[0] == '%' {
+		return l.addComment(line)
+	}
+	edge, err := parseEdge(line)
+	if err != nil {
+		return err
+	}
+	if !l.sizeLineDue {
+		l.edges = append(l.edges, edge)
+	}
+	l.lowest = min(l.lowest, edge[0], edge[1])
+	l.highest = max(l.highest, edge[0], edge[1])
+	l.sizeLineDue = false
+	return nil
+}
+
+func (l *edgeList) addComment(line []byte) (err error) {
+	if len(l.edges) == 0 && bytes.HasPrefix(bytes.TrimLeft(line, "%"), []byte("MatrixMarket")) {
+		l.sizeLineDue = true
+	}
+	match := sizeComment.FindSubmatch(line)
+	if match == nil {
+		return nil
+	}
+	l.stated, err = strconv.Atoi(string(match[1]))
+	if err != nil || l.stated > MaxNodes {
+		return fmt.Errorf("more than the limit of %d nodes", MaxNodes)
+	}
+	return nil
 }
 
 func parseEdge(line []byte) (edge [2]int32, err error) {

@@ -78,7 +78,7 @@ func (r Reader) Drafts(path string, markets []Market) error {
 
 // readTypes reads a forecast without terms.
 func (r Reader) readTypes(path string, routes *router, builders []*forecastBuilder) error {
-	file, err := r.openTable(path, forecastFields)
+	file, err := r.open(path, forecastFields)
 	if err != nil {
 		return err
 	}

@@ -16,8 +16,8 @@ import (
 	"github.com/xuri/excelize/v2"
 	"pgregory.net/rapid"
 
-	"earmark/internal/format/input/typed"
 	"earmark/internal/format/message"
+	"earmark/internal/format/table"
 )
 
 func must[T any](value T, err error) T {
@@ -201,7 +201,7 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 func TestLimitsOfOtherFormats(t *testing.T) {
 	var bomb bytes.Buffer
 	archive := zip.NewWriter(&bomb)
-	must(archive.CreateRaw(&zip.FileHeader{Name: "xl/workbook.xml", UncompressedSize64: typed.MaxWorkbookBytes + 1}))
+	must(archive.CreateRaw(&zip.FileHeader{Name: "xl/workbook.xml", UncompressedSize64: table.MaxWorkbookBytes + 1}))
 	must(0, archive.Close())
 	for name, content := range map[string]string{
 		"workbook":    bomb.String(),

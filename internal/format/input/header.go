@@ -1,88 +1,24 @@
 package input
 
 import (
-	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
-	"earmark/internal/format/input/typed"
 	"earmark/internal/format/message"
 )
 
-// headerSearch is how many lines of title and notes may stand above the header.
-const headerSearch = 30
+var errNoHeader = errors.New("no header row")
 
-var (
-	errEmpty    = errors.New("it is empty")
-	errNoHeader = errors.New("no header row")
-)
-
-// findHeader reads up to and including the first line that names every required field.
-func findHeader(lines *lineReader, fields schema) (l layout, delimiter byte, err error) {
-	first := ""
-	for seen := 0; seen < headerSearch; {
-		text, err := lines.next()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if err != nil {
-			return l, 0, err
-		}
-		line := strings.TrimSpace(string(text))
-		if strings.Trim(line, ",;\t ") == "" {
-			continue
-		}
-		seen++
-		if seen == 1 {
-			first = line
-		}
-		for _, delimiter := range []byte(",;\t|") {
-			l = newLayout(splitHeader(string(text), delimiter), fields)
-			if l.fits(fields) {
-				return l, delimiter, nil
-			}
-		}
-	}
-	return l, 0, noHeader(first, fields)
+// isHeader reports whether a row names every required field, and takes its layout.
+func (t *recordFile) isHeader(names []string) bool {
+	t.layout = newLayout(names, t.fields)
+	return t.layout.fits(t.fields)
 }
 
-// findHeaderRow is findHeader for a worksheet.
-func findHeaderRow(rows grid, fields schema) (l layout, err error) {
-	first := ""
-	for seen := 0; seen < headerSearch; {
-		cells, err := rows.Next()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if err != nil {
-			return l, err
-		}
-		if !slices.ContainsFunc(cells, func(cell typed.Cell) bool { return cell.Text != "" }) {
-			continue
-		}
-		names := make([]string, len(cells))
-		for i, cell := range cells {
-			names[i] = cell.Text
-		}
-		seen++
-		if seen == 1 {
-			first = strings.Join(names, ",")
-		}
-		l = newLayout(names, fields)
-		if l.fits(fields) {
-			return l, nil
-		}
-	}
-	return l, noHeader(first, fields)
-}
-
+// noHeader is the error for a file whose first row is as given.
 func noHeader(first string, fields schema) error {
-	if first == "" {
-		return errEmpty
-	}
 	usual := slices.Concat(fields.required, fields.optional)
 	usual = usual[:min(len(usual), max(2, len(fields.required)+1))]
 	err := fmt.Errorf("%w names the columns %s; the file begins %.200q. If they have other names, give each as --column %s=NAME",
@@ -99,15 +35,6 @@ func (l *layout) fits(fields schema) bool {
 		return slices.ContainsFunc(fields.optional, l.has)
 	}
 	return !slices.ContainsFunc(fields.required, func(name string) bool { return !l.has(name) })
-}
-
-func splitHeader(line string, delimiter byte) []string {
-	reader := csv.NewReader(strings.NewReader(line))
-	reader.Comma = rune(delimiter)
-	reader.LazyQuotes = true
-	reader.TrimLeadingSpace = delimiter != '\t'
-	names, _ := reader.Read() // a line that does not parse is not the header
-	return names
 }
 
 // check refuses a header that fits, but could mean two things.

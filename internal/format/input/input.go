@@ -3,9 +3,9 @@
 // encodings. Where a file could mean two things it stops with the file, the line
 // and the cause, and what it passes over or fills in it names in a note.
 //
-// A source undoes compression. A layout says which column holds each field of a
-// schema. A table then yields records, from JSON objects or from a grid of cells,
-// and the reader of each kind of file gives them their meaning.
+// Package table turns the bytes into rows. A layout says which column holds each
+// field of a schema. A recordFile then yields records, from JSON objects or from a
+// grid of cells, and the reader of each kind of file gives them their meaning.
 package input
 
 import (
@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"earmark/internal/format/message"
+	"earmark/internal/format/table"
 )
 
 // An Error is something wrong with a file.
@@ -33,7 +34,7 @@ func (e *Error) Error() string {
 }
 
 func fileName(path string) string {
-	if path == stdinPath {
+	if path == table.Stdin {
 		return "standard input"
 	}
 	return path
@@ -117,12 +118,12 @@ type rows interface {
 	eachSpare(visit func(name, text string))
 }
 
-// A table is an open file of records.
-type table struct {
+// A recordFile is an open file of records.
+type recordFile struct {
 	rows
 	reader    Reader
 	path      string
-	source    *source
+	source    *table.File
 	fields    schema
 	layout    layout // for JSON, that of the first record
 	delimiter byte   // which hints at the decimal mark; 0 for JSON
@@ -136,8 +137,8 @@ type table struct {
 }
 
 // each calls use for every record, returns its error as it is, and closes the file.
-func (t *table) each(use func(*record) error) error {
-	defer t.source.close()
+func (t *recordFile) each(use func(*record) error) error {
+	defer t.source.Close()
 	for {
 		row, err := t.next()
 		if errors.Is(err, io.EOF) {
@@ -159,7 +160,7 @@ func (t *table) each(use func(*record) error) error {
 }
 
 // finish checks what only the whole file can show.
-func (t *table) finish() error {
+func (t *recordFile) finish() error {
 	if t.described != nil {
 		if err := t.reader.checkChoices(t.path, &t.layout, t.fields); err != nil {
 			return err
@@ -169,7 +170,7 @@ func (t *table) finish() error {
 }
 
 // here places an error at the latest record.
-func (t *table) here(err error) error {
+func (t *recordFile) here(err error) error {
 	if err == nil {
 		return nil
 	}

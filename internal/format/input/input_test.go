@@ -92,8 +92,7 @@ var sameContent = []struct {
 		"gzip":               zipped(cleanResources),
 		"byte-order mark":    "\uFEFF" + cleanResources,
 		"UTF-16":             encode(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), cleanResources),
-		"UTF-16, no mark":    encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), cleanResources),
-		"UTF-32 in gzip":     zipped(encode(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), cleanResources)),
+		"UTF-16 in gzip":     zipped(encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM), cleanResources)),
 		"Windows-1252":       encode(charmap.Windows1252, cleanResources),
 		"CRLF":               strings.ReplaceAll(cleanResources, "\n", "\r\n"),
 		"CR":                 strings.ReplaceAll(cleanResources, "\n", "\r"),
@@ -113,6 +112,7 @@ var sameContent = []struct {
 		"CSV":  "id,capacity\na,\nb,0\n7,1\n",
 		"JSON": `[{"id":"a"},{"id":"b","capacity":0},{"id":7,"capacity":null}]`,
 	}},
+	{showResources, "café=1 cafés=1", map[string]string{"joined files in two encodings": "id\ncafé\ncaf\xe9s\n"}},
 	{showResources, "a=1 b=1", map[string]string{"no capacity": "id,name,country\na,x,y\nb,x,y\n"}},
 	{showResources, "a=1000 b=1234567", map[string]string{
 		"points":      "id;capacity\na;1.000\nb;1.234.567\n",
@@ -171,8 +171,9 @@ var badFiles = []struct {
 	{showResources, "id,capacity,capacity\n", 1, "two columns"},
 	{showResources, "id,capacity\na,1\nb,2\nTotal,3\n", 4, "sum of the rows above"},
 	{showResources, "id,capacity\n\"a\nb\",1\n\"c,2\nd,3\n", 4, "quote is left open"},
-	{showResources, "id,capacity\ncafé,1\ncaf\xe9s,1\n", 3, "line 2 is UTF-8 but line 3 is not"},
-	{showResources, "id\nMaë F\xff\n", 2, "a stray byte"},
+	{showResources, "id\nMaë F\xff\n", 2, "neither UTF-8 nor Windows-1252"},
+	{showResources, encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), cleanResources), 1, "UTF-16 without a byte-order mark"},
+	{showResources, encode(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), cleanResources), 1, "UTF-32"},
 	{showResources, encode(charmap.Windows1251, "id\nМосква\n"), 2, "neither UTF-8 nor Windows-1252"},
 	{showResources, "[\n{\"id\":\"a\"},\n\n{\"id\":\n\"a\"}]", 4, "duplicate"},
 	{showResources, "[\n{\"id\":\"a\"},\n{\"id\":b}]", 3, "not valid JSON"},
@@ -231,7 +232,7 @@ func TestLimits(t *testing.T) {
 }
 
 func TestSchemaWithoutOptionalFields(t *testing.T) {
-	if _, err := (Reader{}).openTable(save(t, "other\n"), schema{required: []string{"id"}}); !errors.Is(err, errNoHeader) {
+	if _, err := (Reader{}).open(save(t, "other\n"), schema{required: []string{"id"}}); !errors.Is(err, errNoHeader) {
 		t.Fatalf("got %v", err)
 	}
 }

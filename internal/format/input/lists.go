@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"earmark/internal/format/message"
+	"earmark/internal/format/table"
 )
 
 // A listReader reads eligible cells.
@@ -14,7 +15,7 @@ type listReader struct {
 	wholeIDs map[string]bool
 	note     func(text string)
 
-	literal literalReader
+	literal table.Literal
 	message []byte
 	decoder message.Decoder
 }
@@ -43,11 +44,11 @@ func (l *listReader) fill(row *record, value message.Value, whole bool) error {
 	}
 	row.single = false
 	switch hasBar := bytes.IndexByte(cell, '|') >= 0; {
-	case isListLiteral(string(cell)) && (!hasBar || bytes.ContainsAny(cell[1:2], `"'{`)):
+	case table.IsList(string(cell)) && (!hasBar || bytes.ContainsAny(cell[1:2], `"'{`)):
 		return l.fillLiteral(row.Object, string(cell))
 	case hasBar:
 		row.Eligible = splitIDs(row.Eligible, cell, "|")
-	case listStart.Match(cell):
+	case table.IsUnclosedList(string(cell)):
 		return fmt.Errorf("eligible %.40q is a list that is never closed: was it cut short, or are the cell's quotes missing?", cell)
 	case bytes.ContainsAny(cell, ",;"):
 		l.note("commas or semicolons are read as separating eligible ids; end a cell with | to keep it whole")
@@ -76,11 +77,11 @@ func splitIDs(ids [][]byte, cell []byte, separators string) [][]byte {
 
 // fillLiteral respells the list as a message's, so that one decoder checks both.
 func (l *listReader) fillLiteral(o *message.Object, cell string) error {
-	list, err := l.literal.list(cell, true)
+	list, err := l.literal.List(cell, true)
 	if err != nil {
 		return fmt.Errorf(`eligible %.40q is not a list such as c1|c2 or ["c1","c2"]: %w`, cell, err)
 	}
-	if l.literal.hadObject && !l.offers {
+	if l.literal.HadObject && !l.offers {
 		return fmt.Errorf("the eligible cell holds an offer, which %w", message.ErrNeedsTerms)
 	}
 	l.message = append(append(append(l.message[:0], `{"eligible":`...), list...), '}')

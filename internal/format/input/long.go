@@ -19,7 +19,7 @@ const (
 // be such a table. The first list of resources shows that it is not: each row is then
 // a message, a second row of an id is a repeat, and the rest is streamed.
 type joiner struct {
-	file    *table
+	file    *recordFile
 	use     func(*message.Arrival) error
 	maxRows int
 
@@ -43,7 +43,7 @@ type heldRow struct {
 	follows  bool  // it is not the arrival's first
 }
 
-func newJoiner(file *table, use func(*message.Arrival) error) *joiner {
+func newJoiner(file *recordFile, use func(*message.Arrival) error) *joiner {
 	return &joiner{file: file, use: use, maxRows: maxLongRows, latest: map[string]int32{}, resources: map[string]int32{}}
 }
 

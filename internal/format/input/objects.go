@@ -10,22 +10,22 @@ import (
 
 	"earmark/internal/format/message"
 	"earmark/internal/format/reshape"
+	"earmark/internal/format/table"
 )
 
 // An objectReader decodes the records of either JSON format.
 type objectReader struct {
-	*table
-	lines   *lineReader
+	*recordFile
+	objects table.Objects
 	known   []string // the schema's fields
 	renamed map[string][]byte
 	decoder message.Decoder
 	shaper  reshape.Decoder
 	record  record
-	start   int // the line on which the latest record begins
 }
 
-func (t *table) newObjectReader(lines *lineReader) objectReader {
-	r := objectReader{table: t, lines: lines, known: t.fields.all(), decoder: message.Decoder{Rename: foldName}}
+func newObjectReader(t *recordFile) *objectReader {
+	r := &objectReader{recordFile: t, objects: t.source.Objects(), known: t.fields.all(), decoder: message.Decoder{Rename: foldName}}
 	r.record.extra = make([]message.Value, len(t.fields.extra))
 	if t.fields.kind == "arrivals" && t.reader.Shape.HasFields() {
 		r.shaper.Shape = t.reader.Shape
@@ -37,7 +37,7 @@ func (t *table) newObjectReader(lines *lineReader) objectReader {
 	return r
 }
 
-func (r *objectReader) line() int { return r.start }
+func (r *objectReader) line() int { return r.objects.Line() }
 
 // foldName makes names match whatever their case and padding, as in a header.
 func foldName(name []byte) []byte {
@@ -103,8 +103,12 @@ func (r *objectReader) rename(name []byte) []byte {
 	return name
 }
 
-func (r *objectReader) decode(text []byte) (*record, error) {
-	text, err := r.shaper.Message(context.Background(), text) // JSON needs no registry
+func (r *objectReader) next() (*record, error) {
+	text, err := r.objects.Next()
+	if err != nil {
+		return nil, err
+	}
+	text, err = r.shaper.Message(context.Background(), text) // JSON needs no registry
 	if err != nil {
 		return nil, err
 	}

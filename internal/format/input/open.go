@@ -6,70 +6,67 @@ import (
 	"slices"
 	"strings"
 
-	"earmark/internal/format/input/typed"
+	"earmark/internal/format/table"
 )
 
-// openTable opens a file in any format, and reads as far as its header.
-func (r Reader) openTable(path string, fields schema) (t *table, err error) {
+// open opens a file in any format, and reads as far as its header.
+func (r Reader) open(path string, fields schema) (t *recordFile, err error) {
 	fields.choices, err = r.choices(fields.kind)
 	if err != nil {
 		return nil, err
 	}
-	src, err := openSource(path)
+	source, err := table.Open(path)
 	if err != nil {
 		return nil, &Error{Path: path, Err: err}
 	}
-	t = &table{reader: r, path: path, fields: fields, source: src, ignored: r.watch(path, fields.needTerms)}
+	t = &recordFile{reader: r, path: path, fields: fields, source: source, ignored: r.watch(path, fields.needTerms)}
 	t.lists = listReader{offers: fields.body, wholeIDs: r.wholeIDs, note: t.noteOnce}
-	switch {
-	case src.sheet != "" && src.container != workbook:
-		err = &Error{Path: path, Err: errors.New("only a workbook has sheets to name after #")}
-	case src.container == workbook:
-		err = t.openWorkbook()
-	case src.container == parquetFile:
+	switch source.Format {
+	case table.FormatJSON:
+		t.rows = newObjectReader(t)
+	case table.FormatCSV:
+		err = t.openCSV()
+	case table.FormatParquet:
 		err = t.openParquet()
-	default:
-		err = t.openText()
+	case table.FormatWorkbook:
+		err = t.openWorkbook()
 	}
 	if err != nil {
-		src.close()
+		source.Close()
 		return nil, err
 	}
 	return t, nil
 }
 
-func (t *table) openText() (err error) {
-	lines := newLineReader(t.source.text)
-	switch lines.format() {
-	case jsonLines:
-		t.rows = &jsonLineRows{t.newObjectReader(lines)}
-		return nil
-	case jsonArray:
-		t.rows = newJSONArray(t.newObjectReader(lines))
-		return nil
-	}
-	t.layout, t.delimiter, err = findHeader(lines, t.fields)
+func (t *recordFile) openCSV() error {
+	csv := t.source.CSV()
+	err := csv.FindHeader(t.isHeader)
+	var missing *table.NoHeaderError
 	switch {
-	case errors.Is(err, errEmpty) && t.path != stdinPath:
+	case errors.Is(err, table.ErrEmpty) && t.path != table.Stdin:
 		// An empty file is JSON Lines with no rows; an empty pipe is a command that failed.
-		t.rows = &jsonLineRows{t.newObjectReader(lines)}
+		t.layout = layout{}
+		t.rows = newObjectReader(t)
 		return nil
-	case errors.Is(err, errNoHeader), errors.Is(err, errEmpty):
+	case errors.Is(err, table.ErrEmpty):
 		return &Error{Path: t.path, Err: err}
+	case errors.As(err, &missing):
+		return &Error{Path: t.path, Err: noHeader(missing.First, t.fields)}
 	case err != nil:
-		return &Error{t.path, lines.number, err}
+		return &Error{t.path, csv.Line(), err}
 	}
-	return t.readCells(newCSVGrid(lines, t.delimiter), lines.number)
+	t.delimiter = csv.Delimiter
+	return t.readCells(csv)
 }
 
 // readCells starts on the rows below a header.
-func (t *table) readCells(cells grid, headerLine int) error {
+func (t *recordFile) readCells(cells table.Grid) error {
 	err := t.layout.check(t.fields)
 	if err == nil {
 		t.rows, err = newSheet(t, cells)
 	}
 	if err != nil {
-		return &Error{t.path, headerLine, err}
+		return &Error{t.path, cells.Line(), err}
 	}
 	if err := t.reader.checkChoices(t.path, &t.layout, t.fields); err != nil {
 		return err
@@ -78,19 +75,13 @@ func (t *table) readCells(cells grid, headerLine int) error {
 	return nil
 }
 
-func (t *table) openParquet() error {
-	content, size, err := t.source.whole()
+func (t *recordFile) openParquet() error {
+	file, err := t.source.Parquet()
 	if err != nil {
 		return &Error{Path: t.path, Err: err}
 	}
-	file, err := typed.OpenParquet(content, size)
-	if err != nil {
-		return &Error{Path: t.path, Err: err}
-	}
-	t.source.release = append(t.source.release, file.Close)
 	t.adoptStruct(file.Names)
-	t.layout = newLayout(file.Names, t.fields)
-	if !t.layout.fits(t.fields) {
+	if !t.isHeader(file.Names) {
 		return &Error{Path: t.path, Err: noHeader(strings.Join(file.Names, ","), t.fields)}
 	}
 	// Spare columns are read only as attributes, or to see whether one is the missing number.
@@ -103,11 +94,11 @@ func (t *table) openParquet() error {
 	}
 	file.Choose(chosen)
 	t.delimiter = ',' // a program wrote the strings, with a decimal point
-	return t.readCells(file, 0)
+	return t.readCells(file)
 }
 
 // adoptStruct meets --column attributes=NAME for a struct, whose fields come as columns of their own.
-func (t *table) adoptStruct(columns []string) {
+func (t *recordFile) adoptStruct(columns []string) {
 	c, _ := t.fields.choice("attributes")
 	for i, column := range columns {
 		if parent, field, nested := strings.Cut(column, "."); nested && slices.Contains(c.names, strings.ToLower(parent)) {
@@ -117,12 +108,8 @@ func (t *table) adoptStruct(columns []string) {
 	}
 }
 
-func (t *table) openWorkbook() error {
-	content, size, err := t.source.whole()
-	if err != nil {
-		return &Error{Path: t.path, Err: err}
-	}
-	book, err := typed.OpenWorkbook(content, size)
+func (t *recordFile) openWorkbook() error {
+	book, err := t.source.Workbook()
 	if err != nil {
 		return &Error{Path: t.path, Err: err}
 	}
@@ -130,44 +117,48 @@ func (t *table) openWorkbook() error {
 	if err != nil {
 		return &Error{Path: t.path, Err: err}
 	}
-	if names := book.Sheets(); len(names) > 1 && t.source.sheet == "" {
+	if names := book.Sheets(); len(names) > 1 && t.source.Sheet == "" {
 		t.reader.Notef(t.path, "of the sheets %s, %.80q is read; FILE#SHEET names another", List(names), sheet.Name)
 	}
 	t.delimiter = '\t' // like tabs, a workbook does not show which decimal mark its text cells use
-	return t.readCells(sheet, sheet.Line())
+	return t.readCells(sheet)
 }
 
 // chooseSheet takes the sheet that the path names, or else the one that is named for
 // this kind of file, or else the one whose header has the most of its fields.
-func (t *table) chooseSheet(book *typed.Workbook) (*typed.Sheet, error) {
+func (t *recordFile) chooseSheet(book *table.Workbook) (*table.Sheet, error) {
 	names := book.Sheets()
-	if t.source.sheet != "" {
-		if book.Sheet(t.source.sheet) == nil {
-			return nil, fmt.Errorf("there is no such sheet, only %s", ListMany(names))
-		}
-		names = []string{t.source.sheet}
-	} else if slices.ContainsFunc(names, func(name string) bool { return strings.EqualFold(name, t.fields.kind) }) {
-		names = []string{t.fields.kind}
+	if t.source.Sheet != "" {
+		names = []string{t.source.Sheet}
+	} else if i := slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, t.fields.kind) }); i >= 0 {
+		names = names[i : i+1]
 	}
-	var best *typed.Sheet
+	var best *table.Sheet
+	var bestLayout layout
 	var equals []string
-	failure := errEmpty
+	failure := table.ErrEmpty
 	for _, name := range slices.Backward(names) {
-		sheet := book.Sheet(name)
-		l, err := findHeaderRow(sheet, t.fields)
+		sheet, err := book.Sheet(name)
+		if err == nil {
+			err = sheet.FindHeader(t.isHeader)
+		}
+		var missing *table.NoHeaderError
 		switch {
-		case errors.Is(err, errEmpty):
-		case errors.Is(err, errNoHeader):
-			failure = fmt.Errorf("sheet %.80q: %w", name, err)
+		case errors.Is(err, table.ErrEmpty):
+		case errors.Is(err, table.ErrNoSheet):
+			return nil, fmt.Errorf("%w, only %s", err, ListMany(book.Sheets()))
+		case errors.As(err, &missing):
+			failure = fmt.Errorf("sheet %.80q: %w", name, noHeader(missing.First, t.fields))
 		case err != nil:
 			return nil, fmt.Errorf("sheet %.80q: %w", name, err)
-		case best == nil || l.score(t.fields) > t.layout.score(t.fields):
-			best, t.layout = sheet, l
+		case best == nil || t.layout.score(t.fields) > bestLayout.score(t.fields):
+			best, bestLayout = sheet, t.layout
 			equals = []string{name}
-		case l.score(t.fields) == t.layout.score(t.fields):
+		case t.layout.score(t.fields) == bestLayout.score(t.fields):
 			equals = slices.Insert(equals, 0, name)
 		}
 	}
+	t.layout = bestLayout
 	if best == nil {
 		return nil, failure
 	}

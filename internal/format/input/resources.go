@@ -83,7 +83,7 @@ func (r Reader) readResources(path string) (*resourceList, error) {
 	if r.Terms {
 		fields.extra = termColumns
 	}
-	file, err := r.openTable(path, fields)
+	file, err := r.open(path, fields)
 	if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,7 @@ func (r Reader) ForecastRows(path string, use func(ForecastRow) error) error {
 
 // forecastRows also tells use which of the router's markets a row is for.
 func (r Reader) forecastRows(path string, routes *router, use func(markets []int, row ForecastRow) error) error {
-	file, err := r.openTable(path, termsForecastFields)
+	file, err := r.open(path, termsForecastFields)
 	if err != nil {
 		return err
 	}

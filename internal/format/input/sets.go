@@ -10,7 +10,7 @@ var setFields = schema{kind: "sets", required: []string{"eligible"}, optional: [
 // Sets reads up to limit sets from the eligible field of a file shaped like a forecast.
 // The path "-" is standard input.
 func (r Reader) Sets(path string, limit int) ([][]string, error) {
-	file, err := r.openTable(path, setFields)
+	file, err := r.open(path, setFields)
 	if err != nil {
 		return nil, err
 	}

@@ -5,21 +5,14 @@ import (
 	"slices"
 	"strings"
 
-	"earmark/internal/format/input/typed"
 	"earmark/internal/format/message"
+	"earmark/internal/format/table"
 )
-
-// A grid yields the rows of cells below a header.
-type grid interface {
-	// Next returns a row that is valid until the following call, or io.EOF.
-	Next() ([]typed.Cell, error)
-	Line() int
-}
 
 // A sheet makes records of a grid's rows.
 type sheet struct {
-	*table
-	grid   grid
+	*recordFile
+	grid   table.Grid
 	object message.Object
 	record record
 
@@ -30,7 +23,7 @@ type sheet struct {
 	minCells int        // a shorter line of CSV has lost something that matters
 	width    int        // how many cells a row may fill
 
-	cells []typed.Cell // of the latest row
+	cells []table.Cell // of the latest row
 	text  []byte       // that object points into
 }
 
@@ -39,9 +32,9 @@ type column struct {
 	field *message.Value // nil for eligible
 }
 
-func newSheet(t *table, cells grid) (s *sheet, err error) {
+func newSheet(t *recordFile, cells table.Grid) (s *sheet, err error) {
 	l, fields := &t.layout, t.fields
-	s = &sheet{table: t, grid: cells, spare: l.spare(), width: len(l.names)}
+	s = &sheet{recordFile: t, grid: cells, spare: l.spare(), width: len(l.names)}
 	s.record.Object = &s.object
 	s.record.extra = make([]message.Value, len(fields.extra))
 	// A delimiter that ends the header names no column.
@@ -75,7 +68,7 @@ func (s *sheet) addColumn(name string, index int) {
 	s.columns = append(s.columns, column{index, field})
 	// A row without its eligible cell must not pass for one that any resource may serve.
 	needed := slices.Contains(s.fields.required, name) || name == s.fields.number || name == "eligible"
-	if needed && s.source.container == 0 {
+	if needed && s.source.Format == table.FormatCSV {
 		s.minCells = max(s.minCells, index+1)
 	}
 }
@@ -95,10 +88,10 @@ func (s *sheet) next() (_ *record, err error) {
 			return nil, err
 		}
 		switch filled := s.trim(); {
-		case s.source.container == parquetFile:
-		case filled == 0 || slices.EqualFunc(s.cells, s.layout.names, func(cell typed.Cell, name string) bool { return strings.EqualFold(cell.Text, name) }):
+		case s.source.Format == table.FormatParquet:
+		case filled == 0 || slices.EqualFunc(s.cells, s.layout.names, func(cell table.Cell, name string) bool { return strings.EqualFold(cell.Text, name) }):
 			continue // a blank row, or the header of a second file joined to the first
-		case filled > s.width && s.source.container == workbook:
+		case filled > s.width && s.source.Format == table.FormatWorkbook:
 			return nil, fmt.Errorf("%.40q stands to the right of the header: give its column a name", s.cells[filled-1].Text)
 		case filled > s.width:
 			return nil, fmt.Errorf("%d cells under a header of %d: put quotes round a cell that holds %q, and | between eligible ids",
@@ -114,7 +107,7 @@ func (s *sheet) next() (_ *record, err error) {
 func (s *sheet) trim() (filled int) {
 	for i := range s.cells {
 		cell := &s.cells[i]
-		if cell.Kind == typed.Text {
+		if cell.Kind == table.Text {
 			cell.Text = strings.TrimSpace(cell.Text)
 		}
 		if cell.Text != "" {
@@ -126,7 +119,7 @@ func (s *sheet) trim() (filled int) {
 
 func (s *sheet) fill() error {
 	for _, i := range s.read {
-		if cell := cellAt(s.cells, i); cell.Kind == typed.Failed {
+		if cell := cellAt(s.cells, i); cell.Kind == table.Failed {
 			return fmt.Errorf("column %.80q: %s", s.layout.spelled[i], cell.Text)
 		}
 	}
@@ -140,10 +133,10 @@ func (s *sheet) fill() error {
 		s.text = append(s.text, cell.Text...)
 		value := message.Value{Kind: kindOf(cell), Text: slices.Clip(s.text[from:])}
 		if c.field == nil {
-			if err := s.lists.fill(&s.record, value, s.layout.long && cell.Kind != typed.Nested); err != nil {
+			if err := s.lists.fill(&s.record, value, s.layout.long && cell.Kind != table.Nested); err != nil {
 				return err
 			}
-		} else if cell.Kind == typed.Nested {
+		} else if cell.Kind == table.Nested {
 			*c.field = message.Value{Kind: message.Other}
 		} else if cell.Text != "" {
 			*c.field = value
@@ -156,9 +149,9 @@ func (s *sheet) fill() error {
 }
 
 // kindOf keeps a typed number from the rules for numbers that people write.
-func kindOf(cell typed.Cell) message.Kind {
+func kindOf(cell table.Cell) message.Kind {
 	switch {
-	case cell.Kind != typed.Number:
+	case cell.Kind != table.Number:
 		return message.String
 	case strings.Contains(cell.Text, "e"):
 		return message.Decimal

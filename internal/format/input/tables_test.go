@@ -220,7 +220,7 @@ func TestALongTableInAnyOrderIsItsWideOne(t *testing.T) {
 
 func TestOnlyALongTableIsRefusedPastTheLimit(t *testing.T) {
 	for content, refused := range map[string]bool{"id,eligible\n1,a\n1,b\n2,a\n": true, "id,eligible\n1,a\n2,b\n3,a\n": false} {
-		file := must(Reader{}.openTable(save(t, content), arrivalFields))
+		file := must(Reader{}.open(save(t, content), arrivalFields))
 		seen := 0
 		j := newJoiner(file, func(*message.Arrival) error { seen++; return nil })
 		j.maxRows = 2

@@ -20,7 +20,7 @@ var otherNames = []struct {
 }
 
 // describeColumns shows how a header was read, since a misspelt name there drops a field or becomes an attribute.
-func (t *table) describeColumns() {
+func (t *recordFile) describeColumns() {
 	t.ignored.seeColumns(slices.DeleteFunc(t.fields.all(), func(field string) bool { return !t.layout.has(field) }))
 
 	var spare []string
@@ -35,7 +35,7 @@ func (t *table) describeColumns() {
 }
 
 // describeFields is describeColumns for JSON, whose fields show up as they come.
-func (t *table) describeFields(row *record) {
+func (t *recordFile) describeFields(row *record) {
 	t.ignored.See(row.Others)
 	var fresh []string
 	for _, field := range row.Others {
@@ -47,7 +47,7 @@ func (t *table) describeFields(row *record) {
 	t.noteSpare("fields ignored", fresh)
 }
 
-func (t *table) noteSpare(fate string, names []string) {
+func (t *recordFile) noteSpare(fate string, names []string) {
 	if len(names) == 0 {
 		return
 	}
@@ -65,7 +65,7 @@ func (t *table) noteSpare(fate string, names []string) {
 }
 
 // noteUnlisted speaks up, once, about a row that asks for nothing in particular.
-func (t *table) noteUnlisted(a *message.Arrival) {
+func (t *recordFile) noteUnlisted(a *message.Arrival) {
 	if a.Unlisted && len(a.Attributes) == 0 && !t.notedUnlisted {
 		t.notedUnlisted = true
 		t.reader.Notef(t.path, "line %d has neither eligible nor attributes, so every resource is a candidate", t.line())
@@ -73,7 +73,7 @@ func (t *table) noteUnlisted(a *message.Arrival) {
 }
 
 // noteOnce passes on a note that many rows may give rise to.
-func (t *table) noteOnce(text string) {
+func (t *recordFile) noteOnce(text string) {
 	if !slices.Contains(t.noted, text) {
 		t.noted = append(t.noted, text)
 		t.reader.Notef(t.path, "line %d: %s", t.line(), text)

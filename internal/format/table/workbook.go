@@ -1,14 +1,11 @@
-package typed
+package table
 
 import (
 	"archive/zip"
-	"bytes"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"path"
 	"regexp"
 	"strconv"
 	"strings"
@@ -23,18 +20,20 @@ import (
 const (
 	// MaxWorkbookBytes bounds its parts, unpacked, which are held in memory.
 	MaxWorkbookBytes = 512 << 20
-	// MaxFormulas bounds the formulas that were saved without a value, and must be worked out.
-	MaxFormulas = 10_000
+	// maxFormulas bounds the formulas that were saved without a value, and must be worked out.
+	maxFormulas = 10_000
 )
 
 const workbookData = "workbook"
 
 var errNoWorkbook = errors.New("this is a zip archive or a spreadsheet, but no .xlsx workbook: unpack it, or save it as .xlsx or CSV")
 
+// ErrNoSheet means that a workbook has no sheet of some name.
+var ErrNoSheet = errors.New("there is no such sheet")
+
 // A Workbook is an open .xlsx file.
 type Workbook struct {
 	file    *excelize.File
-	parts   map[string]string // where each sheet is, by the id of its relationship
 	dayZero time.Time
 	// stale means that the writer could not calculate, and saved 0 for every formula.
 	stale      bool
@@ -42,15 +41,19 @@ type Workbook struct {
 	calculated int
 }
 
-// OpenWorkbook unpacks a workbook.
-func OpenWorkbook(file io.ReaderAt, size int64) (w *Workbook, err error) {
+// Workbook unpacks a workbook.
+func (f *File) Workbook() (w *Workbook, err error) {
 	defer survive(workbookData, &err)
-	if err := checkArchive(file, size); err != nil {
+	content, size, err := f.whole()
+	if err != nil {
+		return nil, err
+	}
+	if err := checkArchive(content, size); err != nil {
 		return nil, err
 	}
 	// With the two limits equal, the library makes no temporary files.
 	options := excelize.Options{UnzipSizeLimit: MaxWorkbookBytes, UnzipXMLSizeLimit: MaxWorkbookBytes, RawCellValue: true}
-	opened, err := excelize.OpenReader(io.NewSectionReader(file, 0, size), options)
+	opened, err := excelize.OpenReader(io.NewSectionReader(content, 0, size), options)
 	if err != nil {
 		return nil, fmt.Errorf("damaged %s: %w", workbookData, err)
 	}
@@ -64,7 +67,7 @@ func OpenWorkbook(file io.ReaderAt, size int64) (w *Workbook, err error) {
 	if calculation := opened.WorkBook.CalcPr; calculation != nil && calculation.FullCalcOnLoad != nil {
 		w.stale = *calculation.FullCalcOnLoad
 	}
-	return w, errors.Join(w.findParts(), w.loadStrings())
+	return w, nil
 }
 
 func checkArchive(file io.ReaderAt, size int64) error {
@@ -87,43 +90,6 @@ func checkArchive(file io.ReaderAt, size int64) error {
 	return nil
 }
 
-func (w *Workbook) part(name string) []byte {
-	content, _ := w.file.Pkg.Load(name)
-	text, _ := content.([]byte)
-	return text
-}
-
-func (w *Workbook) findParts() error {
-	var list struct {
-		Relationship []struct {
-			ID     string `xml:"Id,attr"`
-			Target string `xml:"Target,attr"`
-		}
-	}
-	if err := xml.Unmarshal(w.part("xl/_rels/workbook.xml.rels"), &list); err != nil {
-		return fmt.Errorf("damaged %s: its list of parts: %w", workbookData, err)
-	}
-	w.parts = map[string]string{}
-	for _, relationship := range list.Relationship {
-		name, absolute := strings.CutPrefix(relationship.Target, "/")
-		if !absolute {
-			name = path.Join("xl", name)
-		}
-		w.parts[relationship.ID] = name
-	}
-	return nil
-}
-
-// loadStrings has the library read the table of shared strings, which it does for the first row asked of it.
-func (w *Workbook) loadStrings() error {
-	rows, err := w.file.Rows(w.file.GetSheetName(0))
-	if err != nil {
-		return err
-	}
-	_, err = rows.Columns()
-	return errors.Join(err, rows.Close())
-}
-
 // Sheets lists the sheets that are not hidden.
 func (w *Workbook) Sheets() []string {
 	var names []string
@@ -133,17 +99,6 @@ func (w *Workbook) Sheets() []string {
 		}
 	}
 	return names
-}
-
-// Sheet starts on the sheet of that name, in any case, or returns nil if there is none.
-func (w *Workbook) Sheet(name string) *Sheet {
-	for _, sheet := range w.file.WorkBook.Sheets.Sheet {
-		if strings.EqualFold(sheet.Name, name) {
-			text := w.part(w.parts[sheet.ID])
-			return &Sheet{Name: sheet.Name, book: w, xml: xml.NewDecoder(bytes.NewReader(text)), merges: findMerges(text)}
-		}
-	}
-	return nil
 }
 
 // A numberFormat is the little that a cell's format says about its meaning. The
@@ -212,8 +167,8 @@ func (w *Workbook) dateCell(days float64) Cell {
 func (w *Workbook) calculate(sheet, cell string, style int) Cell {
 	const remedy = "open and save the workbook in a spreadsheet"
 	w.calculated++
-	if w.calculated > MaxFormulas {
-		return Cell{fmt.Sprintf("the formulas saved without a value are over the limit of %d: %s", MaxFormulas, remedy), Failed}
+	if w.calculated > maxFormulas {
+		return Cell{fmt.Sprintf("the formulas saved without a value are over the limit of %d: %s", maxFormulas, remedy), Failed}
 	}
 	value, err := w.file.CalcCellValue(sheet, cell)
 	if err != nil {

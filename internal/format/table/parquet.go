@@ -1,4 +1,4 @@
-package typed
+package table
 
 import (
 	"errors"
@@ -10,8 +10,8 @@ import (
 	"earmark/internal/format/message"
 )
 
-// MaxChunkBytes bounds one column of one row group, unpacked. A writer may put all of it in one page.
-const MaxChunkBytes = 1 << 30
+// maxChunkBytes bounds one column of one row group, unpacked. A writer may put all of it in one page.
+const maxChunkBytes = 1 << 30
 
 const parquetData = "Parquet data"
 
@@ -32,16 +32,21 @@ type Parquet struct {
 	nested []byte
 }
 
-// OpenParquet reads a file's footer.
-func OpenParquet(file io.ReaderAt, size int64) (p *Parquet, err error) {
+// Parquet reads a Parquet file's footer.
+func (f *File) Parquet() (p *Parquet, err error) {
 	defer survive(parquetData, &err)
-	opened, err := parquet.OpenFile(file, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	content, size, err := f.whole()
+	if err != nil {
+		return nil, err
+	}
+	opened, err := parquet.OpenFile(content, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return nil, fmt.Errorf("the Parquet file is cut short, damaged or encrypted: %w", err)
 	}
 	p = &Parquet{file: opened, leaves: make([]*leaf, len(opened.Schema().Columns()))}
 	p.addColumns("", opened.Root())
 	p.cells = make([]Cell, len(p.columns))
+	f.release = append(f.release, p.closePages)
 	return p, nil
 }
 
@@ -100,10 +105,8 @@ func (p *Parquet) Next() (cells []Cell, err error) {
 	return p.cells, nil
 }
 
-var errRowTooLong = message.TooLong("the row", message.MaxMessageBytes)
-
 func (p *Parquet) openGroup() error {
-	p.Close()
+	p.closePages()
 	if p.group == len(p.file.RowGroups()) {
 		return io.EOF
 	}
@@ -112,8 +115,8 @@ func (p *Parquet) openGroup() error {
 		if l == nil {
 			continue
 		}
-		if p.file.Metadata().RowGroups[p.group].Columns[i].MetaData.TotalUncompressedSize > MaxChunkBytes {
-			return fmt.Errorf("%w: write smaller row groups", message.TooLong("a column of one row group", MaxChunkBytes))
+		if p.file.Metadata().RowGroups[p.group].Columns[i].MetaData.TotalUncompressedSize > maxChunkBytes {
+			return fmt.Errorf("%w: write smaller row groups", message.TooLong("a column of one row group", maxChunkBytes))
 		}
 		l.reader = parquet.NewColumnChunkValueReader(group.ColumnChunks()[i])
 	}
@@ -122,8 +125,7 @@ func (p *Parquet) openGroup() error {
 	return nil
 }
 
-// Close lets go of the pages.
-func (p *Parquet) Close() {
+func (p *Parquet) closePages() {
 	for _, l := range p.leaves {
 		if l != nil && l.reader != nil {
 			_ = l.reader.Close() // it was only read

@@ -1,4 +1,4 @@
-package input
+package table
 
 import (
 	"bytes"
@@ -10,12 +10,29 @@ import (
 	"earmark/internal/format/message"
 )
 
-type jsonLineRows struct{ objectReader }
+// Objects yields the JSON objects of a file, as text that is not yet parsed.
+type Objects interface {
+	// Next returns an object that is valid until the following call, or io.EOF.
+	Next() ([]byte, error)
+	// Line is where the latest object, or the latest error, begins.
+	Line() int
+}
 
-func (r *jsonLineRows) next() (*record, error) {
+// Objects starts on a file of JSON Lines, or of one JSON array.
+func (f *File) Objects() Objects {
+	if !f.isArray {
+		return jsonLines{f.lines}
+	}
+	r := &jsonArray{lines: f.lines, line: 1}
+	r.array = json.NewDecoder(r)
+	return r
+}
+
+type jsonLines struct{ *Lines }
+
+func (r jsonLines) Next() ([]byte, error) {
 	for {
-		text, err := r.lines.next()
-		r.start = r.lines.number
+		text, err := r.Lines.Next()
 		if err != nil {
 			return nil, err
 		}
@@ -23,15 +40,16 @@ func (r *jsonLineRows) next() (*record, error) {
 			return nil, errors.New("an object is spread over several lines: write one a line (jq -c does), or put them all in an array")
 		}
 		if len(text) > 0 {
-			return r.decode(text)
+			return text, nil
 		}
 	}
 }
 
-// jsonArrayRows streams the elements of one array, which may be far longer
+// A jsonArray streams the elements of one array, which may be far longer
 // than the limit on a row and have no line breaks at all.
-type jsonArrayRows struct {
-	objectReader
+type jsonArray struct {
+	lines   *Lines
+	line    int
 	array   *json.Decoder
 	element json.RawMessage
 	opened  bool
@@ -41,15 +59,10 @@ type jsonArrayRows struct {
 	unreadStart int64
 }
 
-func newJSONArray(objects objectReader) *jsonArrayRows {
-	r := &jsonArrayRows{objectReader: objects}
-	r.array = json.NewDecoder(r)
-	r.lines.number = 1
-	return r
-}
+func (r *jsonArray) Line() int { return r.line }
 
 // Read feeds the array's decoder, and stops it from buffering past the limit.
-func (r *jsonArrayRows) Read(p []byte) (int, error) {
+func (r *jsonArray) Read(p []byte) (int, error) {
 	if len(r.unread) > message.MaxMessageBytes {
 		return 0, errRowTooLong
 	}
@@ -59,14 +72,13 @@ func (r *jsonArrayRows) Read(p []byte) (int, error) {
 }
 
 // countLines moves the line number forward to an offset in the stream.
-func (r *jsonArrayRows) countLines(offset int64) {
+func (r *jsonArray) countLines(offset int64) {
 	passed := offset - r.unreadStart
-	r.lines.number += bytes.Count(r.unread[:passed], []byte{r.lines.end})
+	r.line += bytes.Count(r.unread[:passed], []byte{r.lines.end})
 	r.unread, r.unreadStart = r.unread[passed:], offset
-	r.start = r.lines.number
 }
 
-func (r *jsonArrayRows) next() (*record, error) {
+func (r *jsonArray) Next() ([]byte, error) {
 	if !r.opened {
 		r.opened = true
 		if _, err := r.array.Token(); err != nil {
@@ -80,15 +92,11 @@ func (r *jsonArrayRows) next() (*record, error) {
 		return nil, r.explain(err)
 	}
 	r.countLines(r.array.InputOffset() - int64(len(r.element)))
-	text, err := r.lines.toUTF8(r.element)
-	if err != nil {
-		return nil, err
-	}
-	return r.decode(text)
+	return toUTF8(r.element)
 }
 
 // finish reads the closing bracket and returns io.EOF if nothing follows it.
-func (r *jsonArrayRows) finish() error {
+func (r *jsonArray) finish() error {
 	if _, err := r.array.Token(); err != nil {
 		return r.explain(err)
 	}
@@ -98,7 +106,7 @@ func (r *jsonArrayRows) finish() error {
 	return io.EOF
 }
 
-func (r *jsonArrayRows) explain(err error) error {
+func (r *jsonArray) explain(err error) error {
 	r.countLines(r.array.InputOffset())
 	r.countLines(r.unreadStart + int64(len(r.unread)-len(bytes.TrimLeft(r.unread, ", \t\r\n"))))
 	var syntax *json.SyntaxError

@@ -1,7 +1,4 @@
-// Package typed reads the two formats whose cells have types, Parquet and Excel
-// workbooks, a row at a time. It spells each cell as text and says what kind it
-// was, so that the rules for CSV serve these formats too.
-package typed
+package table
 
 import (
 	"fmt"
@@ -66,4 +63,12 @@ func survive(format string, err *error) {
 	if cause := recover(); cause != nil {
 		*err = fmt.Errorf("damaged %s: %v", format, cause)
 	}
+}
+
+// A Grid yields rows of cells.
+type Grid interface {
+	// Next returns a row that is valid until the following call, or io.EOF.
+	Next() ([]Cell, error)
+	// Line is where the latest row, or the latest error, begins.
+	Line() int
 }

@@ -1,4 +1,4 @@
-package input
+package table
 
 import (
 	"encoding/json"
@@ -14,11 +14,11 @@ func TestAnyLiteralGivesJSONOrAnError(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		for range 100 {
 			inside := strings.Join(rapid.SliceOfN(piece, 0, 6).Draw(r, "pieces"), "")
-			var reader literalReader
-			if list, err := reader.list("["+inside+"]", true); err == nil && !json.Valid(list) {
+			var reader Literal
+			if list, err := reader.List("["+inside+"]", true); err == nil && !json.Valid(list) {
 				r.Fatalf("[%s] gives %s", inside, list)
 			}
-			if object, err := reader.object("{" + inside + "}"); err == nil && !json.Valid(object) {
+			if object, err := reader.Object("{" + inside + "}"); err == nil && !json.Valid(object) {
 				r.Fatalf("{%s} gives %s", inside, object)
 			}
 		}
@@ -29,7 +29,8 @@ func TestAListInJSONKeepsItsMeaning(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		want := rapid.SliceOf(rapid.Map(rapid.String(), func(s string) any { return s })).Draw(r, "ids")
 		var got []any
-		list, err := new(literalReader).list(string(must(json.Marshal(want))), true)
+		cell, _ := json.Marshal(want) // strings always can be
+		list, err := new(Literal).List(string(cell), true)
 		if err != nil || json.Unmarshal(list, &got) != nil || !reflect.DeepEqual(got, want) {
 			r.Fatalf("got %s, %v", list, err)
 		}

@@ -1,4 +1,4 @@
-package input
+package table
 
 import (
 	"errors"
@@ -8,7 +8,7 @@ import (
 	"github.com/go-faster/jx"
 )
 
-// A literalReader respells as JSON the lists and objects that programs print into a cell:
+// A Literal respells as JSON the lists and objects that programs print into a cell:
 //
 //	Postgres  {a,"b c",NULL}
 //	DuckDB    [a, b c]   [{'resource': a, 'cost': 0.4}]   {country=DE}
@@ -16,11 +16,12 @@ import (
 //	Python    ['a', "b"]   ('a',)   {'a', 'b'}   [np.int64(1)]   {'new': True}
 //
 // Its results are valid until the next call.
-type literalReader struct {
-	rest      string
-	json      jx.Writer
-	ids       bool // the outer list's bare words are text, so 1e5 and true stay as they are
-	hadObject bool
+type Literal struct {
+	rest string
+	json jx.Writer
+	ids  bool // the outer list's bare words are text, so 1e5 and true stay as they are
+	// HadObject means that the latest cell held an object.
+	HadObject bool
 }
 
 const (
@@ -40,7 +41,14 @@ var (
 	errShortened = errors.New("it was printed with ... in place of some items: turn arrays into lists before saving them")
 )
 
-func isListLiteral(cell string) bool {
+// IsUnclosedList reports whether a cell that is no list begins like one.
+func IsUnclosedList(cell string) bool { return listStart.MatchString(cell) }
+
+// IsObject reports whether a cell begins like an object whose names are in quotes.
+func IsObject(cell string) bool { return objectStart.MatchString(cell) }
+
+// IsList reports whether a cell, which must not be blank, is in the brackets of a list.
+func IsList(cell string) bool {
 	last := cell[len(cell)-1]
 	switch cell[0] {
 	case '[':
@@ -52,23 +60,25 @@ func isListLiteral(cell string) bool {
 	}
 }
 
-func (l *literalReader) start(cell string, ids bool) {
-	*l = literalReader{rest: cell, json: jx.Writer{Buf: l.json.Buf[:0]}, ids: ids}
+func (l *Literal) start(cell string, ids bool) {
+	*l = Literal{rest: cell, json: jx.Writer{Buf: l.json.Buf[:0]}, ids: ids}
 }
 
-func (l *literalReader) finish(err error, opener byte) ([]byte, error) {
+func (l *Literal) finish(err error, opener byte) ([]byte, error) {
 	if err == nil && (l.skipSpaces() != 0 || l.json.Buf[0] != opener) {
 		err = errLiteral
 	}
 	return l.json.Buf, err
 }
 
-func (l *literalReader) list(cell string, ids bool) ([]byte, error) {
+// List respells a list. With ids set, its bare words stay text.
+func (l *Literal) List(cell string, ids bool) ([]byte, error) {
 	l.start(cell, ids)
 	return l.finish(l.value(0, ""), '[')
 }
 
-func (l *literalReader) object(cell string) ([]byte, error) {
+// Object respells an object.
+func (l *Literal) Object(cell string) ([]byte, error) {
 	l.start(cell, false)
 	if l.skipSpaces() != '{' {
 		return nil, errLiteral
@@ -77,7 +87,7 @@ func (l *literalReader) object(cell string) ([]byte, error) {
 }
 
 // skipSpaces returns the next character, or 0 at the end.
-func (l *literalReader) skipSpaces() byte {
+func (l *Literal) skipSpaces() byte {
 	l.rest = strings.TrimLeft(l.rest, spaces)
 	if l.rest == "" {
 		return 0
@@ -86,7 +96,7 @@ func (l *literalReader) skipSpaces() byte {
 }
 
 // value reads one value. If it has no quotes, it ends at any of the stops.
-func (l *literalReader) value(depth int, stops string) error {
+func (l *Literal) value(depth int, stops string) error {
 	switch next := l.skipSpaces(); {
 	case next == 0 || depth > maxLiteralDepth:
 		return errLiteral
@@ -107,7 +117,7 @@ func (l *literalReader) value(depth int, stops string) error {
 }
 
 // call reads the first argument of a constructor, and drops the rest, such as a dtype.
-func (l *literalReader) call(depth int) error {
+func (l *Literal) call(depth int) error {
 	_, l.rest, _ = strings.Cut(l.rest, "(")
 	if call.MatchString(strings.TrimLeft(l.rest, spaces)) {
 		return errLiteral
@@ -125,7 +135,7 @@ func (l *literalReader) call(depth int) error {
 	return nil
 }
 
-func (l *literalReader) items(depth int, closer byte) error {
+func (l *Literal) items(depth int, closer byte) error {
 	l.rest = l.rest[1:]
 	stops := "," + string(closer)
 	if next := l.skipSpaces(); closer == ']' && next != '\'' && next != '"' && spacedWords.MatchString(l.rest) {
@@ -156,9 +166,9 @@ func (l *literalReader) items(depth int, closer byte) error {
 	return nil
 }
 
-func (l *literalReader) fields(depth int) error {
+func (l *Literal) fields(depth int) error {
 	l.rest = l.rest[1:]
-	l.hadObject = true
+	l.HadObject = true
 	l.json.ObjStart()
 	for start := len(l.json.Buf); l.skipSpaces() != '}'; {
 		if len(l.json.Buf) > start {
@@ -180,7 +190,7 @@ func (l *literalReader) fields(depth int) error {
 }
 
 // name reads a field's name and the mark after it.
-func (l *literalReader) name() error {
+func (l *Literal) name() error {
 	if next := l.skipSpaces(); next == '"' || next == '\'' {
 		if err := l.quoted(); err != nil {
 			return err

@@ -1,4 +1,4 @@
-package input
+package table
 
 import (
 	"strconv"
@@ -9,7 +9,7 @@ import (
 
 // This file reads the single values of a literal, with quotes and without.
 
-func (l *literalReader) word(depth int, stops string) error {
+func (l *Literal) word(depth int, stops string) error {
 	end := strings.IndexAny(l.rest, stops)
 	if end <= 0 {
 		return errLiteral
@@ -38,7 +38,7 @@ func (l *literalReader) word(depth int, stops string) error {
 	return nil
 }
 
-func (l *literalReader) quoted() error {
+func (l *Literal) quoted() error {
 	quote := l.rest[0]
 	end := 1
 	for end < len(l.rest) && l.rest[end] != quote {
