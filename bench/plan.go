@@ -164,11 +164,11 @@ func (c *planCommand) median(ctx context.Context, program string, args ...string
 
 // measurePlanLoading times what a new worker computes before it can decide.
 func measurePlanLoading(dir string) error {
-	catalog, err := input.Resources(filepath.Join(dir, "resources.csv"))
+	catalog, err := new(input.Reader).Resources(filepath.Join(dir, "resources.csv"))
 	if err != nil {
 		return err
 	}
-	forecast, err := input.Forecast(filepath.Join(dir, "forecast.jsonl"), catalog)
+	forecast, err := new(input.Reader).Forecast(filepath.Join(dir, "forecast.jsonl"), catalog)
 	if err != nil {
 		return err
 	}

@@ -84,11 +84,11 @@ func timeReconstruct(dir string, edges int) (*engine.Plan, float64, error) {
 	if _, err := standardShape.make(edges, rand.New(rand.NewPCG(1, 2))).write(dir); err != nil {
 		return nil, 0, err
 	}
-	catalog, err := input.Resources(filepath.Join(dir, "resources.csv"))
+	catalog, err := new(input.Reader).Resources(filepath.Join(dir, "resources.csv"))
 	if err != nil {
 		return nil, 0, err
 	}
-	forecast, err := input.Forecast(filepath.Join(dir, "forecast.jsonl"), catalog)
+	forecast, err := new(input.Reader).Forecast(filepath.Join(dir, "forecast.jsonl"), catalog)
 	if err != nil {
 		return nil, 0, err
 	}

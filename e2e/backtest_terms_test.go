@@ -97,7 +97,7 @@ func TestBacktestRefusesTermsThatCannotWork(t *testing.T) {
 		"--period-start":          timed,
 		"cannot honour":           slices.Concat(timed, adsDay, []string{"--policy", "guarded"}),
 		"only counts arrivals":    slices.Concat(timed, adsDay, []string{"--policy", "greedy"}),
-		"needs --terms":           slices.Concat(timed[1:], []string{"--policy", "msvv"}),
+		"needs --terms":           slices.Concat(timed[1:], []string{"--no-terms", "--policy", "msvv"}),
 	} {
 		result := testrig.Exec(t, testrig.Command(testrig.Binary(t, "backtest"), args...))
 		if result.Code != 2 || result.Stdout != "" || !strings.Contains(result.Stderr, cause) {

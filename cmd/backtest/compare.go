@@ -14,22 +14,34 @@ import (
 )
 
 type compareCommand struct {
-	Folders []string    `arg:"" help:"Folders that each hold resources.*, forecast.* and arrivals.*, and perhaps period.json."`
-	Terms   bool        `help:"Score value, as run --terms does. A folder may then hold history.* in place of its forecast."`
-	Files   input.Flags `embed:""`
-	Trials  int         `default:"10" help:"Seeds to average over."`
-	Distort bool        `help:"Run each folder with its counts halved, doubled and shuffled, and its capacities halved and doubled. With --terms, values off by 30% replace the shuffle."`
-	Clock   bool        `help:"Give plans a period that runs from a folder's earliest arrival time to its latest."`
+	Folders []string         `arg:"" help:"Folders that each hold resources.*, forecast.* or history.*, and arrivals.*, and perhaps period.json."`
+	Terms   input.TermsFlags `embed:""`
+	Files   input.Flags      `embed:""`
+	Trials  int              `default:"10" help:"Seeds to average over."`
+	Distort bool             `help:"Run each folder with its counts halved, doubled and shuffled, and its capacities halved and doubled. With terms, values off by 30% replace the shuffle."`
+	Clock   bool             `help:"Give plans a period that runs from a folder's earliest arrival time to its latest."`
 	tableFlags
 }
 
 func (c *compareCommand) Run(ctx context.Context) error {
-	table, err := c.newTable(c.Trials)
+	var table *growingTable
+	// One table scores either value or assignments, so terms in any folder turn them on for all.
+	err := c.Files.Reader(c.Terms.Mode(), "").Detect(func(files input.Reader) (err error) {
+		table, err = c.newTable(c.Trials)
+		if err != nil {
+			return err
+		}
+		return c.fill(ctx, table, files)
+	})
 	if err != nil {
 		return err
 	}
+	return table.print()
+}
+
+func (c *compareCommand) fill(ctx context.Context, table *growingTable, files input.Reader) error {
 	for _, folder := range c.Folders {
-		workload, err := comparison.LoadWorkload(folder, c.Files.Reader(c.Terms, ""))
+		workload, err := comparison.LoadWorkload(folder, files)
 		if err != nil {
 			return err
 		}
@@ -54,12 +66,12 @@ func (c *compareCommand) Run(ctx context.Context) error {
 			}
 		}
 	}
-	return table.print()
+	return nil
 }
 
 // tableFlags are shared by the subcommands that score many inputs in one table.
 type tableFlags struct {
-	Policy []string `placeholder:"NAME" help:"Policies and peers to compare, or all. By default adaptive, guarded, structured and every peer; with --terms, yield and its six peers."`
+	Policy []string `placeholder:"NAME" help:"Policies and peers to compare, or all. By default adaptive, guarded, structured and every peer; with terms, yield and its six peers."`
 	Seed   *uint64  `placeholder:"N" help:"Seed of the first trial. Random by default."`
 	JSON   bool     `help:"Print the table as JSON."`
 }

@@ -14,7 +14,6 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/cli/periodflags"
 	"earmark/internal/cli/progress"
-	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 	"earmark/internal/traffic/history"
 	"earmark/internal/traffic/replay"
@@ -23,13 +22,13 @@ import (
 const maxTrials = 100_000
 
 type runCommand struct {
-	Resources string      `required:"" placeholder:"FILE" help:"Resources and their capacities."`
-	Forecast  string      `placeholder:"FILE" help:"The forecast to plan with. With --period-length it is optional, and serves the first period."`
-	Arrivals  string      `placeholder:"FILE" help:"Arrivals and releases, in order."`
-	Files     input.Flags `embed:""`
-	Terms     bool        `help:"Read values, sizes, targeting, dates, pacing and priorities, and score value against a proven bound."`
+	Resources string           `required:"" placeholder:"FILE" help:"Resources and their capacities."`
+	Forecast  string           `placeholder:"FILE" help:"The forecast to plan with. With --period-length it is optional, and serves the first period."`
+	Arrivals  string           `placeholder:"FILE" help:"Arrivals and releases, in order."`
+	Files     input.Flags      `embed:""`
+	Terms     input.TermsFlags `embed:""`
 
-	Policy      []string          `placeholder:"NAME" help:"Policies and peers to compare, or all. Without it: guarded, adaptive, structured and four peers; with --terms, yield and six peers."`
+	Policy      []string          `placeholder:"NAME" help:"Policies and peers to compare, or all. Without it: guarded, adaptive, structured and four peers; with terms, yield and six peers."`
 	Seed        *uint64           `placeholder:"N" help:"Seed of the first trial; each next trial adds one. Random if not given."`
 	Trials      int               `default:"1" help:"How many seeds to run each policy with."`
 	Period      string            `placeholder:"ID" help:"The period named in decisions, or the one to audit."`
@@ -66,7 +65,7 @@ func (c *runCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer source.Close()
-	source.Files = c.Files.Reader(c.Terms, c.Replay.Market)
+	source.Files = c.Files.Reader(c.Terms.Mode(), c.Replay.Market)
 	source.Rules = history.Rules{PeriodStart: config.Start, Rules: c.Rules.Rules()}
 	// Timestamps tell periods apart. With a period's bounds they would also reach policies, which a worker's do not.
 	source.StampTimes = c.PeriodStart == "" && !c.audits()
@@ -74,41 +73,39 @@ func (c *runCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return cli.BadInput(err)
 	}
-	catalog, err := source.Files.Resources(c.Resources)
-	if err != nil {
-		return err
-	}
-	config.Policies, err = c.policies(catalog)
-	if err != nil {
-		return cli.BadInput(err)
-	}
-	var forecastDraft *draft.Draft
-	if c.Forecast != "" {
-		forecastDraft, err = source.Files.Draft(c.Forecast, catalog)
-		if err != nil {
+	if c.PublishTopic != "" {
+		if err := source.CheckOwnTopic(c.PublishTopic, c.AssignmentsTopic); err != nil {
 			return err
 		}
 	}
-	return c.run(ctx, source, calendar, catalog, forecastDraft, config)
+	in, err := c.read(ctx, source)
+	if err != nil {
+		return err
+	}
+	config.Policies, err = c.policies(in.catalog)
+	if err != nil {
+		return cli.BadInput(err)
+	}
+	return c.run(ctx, source, calendar, in, config)
 }
 
-func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar history.Calendar, catalog *engine.Catalog, forecastDraft *draft.Draft, config backtest.Config) (err error) {
+func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar history.Calendar, in *inputs, config backtest.Config) (err error) {
 	var publisher *replay.Publisher
 	if c.PublishTopic != "" {
-		publisher, err = source.Publisher(ctx, c.PublishTopic, config.Policies[0], c.CreateTopics, c.AssignmentsTopic)
+		publisher, err = source.Publisher(ctx, c.PublishTopic, config.Policies[0], c.CreateTopics)
 		if err != nil {
 			return err
 		}
 	}
 	var outcome report.Report
-	traffic, err := c.traffic(ctx, source, catalog, &config, &outcome)
+	traffic, err := c.traffic(in, &config, &outcome)
 	if err != nil {
 		return err
 	}
 	if err := traffic.Check(c.where()); err != nil {
 		return err
 	}
-	periods, forecast, err := c.cut(source, calendar, traffic, forecastDraft, config)
+	periods, forecast, err := c.cut(source, calendar, traffic, in.forecast, config)
 	if err != nil {
 		return err
 	}
@@ -163,7 +160,7 @@ func (c *runCommand) policies(catalog *engine.Catalog) ([]string, error) {
 		return nil, err
 	}
 	if len(policies) == 0 {
-		policies = backtest.DefaultPolicies(c.Terms)
+		policies = backtest.DefaultPolicies(catalog.HasTerms())
 		if c.emits() {
 			policies = policies[:1]
 		}
@@ -174,30 +171,17 @@ func (c *runCommand) policies(catalog *engine.Catalog) ([]string, error) {
 	return policies, nil
 }
 
-// traffic reads the arrivals and, if asked to, audits what production did with them.
-func (c *runCommand) traffic(ctx context.Context, source *replay.Source, catalog *engine.Catalog, config *backtest.Config, outcome *report.Report) (*backtest.Traffic, error) {
-	trace, err := source.Trace(ctx, c.Arrivals)
-	if err != nil {
-		return nil, err
+// traffic resolves the arrivals and, if asked to, audits what production did with them.
+func (c *runCommand) traffic(in *inputs, config *backtest.Config, outcome *report.Report) (*backtest.Traffic, error) {
+	if in.ledger == nil {
+		return backtest.NewTraffic(in.catalog, in.trace), nil
 	}
-	if !c.audits() {
-		return backtest.NewTraffic(catalog, trace), nil
-	}
-	ledger := audit.NewLedger(catalog, trace)
-	if c.Decisions != "" {
-		err = input.Decisions(c.Decisions, ledger.Add)
-	} else {
-		err = source.Decisions(ctx, c.AssignmentsTopic, ledger)
-	}
-	if err != nil {
-		return nil, err
-	}
-	findings, production, err := ledger.Check(audit.Config{Period: c.Period, IDWindow: c.IDWindow, Line: backtest.PeriodLine(config.Start, config.End)})
+	findings, production, err := in.ledger.Check(audit.Config{Period: c.Period, IDWindow: c.IDWindow, Line: backtest.PeriodLine(config.Start, config.End)})
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
 	outcome.Audit, config.Period = findings, production.Period
-	return backtest.NewAuditedTraffic(trace, production), nil
+	return backtest.NewAuditedTraffic(in.trace, production), nil
 }
 
 func (c *runCommand) print(outcome report.Report) (err error) {

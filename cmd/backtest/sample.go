@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 
+	"earmark/engine"
 	"earmark/internal/backtest/comparison"
 	"earmark/internal/cli"
 	"earmark/internal/format/input"
@@ -24,7 +25,7 @@ func (c *sampleCommand) Run(ctx context.Context) error {
 	if c.Count != nil && *c.Count < 0 {
 		return cli.BadInput(fmt.Errorf("--count is %d; it must be 0 or more", *c.Count))
 	}
-	files := c.Files.Reader(false, c.Market)
+	files := c.Files.Reader(engine.TermsIgnored, c.Market)
 	catalog, err := files.Resources(c.Resources)
 	if err != nil {
 		return err

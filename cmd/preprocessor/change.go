@@ -31,7 +31,7 @@ func (c *resumeCommand) Run(ctx context.Context) error {
 
 type capacityCommand struct {
 	Resource    string `arg:"" help:"Id of the resource."`
-	Capacity    string `arg:"" help:"Its capacity for the whole period, what is used included. Under policy yield with --terms it may have decimals."`
+	Capacity    string `arg:"" help:"Its capacity for the whole period, what is used included. Under policy yield with terms it may have decimals."`
 	marketFlags `embed:""`
 }
 

@@ -10,7 +10,6 @@ import (
 	"time"
 	_ "time/tzdata" // the image has no zone files
 
-	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/input"
 	"earmark/internal/format/message"
@@ -19,15 +18,15 @@ import (
 )
 
 type forecastCommand struct {
-	Arrivals     []string    `sep:"none" placeholder:"FILE" help:"Past arrivals. Repeat the flag to give one file for each period."`
-	Files        input.Flags `embed:""`
-	Terms        bool        `help:"Keep attributes, offers, sizes, values and the time within the period, which --from and --to bound."`
-	PeriodLength string      `placeholder:"LENGTH" help:"Cut the history into periods this long, such as day, week or 6h, and forecast one."`
-	TimeZone     string      `default:"UTC" placeholder:"ZONE" help:"Where days begin, such as Europe/Paris. The default is UTC."`
-	Quantile     *float64    `placeholder:"Q" help:"Take this quantile of each type's periods, from 0 (the least) to 1, in place of the mean."`
-	Scale        float64     `default:"1" help:"Multiply every count by this."`
-	Resources    string      `placeholder:"FILE" help:"Drop the resources that this file no longer lists."`
-	Seed         uint64      `default:"1" placeholder:"N" help:"Seed of the sample that --terms takes of a long history (1)."`
+	Arrivals     []string         `sep:"none" placeholder:"FILE" help:"Past arrivals. Repeat the flag to give one file for each period."`
+	Files        input.Flags      `embed:""`
+	Terms        input.TermsFlags `embed:""`
+	PeriodLength string           `placeholder:"LENGTH" help:"Cut the history into periods this long, such as day, week or 6h, and forecast one."`
+	TimeZone     string           `default:"UTC" placeholder:"ZONE" help:"Where days begin, such as Europe/Paris. The default is UTC."`
+	Quantile     *float64         `placeholder:"Q" help:"Take this quantile of each type's periods, from 0 (the least) to 1, in place of the mean."`
+	Scale        float64          `default:"1" help:"Multiply every count by this."`
+	Resources    string           `placeholder:"FILE" help:"Drop the resources that this file no longer lists."`
+	Seed         uint64           `default:"1" placeholder:"N" help:"Seed of the sample taken of a long history with terms (1)."`
 
 	Replay replay.Flags `embed:"" group:"Replay"`
 }
@@ -46,33 +45,34 @@ func (c *forecastCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer source.Close()
-	source.Files = c.Files.Reader(c.Terms, c.Replay.Market)
 	source.StampTimes = true
 	calendar, err := c.check(source)
 	if err != nil {
 		return cli.BadInput(err)
 	}
-	var catalog *engine.Catalog
-	if c.Resources != "" {
-		catalog, err = source.Files.Resources(c.Resources)
-		if err != nil {
-			return err
-		}
-	}
+	files := c.Files.Reader(c.Terms.Mode(), c.Replay.Market)
 	if len(c.Arrivals) == 0 {
 		c.Arrivals = []string{""} // the topic
 		if len(c.Files.Columns) > 0 && c.Resources == "" {
-			source.Files.Notef("", "--column is for files, and none is read; --field names the fields of a topic's messages")
+			files.Notef("", "--column is for files, and none is read; --field names the fields of a topic's messages")
 		}
 	}
-	if c.Terms {
-		return c.forecastRows(ctx, source, catalog, calendar)
+	var counted *countedHistory
+	err = files.Detect(func(files input.Reader) (err error) {
+		source.Files = files
+		counted, err = c.count(ctx, source, calendar)
+		return err
+	})
+	if err != nil {
+		return err
 	}
-	forecaster := &history.Forecaster{Catalog: catalog}
-	if calendar.Length > 0 {
-		forecaster.Calendar = &calendar
+	rows, total, err := counted.Write(os.Stdout)
+	if err != nil {
+		return err
 	}
-	return c.forecastTypes(ctx, source, forecaster)
+	counted.warn(files)
+	fmt.Fprintln(os.Stderr, counted.summary(rows, total))
+	return nil
 }
 
 // check returns the calendar that the flags describe, which has no Length if none was given.
@@ -81,8 +81,6 @@ func (c *forecastCommand) check(source *replay.Source) (calendar history.Calenda
 	switch {
 	case !(c.Scale > 0) || math.IsInf(c.Scale, 0):
 		return calendar, errors.New("--scale must be a number above 0")
-	case c.Quantile != nil && c.Terms:
-		return calendar, errors.New("--quantile does not go with --terms, whose rows seldom come twice: use --scale for a cautious forecast")
 	case c.Quantile != nil && !(*c.Quantile >= 0 && *c.Quantile <= 1):
 		return calendar, errors.New("--quantile must be from 0 to 1")
 	case c.Quantile != nil && c.PeriodLength == "" && len(c.Arrivals) < 2:
@@ -100,88 +98,78 @@ func (c *forecastCommand) check(source *replay.Source) (calendar history.Calenda
 	if err != nil {
 		return calendar, fmt.Errorf("--time-zone: %w", err)
 	}
-	if c.Terms && calendar.NeedsFrom() {
-		return calendar, fmt.Errorf("--period-length %s with --terms needs --from, to say where a period begins", c.PeriodLength)
-	}
 	return calendar, nil
 }
 
-func (c *forecastCommand) forecastTypes(ctx context.Context, source *replay.Source, forecaster *history.Forecaster) error {
-	var skipped int64
-	for _, path := range c.Arrivals {
-		trace, err := source.Trace(ctx, path)
-		if err != nil {
-			return err
-		}
-		if err := forecaster.Add(trace); err != nil {
-			return cli.BadInput(err)
-		}
-		if days := trace.Span().Hours() / 24; days > 1.5 && c.PeriodLength == "" && source.To.IsZero() {
-			source.Files.Notef(path, "its arrivals span %.1f days, all counted as one period; --period-length day forecasts one day", days)
-		}
-		skipped += trace.Skipped.Repeats + trace.Skipped.Malformed + trace.Skipped.OtherMarkets
-	}
-	if forecaster.Arrivals == 0 {
-		return c.errNoArrivals()
-	}
-	types, total, err := forecaster.Write(os.Stdout, history.Summary{Quantile: c.Quantile, Scale: c.Scale})
-	if err == nil {
-		describeForecast(&forecaster.Tally, forecaster.Catalog, fmt.Sprintf("%d types", types), total, skipped)
-	}
-	return err
+// A countedHistory is a Forecaster that has had all its passes.
+type countedHistory struct {
+	*history.Forecaster
+	skipped int64
 }
 
-func (c *forecastCommand) forecastRows(ctx context.Context, source *replay.Source, catalog *engine.Catalog, calendar history.Calendar) error {
-	forecaster := history.NewRowForecaster(catalog, calendar, c.Seed)
-	var skipped int64
+func (c *forecastCommand) count(ctx context.Context, source *replay.Source, calendar history.Calendar) (_ *countedHistory, err error) {
+	config := history.ForecastConfig{Terms: source.Files.HasTerms(), Calendar: calendar, Quantile: c.Quantile, Scale: c.Scale, Seed: c.Seed}
+	if c.Quantile != nil && config.Terms {
+		return nil, cli.BadInput(errors.New("--quantile does not go with terms, whose rows seldom come twice: use --scale for a cautious forecast, or give --no-terms"))
+	}
+	if c.Resources != "" {
+		config.Catalog, err = source.Files.Resources(c.Resources)
+		if err != nil {
+			return nil, err
+		}
+	}
+	counted := &countedHistory{Forecaster: history.NewForecaster(config)}
 	for _, path := range c.Arrivals {
-		pass := forecaster.NewPass(c.Replay.Market)
+		pass := counted.NewPass(c.Replay.Market)
 		malformed, err := source.Each(ctx, path, func(a *message.Arrival) error { return cli.BadInput(pass.Add(a)) })
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if err := pass.Finish(); err != nil {
-			return cli.BadInput(err)
+			return nil, cli.BadInput(err)
 		}
-		skipped += pass.Skipped.Repeats + malformed + pass.Skipped.OtherMarkets
+		if days := pass.Span().Hours() / 24; days > 1.5 && c.PeriodLength == "" && source.To.IsZero() {
+			source.Files.Notef(path, "its arrivals span %.1f days, all counted as one period; --period-length day forecasts one day", days)
+		}
+		counted.skipped += pass.Skipped.Repeats + malformed + pass.Skipped.OtherMarkets
 	}
-	if forecaster.Arrivals == 0 {
-		return c.errNoArrivals()
+	if counted.Arrivals == 0 {
+		return nil, c.errNoArrivals()
 	}
-	rows, total, err := forecaster.Write(os.Stdout, c.Scale)
-	if err != nil {
-		return err
-	}
-	if forecaster.TimesUnused {
-		source.Files.Warnf("", "the forecast leaves out the arrivals' times: bound the history's period with --from and --to, or give --period-length")
-	}
-	if forecaster.Outside > 0 {
-		source.Files.Notef("", "arrivals whose record lies between --from and --to but whose time does not, counted at the nearer end: %d", forecaster.Outside)
-	}
-	size := fmt.Sprintf("%d rows", rows)
-	if forecaster.Sampled() {
-		size = "a weighted sample of " + size
-	}
-	describeForecast(&forecaster.Tally, catalog, size, total, skipped)
-	return nil
+	return counted, nil
 }
 
-// describeForecast shows the periods' sizes, since a partial or empty one pulls the forecast down.
-func describeForecast(t *history.Tally, catalog *engine.Catalog, size string, total float64, skipped int64) {
-	line := fmt.Sprintf("forecast of %.15g arrivals in %s, from %d arrivals", math.Round(total*10)/10, size, t.Arrivals)
-	if len(t.Periods) > 1 {
-		line += fmt.Sprintf(" in %d periods of %d to %d", len(t.Periods), slices.Min(t.Periods), slices.Max(t.Periods))
+func (h *countedHistory) warn(files input.Reader) {
+	if h.TimesUnused {
+		files.Warnf("", "the forecast leaves out the arrivals' times: bound the history's period with --from and --to, or give --period-length")
 	}
-	if skipped > 0 {
-		line += fmt.Sprintf("; repeated, malformed or other markets' messages skipped: %d", skipped)
+	if h.Outside > 0 {
+		files.Notef("", "arrivals whose record lies between --from and --to but whose time does not, counted at the nearer end: %d", h.Outside)
 	}
-	if t.Dropped.Len() > 0 {
-		line += fmt.Sprintf("; resources dropped: %d, such as %.80q", t.Dropped.Len(), t.Dropped.Name(0))
-		line += input.Lookalike(string(t.Dropped.Name(0)), catalog)
+	if empty := h.EmptyPeriods(); empty > 0 {
+		files.Warnf("", "%d of the %d periods have no arrivals, and pull the forecast down: --from and --to choose the periods", empty, len(h.Periods))
 	}
-	if empty := t.EmptyPeriods(); empty > 0 {
-		text := fmt.Sprintf("%d of the %d periods have no arrivals, and pull the forecast down: --from and --to choose the periods", empty, len(t.Periods))
-		input.Note{Warning: true, Text: text}.Print()
+}
+
+// summary shows the periods' sizes, since a partial or empty one pulls the forecast down.
+func (h *countedHistory) summary(rows int, total float64) string {
+	size := fmt.Sprintf("%d types", rows)
+	if h.Terms {
+		size = fmt.Sprintf("%d rows", rows)
 	}
-	fmt.Fprintln(os.Stderr, line)
+	if h.Sampled() {
+		size = "a weighted sample of " + size
+	}
+	line := fmt.Sprintf("forecast of %.15g arrivals in %s, from %d arrivals", math.Round(total*10)/10, size, h.Arrivals)
+	if len(h.Periods) > 1 {
+		line += fmt.Sprintf(" in %d periods of %d to %d", len(h.Periods), slices.Min(h.Periods), slices.Max(h.Periods))
+	}
+	if h.skipped > 0 {
+		line += fmt.Sprintf("; repeated, malformed or other markets' messages skipped: %d", h.skipped)
+	}
+	if h.Dropped.Len() > 0 {
+		line += fmt.Sprintf("; resources dropped: %d, such as %.80q", h.Dropped.Len(), h.Dropped.Name(0))
+		line += input.Lookalike(string(h.Dropped.Name(0)), h.Catalog)
+	}
+	return line
 }

@@ -18,7 +18,7 @@ import (
 type planCommand struct {
 	Plan     planning.Flags   `embed:""`
 	Schedule bool             `help:"Store the plan for the next period, whose first arrival activates it. With --daily that is tomorrow."`
-	DryRun   bool             `help:"Show the plan without storing it. Needs no Redis."`
+	DryRun   bool             `help:"Show the plan without storing it. Needs no Redis, and so does not know the market's settings."`
 	Redis    redisflags.Flags `embed:""`
 	Market   *string          `placeholder:"NAME" help:"The market. Without it: every market that the resources file names, or else default."`
 	JSON     bool             `help:"Print the result as JSON, one line for each market."`
@@ -36,7 +36,11 @@ func (c *planCommand) Run(ctx context.Context) error {
 		debug.SetGCPercent(40)
 	}
 	c.Plan.Schedule = c.Schedule
-	job, err := c.Plan.Read(time.Now())
+	read := c.Plan.ReadForMarkets
+	if c.DryRun {
+		read = c.Plan.Read
+	}
+	job, err := read(time.Now())
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"strings"
 
+	"earmark/engine"
 	"earmark/engine/setsystem"
 	"earmark/internal/cli"
 	"earmark/internal/format/input"
@@ -64,7 +65,7 @@ func (c *setsCommand) read() ([][]string, error) {
 		return nil, cli.BadInput(errors.New("give the sets either as arguments, such as 'v|w' 'w|x', or with --sets FILE"))
 	}
 	if c.Sets != "" {
-		return c.Files.Reader(false, "").Sets(c.Sets, setsystem.MaxSets)
+		return c.Files.Reader(engine.TermsIgnored, "").Sets(c.Sets, setsystem.MaxSets)
 	}
 	sets := make([][]string, len(c.Set))
 	for s, text := range c.Set {

@@ -26,19 +26,19 @@ import (
 )
 
 type command struct {
-	Resources   string      `placeholder:"FILE" help:"Resources and their capacities. Without any file, an example runs."`
-	Forecast    string      `placeholder:"FILE" help:"Eligible sets and their expected counts."`
-	Arrivals    string      `placeholder:"FILE" help:"The arrivals to decide. Optional with --serve."`
-	Files       input.Flags `embed:""`
-	Terms       bool        `help:"Read values, sizes, targeting, dates, pacing and priorities. Without any file, an example with bids and budgets runs."`
-	Policy      string      `placeholder:"NAME" help:"One of ${policies}."`
-	Seed        *uint64     `placeholder:"N" help:"Seed of the plan's random choices. Random if not given."`
-	Market      string      `placeholder:"NAME" help:"The market to run, if the arrivals name several."`
-	Period      string      `placeholder:"ID" help:"The period named in decisions."`
-	PeriodStart string      `placeholder:"TIME" help:"When the period starts."`
-	PeriodEnd   string      `placeholder:"TIME" help:"When the period ends."`
-	Assignments string      `placeholder:"FILE" help:"Write the decisions here as JSON Lines, - for standard output."`
-	Serve       bool        `help:"Keep running on loopback, and print the addresses of Kafka, Redis and the console."`
+	Resources   string           `placeholder:"FILE" help:"Resources and their capacities. Without any file, an example runs: with --terms, one with bids and budgets."`
+	Forecast    string           `placeholder:"FILE" help:"Eligible sets and their expected counts."`
+	Arrivals    string           `placeholder:"FILE" help:"The arrivals to decide. Optional with --serve."`
+	Files       input.Flags      `embed:""`
+	Terms       input.TermsFlags `embed:""`
+	Policy      string           `placeholder:"NAME" help:"One of ${policies}."`
+	Seed        *uint64          `placeholder:"N" help:"Seed of the plan's random choices. Random if not given."`
+	Market      string           `placeholder:"NAME" help:"The market to run, if the arrivals name several."`
+	Period      string           `placeholder:"ID" help:"The period named in decisions."`
+	PeriodStart string           `placeholder:"TIME" help:"When the period starts."`
+	PeriodEnd   string           `placeholder:"TIME" help:"When the period ends."`
+	Assignments string           `placeholder:"FILE" help:"Write the decisions here as JSON Lines, - for standard output."`
+	Serve       bool             `help:"Keep running on loopback, and print the addresses of Kafka, Redis and the console."`
 
 	PlayOver time.Duration `placeholder:"DURATION" help:"Spread the arrivals over this long, such as 2m, to watch them in the console. It implies --serve."`
 
@@ -124,22 +124,25 @@ func (c *command) read(out *printer) (*planning.Job, *history.Trace, error) {
 	flags := planning.Flags{Resources: c.Resources, Forecast: c.Forecast, Terms: c.Terms, Policy: c.Policy, Seed: c.Seed,
 		Files: c.Files, Market: c.Market, Rules: c.Rules,
 		Period: c.Period, PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd}
+	var trace *history.Trace
+	flags.ReadMore = func(files input.Reader, periodStart time.Time) (err error) {
+		trace = history.NewTrace(c.Market)
+		trace.Rules = history.Rules{PeriodStart: periodStart, Rules: c.Rules.Rules()}
+		if c.Arrivals == "" {
+			return nil
+		}
+		files.Shape, err = c.Shape.Open()
+		if err != nil {
+			return err
+		}
+		return files.Arrivals(c.Arrivals, trace.Add)
+	}
 	job, err := flags.Read(time.Now())
 	if err != nil {
 		return nil, nil, err
 	}
-	trace := history.NewTrace(c.Market)
-	trace.Rules = history.Rules{PeriodStart: job.PeriodStart(), Rules: c.Rules.Rules()}
 	if c.Arrivals != "" {
-		files := job.Files()
-		files.Shape, err = c.Shape.Open()
-		if err != nil {
-			return nil, nil, err
-		}
 		c.Shape.Fields = nil // the file's arrivals reach the worker in Earmark's own JSON
-		if err := files.Arrivals(c.Arrivals, trace.Add); err != nil {
-			return nil, nil, err
-		}
 	}
 	if err := trace.Finish(); err != nil {
 		return nil, nil, cli.BadInput(fmt.Errorf("%s: %w", c.Arrivals, err))
@@ -156,7 +159,7 @@ func (c *command) useExample(dir string, out *printer) error {
 	files, folder := examples.Delivery, "delivery"
 	forecast := "forecast.csv"
 	story := "six depots share a day of orders, with an unforecast rush in the evening."
-	if c.Terms {
+	if c.Terms.On {
 		files, folder = examples.Ads, "ads"
 		forecast = "forecast.jsonl"
 		story = "five advertisers bid for a day of page views, against budgets, and a filler takes the rest."

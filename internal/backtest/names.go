@@ -42,7 +42,7 @@ func ParsePolicies(names []string, catalog *engine.Catalog) ([]string, error) {
 			meant = all
 		case slices.Contains(known, meant[0]):
 		case slices.Contains(valued, meant[0]):
-			return nil, fmt.Errorf("peer %s weighs values, so it needs --terms", meant[0])
+			return nil, fmt.Errorf("peer %s weighs values, so it needs terms: --terms turns them on", meant[0])
 		default:
 			return nil, fmt.Errorf("unknown policy %q: choose among %s, or all", name, strings.Join(known, ", "))
 		}

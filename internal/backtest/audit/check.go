@@ -48,7 +48,7 @@ func (l *Ledger) Check(config Config) (*Report, *backtest.Production, error) {
 		return nil, nil, fmt.Errorf("market %q has no decision in period %q", l.trace.Market, config.Period)
 	}
 	if l.hasAmounts && !l.catalog.HasTerms() {
-		return nil, nil, fmt.Errorf("the decisions of market %q have costs and values: audit them with --terms", l.trace.Market)
+		return nil, nil, fmt.Errorf("the decisions of market %q have costs and values: audit them without --no-terms", l.trace.Market)
 	}
 	c := &checker{Ledger: l, Config: config, only: only, ofArrival: make([]answers, l.trace.Len()), ofOther: make([]answers, l.strangers.Len())}
 	c.reader = l.trace.NewReader()

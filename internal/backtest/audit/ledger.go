@@ -94,6 +94,36 @@ func (l *Ledger) addShare(share message.Share) {
 	l.shares = append(l.shares, engine.Share{Resource: r, Nanos: share.Nanos})
 }
 
+// TermsMode returns the mode that the decisions show their market to have run in.
+// It is unstated if none is an assignment.
+func (l *Ledger) TermsMode() engine.TermsMode {
+	if l.hasAmounts {
+		return engine.TermsUsed
+	}
+	if len(l.shares) == 0 {
+		return engine.TermsUnstated
+	}
+	// Without terms, an arrival with a size is either counted as 1 or made a dead letter.
+	decided := make([]bool, l.trace.Len())
+	for _, e := range l.entries {
+		if e.id >= 0 {
+			decided[e.id] = true
+		}
+	}
+	mode := engine.TermsIgnored
+	reader := l.trace.NewReader()
+	for i := range int32(l.trace.Len()) {
+		if a := reader.Arrival(i); a.Unlisted || a.Check(engine.TermsUnused) == nil {
+			continue
+		}
+		if decided[i] {
+			return engine.TermsIgnored
+		}
+		mode = engine.TermsUnused
+	}
+	return mode
+}
+
 // AddChanges records the changes announced beside a decision. Call it after Add.
 func (l *Ledger) AddChanges(changes []message.Change) {
 	for _, c := range changes {

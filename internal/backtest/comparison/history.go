@@ -45,12 +45,13 @@ func isSpan(start, end time.Time) bool {
 	return start.IsZero() && end.IsZero() || !start.IsZero() && end.After(start)
 }
 
-// readForecast reads a folder's forecast or, with terms, makes one from its history if it has that.
+// readForecast reads a folder's forecast, or makes one from its history. If it has
+// both, the history serves with terms, which the forecast may lack.
 func readForecast(folder string, files input.Reader, catalog *engine.Catalog, p period) (*engine.Forecast, error) {
-	if past, err := findFile(folder, "history"); err == nil && files.Terms {
+	path, err := findFile(folder, "forecast")
+	if past, noHistory := findFile(folder, "history"); noHistory == nil && (files.HasTerms() || err != nil) {
 		return forecastFrom(past, files, catalog, p)
 	}
-	path, err := findFile(folder, "forecast")
 	if err != nil {
 		return nil, err
 	}
@@ -72,7 +73,8 @@ func (p period) read(path string, files input.Reader, catalog *engine.Catalog) (
 
 // forecastFrom goes through a file, so that the forecast is just what a user gets from preprocessor forecast.
 func forecastFrom(path string, files input.Reader, catalog *engine.Catalog, p period) (*engine.Forecast, error) {
-	forecaster := history.NewRowForecaster(catalog, history.Calendar{From: p.HistoryStart, To: p.HistoryEnd}, 1)
+	forecaster := history.NewForecaster(history.ForecastConfig{Terms: files.HasTerms(), Catalog: catalog,
+		Calendar: history.Calendar{From: p.HistoryStart, To: p.HistoryEnd}, Scale: 1, Seed: 1})
 	pass := forecaster.NewPass("")
 	err := files.Arrivals(path, func(a *message.Arrival) error {
 		at := time.Unix(0, a.Time)
@@ -92,7 +94,7 @@ func forecastFrom(path string, files input.Reader, catalog *engine.Catalog, p pe
 		return nil, err
 	}
 	defer func() { _ = os.Remove(file.Name()) }()
-	_, _, err = forecaster.Write(file, 1)
+	_, _, err = forecaster.Write(file)
 	if err = errors.Join(err, file.Close()); err != nil {
 		return nil, err
 	}

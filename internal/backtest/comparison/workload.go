@@ -27,7 +27,7 @@ type Workload struct {
 
 // LoadWorkload reads a folder that holds one file named resources, one named
 // arrivals, and one named forecast, with any extensions. It may also hold
-// period.json and, with terms, a file named history in place of the forecast.
+// period.json, and a file named history in place of the forecast.
 func LoadWorkload(folder string, files input.Reader) (*Workload, error) {
 	w := &Workload{name: filepath.Base(folder), trace: history.NewTrace("")}
 	resources, err := findFile(folder, "resources")

@@ -31,7 +31,7 @@ var ErrTypeTooLarge = fmt.Errorf("this type's counts add up to more than the lim
 type Draft struct {
 	// History is one period of the traffic that the forecast was made from, if it says.
 	History Span
-	// Listed has the rows that list their resources. A forecast without terms adds its types here.
+	// Listed has the rows that list their resources.
 	Listed *engine.Forecast
 	// Audiences has those of the other rows, and is nil if there are none.
 	Audiences *resolve.Audiences
@@ -62,6 +62,11 @@ func New(catalog *engine.Catalog) *Draft {
 
 // AddListed adds a row whose resources are resolved already.
 func (d *Draft) AddListed(a engine.Arrival, at, count float64) {
+	// Without terms a row is no more than its type, and a million of them need not be kept apart.
+	if !d.catalog.HasTerms() {
+		d.Listed.Add(a.Eligible, count)
+		return
+	}
 	d.Listed.AddRow(engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: at, Count: count})
 	d.add(Row{Listed: int32(d.Listed.Rows() - 1), At: at, Count: count})
 }

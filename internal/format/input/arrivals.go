@@ -1,6 +1,7 @@
 package input
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -8,36 +9,39 @@ import (
 	"earmark/internal/format/message"
 )
 
-var (
-	arrivalFields = schema{kind: "arrivals", required: []string{"id", "eligible"}, optional: []string{"time", "market", "kind"},
-		needTerms: append([]string{"cost"}, bodyFields...)}
-	termsArrivalFields = schema{kind: "arrivals", required: []string{"id"}, optional: []string{"eligible", "time", "market", "kind"},
-		extra: []string{"cost"}, body: true}
-)
+var arrivalFields = schema{kind: "arrivals", required: []string{"id"}, optional: []string{"eligible", "time", "market", "kind"},
+	extra: []string{"cost"}, body: true}
 
 // Arrivals calls use for each arrival and release in a file, in order, and
 // returns its first error as it is. The arrival and all its bytes are valid only
 // during the call. The rows of a long table come joined, where the first of them stood.
 func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
-	fields := arrivalFields
-	if r.Terms {
-		fields = termsArrivalFields
-	}
-	file, err := r.open(path, fields)
+	file, err := r.open(path, arrivalFields)
 	if err != nil {
 		return err
 	}
 	rows := arrivalReader{file: file, costs: numberColumn{name: "cost", delimiter: file.delimiter}}
 	joiner := newJoiner(file, use)
+	var deadLetters int64
 	err = file.each(func(row *record) error {
-		if err := rows.read(row); err != nil {
+		err := rows.read(row)
+		// An audit of a market without terms meets the arrivals that its workers turned down.
+		if r.Terms == engine.TermsUnused && errors.Is(err, message.ErrNeedsTerms) {
+			deadLetters++
+			return nil
+		}
+		if err != nil {
 			return file.here(err)
 		}
 		return joiner.add(&rows.arrival, row.single)
 	})
+	if err == nil {
+		err = file.watch.Finish()
+	}
 	if err != nil {
 		return err
 	}
+	file.watch.NoteDeadLetters(deadLetters)
 	rows.blankSizes.note(r, path, "size", "1")
 	rows.blankCosts.note(r, path, "cost", "the size, or 1")
 	rows.blankValues.note(r, path, "value", "the cost")
@@ -45,26 +49,6 @@ func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
 		r.Warnf(path, "its last row is read as an arrival: remove it if it is a row of totals")
 	}
 	return joiner.finish()
-}
-
-// Admit refuses an arrival that a market would, and drops the terms that it would ignore.
-func (r Reader) Admit(a *message.Arrival) error {
-	if r.Terms {
-		return a.Check(engine.TermsUsed)
-	}
-	err := a.Check(engine.TermsUnstated)
-	a.DropTerms()
-	return err
-}
-
-// checkIDs reports why a row has no usable list of plain ids, if it has none.
-func checkIDs(row *record) error {
-	if err := row.CheckList(); err != nil {
-		return err
-	}
-	var arrival message.Arrival
-	arrival.FillBody(row.Object)
-	return arrival.Check(engine.TermsUnstated)
 }
 
 // An arrivalReader gives each record its meaning as a message.
@@ -80,11 +64,11 @@ type arrivalReader struct {
 }
 
 func (r *arrivalReader) read(row *record) error {
-	a, terms := &r.arrival, r.file.reader.Terms
+	a, terms := &r.arrival, r.file.reader.HasTerms()
 	if err := a.Fill(row.Object); err != nil {
 		return err
 	}
-	if err := r.file.reader.Admit(a); err != nil {
+	if err := r.file.watch.Admit(a, row.Others); err != nil {
 		return err
 	}
 	r.file.noteUnlisted(a)
@@ -111,7 +95,7 @@ func (r *arrivalReader) read(row *record) error {
 	}
 	if !isTable && !row.single {
 		// A line with a list is a message, and a worker would not read this field.
-		r.file.noteOnce("the cost of a message is ignored: give it a size, or put the cost in an offer")
+		r.file.noteOnce(ownCostIgnored)
 		return nil
 	}
 	return r.addCost(row.extra[0])

@@ -34,7 +34,7 @@ func BenchmarkForecast(b *testing.B) {
 			}
 			path := save(b, string(file))
 			for b.Loop() {
-				if _, err := Forecast(path, catalog); err != nil {
+				if _, err := new(Reader).Forecast(path, catalog); err != nil {
 					b.Fatal(err)
 				}
 			}

@@ -47,8 +47,7 @@ func newSheetBody(l *layout, delimiter byte) (*sheetBody, error) {
 		b.object = l.column["attributes"]
 	}
 	for _, i := range l.spare() {
-		// pandas.json_normalize writes attributes.country, and a Parquet struct is named so too.
-		name := strings.TrimPrefix(l.spelled[i], "attributes.")
+		name := strings.TrimPrefix(l.spelled[i], attributePrefix)
 		if slices.ContainsFunc(b.columns, func(c attributeColumn) bool { return c.name == name }) {
 			return nil, fmt.Errorf("two columns are named %.80s", name)
 		}

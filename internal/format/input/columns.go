@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"earmark/engine"
 	"earmark/internal/cli"
 )
 
@@ -16,10 +17,8 @@ type Flags struct {
 }
 
 // Reader returns a Reader that prints its notes. The market may be empty.
-func (f Flags) Reader(terms bool, market string) Reader {
-	r := NewReader(terms)
-	r.Columns, r.Market = f.Columns, market
-	return r
+func (f Flags) Reader(terms engine.TermsMode, market string) Reader {
+	return Reader{Terms: terms, Columns: f.Columns, Market: market, Notify: Note.Print, wholeIDs: map[string]bool{}, listed: map[string]bool{}}
 }
 
 // fieldsOf lists what --column can name, for each kind of file.

@@ -10,8 +10,8 @@ import (
 )
 
 // Decisions calls use for each decision in a JSON Lines file, in order.
-func Decisions(path string, use func(*message.Decision)) error {
-	return eachLine(path, func(line []byte) error {
+func (r Reader) Decisions(path string, use func(*message.Decision)) error {
+	return eachLine(path, r.Pipes, func(line []byte) error {
 		decision, err := message.ParseDecision(line)
 		if err == nil {
 			use(&decision)
@@ -21,8 +21,8 @@ func Decisions(path string, use func(*message.Decision)) error {
 }
 
 // eachLine calls use for each line of a text file that is not blank, trimmed, and places its error.
-func eachLine(path string, use func(line []byte) error) error {
-	file, err := table.Open(path)
+func eachLine(path string, pipes *table.Pipes, use func(line []byte) error) error {
+	file, err := table.Open(path, pipes)
 	if err != nil {
 		return &Error{Path: path, Err: err}
 	}

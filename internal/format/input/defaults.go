@@ -25,7 +25,8 @@ func (s schema) checkLookalike(name string) error {
 	for _, word := range strings.FieldsFunc(name, func(r rune) bool { return r < 'a' || r > 'z' }) {
 		similar = similar || word == s.number
 	}
-	if (similar || slices.Contains(numberNames, name)) && !slices.Contains(s.names(), name) {
+	hasOwnMeaning := slices.Contains(s.names(), name) || s.detecting && slices.Contains(s.unread, name)
+	if (similar || slices.Contains(numberNames, name)) && !hasOwnMeaning {
 		return s.misnamed(name)
 	}
 	return nil

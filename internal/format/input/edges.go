@@ -9,8 +9,8 @@ import (
 	"unicode"
 )
 
-// MaxNodes bounds the node numbers of an edge list.
-const MaxNodes = 10_000_000
+// maxNodes bounds the node numbers of an edge list.
+const maxNodes = 10_000_000
 
 var sizeComment = regexp.MustCompile(`^[#%]\s*(\d+) (nodes|types)\b`)
 
@@ -21,7 +21,7 @@ var sizeComment = regexp.MustCompile(`^[#%]\s*(\d+) (nodes|types)\b`)
 // Further columns, and other lines that start with # or %, are ignored.
 func Edges(path string) ([][]int32, error) {
 	list := edgeList{lowest: 1}
-	if err := eachLine(path, list.add); err != nil {
+	if err := eachLine(path, nil, list.add); err != nil {
 		return nil, err
 	}
 	if len(list.edges) == 0 {
@@ -69,8 +69,8 @@ func (l *edgeList) addComment(line []byte) (err error) {
 		return nil
 	}
 	l.stated, err = strconv.Atoi(string(match[1]))
-	if err != nil || l.stated > MaxNodes {
-		return fmt.Errorf("more than the limit of %d nodes", MaxNodes)
+	if err != nil || l.stated > maxNodes {
+		return fmt.Errorf("more than the limit of %d nodes", maxNodes)
 	}
 	return nil
 }
@@ -82,8 +82,8 @@ func parseEdge(line []byte) (edge [2]int32, err error) {
 	}
 	for i := range edge {
 		node, err := strconv.ParseUint(string(fields[i]), 10, 32)
-		if err != nil || node > MaxNodes {
-			return edge, fmt.Errorf("%.40q is not a node number from 0 to %d", fields[i], MaxNodes)
+		if err != nil || node > maxNodes {
+			return edge, fmt.Errorf("%.40q is not a node number from 0 to %d", fields[i], maxNodes)
 		}
 		edge[i] = int32(node)
 	}

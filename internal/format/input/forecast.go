@@ -11,9 +11,6 @@ import (
 	"earmark/internal/rules/resolve"
 )
 
-var forecastFields = schema{kind: "forecast", required: []string{"eligible"}, optional: []string{"count", "market"}, number: "count",
-	needTerms: append([]string{"at"}, bodyFields...)}
-
 // Forecast returns every row of a forecast file in full, for a period like its history's.
 func (r Reader) Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
 	d, err := r.Draft(path, catalog)
@@ -61,11 +58,19 @@ func (r Reader) Drafts(path string, markets []Market) error {
 			r.keepWhole(m.Catalog.Resource(resource).ID)
 		}
 	}
-	read := r.readTypes
-	if r.Terms {
-		read = r.readRows
-	}
-	if err := read(path, newRouter(markets), builders); err != nil {
+	routes := newRouter(markets)
+	err := r.forecastRows(path, routes, func(served []int, row ForecastRow) error {
+		for _, m := range served {
+			if routes.isForOthers(builders[m].Catalog, row.Arrival.Eligible, r.listed) {
+				continue
+			}
+			if err := builders[m].addRow(row); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
 		return err
 	}
 	for _, b := range builders {
@@ -74,68 +79,6 @@ func (r Reader) Drafts(path string, markets []Market) error {
 		}
 	}
 	return nil
-}
-
-// readTypes reads a forecast without terms.
-func (r Reader) readTypes(path string, routes *router, builders []*forecastBuilder) error {
-	file, err := r.open(path, forecastFields)
-	if err != nil {
-		return err
-	}
-	counts := numberColumn{name: "count", delimiter: file.delimiter}
-	read := func(row *record) error {
-		markets, err := routes.route(row)
-		if err != nil {
-			return err
-		}
-		if err := checkIDs(row); err != nil {
-			return err
-		}
-		count, settled, err := counts.read(row.number)
-		if err != nil {
-			return err
-		}
-		for _, m := range markets {
-			if routes.isForOthers(builders[m].Catalog, row.Eligible, r.listed) {
-				continue
-			}
-			arrival, err := builders[m].resolve(&message.Arrival{Eligible: row.Eligible}, count)
-			if err != nil {
-				return err
-			}
-			// A doubtful count adds 0 for now, so that types keep the file's order.
-			forecast := builders[m].Draft.Listed
-			t := forecast.Add(arrival.Eligible, count)
-			if !settled {
-				counts.postpone(row.number, file.line(), func(n float64) error {
-					forecast.Add(slices.Clone(forecast.Eligible(t)), n)
-					return nil
-				})
-			}
-		}
-		return nil
-	}
-	if err := file.each(func(row *record) error { return file.here(read(row)) }); err != nil {
-		return err
-	}
-	routes.finish(r, path)
-	return counts.settle(path)
-}
-
-// readRows applies each catalog's rules and values to its rows.
-func (r Reader) readRows(path string, routes *router, builders []*forecastBuilder) error {
-	return r.forecastRows(path, routes, func(markets []int, row ForecastRow) error {
-		for _, m := range markets {
-			b := builders[m]
-			if routes.isForOthers(b.Catalog, row.Arrival.Eligible, r.listed) {
-				continue
-			}
-			if err := b.addRow(row); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
 }
 
 // A forecastBuilder gathers one market's forecast.
@@ -209,7 +152,7 @@ func (b *forecastBuilder) warn(r Reader, path string) error {
 		ids := slices.Sorted(maps.Keys(b.dropped))
 		r.Warnf(path, "%sdropped, as the resources file lacks them: %s%s", b.label(), List(ids), Lookalike(ids[0], b.Catalog))
 	}
-	if !r.Terms {
+	if !r.HasTerms() {
 		return nil
 	}
 	return b.reach.warn(r, path, b.Draft.Reached())

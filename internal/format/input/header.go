@@ -14,7 +14,9 @@ var errNoHeader = errors.New("no header row")
 // isHeader reports whether a row names every required field, and takes its layout.
 func (t *recordFile) isHeader(names []string) bool {
 	t.layout = newLayout(names, t.fields)
-	return t.layout.fits(t.fields)
+	// Without an eligible column a header may fit only with terms. A column of those is then evidence.
+	showsTerms := t.fields.detecting && len(t.layout.termColumns(t.fields)) > 0
+	return t.layout.fits(t.fields) || showsTerms && t.layout.fits(t.withTerms)
 }
 
 // noHeader is the error for a file whose first row is as given.
@@ -23,7 +25,7 @@ func noHeader(first string, fields schema) error {
 	usual = usual[:min(len(usual), max(2, len(fields.required)+1))]
 	err := fmt.Errorf("%w names the columns %s; the file begins %.200q. If they have other names, give each as --column %s=NAME",
 		errNoHeader, strings.Join(usual, ","), first, usual[0])
-	if slices.Contains(fields.required, "eligible") && fields.needTerms != nil {
+	if slices.Contains(fields.required, "eligible") && fields.unread != nil {
 		err = fmt.Errorf("%w (a file without eligible %w)", err, message.ErrNeedsTerms)
 	}
 	return err

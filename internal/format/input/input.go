@@ -6,6 +6,8 @@
 // Package table turns the bytes into rows. A layout says which column holds each
 // field of a schema. A recordFile then yields records, from JSON objects or from a
 // grid of cells, and the reader of each kind of file gives them their meaning.
+//
+// Terms are read, ignored or detected, as the Reader's mode says: see detect.go.
 package input
 
 import (
@@ -48,41 +50,48 @@ func (*Error) BadInput() bool { return true }
 // ParseTime reads a time in any spelling that a file may use.
 func ParseTime(text string) (time.Time, error) { return message.ParseTime(text) }
 
+// bodyFields are the terms of an arrival.
+var bodyFields = []string{"size", "value", "attributes"}
+
 // A schema names the fields of one kind of file.
 type schema struct {
 	kind     string // a key of fieldsOf
 	required []string
 	optional []string
 	number   string // the optional field that defaults to 1, if any
-	// extra are the other optional fields that no message has.
+	// extra are the terms that no message has.
 	extra []string
-	// body means that a row may have a size, a value, offers and attributes.
+	// body means that a row may have a size, a value, offers and attributes, and needs no eligible list.
 	body bool
-	// needTerms are the fields that are ignored, with a note, without --terms.
-	needTerms []string
 
-	choices []choice // from --column
+	unread    []string // the terms, if they are not read
+	detecting bool     // the mode is unstated
+	choices   []choice // from --column
+}
+
+func (s schema) termFields() []string {
+	if s.body {
+		return slices.Concat(s.extra, bodyFields)
+	}
+	return s.extra
+}
+
+// withoutTerms is the schema of the same file when its terms are not read.
+func (s schema) withoutTerms() schema {
+	if s.body {
+		s.required = slices.Concat(s.required, []string{"eligible"})
+		s.optional = slices.DeleteFunc(slices.Clone(s.optional), func(name string) bool { return name == "eligible" })
+	}
+	s.unread = s.termFields()
+	s.extra, s.body = nil, false
+	return s
 }
 
 // names lists every field that is read.
-func (s schema) names() []string {
-	names := slices.Concat(s.required, s.optional, s.extra)
-	if s.body {
-		names = append(names, bodyFields...)
-	}
-	return names
-}
+func (s schema) names() []string { return slices.Concat(s.required, s.optional, s.termFields()) }
 
-// all adds the fields that would be read with --terms.
-func (s schema) all() []string {
-	names := s.names()
-	for _, name := range s.needTerms {
-		if !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	return names
-}
+// all adds the terms that are not.
+func (s schema) all() []string { return slices.Concat(s.names(), s.unread) }
 
 func (s schema) choice(field string) (choice, bool) {
 	for _, c := range s.choices {
@@ -103,9 +112,17 @@ func (s schema) declines(field string) bool {
 type record struct {
 	*message.Object
 	number message.Value
-	extra  []message.Value
+	extra  []message.Value // empty without terms
 	// single means that eligible is one bare id, or blank, as in a long table.
 	single bool
+}
+
+// extraField returns one of the schema's extra fields, by its place.
+func (r *record) extraField(i int) message.Value {
+	if i >= len(r.extra) {
+		return message.Value{}
+	}
+	return r.extra[i]
 }
 
 // rows yields a file's records, whatever its format.
@@ -125,11 +142,12 @@ type recordFile struct {
 	path      string
 	source    *table.File
 	fields    schema
+	withTerms schema // the same, if terms are read
 	layout    layout // for JSON, that of the first record
 	delimiter byte   // which hints at the decimal mark; 0 for JSON
 	lists     listReader
 
-	ignored       *Ignored
+	watch         *Watch
 	described     map[string]bool // the JSON fields that need no note; nil for other formats
 	defaults      defaultWatch
 	noted         []string

@@ -47,7 +47,7 @@ func zipped(text string) string {
 type reader func(path string) (string, error)
 
 func showResources(path string) (string, error) {
-	catalog, err := Resources(path)
+	catalog, err := Reader{Terms: engine.TermsIgnored}.Resources(path)
 	if err != nil {
 		return "", err
 	}
@@ -63,7 +63,7 @@ func showForecast(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	forecast, err := Forecast(path, catalog)
+	forecast, err := new(Reader).Forecast(path, catalog)
 	if err != nil {
 		return "", err
 	}
@@ -76,7 +76,7 @@ func showForecast(path string) (string, error) {
 
 func showArrivals(path string) (string, error) {
 	var rows []byte
-	err := Arrivals(path, func(a *message.Arrival) error { rows = a.AppendJSON(rows); return nil })
+	err := new(Reader).Arrivals(path, func(a *message.Arrival) error { rows = a.AppendJSON(rows); return nil })
 	return string(rows), err
 }
 
@@ -159,8 +159,8 @@ var badFiles = []struct {
 	{showResources, "id,capacity\na,NaN\n", 2, "not a number"},
 	{showResources, "id,capacity\na,0x10\n", 2, "not a number"},
 	{showResources, "id,capacity\na,-n/a\n", 2, "not a number"},
-	{showResources, "id,capacity\na,1e999\n", 2, "over the limit"},
-	{showResources, "id,capacity\na,1000000000000001\n", 2, "over the limit"},
+	{showResources, "id,capacity\na,1e999\n", 2, "more than the limit"},
+	{showResources, "id,capacity\na,1000000000000001\n", 2, "more than the limit"},
 	{showResources, "id,capacity\na,1,200\n", 2, "3 cells under a header of 2"},
 	{showResources, "id,capacity\na,5\nb,1.000\n", 3, "could be 1000 or 1"},
 	{showResources, "id;capacity\na;1,000\nb;2,000\n", 2, "could be 1000 or 1"},
@@ -239,7 +239,7 @@ func TestSchemaWithoutOptionalFields(t *testing.T) {
 
 func TestCallersErrorComesBackUnchanged(t *testing.T) {
 	stop := errors.New("stop")
-	if err := Arrivals(save(t, "id,eligible\n1,a\n"), func(*message.Arrival) error { return stop }); err != stop { //nolint:errorlint // not wrapped is the point
+	if err := new(Reader).Arrivals(save(t, "id,eligible\n1,a\n"), func(*message.Arrival) error { return stop }); err != stop { //nolint:errorlint // not wrapped is the point
 		t.Fatalf("got %v", err)
 	}
 }

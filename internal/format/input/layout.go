@@ -115,6 +115,29 @@ func (l *layout) spare() []int {
 	return columns
 }
 
+// attributePrefix is how pandas.json_normalize names an attribute's column, and a Parquet struct too.
+const attributePrefix = "attributes."
+
+// A termColumn holds a term that is not read.
+type termColumn struct {
+	name  string
+	index int
+}
+
+func (l *layout) termColumns(fields schema) (columns []termColumn) {
+	for _, name := range fields.unread {
+		if l.has(name) {
+			columns = append(columns, termColumn{name, l.column[name]})
+		}
+	}
+	for _, i := range l.spare() {
+		if strings.HasPrefix(l.names[i], attributePrefix) && slices.Contains(fields.unread, "attributes") {
+			columns = append(columns, termColumn{"attributes", i})
+		}
+	}
+	return columns
+}
+
 // checkChoices speaks of each --column that did not do just what it says. One that only this
 // file could meet is an error. Another may have been meant for the command's other files.
 func (r Reader) checkChoices(path string, l *layout, fields schema) error {

@@ -11,7 +11,6 @@ import (
 
 // A listReader reads eligible cells.
 type listReader struct {
-	offers   bool // they are allowed
 	wholeIDs map[string]bool
 	note     func(text string)
 
@@ -80,9 +79,6 @@ func (l *listReader) fillLiteral(o *message.Object, cell string) error {
 	list, err := l.literal.List(cell, true)
 	if err != nil {
 		return fmt.Errorf(`eligible %.40q is not a list such as c1|c2 or ["c1","c2"]: %w`, cell, err)
-	}
-	if l.literal.HadObject && !l.offers {
-		return fmt.Errorf("the eligible cell holds an offer, which %w", message.ErrNeedsTerms)
 	}
 	l.message = append(append(append(l.message[:0], `{"eligible":`...), list...), '}')
 	l.decoder.Rename = foldName

@@ -73,7 +73,7 @@ func (j *joiner) add(a *message.Arrival, single bool) error {
 
 func (j *joiner) isLong() bool {
 	l := &j.file.layout
-	return j.joinedID != "" || l.long || (l.has("cost") && j.file.reader.Terms)
+	return j.joinedID != "" || l.long || (l.has("cost") && j.file.reader.HasTerms())
 }
 
 func (j *joiner) keyOf(a *message.Arrival) []byte {

@@ -119,8 +119,6 @@ func (c *numberColumn) parse(text string, typed []byte) (float64, error) {
 		return 0, fmt.Errorf("%s %.40q is not a number", c.name, typed)
 	case n > engine.MaxCapacity:
 		return 0, fmt.Errorf("%s %.40q is over the limit of %d", c.name, typed, int64(engine.MaxCapacity))
-	case c.whole && n != math.Trunc(n):
-		return 0, fmt.Errorf("%s %.40q %w", c.name, typed, errNotWhole)
 	}
 	return math.Abs(n), nil // -0 is 0
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"earmark/engine"
 	"earmark/internal/format/table"
 )
 
@@ -15,12 +16,17 @@ func (r Reader) open(path string, fields schema) (t *recordFile, err error) {
 	if err != nil {
 		return nil, err
 	}
-	source, err := table.Open(path)
+	fields.detecting = r.Terms == engine.TermsUnstated
+	source, err := table.Open(path, r.Pipes)
 	if err != nil {
 		return nil, &Error{Path: path, Err: err}
 	}
-	t = &recordFile{reader: r, path: path, fields: fields, source: source, ignored: r.watch(path, fields.needTerms)}
-	t.lists = listReader{offers: fields.body, wholeIDs: r.wholeIDs, note: t.noteOnce}
+	t = &recordFile{reader: r, path: path, fields: fields, withTerms: fields, source: source}
+	if !r.HasTerms() {
+		t.fields = fields.withoutTerms()
+	}
+	t.watch = &Watch{reader: r, path: path, terms: t.fields.unread}
+	t.lists = listReader{wholeIDs: r.wholeIDs, note: t.noteOnce}
 	switch source.Format {
 	case table.FormatJSON:
 		t.rows = newObjectReader(t)
@@ -61,6 +67,10 @@ func (t *recordFile) openCSV() error {
 
 // readCells starts on the rows below a header.
 func (t *recordFile) readCells(cells table.Grid) error {
+	if !t.layout.fits(t.fields) {
+		term := t.layout.termColumns(t.fields)[0].name
+		return &Error{t.path, cells.Line(), t.watch.evidence("its header", fmt.Sprintf("%q and no eligible", term))}
+	}
 	err := t.layout.check(t.fields)
 	if err == nil {
 		t.rows, err = newSheet(t, cells)
@@ -88,7 +98,7 @@ func (t *recordFile) openParquet() error {
 	spareToo := t.fields.body || (t.fields.number != "" && !t.layout.has(t.fields.number))
 	var chosen []int
 	for i := range file.Names {
-		if spareToo || t.layout.taken(i) {
+		if spareToo || t.layout.taken(i) || strings.HasPrefix(t.layout.names[i], attributePrefix) {
 			chosen = append(chosen, i)
 		}
 	}
@@ -102,7 +112,7 @@ func (t *recordFile) adoptStruct(columns []string) {
 	c, _ := t.fields.choice("attributes")
 	for i, column := range columns {
 		if parent, field, nested := strings.Cut(column, "."); nested && slices.Contains(c.names, strings.ToLower(parent)) {
-			columns[i] = "attributes." + field
+			columns[i] = attributePrefix + field
 			t.fields.choices = slices.DeleteFunc(t.fields.choices, func(c choice) bool { return c.field == "attributes" })
 		}
 	}

@@ -6,15 +6,18 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/cli"
-	"earmark/internal/format/message"
 	"earmark/internal/format/reshape"
+	"earmark/internal/format/table"
 )
 
-// A Reader reads a command's files. The zero Reader knows no terms and says nothing.
+// A Reader reads a command's files. The zero Reader reads plain files and says nothing.
 // In all its methods the path "-" is standard input.
 type Reader struct {
-	// Terms turns on the columns and fields of --terms.
-	Terms bool
+	// Terms says what becomes of the terms in a file. While it is unstated, the
+	// first one stops the reading with Evidence, which Detect acts on.
+	Terms engine.TermsMode
+	// Pipes, if set, lets the caller read pipes as often as it likes.
+	Pipes *table.Pipes
 	// Columns are the values of --column.
 	Columns []string
 	// Shape is what --field says of arrivals in JSON.
@@ -32,9 +35,15 @@ type Reader struct {
 	listed map[string]bool
 }
 
-// NewReader returns a Reader that prints its notes.
-func NewReader(terms bool) Reader {
-	return Reader{Terms: terms, Notify: Note.Print, wholeIDs: map[string]bool{}, listed: map[string]bool{}}
+// HasTerms reports whether terms are read.
+func (r Reader) HasTerms() bool { return r.Terms == engine.TermsUsed }
+
+// catalogMode is the mode of a market that is planned from what the Reader has read to the end.
+func (r Reader) catalogMode() engine.TermsMode {
+	if r.Terms == engine.TermsUnstated {
+		return engine.TermsUnused
+	}
+	return r.Terms
 }
 
 // A Note says how a file was understood, or warns of a likely mistake in it.
@@ -74,17 +83,4 @@ func (r Reader) notify(note Note) {
 	if r.Notify != nil {
 		r.Notify(note)
 	}
-}
-
-// Resources reads with the zero Reader.
-func Resources(path string) (*engine.Catalog, error) { return Reader{}.Resources(path) }
-
-// Forecast reads with the zero Reader.
-func Forecast(path string, catalog *engine.Catalog) (*engine.Forecast, error) {
-	return Reader{}.Forecast(path, catalog)
-}
-
-// Arrivals reads with the zero Reader.
-func Arrivals(path string, use func(*message.Arrival) error) error {
-	return Reader{}.Arrivals(path, use)
 }

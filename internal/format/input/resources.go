@@ -12,7 +12,7 @@ import (
 )
 
 var resourceFields = schema{kind: "resources", required: []string{"id"}, optional: []string{"capacity", "market"},
-	number: "capacity", needTerms: termColumns}
+	number: "capacity", extra: termColumns}
 
 // A resourceList is the rows of a resources file read so far.
 type resourceList struct {
@@ -21,7 +21,7 @@ type resourceList struct {
 	markets    map[string]*marketRows
 	unmarked   int // rows that name no market
 	capacities numberColumn
-	terms      *termsReader // nil without --terms
+	terms      *termsReader
 }
 
 type marketRows struct {
@@ -49,7 +49,7 @@ func (r Reader) Markets(path string) ([]Market, error) {
 	}
 	names := slices.Sorted(maps.Keys(list.markets))
 	if list.unmarked == len(list.resources) {
-		catalog, err := list.catalog(path, message.DefaultMarket)
+		catalog, err := list.catalog(r.catalogMode(), path, message.DefaultMarket)
 		return []Market{{Name: r.Market, Catalog: catalog}}, err
 	}
 	if list.unmarked > 0 {
@@ -70,7 +70,7 @@ func (r Reader) Markets(path string) ([]Market, error) {
 	markets := make([]Market, len(names))
 	for i, name := range names {
 		markets[i].Name = name
-		markets[i].Catalog, err = list.catalog(path, name)
+		markets[i].Catalog, err = list.catalog(r.catalogMode(), path, name)
 		if err != nil {
 			return nil, err
 		}
@@ -79,22 +79,19 @@ func (r Reader) Markets(path string) ([]Market, error) {
 }
 
 func (r Reader) readResources(path string) (*resourceList, error) {
-	fields := resourceFields
-	if r.Terms {
-		fields.extra = termColumns
-	}
-	file, err := r.open(path, fields)
+	file, err := r.open(path, resourceFields)
 	if err != nil {
 		return nil, err
 	}
 	list := &resourceList{
 		markets:    map[string]*marketRows{},
-		capacities: numberColumn{name: "capacity", whole: !r.Terms, oftenWhole: true, delimiter: file.delimiter},
-	}
-	if r.Terms {
-		list.terms = newTermsReader(file.delimiter)
+		capacities: numberColumn{name: "capacity", whole: !r.HasTerms(), oftenWhole: true, delimiter: file.delimiter},
+		terms:      newTermsReader(file.delimiter),
 	}
 	err = file.each(func(row *record) error {
+		if err := file.watch.seeRow(file.line(), row.Others, false); err != nil {
+			return file.here(err)
+		}
 		r.keepWhole(string(row.ID.Text))
 		return file.here(list.add(row, file.line()))
 	})
@@ -103,8 +100,10 @@ func (r Reader) readResources(path string) (*resourceList, error) {
 	}
 	last := len(list.resources) - 1
 	switch {
+	case errors.Is(err, errNotWhole) && r.Terms == engine.TermsUnstated:
+		return nil, &Error{Path: path, Err: file.watch.evidence("a capacity", "decimals")}
 	case errors.Is(err, errNotWhole):
-		return nil, fmt.Errorf("%w: decimals need --terms", err)
+		return nil, fmt.Errorf("%w: decimals need terms, which are off", err)
 	case err != nil:
 		return nil, err
 	case last < 0:
@@ -114,26 +113,20 @@ func (r Reader) readResources(path string) (*resourceList, error) {
 	case file.delimiter != 0 && isTotal(list.resources[last].ID):
 		r.Warnf(path, "line %d is read as a resource named %q: remove it if it is a row of totals", list.lines[last], list.resources[last].ID)
 	}
-	if r.Terms {
-		return list, list.terms.finish(r, path, list.resources)
-	}
-	return list, nil
+	return list, list.terms.finish(r, path, list.resources)
 }
 
-func (l *resourceList) catalog(path, market string) (*engine.Catalog, error) {
+func (l *resourceList) catalog(mode engine.TermsMode, path, market string) (*engine.Catalog, error) {
 	rows := l.markets[market].rows
 	resources := make([]engine.Resource, len(rows))
 	for i, row := range rows {
 		resources[i] = l.resources[row]
 	}
-	if l.terms != nil {
-		return l.terms.catalog(path, resources, rows, l.lines)
-	}
-	catalog, err := engine.NewCatalog(resources)
+	catalog, err := l.terms.catalog(path, resources, rows, l.lines)
 	if err != nil {
-		return nil, &Error{Path: path, Err: err}
+		return nil, err
 	}
-	return catalog, nil
+	return catalog.WithTermsMode(mode), nil
 }
 
 func (l *resourceList) add(row *record, line int) error {
@@ -162,38 +155,22 @@ func (l *resourceList) add(row *record, line int) error {
 	market.rows = append(market.rows, r)
 	l.lines = append(l.lines, line)
 	l.resources = append(l.resources, engine.Resource{ID: id, Capacity: 1})
-	if l.terms == nil {
-		return l.addWholeCapacity(r, row.number, line)
-	}
 	if err := l.terms.add(row, line); err != nil {
 		return err
 	}
 	return l.capacities.readExact(row.number, line, func(number []byte) error {
 		capacity, err := message.ParseAmount(number)
+		if capacity.Nanos != 0 && l.capacities.whole {
+			return errNotWhole
+		}
 		l.resources[r].Capacity = capacity.Units
 		l.terms.terms[r].Fraction = capacity.Nanos
 		return err
 	})
 }
 
-func (l *resourceList) addWholeCapacity(r int, v message.Value, line int) error {
-	capacity, settled, err := l.capacities.read(v)
-	if !settled && err == nil {
-		l.capacities.postpone(v, line, func(n float64) error {
-			l.resources[r].Capacity = int64(n)
-			return nil
-		})
-	}
-	l.resources[r].Capacity = int64(capacity)
-	return err
-}
-
 func (l *resourceList) capacity(r int) engine.Amount {
-	capacity := engine.Amount{Units: l.resources[r].Capacity}
-	if l.terms != nil {
-		capacity.Nanos = l.terms.terms[r].Fraction
-	}
-	return capacity
+	return engine.Amount{Units: l.resources[r].Capacity, Nanos: l.terms.terms[r].Fraction}
 }
 
 func isTotal(id string) bool {

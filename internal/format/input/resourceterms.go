@@ -15,7 +15,7 @@ import (
 	"earmark/internal/rules/targeting"
 )
 
-// termColumns are the columns of a resources file that need --terms.
+// termColumns are the columns of a resources file that hold terms.
 var termColumns = []string{"value", "targeting", "start", "end", "pacing", "priority"}
 
 // A termsReader gathers the terms of a resources file, one for each row.
@@ -38,7 +38,7 @@ func (t *termsReader) add(row *record, line int) error {
 	r := len(t.terms)
 	t.terms = append(t.terms, engine.DefaultTerms())
 	for i, name := range termColumns {
-		v := row.extra[i]
+		v := row.extraField(i)
 		if v.Kind == message.Other {
 			return fmt.Errorf("%s is not a string or a number", name)
 		}

@@ -9,10 +9,10 @@ import (
 	"earmark/internal/format/message"
 )
 
-var termsForecastFields = schema{kind: "forecast", optional: []string{"eligible", "count", "market"}, number: "count",
+var forecastFields = schema{kind: "forecast", optional: []string{"eligible", "count", "market"}, number: "count",
 	extra: []string{"at", "history_from", "history_to"}, body: true}
 
-// A ForecastRow is one row of a forecast with terms, before any catalog is applied.
+// A ForecastRow is one row of a forecast, before any catalog is applied.
 type ForecastRow struct {
 	Arrival *message.Arrival // without an id, a market or a time
 	// At is the share of the period that has passed when they come, or engine.NoTime.
@@ -22,7 +22,7 @@ type ForecastRow struct {
 	History draft.Span
 }
 
-// ForecastRows calls use for each row of a forecast file, as --terms reads it,
+// ForecastRows calls use for each row of a forecast file,
 // and places its error at the row. A row is valid only during the call. Those
 // whose count could mean two things come last, once the others have settled it.
 func (r Reader) ForecastRows(path string, use func(ForecastRow) error) error {
@@ -31,51 +31,86 @@ func (r Reader) ForecastRows(path string, use func(ForecastRow) error) error {
 
 // forecastRows also tells use which of the router's markets a row is for.
 func (r Reader) forecastRows(path string, routes *router, use func(markets []int, row ForecastRow) error) error {
-	file, err := r.open(path, termsForecastFields)
+	file, err := r.open(path, forecastFields)
 	if err != nil {
 		return err
 	}
-	counts := numberColumn{name: "count", delimiter: file.delimiter}
-	shares := numberColumn{name: "at", delimiter: file.delimiter}
-	var arrival message.Arrival
-	var history draft.Span
-	read := func(row *record) error {
-		// The row that says it may be another market's.
-		if err := readHistory(&history, row.extra[1], row.extra[2]); err != nil {
-			return err
-		}
-		markets, err := routes.route(row)
-		if err != nil || len(markets) == 0 {
-			return err
-		}
-		arrival = message.Arrival{}
-		if err := row.CheckList(); err != nil {
-			return err
-		}
-		arrival.FillBody(row.Object)
-		if err := arrival.Check(engine.TermsUsed); err != nil {
-			return err
-		}
-		file.noteUnlisted(&arrival)
-		at, err := shares.readShare(row.extra[0])
-		if err != nil {
-			return err
-		}
-		count, settled, err := counts.read(row.number)
-		if err != nil {
-			return err
-		}
-		if !settled {
-			postponeRow(&counts, row.number, file.line(), ForecastRow{Arrival: &arrival, At: at, History: history}, func(row ForecastRow) error { return use(markets, row) })
-			return nil
-		}
-		return use(markets, ForecastRow{Arrival: &arrival, At: at, Count: count, History: history})
+	rows := forecastReader{file: file, routes: routes, use: use,
+		counts: numberColumn{name: "count", delimiter: file.delimiter},
+		shares: numberColumn{name: "at", delimiter: file.delimiter},
 	}
-	if err := file.each(func(row *record) error { return file.here(read(row)) }); err != nil {
+	if err := file.each(func(row *record) error { return file.here(rows.read(row)) }); err != nil {
 		return err
 	}
 	routes.finish(r, path)
-	return counts.settle(path)
+	return rows.counts.settle(path)
+}
+
+// A forecastReader gives each record its meaning as a ForecastRow.
+type forecastReader struct {
+	file           *recordFile
+	routes         *router
+	use            func(markets []int, row ForecastRow) error
+	counts, shares numberColumn
+	arrival        message.Arrival
+	history        draft.Span
+}
+
+func (f *forecastReader) read(row *record) error {
+	if err := row.CheckList(); err != nil {
+		return err
+	}
+	f.arrival = message.Arrival{}
+	f.arrival.FillBody(row.Object)
+	if err := f.file.watch.seeRow(f.file.line(), row.Others, f.arrival.Offers != nil); err != nil {
+		return err
+	}
+	// Another market's row may be the one that bounds the history, or shows the decimal mark.
+	if err := readHistory(&f.history, row.extraField(1), row.extraField(2)); err != nil {
+		return err
+	}
+	count, settled, err := f.counts.read(row.number)
+	if err != nil {
+		return err
+	}
+	markets, err := f.routes.route(row)
+	if err != nil || len(markets) == 0 {
+		return err
+	}
+	if err := f.arrival.Check(f.file.reader.catalogMode()); err != nil {
+		return err
+	}
+	f.file.noteUnlisted(&f.arrival)
+	if !f.file.reader.HasTerms() {
+		f.arrival.DropTerms()
+	}
+	at, err := f.shares.readShare(row.extraField(0))
+	if err != nil {
+		return err
+	}
+	read := ForecastRow{Arrival: &f.arrival, At: at, Count: count, History: f.history}
+	if !settled {
+		return f.postpone(markets, read, row.number)
+	}
+	return f.use(markets, read)
+}
+
+// postpone keeps a row, as a message, until its count is settled.
+func (f *forecastReader) postpone(markets []int, row ForecastRow, count message.Value) error {
+	kept := append(row.Arrival.AppendBody([]byte(`{"id":0`)), '}')
+	f.counts.postpone(count, f.file.line(), func(n float64) error {
+		arrival, err := new(message.Decoder).Decode(kept)
+		if err != nil {
+			return err
+		}
+		arrival.ID, arrival.Market = nil, nil
+		return f.use(markets, ForecastRow{Arrival: arrival, At: row.At, Count: n, History: row.History})
+	})
+	if f.file.reader.HasTerms() {
+		return nil
+	}
+	// Without terms, rows of one type add up. A count of 0 for now keeps types in the file's order.
+	return f.use(markets, row)
 }
 
 // readHistory leaves the span as it is if both fields are absent.
@@ -92,19 +127,6 @@ func readHistory(history *draft.Span, fromField, toField message.Value) (err err
 		return fmt.Errorf("history_to: %w", err)
 	}
 	return nil
-}
-
-// postponeRow keeps a row, as a message, until its count is settled.
-func postponeRow(counts *numberColumn, count message.Value, line int, row ForecastRow, use func(ForecastRow) error) {
-	kept := append(row.Arrival.AppendBody([]byte(`{"id":0`)), '}')
-	counts.postpone(count, line, func(n float64) error {
-		arrival, err := new(message.Decoder).Decode(kept)
-		if err != nil {
-			return err
-		}
-		arrival.ID, arrival.Market = nil, nil
-		return use(ForecastRow{Arrival: arrival, At: row.At, Count: n, History: row.History})
-	})
 }
 
 // readShare reads a number from 0 to 1, which is engine.NoTime if absent.

@@ -2,6 +2,9 @@ package input
 
 import (
 	"fmt"
+
+	"earmark/engine"
+	"earmark/internal/format/message"
 )
 
 // A set may carry an id as a label for people.
@@ -30,4 +33,14 @@ func (r Reader) Sets(path string, limit int) ([][]string, error) {
 		return nil
 	})
 	return sets, err
+}
+
+// checkIDs reports why a row has no usable list of plain ids, if it has none.
+func checkIDs(row *record) error {
+	if err := row.CheckList(); err != nil {
+		return err
+	}
+	var arrival message.Arrival
+	arrival.FillBody(row.Object)
+	return arrival.Check(engine.TermsUnstated)
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/go-faster/jx"
+
 	"earmark/internal/format/message"
 	"earmark/internal/format/table"
 )
@@ -18,13 +20,15 @@ type sheet struct {
 
 	columns  []column
 	spare    []int
-	read     []int      // the columns whose cells matter
+	read     []int // the columns whose cells matter
+	unread   []termColumn
 	body     *sheetBody // nil unless the schema has one
 	minCells int        // a shorter line of CSV has lost something that matters
 	width    int        // how many cells a row may fill
 
 	cells []table.Cell // of the latest row
 	text  []byte       // that object points into
+	json  jx.Writer    // and its unread terms
 }
 
 type column struct {
@@ -34,7 +38,7 @@ type column struct {
 
 func newSheet(t *recordFile, cells table.Grid) (s *sheet, err error) {
 	l, fields := &t.layout, t.fields
-	s = &sheet{recordFile: t, grid: cells, spare: l.spare(), width: len(l.names)}
+	s = &sheet{recordFile: t, grid: cells, spare: l.spare(), unread: l.termColumns(fields), width: len(l.names)}
 	s.record.Object = &s.object
 	s.record.extra = make([]message.Value, len(fields.extra))
 	// A delimiter that ends the header names no column.
@@ -143,9 +147,20 @@ func (s *sheet) fill() error {
 		}
 	}
 	if s.body == nil {
+		s.showUnread()
 		return nil
 	}
 	return s.body.fill(&s.object, s.cells)
+}
+
+// showUnread adds the terms that are not read as a message would have them, for the Watch.
+func (s *sheet) showUnread() {
+	s.json.Reset()
+	for _, column := range s.unread {
+		from := len(s.json.Buf)
+		s.json.Str(cellAt(s.cells, column.index).Text)
+		s.object.Others = append(s.object.Others, message.RawField{Name: []byte(column.name), JSON: s.json.Buf[from:]})
+	}
 }
 
 // kindOf keeps a typed number from the rules for numbers that people write.

@@ -9,22 +9,25 @@ import (
 
 	"pgregory.net/rapid"
 
+	"earmark/engine"
 	"earmark/internal/format/message"
 )
 
 // A reading is what a command with some flags makes of its files.
 type reading struct {
-	flags                         string // terms, drop, market=NAME, and the values of --column after a colon
+	flags                         string // terms or detect in place of --no-terms, drop, market=NAME, and the values of --column after a colon
 	resources, forecast, arrivals string
 	want                          string // the result, or "error: " and part of the error
 	says                          string // parts of notes, with & between them; empty for none at all
 }
 
 func (c reading) run(t *testing.T) (result string, notes string, err error) {
-	r := NewReader(false)
+	r := Flags{}.Reader(engine.TermsIgnored, "")
 	r.Notify = func(note Note) { notes += map[bool]string{true: "warning: "}[note.Warning] + note.Text + "\n" }
 	for flag := range strings.FieldsSeq(c.flags) {
-		r.Terms = r.Terms || flag == "terms"
+		if mode, named := map[string]engine.TermsMode{"terms": engine.TermsUsed, "detect": engine.TermsUnstated}[flag]; named {
+			r.Terms = mode
+		}
 		r.DropUnknown = r.DropUnknown || flag == "drop"
 		if market, ok := strings.CutPrefix(flag, "market="); ok {
 			r.Market = market
@@ -33,6 +36,14 @@ func (c reading) run(t *testing.T) (result string, notes string, err error) {
 			r.Columns = append(r.Columns, column)
 		}
 	}
+	err = r.Detect(func(r Reader) (err error) {
+		result, err = c.read(t, r)
+		return err
+	})
+	return result, notes, err
+}
+
+func (c reading) read(t *testing.T, r Reader) (result string, err error) {
 	var markets []Market
 	if c.resources != "" {
 		markets, err = r.Markets(save(t, c.resources))
@@ -58,7 +69,7 @@ func (c reading) run(t *testing.T) (result string, notes string, err error) {
 			return nil
 		})
 	}
-	return strings.Join(parts, " "), notes, err
+	return strings.Join(parts, " "), err
 }
 
 func checkReadings(t *testing.T, readings []reading) {
@@ -126,7 +137,7 @@ func TestColumns(t *testing.T) {
 		{flags: "terms", arrivals: "id,Date\n1,x\n", want: "{1,attributes:{Date:x}}", says: "--column time=Date"},
 		{flags: "terms :attributes=user", arrivals: parquetOf([]visit{{ID: 1}}), want: "{1,attributes:{Age:0}}", says: "attributes"},
 		{flags: "terms :size=user.age", arrivals: parquetOf([]visit{{ID: 1}}), want: "{1,size:0}", says: "neither"},
-		{flags: ":value=price", resources: "id,price\na,2\n", want: "a=1", says: "ignored without --terms: value"},
+		{flags: ":value=price", resources: "id,price\na,2\n", want: "a=1", says: "ignored without terms: value"},
 		{flags: "terms :value=prize", resources: "id,capacity\na,2\n", want: "a=2", says: `warning: it has no column "prize"`},
 		{flags: ":capacity=seets", resources: "id,seats\na,5\n", want: `error: no column "seets" for --column capacity; its columns are "id", "seats"`},
 		{flags: ":time=ts", arrivals: `{"id":1,"eligible":[]}`, want: `error: no column "ts"`},
@@ -185,7 +196,7 @@ func TestLongTables(t *testing.T) {
 		{flags: "terms", arrivals: "id,eligible,value\n1,a,2\n", want: "{1,[a],value:2}"},
 		{flags: "terms", arrivals: "id,ad,cost\n1,a,2\n", want: "error: --column resource=NAME"},
 		{flags: "terms", arrivals: "id,ad\n1,a\n1,b\n", want: "{1,attributes:{ad:a}} {1,attributes:{ad:b}}", says: "--column resource=NAME"},
-		{arrivals: "id,resource,cost\n1,a,2\n", want: "{1,[a]}", says: "ignored without --terms: cost"},
+		{arrivals: "id,resource,cost\n1,a,2\n", want: "{1,[a]}", says: "ignored without terms: cost"},
 		// Repeated messages stay repeats.
 		{arrivals: "id,eligible\no1,a\no1,a\n", want: "{o1,[a]} {o1,[a]}"},
 		{arrivals: "id,eligible\no1,a|b\no1,a|b\n", want: "{o1,[a,b]} {o1,[a,b]}"},
@@ -225,7 +236,7 @@ func TestOnlyALongTableIsRefusedPastTheLimit(t *testing.T) {
 		j := newJoiner(file, func(*message.Arrival) error { seen++; return nil })
 		j.maxRows = 2
 		var a message.Arrival
-		err := file.each(func(row *record) error { return errors.Join(a.Fill(row.Object, false), j.add(&a, row.single)) })
+		err := file.each(func(row *record) error { return errors.Join(a.Fill(row.Object), j.add(&a, row.single)) })
 		if errors.Is(err, message.ErrOversized) != refused || (!refused && seen != 3) {
 			t.Errorf("%q: %d arrivals, %v", content, seen, err)
 		}
@@ -254,7 +265,7 @@ func TestMarkets(t *testing.T) {
 		{flags: "market=eu", resources: both, forecast: "market,eligible\n,a\neu,a\n", want: "error: give every row its market"},
 		{resources: both, forecast: "market,eligible\neu,c\n", want: `error: market "eu": unknown resource "c"`},
 	})
-	if _, err := Resources(save(t, both)); err == nil || !strings.Contains(err.Error(), "choose one with --market") {
+	if _, err := new(Reader).Resources(save(t, both)); err == nil || !strings.Contains(err.Error(), "choose one with --market") {
 		t.Errorf("got %v", err)
 	}
 }

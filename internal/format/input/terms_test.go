@@ -10,7 +10,7 @@ import (
 	"earmark/internal/format/message"
 )
 
-var withTerms = Reader{Terms: true}
+var withTerms = Reader{Terms: engine.TermsUsed}
 
 func showTerms(path string) (string, error) {
 	catalog, err := withTerms.Resources(path)
@@ -94,8 +94,8 @@ func TestBadTermsNameLineAndCause(t *testing.T) {
 		line    int
 		cause   string
 	}{
-		{showResources, "id,capacity\na,1.5\n", 2, "decimals need --terms"},
-		{showArrivals, "id,eligible\n1,[{'resource': 'a'}]\n", 2, "needs --terms"},
+		{showResources, "id,capacity\na,1.5\n", 2, "decimals need terms"},
+		{showArrivals, "id;eligible\n1;[{'resource': 'a', 'cost': 2}]\n", 2, "give --terms or --no-terms"},
 		{showArrivals, "id,country\n1,DE\n", 0, "needs --terms"},
 		{showTerms, "id,capacity\na,0.0000000001\n", 2, `capacity "0.0000000001" has more than 9 decimals`},
 		{showTerms, "id\tcapacity\na\t1.200\nb\t7\n", 2, "could be 1200 or 1.2"},
@@ -129,17 +129,17 @@ func TestBadTermsNameLineAndCause(t *testing.T) {
 func TestNotes(t *testing.T) {
 	const plainResources, oneRow = "id\na\n", "eligible\na\n"
 	for _, c := range []struct {
-		terms                         bool
+		terms                         engine.TermsMode
 		resources, forecast, arrivals string
 		want                          []string
 	}{
-		{false, "id,Value,owner,start\na,x,y,z\n", `{"eligible":["a"],"count":1,"at":0}`, `{"id":1,"eligible":[],"size":{}}` + "\n" + `{"id":2,"eligible":[],"size":2}`,
-			[]string{"ignored without --terms: value, start", `columns ignored: "owner"`, "every capacity is 1", "ignored without --terms: at", "ignored without --terms: size"}},
-		{true, "id,priority,end,targeing\na,1,2026-03-31,x\nb,,,\n", oneRow, "id,eligibel\n1,a\n2,\n3,\n",
+		{engine.TermsIgnored, "id,Value,owner,start\na,x,y,z\n", `{"eligible":["a"],"count":1,"at":0}`, `{"id":1,"eligible":[],"size":{}}` + "\n" + `{"id":2,"eligible":[],"size":2}`,
+			[]string{`columns ignored: "owner"`, "ignored without terms: value, start", "every capacity is 1", "ignored without terms: at", "ignored without terms: size"}},
+		{engine.TermsUsed, "id,priority,end,targeing\na,1,2026-03-31,x\nb,,,\n", oneRow, "id,eligibel\n1,a\n2,\n3,\n",
 			[]string{`columns ignored: "targeing"`, "every capacity is 1", `blank priority go after all others: 1, such as "b"`, "the day itself is left out", `attributes: "eligibel"`, "line 3 has neither"}},
-		{true, "id,targeting\na,contry == 1\nb,country == 2\nc,country == 1\n", `{"attributes":{"country":1}}`, "",
+		{engine.TermsUsed, "id,targeting\na,contry == 1\nb,country == 2\nc,country == 1\n", `{"attributes":{"country":1}}`, "",
 			[]string{`attribute "contry", named in the targeting of "a"`, `admitted by the targeting of "a", "b"`}},
-		{true, plainResources, oneRow, "id,eligible,size\n1,a,2\n", nil},
+		{engine.TermsUsed, plainResources, oneRow, "id,eligible,size\n1,a,2\n", nil},
 	} {
 		var notes []string
 		files := Reader{Terms: c.terms, Notify: func(note Note) { notes = append(notes, note.Text) }}

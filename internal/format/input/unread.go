@@ -21,22 +21,22 @@ var otherNames = []struct {
 
 // describeColumns shows how a header was read, since a misspelt name there drops a field or becomes an attribute.
 func (t *recordFile) describeColumns() {
-	t.ignored.seeColumns(slices.DeleteFunc(t.fields.all(), func(field string) bool { return !t.layout.has(field) }))
-
 	var spare []string
 	for _, i := range t.layout.spare() {
 		spare = append(spare, t.layout.spelled[i])
 	}
-	if t.fields.body {
+	switch {
+	case t.fields.body:
 		t.noteSpare("columns read as attributes", spare)
-	} else {
+	case t.withTerms.body && t.fields.detecting:
+		t.noteSpare("columns ignored, which --terms would read as attributes", spare)
+	default:
 		t.noteSpare("columns ignored", spare)
 	}
 }
 
 // describeFields is describeColumns for JSON, whose fields show up as they come.
 func (t *recordFile) describeFields(row *record) {
-	t.ignored.See(row.Others)
 	var fresh []string
 	for _, field := range row.Others {
 		if !t.described[string(field.Name)] && len(t.described) < message.MaxAttributes {

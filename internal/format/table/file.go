@@ -14,11 +14,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
-	"sync/atomic"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -49,9 +47,6 @@ const (
 	FormatWorkbook
 )
 
-// stdinTaken stops a second reader from mistaking the end of standard input for an empty file.
-var stdinTaken atomic.Bool
-
 // A File is open, with its compression undone.
 type File struct {
 	Format Format
@@ -66,29 +61,23 @@ type File struct {
 	release []func()
 }
 
-// Open opens a file, and looks at its first bytes.
-func Open(path string) (*File, error) {
+// Open opens a file, and looks at its first bytes. pipes may be nil.
+func Open(path string, pipes *Pipes) (*File, error) {
 	f := new(File)
-	file := os.Stdin
-	if path != Stdin {
-		var err error
-		file, err = os.Open(path)
-		if mark := strings.LastIndexByte(path, '#'); errors.Is(err, fs.ErrNotExist) && mark > 0 {
-			f.Sheet = path[mark+1:]
-			file, err = os.Open(path[:mark])
-		}
-		if err != nil {
-			return nil, withoutPath(err)
-		}
-	} else if stdinTaken.Swap(true) {
-		return nil, errors.New("it can stand for only one of the files")
+	file, stream, err := pipes.open(path)
+	if mark := strings.LastIndexByte(path, '#'); errors.Is(err, fs.ErrNotExist) && mark > 0 {
+		f.Sheet = path[mark+1:]
+		file, stream, err = pipes.open(path[:mark])
 	}
-	f.raw = &rawFile{file: file, bar: progress.Start(fmt.Sprintf("reading %q", filepath.Base(path)))}
+	if err != nil {
+		return nil, withoutPath(err)
+	}
+	f.raw = &rawFile{file: file, stream: stream, bar: progress.Start(fmt.Sprintf("reading %q", filepath.Base(path)))}
 	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
 		f.raw.size = info.Size()
 	}
 	f.content = bufio.NewReaderSize(f.raw, bufferSize)
-	err := f.unpack()
+	err = f.unpack()
 	if err == nil {
 		err = f.findFormat()
 	}
@@ -214,12 +203,13 @@ func explainRead(err error) error {
 
 // A rawFile reads a file's own bytes, and shows its progress.
 type rawFile struct {
-	file       *os.File
+	file       io.ReaderAt
+	stream     io.ReadCloser
 	bar        *progress.Bar
 	read, size int64 // the size of a pipe is 0
 }
 
-func (r *rawFile) Read(p []byte) (int, error) { return r.count(r.file.Read(p)) }
+func (r *rawFile) Read(p []byte) (int, error) { return r.count(r.stream.Read(p)) }
 
 func (r *rawFile) ReadAt(p []byte, offset int64) (int, error) {
 	return r.count(r.file.ReadAt(p, offset))
@@ -233,9 +223,7 @@ func (r *rawFile) count(n int, err error) (int, error) {
 
 func (r *rawFile) close() {
 	r.bar.Done()
-	if r.file != os.Stdin {
-		_ = r.file.Close() // it was only read
-	}
+	_ = r.stream.Close() // it was only read
 }
 
 func withoutPath(err error) error {

@@ -20,8 +20,6 @@ type Literal struct {
 	rest string
 	json jx.Writer
 	ids  bool // the outer list's bare words are text, so 1e5 and true stay as they are
-	// HadObject means that the latest cell held an object.
-	HadObject bool
 }
 
 const (
@@ -168,7 +166,6 @@ func (l *Literal) items(depth int, closer byte) error {
 
 func (l *Literal) fields(depth int) error {
 	l.rest = l.rest[1:]
-	l.HadObject = true
 	l.json.ObjStart()
 	for start := len(l.json.Buf); l.skipSpaces() != '}'; {
 		if len(l.json.Buf) > start {

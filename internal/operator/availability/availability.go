@@ -30,7 +30,7 @@ type Question struct {
 	Period              Span // worked out from the forecast if it is zero
 }
 
-// Ask reads the files, with terms, and answers the question.
+// Ask reads the files, and answers the question.
 func Ask(files input.Reader, q Question) (*Answer, error) {
 	if err := targeting.Check(q.Targeting); err != nil {
 		return nil, cli.BadInput(fmt.Errorf("--targeting: %w", err))
@@ -43,7 +43,8 @@ func Ask(files input.Reader, q Question) (*Answer, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := newDemand(catalog, rule)
+	// The flow needs the forecast's rows apart, which a market without terms would add up.
+	d := newDemand(catalog.WithTermsMode(engine.TermsUsed), rule)
 	if err := files.ForecastRows(q.Forecast, d.add); err != nil {
 		return nil, err
 	}

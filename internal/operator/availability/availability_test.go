@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/optimize/convex/lp"
 
+	"earmark/engine"
 	"earmark/internal/format/input"
 )
 
@@ -26,7 +27,7 @@ func ask(t *testing.T, resources, forecast string, q Question) (answer *Answer, 
 			t.Fatal(err)
 		}
 	}
-	answer, err := Ask(input.Reader{Terms: true, Notify: func(n input.Note) { notes += n.Text + "\n" }}, q)
+	answer, err := Ask(input.Reader{Terms: engine.TermsUsed, Notify: func(n input.Note) { notes += n.Text + "\n" }}, q)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -15,6 +15,9 @@ import (
 // the market's active one, or schedules it.
 func (j *Job) Activate(ctx context.Context, store *state.Store, name string) (*Result, error) {
 	view := store.Market(name)
+	if err := j.settleTerms(ctx, view); err != nil {
+		return nil, err
+	}
 	if j.flags.Schedule && j.flags.Daily {
 		if err := j.coverToday(ctx, view, name); err != nil {
 			return nil, err
@@ -57,13 +60,13 @@ func (j *Job) store(ctx context.Context, view *state.Market, name string) (*Resu
 		}
 		j.warnOfLostTerms(view.CachedPlan())
 		j.warnOfPeriods(current, a, room.Room)
-		result.Warnings = j.warnings
+		result.Warnings = j.allWarnings()
 		a.Now = time.Now()
 		if activated, err := view.Activate(ctx, result.Plan, a); activated || err != nil {
 			return result, err
 		}
 	}
-	result.Warnings = j.warnings
+	result.Warnings = j.allWarnings()
 	return result, result.describeUnchanged(ctx, view)
 }
 

@@ -6,15 +6,20 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+
+	"earmark/engine"
 )
 
-// digest identifies the inputs, so that a job that runs twice plans once. That
-// of inputs without terms must never change, since markets store it.
+// digest identifies the inputs, so that a job that runs twice plans once.
 func (j *Job) digest() string {
 	hash := sha256.New()
 	w := bufio.NewWriter(hash) // writes to a hash cannot fail
 	number := func(n uint64) { _, _ = w.Write(binary.AppendUvarint(w.AvailableBuffer(), n)) }
 	_, _ = fmt.Fprintln(w, j.policy, j.period.start.Unix(), j.period.end.Unix(), j.catalog.Len())
+	if !j.catalog.HasTerms() {
+		// It differs from that of a plan whose mode is unstated, so the same files replace such a plan.
+		_, _ = fmt.Fprintln(w, "ignores terms", j.catalog.TermsMode() == engine.TermsIgnored)
+	}
 	if j.flags.Seed != nil {
 		_, _ = fmt.Fprintln(w, "seed", *j.flags.Seed)
 	}

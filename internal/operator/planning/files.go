@@ -1,9 +1,6 @@
 package planning
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
 	"slices"
 
 	"earmark/engine"
@@ -11,42 +8,35 @@ import (
 	"earmark/internal/format/input"
 )
 
-// readFiles reads every market's part of the files, and leaves the job set to the first.
-func (j *Job) readFiles() (err error) {
-	j.files = j.flags.Files.Reader(j.flags.Terms, j.flags.Market)
-	j.files.DropUnknown = j.flags.DropUnknown
-	j.files.Notify = j.keepNote
-	j.markets, err = j.files.Markets(j.flags.Resources)
-	if err != nil {
-		return err
-	}
-	j.catalog = j.markets[0].Catalog
-	j.policy = cmp.Or(j.policy, j.catalog.DefaultPolicy())
-	for _, market := range j.markets {
-		if !market.Catalog.HasTerms() || j.policy.Valued() {
-			continue
-		}
-		// A trial without a forecast finds the terms that the policy refuses,
-		// before a recovery has stopped the market.
-		if _, err := engine.NewPlan(market.Catalog, new(engine.Forecast), engine.PlanConfig{Policy: j.policy}); err != nil {
-			return &input.Error{Path: j.flags.Resources, Err: err}
+// use makes a reading the job's, and tells the user what it found.
+func (j *Job) use(r *reading) error {
+	if !r.told {
+		r.told = true
+		for _, note := range r.notes {
+			note.Print()
 		}
 	}
-	err = j.files.Drafts(j.flags.Forecast, j.markets)
-	if errors.Is(err, input.ErrUnknownResource) {
-		return fmt.Errorf("%w; plan --drop-unknown leaves such resources out", err)
+	if r.err != nil {
+		return cli.BadInput(r.err)
 	}
-	if err != nil {
-		return err
-	}
-	j.draft = j.markets[0].Draft
-	// A forecast that does not suit the period must be refused that early too.
-	for _, market := range j.markets {
-		if _, err := market.Draft.Over(j.period.span()); err != nil {
-			return &input.Error{Path: j.flags.Forecast, Err: err}
-		}
-	}
+	j.adopt(r)
 	return nil
+}
+
+func (j *Job) adopt(r *reading) {
+	j.reading, j.policy = r, r.policy
+	j.catalog, j.draft = r.markets[j.market].Catalog, r.markets[j.market].Draft
+	j.files = r.files
+	j.files.Notify = j.keepNote
+}
+
+func (j *Job) allWarnings() (warnings []string) {
+	for _, note := range j.reading.notes {
+		if note.Warning {
+			warnings = append(warnings, note.String())
+		}
+	}
+	return append(warnings, j.warnings...)
 }
 
 // layForecast sets the forecast, once the period's bounds are settled.
@@ -75,27 +65,24 @@ func (j *Job) keepNote(note input.Note) {
 	}
 }
 
-// Files returns the reader of the job's files, for a command that has more to read.
-func (j *Job) Files() input.Reader { return j.files }
-
 // Markets lists those that the flags or the resources file name. If neither names any, the job suits every market.
 func (j *Job) Markets() []string {
-	if j.markets[0].Name == "" {
+	if j.reading.markets[0].Name == "" {
 		return nil
 	}
-	return input.Names(j.markets)
+	return input.Names(j.reading.markets)
 }
 
 // For returns a copy of the job that plans one market.
 func (j *Job) For(name string) (*Job, error) {
-	i := slices.IndexFunc(j.markets, func(m input.Market) bool { return m.Name == name || m.Name == "" })
+	i := slices.IndexFunc(j.reading.markets, func(m input.Market) bool { return m.Name == name || m.Name == "" })
 	if i < 0 {
 		return nil, cli.BadInput(&input.Error{Path: j.flags.Resources, Err: input.NoSuchMarket(name, j.Markets())})
 	}
 	one := *j
-	one.catalog, one.draft = j.markets[i].Catalog, j.markets[i].Draft
+	one.market = i
 	one.warnings = slices.Clone(j.warnings)
-	one.files.Notify = one.keepNote
+	one.adopt(j.reading)
 	return &one, nil
 }
 

@@ -43,7 +43,7 @@ func window(rows int, from, to, count, size float64) string {
 func pacedJob(t *testing.T, resources, rows string, hour int) *Job {
 	t.Helper()
 	flags := flagsFor(t, "", "")
-	flags.Terms, flags.Daily, flags.TimeZone = true, true, "UTC"
+	flags.Terms, flags.Daily, flags.TimeZone = on, true, "UTC"
 	flags.Forecast += ".jsonl"
 	var forecast strings.Builder
 	for line := range strings.Lines(rows) {

@@ -23,10 +23,10 @@ import (
 // Flags describe a plan. Commands embed them.
 type Flags struct {
 	Resources   string            `placeholder:"FILE" help:"Resources and their capacities: CSV, JSON, Parquet or .xlsx, - for standard input."`
-	Forecast    string            `placeholder:"FILE" help:"Eligible sets and their expected counts, or what forecast --terms wrote."`
+	Forecast    string            `placeholder:"FILE" help:"Eligible sets and their expected counts, or what preprocessor forecast wrote."`
 	Files       input.Flags       `embed:""`
 	DropUnknown bool              `help:"Drop from the forecast, with a warning, the resources that the resources file lacks."`
-	Terms       bool              `help:"Read values, sizes, targeting, dates, pacing and priorities, and make yield the default policy."`
+	Terms       input.TermsFlags  `embed:""`
 	Policy      string            `placeholder:"NAME" help:"One of ${policies}."`
 	Seed        *uint64           `placeholder:"N" help:"Seed of the plan's random choices. Random if not given."`
 	Period      string            `placeholder:"ID" help:"The period to plan. A new one starts from zero; the market's current one, the default, keeps what was used."`
@@ -42,6 +42,8 @@ type Flags struct {
 	Schedule bool `kong:"-"`
 	// Market picks one market from files that name several. Empty reads them all.
 	Market string `kong:"-"`
+	// ReadMore, if set, reads a command's other input, in which terms are detected too.
+	ReadMore func(files input.Reader, periodStart time.Time) error `kong:"-"`
 }
 
 // CheckMarket refuses a name that no message could carry.
@@ -63,19 +65,31 @@ func checkName(flag, name string) error {
 type Job struct {
 	flags    *Flags
 	now      time.Time
-	policy   engine.Policy
 	period   period
-	markets  []input.Market
-	catalog  *engine.Catalog // this and the next three are those of the market in hand
+	readings *readings
+	reading  *reading // the one in use
+	policy   engine.Policy
+	market   int             // the place among the reading's markets of the one in hand
+	catalog  *engine.Catalog // this and the next three are that market's
 	draft    *draft.Draft
 	overlay  *draft.Overlay
 	forecast *engine.Forecast
 	files    input.Reader
-	warnings []string
+	warnings []string // beside the reading's
 }
 
 // Read checks the flags and reads the files. Its errors are all the user's.
-func (f *Flags) Read(now time.Time) (job *Job, err error) {
+func (f *Flags) Read(now time.Time) (*Job, error) {
+	job, err := f.ReadForMarkets(now)
+	if err != nil {
+		return nil, err
+	}
+	return job, job.use(job.readings.in(f.Terms.Mode()))
+}
+
+// ReadForMarkets is Read for a job that will only be activated. A market's last plan
+// may overrule what is detected, so notes, and errors that depend on terms, wait for that.
+func (f *Flags) ReadForMarkets(now time.Time) (job *Job, err error) {
 	defer func() {
 		if err != nil {
 			err = cli.BadInput(err)
@@ -90,8 +104,9 @@ func (f *Flags) Read(now time.Time) (job *Job, err error) {
 		return nil, fmt.Errorf("--id-window must be from 1 to %d", state.MaxIDWindow)
 	}
 	job = &Job{flags: f, now: now}
+	var policy engine.Policy
 	if f.Policy != "" {
-		job.policy, err = engine.ParsePolicy(f.Policy)
+		policy, err = engine.ParsePolicy(f.Policy)
 		if err != nil {
 			return nil, fmt.Errorf("--policy: %w", err)
 		}
@@ -100,14 +115,17 @@ func (f *Flags) Read(now time.Time) (job *Job, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return job, job.readFiles()
+	job.readings = newReadings(f, policy, job.period)
+	usable := job.readings.usable()
+	if usable.err != nil {
+		return nil, job.use(usable)
+	}
+	job.adopt(usable)
+	return job, nil
 }
 
 // Period is the period that the flags name, or empty for the market's current one.
 func (j *Job) Period() string { return j.period.name }
-
-// PeriodStart is zero if the flags give none.
-func (j *Job) PeriodStart() time.Time { return j.period.start }
 
 // HasTerms reports whether the plan will have terms.
 func (j *Job) HasTerms() bool { return j.catalog.HasTerms() }
@@ -126,7 +144,7 @@ func (j *Job) DryRun(name string) (*Result, error) {
 		return nil, err
 	}
 	plan, err := j.plan(market.Room{})
-	return &Result{Plan: plan, Market: name, Period: cmp.Or(j.period.name, DefaultPeriod), Outcome: NotStored, Warnings: j.warnings}, err
+	return &Result{Plan: plan, Market: name, Period: cmp.Or(j.period.name, DefaultPeriod), Outcome: NotStored, Warnings: j.allWarnings()}, err
 }
 
 func (j *Job) plan(room market.Room) (plan *engine.Plan, err error) {

@@ -39,7 +39,7 @@ func policiesFor(shape string) []engine.Policy {
 
 func writeMarket(tb testing.TB, resources, forecast string) Flags {
 	folder := tb.TempDir()
-	flags := Flags{Terms: true, Resources: filepath.Join(folder, "resources.csv"), Forecast: filepath.Join(folder, "forecast.jsonl"),
+	flags := Flags{Terms: on, Resources: filepath.Join(folder, "resources.csv"), Forecast: filepath.Join(folder, "forecast.jsonl"),
 		PeriodStart: "2026-03-02", PeriodEnd: "2026-03-03"}
 	for path, text := range map[string]string{flags.Resources: resources, flags.Forecast: forecast} {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {

@@ -83,10 +83,10 @@ func (j *Job) warnOfTerms(room market.Room) {
 	j.warnOfPace(room)
 }
 
-// warnOfLostTerms catches a job from which --terms was left out.
+// warnOfLostTerms says what --no-terms does to a market that had them.
 func (j *Job) warnOfLostTerms(active *engine.Plan) {
 	if active != nil && active.Catalog().HasTerms() && !j.catalog.HasTerms() {
-		j.files.Warnf("", "the market's last plan had --terms and this one has not: every arrival now counts as one, "+
-			"no rule or date holds, and arrivals with offers or without eligible are dead letters")
+		j.files.Warnf("", "the market's last plan had terms and this one has not: every arrival now counts as one, "+
+			"no rule or date holds, and arrivals without eligible are dead letters")
 	}
 }

@@ -112,11 +112,11 @@ func TestFilesReadBack(t *testing.T) {
 	if err := in.Write(files, arrivals); err != nil {
 		t.Fatal(err)
 	}
-	catalog, err := input.Resources(files.Resources)
+	catalog, err := new(input.Reader).Resources(files.Resources)
 	if err != nil {
 		t.Fatal(err)
 	}
-	forecast, err := input.Forecast(files.Forecast, catalog)
+	forecast, err := new(input.Reader).Forecast(files.Forecast, catalog)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -124,7 +124,7 @@ func TestFilesReadBack(t *testing.T) {
 		t.Errorf("the forecast matches %d, want 36 (%v)", matched, err)
 	}
 	var read [][]int32
-	err = input.Arrivals(files.Arrivals, func(a *message.Arrival) error {
+	err = new(input.Reader).Arrivals(files.Arrivals, func(a *message.Arrival) error {
 		var eligible []int32
 		for _, id := range a.Eligible {
 			r, _ := catalog.Index(id)

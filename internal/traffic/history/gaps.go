@@ -43,8 +43,8 @@ func (c Calendar) checkGaps(sizes []int, startOf func(period int) time.Time) err
 }
 
 // EmptyPeriods counts the periods without arrivals.
-func (t *Tally) EmptyPeriods() (n int) {
-	for _, size := range t.Periods {
+func (f *Forecaster) EmptyPeriods() (n int) {
+	for _, size := range f.Periods {
 		if size == 0 {
 			n++
 		}

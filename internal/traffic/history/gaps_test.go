@@ -22,20 +22,18 @@ func TestAStrayDateDoesNotShrinkAForecast(t *testing.T) {
 		{stray: first.AddDate(0, 1, 0), from: first, to: first.AddDate(0, 2, 0)},
 	} {
 		calendar := Calendar{Length: day, Zone: time.UTC, From: c.from, To: c.to}
-		trace, pass := NewTrace(""), NewRowForecaster(nil, calendar, 1).NewPass("")
+		pass := NewForecaster(ForecastConfig{Calendar: calendar}).NewPass("")
 		for i := range 21 {
 			a := &message.Arrival{ID: fmt.Append(nil, i), Market: []byte("m"), Time: first.Add(time.Duration(i) * 2 * time.Hour).UnixNano()}
 			if i == 20 {
 				a.Time = c.stray.UnixNano()
 			}
-			if trace.Add(a) != nil || pass.Add(a) != nil {
+			if pass.Add(a) != nil {
 				t.Fatal("an arrival was refused")
 			}
 		}
-		for _, err := range []error{(&Forecaster{Calendar: &calendar}).Add(trace), pass.Finish()} {
-			if (err == nil) != (c.refusal == "") || (err != nil && !strings.Contains(err.Error(), c.refusal)) {
-				t.Errorf("%v: got %v, want %q", c.stray, err, c.refusal)
-			}
+		if err := pass.Finish(); (err == nil) != (c.refusal == "") || (err != nil && !strings.Contains(err.Error(), c.refusal)) {
+			t.Errorf("%v: got %v, want %q", c.stray, err, c.refusal)
 		}
 	}
 }

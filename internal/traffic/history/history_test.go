@@ -1,7 +1,9 @@
 package history
 
 import (
+	"cmp"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -105,34 +107,71 @@ func TestForecasts(t *testing.T) {
 		messages = append(messages, fmt.Sprintf(`{"id":%d,"eligible":[%s],"time":"2026-03-%s:00Z"}`, i, eligible, at))
 	}
 	paris, _ := time.LoadLocation("Europe/Paris")
-	days := &Calendar{Length: day, Zone: paris}
-	fiveDays := &Calendar{Length: day, Zone: time.UTC, From: time.Date(2026, 3, 27, 0, 0, 0, 0, time.UTC), To: time.Date(2026, 4, 1, 0, 0, 0, 0, time.UTC)}
+	days := Calendar{Length: day, Zone: paris}
+	fiveDays := Calendar{Length: day, Zone: time.UTC, From: time.Date(2026, 3, 27, 0, 0, 0, 0, time.UTC), To: time.Date(2026, 4, 1, 0, 0, 0, 0, time.UTC)}
 	catalog, _ := engine.NewCatalog([]engine.Resource{{ID: "a"}, {ID: "b"}})
+	backwards := slices.Clone(messages)
+	slices.Reverse(backwards)
+	twoDays := Calendar{Length: 2 * day, Zone: paris}
 	for _, test := range []struct {
-		forecaster Forecaster
-		summary    Summary
-		want       string
+		config  ForecastConfig
+		sources [][]string
+		want    string
 	}{
-		{Forecaster{}, Summary{Scale: 1}, "a,b=5 a,old=1 a=1"},
-		{Forecaster{Catalog: catalog}, Summary{Scale: 1.5}, "a,b=7.5 a=3"},
-		{Forecaster{Calendar: days}, Summary{Scale: 1}, "a,b=1.666667 a,old=0.333333 a=0.333333"},
-		{Forecaster{Calendar: days}, Summary{new(0.0), 1}, "a,b=1"},
-		{Forecaster{Calendar: days}, Summary{new(1.0), 2}, "a,b=6 a,old=2 a=2"},
-		{Forecaster{Calendar: days, Catalog: catalog}, Summary{new(0.5), 1}, "a,b=1 a=1"},
-		{Forecaster{Calendar: fiveDays}, Summary{Scale: 1}, "a,b=1 a,old=0.2 a=0.2"},
+		{ForecastConfig{}, [][]string{messages}, "a,b=5 a,old=1 a=1"},
+		{ForecastConfig{Catalog: catalog, Scale: 1.5}, [][]string{messages}, "a,b=7.5 a=3"},
+		{ForecastConfig{Calendar: days}, [][]string{messages}, "a,b=1.666667 a,old=0.333333 a=0.333333"},
+		{ForecastConfig{Calendar: days, Quantile: new(0.0)}, [][]string{messages}, "a,b=1"},
+		{ForecastConfig{Calendar: days, Quantile: new(1.0), Scale: 2}, [][]string{messages}, "a,b=6 a,old=2 a=2"},
+		{ForecastConfig{Calendar: days, Catalog: catalog, Quantile: new(0.5)}, [][]string{messages}, "a,b=1 a=1"},
+		{ForecastConfig{Calendar: fiveDays}, [][]string{messages}, "a,b=1 a,old=0.2 a=0.2"},
+		// Periods count from the midnight before the earliest arrival, wherever that stands.
+		{ForecastConfig{Calendar: twoDays, Quantile: new(1.0)}, [][]string{backwards}, "a,b=4 a=1 a,old=1"},
+		// Each source has periods of its own.
+		{ForecastConfig{Quantile: new(0.0)}, [][]string{messages[:4], messages[4:]}, "a,b=2"},
+		{ForecastConfig{Calendar: days, Quantile: new(1.0)}, [][]string{backwards, messages}, "a,b=3 a=1 a,old=1"},
 	} {
-		var out strings.Builder
-		err := test.forecaster.Add(traceOf(t, "", messages...))
-		if err == nil {
-			_, _, err = test.forecaster.Write(&out, test.summary)
+		test.config.Scale = cmp.Or(test.config.Scale, 1)
+		forecaster := NewForecaster(test.config)
+		for _, source := range test.sources {
+			pass := forecaster.NewPass("")
+			for _, text := range source {
+				if err := pass.Add(decodeTerms(t, text)); err != nil {
+					t.Fatal(err)
+				}
+			}
+			if err := pass.Finish(); err != nil {
+				t.Fatal(err)
+			}
 		}
+		var out strings.Builder
+		_, _, err := forecaster.Write(&out)
 		got := strings.NewReplacer(`{"eligible":[`, "", `],"count":`, "=", "}\n", " ", `"`, "").Replace(out.String())
 		if err != nil || got != test.want+" " {
 			t.Errorf("got %s, %v; want %s", got, err, test.want)
 		}
 	}
-	if err := (&Forecaster{Calendar: days}).Add(traceOf(t, "", `{"id":"a","eligible":[]}`)); err == nil {
+	if err := NewForecaster(ForecastConfig{Calendar: days}).NewPass("").Add(decodeTerms(t, `{"id":"a","eligible":[]}`)); err == nil {
 		t.Error("an arrival without a time was given a period")
+	}
+}
+
+func TestOnlyAForecastWithTermsIsSampled(t *testing.T) {
+	for terms, want := range map[bool]int{false: 2*MaxRows + 1, true: MaxRows} {
+		forecaster := NewForecaster(ForecastConfig{Terms: terms, Scale: 1})
+		pass := forecaster.NewPass("m")
+		for i := range 2*MaxRows + 1 {
+			id := fmt.Append(nil, i)
+			if err := pass.Add(&message.Arrival{ID: id, Market: []byte("m"), Eligible: [][]byte{id}}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if err := pass.Finish(); err != nil {
+			t.Fatal(err)
+		}
+		if rows, total, err := forecaster.Write(io.Discard); rows != want || total != 2*MaxRows+1 || err != nil {
+			t.Errorf("terms %t: %d rows of %v arrivals, %v", terms, rows, total, err)
+		}
 	}
 }
 

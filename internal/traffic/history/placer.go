@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"earmark/engine"
-	"earmark/internal/format/message"
 )
 
 // A placer finds each arrival's period, and its place in it, as arrivals stream by.
@@ -23,21 +22,24 @@ func newPlacer(c Calendar) placer {
 	return placer{Calendar: c, origin: c.From, counts: map[int]int{}}
 }
 
-// NeedsFrom reports whether a forecast with terms must be told where periods
-// begin. Any midnight does for those that fit into a day.
-func (c Calendar) NeedsFrom() bool { return c.Length > 0 && day%c.Length != 0 && c.From.IsZero() }
+// hasBounds reports whether periods begin and end anywhere, so that arrivals need times.
+func (p *placer) hasBounds() bool { return p.Length > 0 || !p.From.IsZero() && !p.To.IsZero() }
+
+// needsEarliest reports whether it matters from which midnight periods count.
+// Any does for those that fit into a day.
+func (p *placer) needsEarliest() bool { return p.Length > 0 && day%p.Length != 0 && p.From.IsZero() }
+
+// beginBefore has period 0 begin at the midnight before a time.
+func (p *placer) beginBefore(t time.Time) { p.origin = p.midnightBefore(t) }
 
 // place counts an arrival, and returns the share of its period that had passed.
-func (p *placer) place(a *message.Arrival) (float64, error) {
-	if p.Length == 0 && (p.From.IsZero() || p.To.IsZero()) {
+func (p *placer) place(unixNanos int64) (float64, error) {
+	if !p.hasBounds() {
 		p.counts[0]++
 		return engine.NoTime, nil
 	}
-	if a.Time == 0 {
-		return 0, errNoTime(a.ID)
-	}
 	// A topic's range goes by the records' timestamps, so a time may lie outside it.
-	at := time.Unix(0, a.Time)
+	at := time.Unix(0, unixNanos)
 	if !p.To.IsZero() && !at.Before(p.To) {
 		at = p.To.Add(-time.Microsecond)
 		p.outside++
@@ -62,7 +64,7 @@ func (p *placer) moveTo(at time.Time) error {
 		return nil
 	}
 	if p.origin.IsZero() {
-		p.origin = p.midnightBefore(at)
+		p.beginBefore(at)
 	}
 	since := at.Sub(p.origin)
 	if since.Abs()/p.Length >= maxPeriods {
@@ -80,13 +82,14 @@ func (p *placer) moveTo(at time.Time) error {
 	return nil
 }
 
-// sizes returns the arrivals in each period from the first to the last, empty ones included.
-func (p *placer) sizes() ([]int, error) {
+// sizes returns the arrivals in each period from the first to the last, empty ones included,
+// and the number of the first.
+func (p *placer) sizes() (sizes []int, first int, err error) {
 	if p.Length == 0 {
-		return []int{p.counts[0]}, nil
+		return []int{p.counts[0]}, 0, nil
 	}
 	if len(p.counts) == 0 {
-		return nil, nil
+		return nil, 0, nil
 	}
 	first, last := p.period, p.period
 	for period := range p.counts {
@@ -97,13 +100,13 @@ func (p *placer) sizes() ([]int, error) {
 	}
 	if !p.To.IsZero() {
 		if err := p.moveTo(p.To.Add(-1)); err != nil {
-			return nil, err
+			return nil, 0, err
 		}
 		last = p.period
 	}
-	sizes := make([]int, last-first+1)
+	sizes = make([]int, last-first+1)
 	for period, count := range p.counts {
 		sizes[period-first] = count
 	}
-	return sizes, p.checkGaps(sizes, func(i int) time.Time { return p.after(p.origin, first+i) })
+	return sizes, first, p.checkGaps(sizes, func(i int) time.Time { return p.after(p.origin, first+i) })
 }

@@ -30,7 +30,7 @@ func TestATraceGivesItsArrivalsBack(t *testing.T) {
 		`"attributes":{"s":"é","n":-7,"f":0.1,"yes":true,"no":false,"none":[],"list":["",1]}`, `"attributes":{"n":[2]}`,
 	})
 	rapid.Check(t, func(t *rapid.T) {
-		trace, canonical := NewTrace(""), new(RowForecaster)
+		trace, canonical := NewTrace(""), new(Forecaster)
 		var want []string
 		for i, fields := range rapid.SliceOf(rapid.SliceOfN(field, 1, 4)).Draw(t, "arrivals") {
 			a := decodeTerms(t, fmt.Sprintf(`{"id":%d,%s}`, i, strings.Join(fields, ",")))
@@ -75,7 +75,7 @@ func TestRowForecasts(t *testing.T) {
 		{Calendar{Length: day, Zone: paris, From: from.Add(-day), To: from.Add(71 * time.Hour)}, `{"count":0.25,"at":0,` + bounds("29T22", "30T22") + offer + `{"count":0.5,"at":0.5,` + attributes},
 		{Calendar{From: from, To: from.Add(40 * time.Hour)}, `{"count":1,"at":0,` + bounds("27T23", "29T15") + offer + `{"count":1,"at":0.3,` + attributes + `{"count":1,"at":0.8875,` + attributes},
 	} {
-		forecaster := NewRowForecaster(catalog, c.calendar, 1)
+		forecaster := NewForecaster(ForecastConfig{Terms: true, Catalog: catalog, Calendar: c.calendar, Scale: 1})
 		pass := forecaster.NewPass("")
 		for _, text := range messages {
 			if err := pass.Add(decodeTerms(t, text)); err != nil {
@@ -85,7 +85,7 @@ func TestRowForecasts(t *testing.T) {
 		var out strings.Builder
 		err := pass.Finish()
 		if err == nil {
-			_, _, err = forecaster.Write(&out, 1)
+			_, _, err = forecaster.Write(&out)
 		}
 		if got := strings.ReplaceAll(out.String(), "\n", ""); err != nil || got != c.want || !json.Valid([]byte(strings.Fields(out.String())[0])) {
 			t.Errorf("got %s, %v\nwant %s", got, err, c.want)

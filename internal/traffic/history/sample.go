@@ -2,6 +2,7 @@ package history
 
 import (
 	"cmp"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sort"
@@ -12,12 +13,17 @@ import (
 type row struct {
 	body string // as message.Arrival.AppendBody writes it
 	at   float64
+	// period keeps the periods' counts apart, which only a quantile needs.
+	period int
 }
 
 type countedRow struct {
 	row
 	count int64
 }
+
+// noLimit is more rows than memory could hold.
+const noLimit = math.MaxInt / 2
 
 // A sample counts rows exactly up to a limit, and holds at most twice as many.
 //

@@ -34,16 +34,20 @@ type Publisher struct {
 	batch    []producer.Record
 }
 
-// Publisher opens a topic for a policy's decisions. Downstream systems and
-// recovery act on what is in a live topic, so it refuses any that could be one:
-// a topic being read, a worker's default, or one that holds other records.
-func (s *Source) Publisher(ctx context.Context, topic, policy string, create bool, beingRead ...string) (*Publisher, error) {
+// CheckOwnTopic refuses, by its name, a topic for decisions that could be a live one.
+// Downstream systems and recovery act on what is in such a topic.
+func (s *Source) CheckOwnTopic(topic string, beingRead ...string) error {
 	if topic == s.flags.ArrivalsTopic || slices.Contains(beingRead, topic) {
-		return nil, cli.BadInput(fmt.Errorf("--publish-topic: %q is being read; name a topic of its own", topic))
+		return cli.BadInput(fmt.Errorf("--publish-topic: %q is being read; name a topic of its own", topic))
 	}
 	if slices.Contains(workerTopics, topic) {
-		return nil, cli.BadInput(fmt.Errorf("--publish-topic: %q is a name that workers use; name a topic of its own", topic))
+		return cli.BadInput(fmt.Errorf("--publish-topic: %q is a name that workers use; name a topic of its own", topic))
 	}
+	return nil
+}
+
+// Publisher opens a topic that passed CheckOwnTopic for a policy's decisions. It refuses one that holds other records.
+func (s *Source) Publisher(ctx context.Context, topic, policy string, create bool) (*Publisher, error) {
 	if err := s.connect(ctx); err != nil {
 		return nil, err
 	}

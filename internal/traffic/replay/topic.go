@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"earmark/consumer"
 	"earmark/internal/cli"
 	"earmark/internal/cli/progress"
+	"earmark/internal/format/input"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
@@ -19,41 +21,38 @@ import (
 func (s *Source) readTopic(ctx context.Context, use func(*message.Arrival) error) (malformed int64, err error) {
 	source := "topic " + s.flags.ArrivalsTopic
 	decoder := reshape.Decoder{Shape: s.shape}
-	ignored := s.Files.WatchArrivals(source)
+	watch := s.Files.WatchArrivals(source)
 	var needTerms int64
 	var needsFlags error
 	span := consumer.Range{Topic: s.flags.ArrivalsTopic, From: s.From, To: s.To}
 	err = s.read(ctx, span, s.flags.FromOffsets, s.flags.ToOffsets, func(record *consumer.Record) error {
 		arrival, err := decoder.Decode(ctx, record.Value)
 		if err == nil {
-			err = s.Files.Admit(arrival)
+			err = watch.Admit(arrival, decoder.Others())
 		}
-		if err != nil {
-			if registry.IsOutage(err) {
-				return err
+		if err == nil {
+			arrival.Recorded = record.Time
+			if s.StampTimes || s.Files.HasTerms() {
+				arrival.Stamp(record.Time)
 			}
-			malformed++
-			if errors.Is(err, reshape.ErrNeedsFlags) {
-				needsFlags = err
-			} else if errors.Is(err, message.ErrNeedsTerms) {
-				needTerms++
-			}
-			return nil
+			return use(arrival)
 		}
-		ignored.See(decoder.Others())
-		arrival.Recorded = record.Time
-		if s.StampTimes || s.Files.Terms {
-			arrival.Stamp(record.Time)
+		if _, isEvidence := errors.AsType[*input.Evidence](err); isEvidence || registry.IsOutage(err) {
+			return err
 		}
-		return use(arrival)
+		malformed++
+		if errors.Is(err, reshape.ErrNeedsFlags) {
+			needsFlags = err
+		} else if errors.Is(err, message.ErrNeedsTerms) {
+			needTerms++
+		}
+		return nil
 	})
-	if needTerms > 0 {
-		s.Files.Notef(source, "skipped without --terms: %d arrivals with offers, or with no eligible list", needTerms)
-	}
+	watch.NoteDeadLetters(needTerms)
 	if needsFlags != nil {
 		s.Files.Warnf(source, "skipped a record: %v", needsFlags)
 	}
-	return malformed, err
+	return malformed, cmp.Or(err, watch.Finish())
 }
 
 // A Ledger takes what an assignments topic holds.
