@@ -107,7 +107,7 @@ func (r *arrivalReader) addCost(cell message.Value) error {
 	if err != nil {
 		return err
 	}
-	cost, err := message.ParseNanos([]byte(number))
+	cost, err := message.ParseCost([]byte(number))
 	if err != nil {
 		return fmt.Errorf("cost %.40q %w", cell.Text, err)
 	}

@@ -97,7 +97,6 @@ func TestBadTermsNameLineAndCause(t *testing.T) {
 		{showResources, "id,capacity\na,1.5\n", 2, "decimals need terms"},
 		{showArrivals, "id;eligible\n1;[{'resource': 'a', 'cost': 2}]\n", 2, "give --terms or --no-terms"},
 		{showArrivals, "id,country\n1,DE\n", 0, "needs --terms"},
-		{showTerms, "id,capacity\na,0.0000000001\n", 2, `capacity "0.0000000001" has more than 9 decimals`},
 		{showTerms, "id\tcapacity\na\t1.200\nb\t7\n", 2, "could be 1200 or 1.2"},
 		{showTerms, "id,capacity\na,0.1\nb,0.2\nTotal,0.3\n", 4, "sum of the rows above"},
 		{showTerms, "id,value\na,1\nb,-2\n", 3, `value "-2" is negative`},

@@ -13,39 +13,65 @@ const decimals = 9
 
 // Each of these follows the name of the field and its text.
 var (
-	errNotAmount  = errors.New("is not a number")
-	errNegative   = errors.New("is negative")
-	errTooPrecise = fmt.Errorf("has more than %d decimals", decimals)
-	errTooLarge   = fmt.Errorf("is more than the limit of %d", int64(engine.MaxCapacity))
-	errOverOffer  = fmt.Errorf("is more than the limit of %d", int64(engine.MaxAmount/engine.Unit))
+	errNotAmount = errors.New("is not a number")
+	errNegative  = errors.New("is negative")
+	errTooLarge  = fmt.Errorf("is more than the limit of %d", int64(engine.MaxCapacity))
+	errOverOffer = fmt.Errorf("is more than the limit of %d", int64(engine.MaxAmount/engine.Unit))
 )
 
-// ParseAmount reads a decimal number such as 12, 0.35 or 1.5e3 exactly, with no
-// float in between. Its error completes a sentence that names the number.
+// ParseAmount reads a decimal number such as 12, 0.35 or 1.5e3, with no float in
+// between, and rounds it to the nearest billionth. Its error completes a sentence
+// that names the number.
 func ParseAmount(text []byte) (engine.Amount, error) {
 	if amount, ok := parseShortAmount(text); ok {
 		return amount, nil
 	}
 	unsigned, negative := bytes.CutPrefix(text, []byte("-"))
 	digits, point, err := splitDecimal(unsigned)
-	switch {
-	case err != nil || len(digits) == 0: // no digits but zeros is 0, whatever its sign
+	if err != nil || len(digits) == 0 { // no digits but zeros is 0, whatever its sign
 		return engine.Amount{}, err
-	case negative:
-		return engine.Amount{}, errNegative
-	case point > len("1000000000000000"):
-		return engine.Amount{}, errTooLarge
-	case len(digits)-point > decimals:
-		return engine.Amount{}, errTooPrecise
 	}
-	amount := engine.Amount{Units: digitsAt(digits, 0, point), Nanos: digitsAt(digits, point, point+decimals)}
-	if amount.Compare(engine.Amount{Units: engine.MaxCapacity}) > 0 {
+	amount := engine.Amount{Units: engine.MaxCapacity + 1}
+	if point <= len("1000000000000000") {
+		amount = round(digits, point)
+	}
+	switch {
+	case negative && amount != engine.Amount{}:
+		return engine.Amount{}, errNegative
+	case amount.Compare(engine.Amount{Units: engine.MaxCapacity}) > 0:
 		return engine.Amount{}, errTooLarge
 	}
 	return amount, nil
 }
 
-// ParseNanos is ParseAmount for a cost or a value, in billionths.
+// round takes what splitDecimal returns. A half goes to the even billionth, so that sums do not drift.
+func round(digits []byte, point int) engine.Amount {
+	end := point + decimals
+	nanos := digitsAt(digits, point, end)
+	next, hasMore := digitsAt(digits, end, end+1), len(digits) > end+1
+	if next > 5 || (next == 5 && (hasMore || nanos%2 == 1)) {
+		nanos++
+	}
+	return engine.Amount{Units: digitsAt(digits, 0, point) + nanos/engine.Unit, Nanos: nanos % engine.Unit}
+}
+
+// ParseCost is ParseNanos for a size or a cost. Rounding never makes one free.
+func ParseCost(text []byte) (int64, error) {
+	nanos, err := ParseNanos(text)
+	if nanos > 0 || err != nil {
+		return nanos, err
+	}
+	unsigned, negative := bytes.CutPrefix(text, []byte("-"))
+	switch digits, _, _ := splitDecimal(unsigned); {
+	case len(digits) == 0:
+		return 0, nil
+	case negative:
+		return 0, errNegative
+	}
+	return 1, nil
+}
+
+// ParseNanos is ParseAmount for a value, in billionths.
 func ParseNanos(text []byte) (int64, error) {
 	if amount, ok := parseShortAmount(text); ok && amount.Units < engine.MaxAmount/engine.Unit {
 		return amount.Units*engine.Unit + amount.Nanos, nil

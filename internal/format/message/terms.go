@@ -74,7 +74,7 @@ func (a *Arrival) fillFields(o *Object) {
 		case "value":
 			a.Value = a.readTerm(o, nil, "value", field.amount())
 		case "cost":
-			cost, _ := field.amount().term() // nothing charges it, so it has no flaws
+			cost, _ := field.amount().term(true) // nothing charges it, so it has no flaws
 			a.otherCost = !cost.isOne()
 		case "attributes":
 			attributes = field.JSON
@@ -102,7 +102,7 @@ func (a *Arrival) fillOffers(o *Object) {
 }
 
 func (a *Arrival) readTerm(o *Object, resource []byte, field string, v Value) Term {
-	term, err := v.term()
+	term, err := v.term(field != "value")
 	if err != nil {
 		a.noteFlaw(o, flaw{resource: resource, field: field, text: v.Text, err: err})
 	}
@@ -151,7 +151,7 @@ func (f RawField) amount() Value {
 
 // term reads a number, or a string that holds one, as money is often sent. A number
 // that is no amount, such as -2, gives an error and still counts as given, and not as 1.
-func (v Value) term() (Term, error) {
+func (v Value) term(isCost bool) (Term, error) {
 	switch v.Kind {
 	case Absent:
 		return Term{}, nil
@@ -159,6 +159,9 @@ func (v Value) term() (Term, error) {
 		return Term{}, errNotAmount
 	}
 	nanos, err := ParseNanos(v.Text)
+	if nanos == 0 && isCost {
+		nanos, err = ParseCost(v.Text)
+	}
 	if err != nil {
 		return Term{Given: !errors.Is(err, errNotAmount)}, err
 	}

@@ -19,14 +19,18 @@ import (
 
 // Each is what follows the id of a message, and then how it is written back.
 var acceptedTerms = map[string]string{
-	`"eligible":["c1"],"size":3.0,"value":"297.50"`:                       `,"eligible":["c1"],"size":3,"value":297.5`,
-	`"eligible":[{"resource":7,"cost":4e-1},"c3",{"resource":"c4"}]`:      `,"eligible":[{"resource":"7","cost":0.4},"c3","c4"]`,
-	`"eligible":[{"value":0,"cost":null,"bid":[1],"resource":"c\u0031"}]`: `,"eligible":[{"resource":"c1","value":0}]`,
-	`"attributes":{"a":31.0,"b":-2.5,"c":["x",true,1e3],"d":[],"e":null}`: `,"attributes":{"a":31,"b":-2.5,"c":["x",true,1000],"d":[]}`,
-	`"attributes":{"id":9007199254740993.0,"big":1e19}`:                   `,"attributes":{"id":9007199254740993,"big":1e+19}`,
-	`"attributes":{"a":1,"b":2,"a":[3]}`:                                  `,"attributes":{"b":2,"a":[3]}`,
-	`"attributes":{"a":1},"attributes":null,"size":null`:                  ``,
-	`"eligible":null,"attributes":{}`:                                     `,"eligible":[]`,
+	`"eligible":["c1"],"size":3.0,"value":"297.50"`:                           `,"eligible":["c1"],"size":3,"value":297.5`,
+	`"eligible":[{"resource":7,"cost":4e-1},"c3",{"resource":"c4"}]`:          `,"eligible":[{"resource":"7","cost":0.4},"c3","c4"]`,
+	`"eligible":[{"value":0,"cost":null,"bid":[1],"resource":"c\u0031"}]`:     `,"eligible":[{"resource":"c1","value":0}]`,
+	`"attributes":{"a":31.0,"b":-2.5,"c":["x",true,1e3],"d":[],"e":null}`:     `,"attributes":{"a":31,"b":-2.5,"c":["x",true,1000],"d":[]}`,
+	`"attributes":{"id":9007199254740993.0,"big":1e19}`:                       `,"attributes":{"id":9007199254740993,"big":1e+19}`,
+	`"attributes":{"a":1,"b":2,"a":[3]}`:                                      `,"attributes":{"b":2,"a":[3]}`,
+	`"attributes":{"a":1},"attributes":null,"size":null`:                      ``,
+	`"size":0.0021000000000000003,"value":322.58064516129031`:                 `,"size":0.0021,"value":322.580645161`,
+	`"size":1e-12,"value":1e-12`:                                              `,"size":0.000000001,"value":0`,
+	`"size":0.0e-12,"value":-2.7e-17`:                                         `,"size":0,"value":0`,
+	`"eligible":[{"resource":"c1","cost":0.0000000001,"value":0.9999999999}]`: `,"eligible":[{"resource":"c1","cost":0.000000001,"value":1}]`,
+	`"eligible":null,"attributes":{}`:                                         `,"eligible":[]`,
 }
 
 var refusedTerms = map[string]string{
@@ -35,7 +39,7 @@ var refusedTerms = map[string]string{
 	`"size":[1]`:                `size is not a number`,
 	`"value":"Infinity"`:        `value "Infinity" is not a number`,
 	`"value":1e999`:             `value "1e999" is more than the limit`,
-	`"value":0.0000000001`:      `more than 9 decimals`,
+	`"size":-1e-12`:             `size "-1e-12" is negative`,
 	`"attributes":"DE"`:         `attributes is not an object`,
 	`"attributes":{"a":{}}`:     `attribute "a" is not a string`,
 	`"attributes":{"a":[[1]]}`:  `attribute "a" is not a string`,
@@ -250,7 +254,7 @@ func BenchmarkDecodeTerms(b *testing.B) {
 
 var decimalNumber = regexp.MustCompile(`^-?(?:\d+\.?\d*|\.\d+)(?:[eE]([-+]?\d+))?$`)
 
-// checkAmount holds both parsers against math/big.
+// checkAmount holds the parsers against math/big.
 func checkAmount(t interface{ Fatalf(string, ...any) }, text string) {
 	amount, amountErr := ParseAmount([]byte(text))
 	nanos, nanosErr := ParseNanos([]byte(text))
@@ -262,8 +266,18 @@ func checkAmount(t interface{ Fatalf(string, ...any) }, text string) {
 		want.SetString(text)
 	}
 	want.Mul(want, big.NewRat(engine.Unit, 1))
+	exact := new(big.Rat).Set(want)
+	nearest, rest := new(big.Int).DivMod(want.Num(), want.Denom(), new(big.Int))
+	if half := rest.Lsh(rest, 1).Cmp(want.Denom()); half > 0 || (half == 0 && nearest.Bit(0) == 1) {
+		nearest.Add(nearest, big.NewInt(1))
+	}
+	want.SetInt(nearest)
+	cost, costErr := ParseCost([]byte(text))
+	if (costErr == nil) != (nanosErr == nil && exact.Sign() >= 0) || (costErr == nil && cost != max(nanos, int64(exact.Sign()))) {
+		t.Fatalf("%q gives the cost %d, %v", text, cost, costErr)
+	}
 	within := func(units int64) bool {
-		return want.IsInt() && want.Sign() >= 0 && want.Num().Cmp(new(big.Int).Mul(big.NewInt(units), big.NewInt(engine.Unit))) <= 0
+		return want.Sign() >= 0 && want.Num().Cmp(new(big.Int).Mul(big.NewInt(units), big.NewInt(engine.Unit))) <= 0
 	}
 	if within(engine.MaxCapacity) != (amountErr == nil) || within(engine.MaxAmount/engine.Unit) != (nanosErr == nil) {
 		t.Fatalf("%q gives the errors %v and %v", text, amountErr, nanosErr)
@@ -275,7 +289,7 @@ func checkAmount(t interface{ Fatalf(string, ...any) }, text string) {
 	}
 }
 
-var edgeAmounts = []string{"", ".", "-", "-0", "-0.0e5", "1.", ".5", "1e", "e5", "1e1.5", "1_0", "0x10", "+1", "NaN", "1.2.3", "0.1000000000", "0.0000000005",
+var edgeAmounts = []string{"", ".", "-", "-0", "-0.0e5", "1.", ".5", "1e", "e5", "1e1.5", "1_0", "0x10", "+1", "NaN", "1.2.3", "0.1000000000", "0.0000000005", "0.0000000015", "0.00000000050001", "0.9999999995", "-0.0000000004", "1e-999",
 	"9000000000", "9000000000.000000001", "1e15", "1000000000000000.000000001", "999999999999999.999999999", "1e99999999999"}
 
 func TestAmountsAgreeWithMathBig(t *testing.T) {
