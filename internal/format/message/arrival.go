@@ -76,6 +76,11 @@ func (a *Arrival) Fill(o *Object) (err error) {
 		}
 		a.FillBody(o)
 	}
+	if len(o.Others) > 0 {
+		if err = a.checkOthers(o); err != nil {
+			return err
+		}
+	}
 	if o.Time.Kind == Other {
 		return errors.New("time is not a string or a number")
 	}

@@ -100,6 +100,7 @@ func (d *Decoder) scanEntry() (Value, error) {
 		return d.scanValue()
 	}
 	var resource Value
+	d.strangers = d.strangers[:0]
 	offer := d.object.nextOffer(len(d.object.Eligible))
 	err := d.json.ObjBytes(func(_ *jx.Decoder, name []byte) (err error) {
 		if d.Rename != nil {
@@ -113,12 +114,22 @@ func (d *Decoder) scanEntry() (Value, error) {
 		case "value":
 			offer.value, err = d.scanValue()
 		default:
-			err = d.json.Skip()
+			var raw []byte
+			raw, err = d.scanRaw()
+			d.strangers = append(d.strangers, RawField{Name: name, JSON: raw})
 		}
 		return err
 	})
+	if err != nil {
+		return resource, err
+	}
+	for _, stranger := range d.strangers {
+		if err := offer.checkStranger(stranger); err != nil {
+			return resource, refusalError{fmt.Errorf("eligible entry %d: %w", offer.place+1, err)}
+		}
+	}
 	d.object.endOffer()
-	return resource, err
+	return resource, nil
 }
 
 func (d *Decoder) scanRaw() ([]byte, error) {

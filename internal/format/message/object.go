@@ -100,9 +100,10 @@ type Decoder struct {
 	// Rename, if set, gives the name under which a field is read.
 	Rename func(name []byte) []byte
 
-	json    jx.Decoder
-	object  Object
-	arrival Arrival
+	json      jx.Decoder
+	object    Object
+	arrival   Arrival
+	strangers []RawField // of the latest offer
 }
 
 // Object reads one JSON object. The result is valid until the next call, and

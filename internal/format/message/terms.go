@@ -45,6 +45,8 @@ func (f *flaw) describe() error {
 	err := f.err
 	switch {
 	case f.field == "":
+	case errors.Is(err, errStranger):
+		err = errMeantAs(f.text, f.field)
 	case f.text == nil:
 		err = fmt.Errorf("%s %w", f.field, err)
 	default:

@@ -1,0 +1,181 @@
+package message
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// A field that Earmark does not know is a stranger, and is ignored: events have
+// many for other readers. This file finds the few that were meant for Earmark,
+// since to ignore those would open every resource, or charge a wrong amount.
+
+// Lacks says which fields a message does not have.
+type Lacks struct{ Kind, Market, Time, Eligible, Size, Value, Attributes bool }
+
+// wholeMessage is what a stranger is meant as if it is an envelope's content.
+const wholeMessage = "message"
+
+// The names that people give to fields, where they do not merely misspell them.
+var (
+	kindNames       = []string{"type", "action", "event", "event_type", "eventtype", "message_type", "messagetype", "msg_type", "op", "operation", "command", "status"}
+	eligibleNames   = []string{"resource", "resources", "resource_id", "resource_ids", "resourceids", "candidate", "candidates", "offers"}
+	attributesNames = []string{"attr", "attrs", "attribs"}
+	releaseWords    = []string{`"release"`, `"released"`}
+	// An ordinary arrival may have these too, as the step of a checkout.
+	otherKindWords = []string{`"cancel"`, `"cancelled"`, `"canceled"`, `"delete"`, `"confirm"`, `"finish"`}
+)
+
+// MeantAs returns the field that a stranger seems to stand for, among those
+// that its message lacks, or "". Both its name and its value must fit.
+func (f RawField) MeantAs(lacks Lacks) string {
+	// Every resource is open to such a message, so less is enough for a doubt.
+	bare := lacks.Eligible && lacks.Attributes
+	switch {
+	case lacks.Eligible && f.seemsEligible(bare):
+		return "eligible"
+	case f.JSON[0] == 'n':
+		return ""
+	case lacks.Kind && f.seemsKind(bare):
+		return "kind"
+	case lacks.Market && Resembles(f.Name, "market") && (f.JSON[0] == '"' || f.isNumber()):
+		return "market"
+	case lacks.Time && Resembles(f.Name, "time") && f.isTime():
+		return "time"
+	case lacks.Size && f.isAmountLike("size"):
+		return "size"
+	case lacks.Value && f.isAmountLike("value"):
+		return "value"
+	case lacks.Attributes && f.JSON[0] == '{' && (Resembles(f.Name, "attributes") || isAmong(f.Name, attributesNames)):
+		return "attributes"
+	case bare && f.seemsEnvelope():
+		return wholeMessage
+	}
+	return ""
+}
+
+func (f RawField) seemsEligible(bare bool) bool {
+	switch f.JSON[0] {
+	case '[':
+		return Resembles(f.Name, "eligible") || isAmong(f.Name, eligibleNames) || bytes.EqualFold(f.Name[:min(len(f.Name), 4)], []byte("elig"))
+	case '"':
+		return Resembles(f.Name, "eligible") || (bare && isAmong(f.Name, eligibleNames))
+	}
+	return f.JSON[0] == 'n' && Resembles(f.Name, "eligible")
+}
+
+func (f RawField) seemsKind(bare bool) bool {
+	if f.JSON[0] == 't' {
+		return bare && bytes.EqualFold(f.Name, []byte("release"))
+	}
+	isWord := isAmong(f.JSON, releaseWords) || (bare && isAmong(f.JSON, otherKindWords))
+	return isWord && (Resembles(f.Name, "kind") || isAmong(f.Name, kindNames))
+}
+
+// seemsEnvelope knows a CloudEvent, and an object or a document that has an arrival's fields.
+func (f RawField) seemsEnvelope() bool {
+	isDocument := f.JSON[0] == '{' || bytes.HasPrefix(f.JSON, []byte(`"{`))
+	return string(f.Name) == "specversion" ||
+		(isDocument && (bytes.Contains(f.JSON, []byte(`"eligible`)) || bytes.Contains(f.JSON, []byte(`"attributes`))))
+}
+
+func (f RawField) isAmountLike(name string) bool { return Resembles(f.Name, name) && f.isNumber() }
+
+func (f RawField) isNumber() bool {
+	term, _ := f.amount().term(false)
+	return term.Given
+}
+
+func (f RawField) isTime() bool {
+	nanos, _ := unixNanos(f.amount().Text) // 0 unless it is one
+	return nanos != 0
+}
+
+// isSet leaves out what a program writes for a field that it does not use.
+func (f RawField) isSet() bool {
+	return !slices.Contains([]string{"null", "false", `""`, "0", "0.0", `"0s"`, "[]"}, string(f.JSON))
+}
+
+func isAmong(text []byte, words []string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return len(word) == len(text) && withinEdits(text, word, 0) })
+}
+
+var (
+	errHold   = errors.New("hold is not supported, and the assignment would never expire: send a release in its place, or give --field hold= to ignore it")
+	errPart   = errors.New("part is not supported, and the release would give back everything: leave it out, or give --field part= to ignore it")
+	errBundle = errors.New("resources is not supported in an offer, which names one resource")
+)
+
+// checkOthers refuses a message that asks for what no market does, or has a stranger that seems meant for Earmark.
+func (a *Arrival) checkOthers(o *Object) error {
+	var hasStrangers, hasAttributes bool
+	for _, field := range o.Others {
+		switch string(field.Name) {
+		case "size", "value", "cost":
+		case "attributes":
+			hasAttributes = field.JSON[0] != 'n'
+		case "hold":
+			if !a.Release && field.isSet() {
+				return errHold
+			}
+		case "part":
+			if a.Release && field.isSet() {
+				return errPart
+			}
+		default:
+			hasStrangers = true
+		}
+	}
+	if !hasStrangers {
+		return nil
+	}
+	lacks := Lacks{Market: len(o.Market.Text) == 0, Size: !a.Size.Given}
+	if !a.Release {
+		lacks.Kind, lacks.Time = len(o.Kind.Text) == 0, len(o.Time.Text) == 0
+		lacks.Eligible, lacks.Attributes = a.Unlisted, !hasAttributes
+		lacks.Value = !a.Value.Given
+	}
+	return a.checkStrangers(o, lacks)
+}
+
+func (a *Arrival) checkStrangers(o *Object, lacks Lacks) error {
+	for _, field := range o.Others {
+		switch meant := field.MeantAs(lacks); meant {
+		case "", string(field.Name): // the field itself, with no value
+		case "size", "value", "attributes": // only a market with terms would have read these
+			a.noteFlaw(o, flaw{field: meant, text: field.Name, err: errStranger})
+		default:
+			return errMeantAs(field.Name, meant)
+		}
+	}
+	return nil
+}
+
+// errStranger marks a flaw whose text is the name of a stranger.
+var errStranger = errors.New("a stranger")
+
+func errMeantAs(name []byte, meant string) error {
+	if meant == wholeMessage {
+		return fmt.Errorf("it has neither eligible nor attributes, and its field %.80q suggests an envelope", name)
+	}
+	return fmt.Errorf("the field %.80q seems meant as %s, which is missing: rename it, or give --field %[2]s=PATH to read it or --field %[2]s= to ignore it", name, meant)
+}
+
+// checkStranger is checkOthers for a member of an offer.
+func (r *rawOffer) checkStranger(f RawField) error {
+	var meant string
+	switch {
+	case string(f.Name) == "resources" && f.isSet():
+		return errBundle
+	case string(f.Name) == "hold" && f.isSet():
+		return errHold
+	case r.cost.Kind == Absent && (f.isAmountLike("cost") || f.isAmountLike("size")):
+		meant = "cost"
+	case r.value.Kind == Absent && f.isAmountLike("value"):
+		meant = "value"
+	default:
+		return nil
+	}
+	return fmt.Errorf("the field %.80q seems meant as %s, which the offer lacks", f.Name, meant)
+}
