@@ -11,7 +11,8 @@ import (
 )
 
 func registryFlags(r *testrig.Registry) variables {
-	return variables{"SCHEMA_REGISTRY_URL": r.URL, "SCHEMA_REGISTRY_USERNAME": testrig.RegistryUser, "SCHEMA_REGISTRY_PASSWORD": testrig.RegistryPassword}
+	return variables{"SCHEMA_REGISTRY_URL": r.URL, "SCHEMA_REGISTRY_USERNAME": testrig.RegistryUser, "SCHEMA_REGISTRY_PASSWORD": testrig.RegistryPassword,
+		"SCHEMA_REGISTRY_WAIT": "2s"}
 }
 
 func asStrings(records [][]byte) (list []string) {
@@ -87,6 +88,7 @@ func TestRegistryOutageStallsAndMissingSchemaDoesNot(t *testing.T) {
 	if !strings.Contains(check.Stdout, "PROBLEM with registry") || strings.Contains(check.Stdout+w.Log(), testrig.RegistryPassword) {
 		t.Errorf("check: %+v\nlog: %s", check, w.Log())
 	}
+	fake.Lag.Store(2) // the node that comes back is behind
 	fake.Status.Store(0)
 	w.wantMended()
 	s.books(3)

@@ -57,7 +57,7 @@ func (c *explainCommand) try(ctx context.Context, store *state.Store, text strin
 			return err
 		}
 	}
-	shape, err := c.Shape.Open()
+	shape, err := c.Shape.Open("")
 	if err != nil {
 		return err
 	}

@@ -47,7 +47,7 @@ func (c *recoverCommand) Run(ctx context.Context) error {
 		}
 		config.Plan, config.Period = job, job.Period()
 	}
-	shape, err := c.Shape.Open()
+	shape, err := c.Shape.Open(c.Topics.Arrivals)
 	if err != nil {
 		return err
 	}

@@ -21,7 +21,7 @@ type redriveCommand struct {
 }
 
 func (c *redriveCommand) Run(ctx context.Context) error {
-	shape, err := c.Shape.Open()
+	shape, err := c.Shape.Open(c.Topics.Arrivals)
 	if err != nil {
 		return err
 	}

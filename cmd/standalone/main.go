@@ -64,7 +64,7 @@ func (c *command) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	shape, err := c.Shape.Open()
+	shape, err := c.Shape.Open(names.Arrivals)
 	if err != nil {
 		return err
 	}
@@ -131,7 +131,7 @@ func (c *command) read(out *printer) (*planning.Job, *history.Trace, error) {
 		if c.Arrivals == "" {
 			return nil
 		}
-		files.Shape, err = c.Shape.Open()
+		files.Shape, err = c.Shape.Open("")
 		if err != nil {
 			return err
 		}

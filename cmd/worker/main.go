@@ -28,7 +28,7 @@ func (c *command) Run(ctx context.Context) error {
 	if err != nil {
 		return cli.BadInput(err)
 	}
-	shape, err := c.Shape.Open()
+	shape, err := c.Shape.Open(c.Topics.Arrivals)
 	if err != nil {
 		return err
 	}

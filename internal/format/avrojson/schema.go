@@ -4,8 +4,7 @@
 // The library's own decoder is not used, since its memory cannot be bounded: it
 // makes room for as many items as each array claims, at every level of nesting.
 //
-// A union is its chosen value, with no wrapper. A record's null field is left
-// out, unless it stands for a list.
+// A union is its chosen value, with no wrapper.
 package avrojson
 
 import (

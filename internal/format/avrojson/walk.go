@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 
 	"github.com/google/uuid"
@@ -130,6 +129,13 @@ func (w *walker) bytes(node *avro.SchemaNode, data []byte) {
 	switch {
 	case name == atype.Decimal && (isWhole || node.Props["scale"] == nil):
 		w.decimal(data, scale)
+	case name == atype.BigDecimal && node.Type == atype.Bytes: // it holds its digits, and then its scale
+		inner := walker{in: data}
+		unscaled := inner.take(inner.long())
+		w.decimal(unscaled, inner.long())
+		if inner.err != nil {
+			w.fail(inner.err)
+		}
 	case name == atype.UUID && node.Type == atype.Fixed && len(data) == len(uuid.UUID{}):
 		w.out = jsontext.String(w.out, []byte(uuid.UUID(data).String()))
 	default:
@@ -153,24 +159,11 @@ func (w *walker) record(node *avro.SchemaNode, depth int) {
 	}
 	w.out = append(w.out, '{')
 	for i := range node.Fields {
-		field := &node.Fields[i]
-		chosen := &field.Type
-		if chosen.Type == atype.Union {
-			chosen = choose(w, chosen.Branches)
-		}
-		// A null list is an empty one, which is not the same as none.
-		if chosen.Type == atype.Null && !hasArray(field.Type.Branches) {
-			continue
-		}
-		w.out = jsontext.Key(w.out, []byte(field.Name))
-		w.value(chosen, depth)
+		w.out = jsontext.Key(w.out, []byte(node.Fields[i].Name))
+		w.value(&node.Fields[i].Type, depth)
 		w.out = append(w.out, ',')
 	}
 	w.out = jsontext.Close(w.out, '}')
-}
-
-func hasArray(branches []avro.SchemaNode) bool {
-	return slices.ContainsFunc(branches, func(branch avro.SchemaNode) bool { return branch.Type == atype.Array })
 }
 
 // isVariableDecimal knows Debezium's record of a scale and an unscaled value.

@@ -60,12 +60,17 @@ func Bytes(dst, data []byte) []byte {
 	return append(base64.StdEncoding.AppendEncode(append(dst, '"'), data), '"')
 }
 
+// NaN is a string that no text is written as. It is no amount, and as an attribute it is no value.
+const NaN = `"N\u0061N"`
+
 // Float appends the shortest number that reads back as x in that many bits, so
 // a float's 0.1 stays 0.1. What JSON has no number for becomes a string.
 func Float(dst []byte, x float64, bits int) []byte {
 	size := math.Abs(x)
 	switch {
-	case math.IsNaN(x) || math.IsInf(x, 0):
+	case math.IsNaN(x):
+		return append(dst, NaN...)
+	case math.IsInf(x, 0):
 		return String(dst, strconv.AppendFloat(nil, x, 'g', -1, bits))
 	case size >= 1e21 || (size > 0 && size < 1e-9):
 		return strconv.AppendFloat(dst, x, 'e', -1, bits)

@@ -19,12 +19,11 @@ const wholeMessage = "message"
 
 // The names that people give to fields, where they do not merely misspell them.
 var (
-	kindNames       = []string{"type", "action", "event", "event_type", "eventtype", "message_type", "messagetype", "msg_type", "op", "operation", "command", "status"}
+	kindNames       = []string{"type", "action", "event", "event_type", "eventtype", "message_type", "messagetype", "msg_type", "op", "operation", "command"}
 	eligibleNames   = []string{"resource", "resources", "resource_id", "resource_ids", "resourceids", "candidate", "candidates", "offers"}
 	attributesNames = []string{"attr", "attrs", "attribs"}
-	releaseWords    = []string{`"release"`, `"released"`}
 	// An ordinary arrival may have these too, as the step of a checkout.
-	otherKindWords = []string{`"cancel"`, `"cancelled"`, `"canceled"`, `"delete"`, `"confirm"`, `"finish"`}
+	otherKindWords = []string{`"released"`, `"cancel"`, `"cancelled"`, `"canceled"`, `"delete"`, `"confirm"`, `"finish"`}
 )
 
 // MeantAs returns the field that a stranger seems to stand for, among those
@@ -69,8 +68,8 @@ func (f RawField) seemsKind(bare bool) bool {
 	if f.JSON[0] == 't' {
 		return bare && bytes.EqualFold(f.Name, []byte("release"))
 	}
-	isWord := isAmong(f.JSON, releaseWords) || (bare && isAmong(f.JSON, otherKindWords))
-	return isWord && (Resembles(f.Name, "kind") || isAmong(f.Name, kindNames))
+	isWord := bytes.EqualFold(f.JSON, []byte(`"release"`)) || (bare && isAmong(f.JSON, otherKindWords))
+	return isWord && (Resembles(f.Name, "kind") || isAmong(f.Name, kindNames) || (bare && string(f.Name) == "status"))
 }
 
 // seemsEnvelope knows a CloudEvent, and an object or a document that has an arrival's fields.
@@ -157,7 +156,7 @@ var errStranger = errors.New("a stranger")
 
 func errMeantAs(name []byte, meant string) error {
 	if meant == wholeMessage {
-		return fmt.Errorf("it has neither eligible nor attributes, and its field %.80q suggests an envelope", name)
+		return fmt.Errorf("it has neither eligible nor attributes, and its field %.80q suggests an envelope, which needs --field", name)
 	}
 	return fmt.Errorf("the field %.80q seems meant as %s, which is missing: rename it, or give --field %[2]s=PATH to read it or --field %[2]s= to ignore it", name, meant)
 }

@@ -94,12 +94,13 @@ func TestParticularSchemas(t *testing.T) {
 		"order.proto": `syntax = "proto3"; package shop; message Unused {} message Order { string id = 1; }`,
 		"moved.proto": `syntax = "proto3"; import public "order.proto";`,
 	}
+	const tenOnMarchSecond = "\x08\xea\x0f\x10\x03\x18\x02\x20\x0a"
 	const afterMap = `syntax = "proto3"; message M { map<string, int32> tags = 1; message A { int32 a = 1; } message B { int32 b = 1; } }`
 	for name, c := range map[string]struct{ schema, data, want string }{
 		"proto3 defaults and presence": {`syntax = "proto3"; message M { int32 a = 1; optional int32 b = 2; optional int32 c = 3; M m = 4; repeated string l = 5; }`,
-			"\x00\x18\x00", `{"a":0,"c":0,"l":[]}`},
-		"proto2 defaults":  {`syntax = "proto2"; message M { optional int32 a = 1 [default = 7]; optional int32 b = 2; }`, "\x00", `{"a":7}`},
-		"editions":         {`edition = "2023"; message M { int32 a = 1; int32 b = 2 [features.field_presence = IMPLICIT]; }`, "\x00", `{"b":0}`},
+			"\x00\x18\x00", `{"a":0,"b":null,"c":0,"m":null,"l":[]}`},
+		"proto2 defaults":  {`syntax = "proto2"; message M { optional int32 a = 1 [default = 7]; optional int32 b = 2; }`, "\x00", `{"a":7,"b":null}`},
+		"editions":         {`edition = "2023"; message M { int32 a = 1; int32 b = 2 [features.field_presence = IMPLICIT]; }`, "\x00", `{"a":null,"b":0}`},
 		"a nested message": {`syntax = "proto3"; message A {} message B { message C {} message D { bool d = 1; } }`, "\x04\x02\x02", `{"d":false}`},
 		"a map as a registry spells it": {`syntax = "proto3"; package p; message M { repeated .p.M.TagsEntry tags = 1;
 			message TagsEntry { option map_entry = true; string key = 1; string value = 2; } }`, "\x00\x0a\x03\x0a\x01k", `{"tags":{"k":""}}`},
@@ -108,7 +109,13 @@ func TestParticularSchemas(t *testing.T) {
 			message M { confluent.type.Decimal d = 1 [(confluent.field_meta) = { params: [{key: "scale", value: "2"}] }];
 			google.type.LatLng at = 2; google.type.Money m = 3; }`, "\x00\x0a\x05\x0a\x01\x19\x18\x02\x12\x00\x1a\x04\x10\x02\x18\x05", `{"d":0.25,"at":{"latitude":0,"longitude":0},"m":2.000000005}`},
 		"a type that is not at hand": {`syntax = "proto3"; import "absent.proto"; message M { Absent a = 1; map<string, Absent> m = 2; int32 n = 3; }`,
-			"\x00\x0a\x00\x12\x03\x0a\x01k\x18\x05", `{"m":{},"n":5}`},
+			"\x00\x0a\x00\x12\x05\x0a\x01k\x12\x00\x18\x05", `{"a":{},"m":{"k":{}},"n":5}`},
+		"a group": {`syntax = "proto2"; message M { repeated group Eligible = 1 { optional string resource = 2; } }`,
+			"\x00\x0b\x12\x01a\x0c", `{"eligible":[{"resource":"a"}]}`},
+		"a civil time": {`syntax = "proto3"; import "google/type/datetime.proto"; import "google/type/timeofday.proto";
+			message M { repeated google.type.DateTime at = 1; google.type.TimeOfDay clock = 2; }`,
+			"\x00\x0a\x0e" + tenOnMarchSecond + "\x42\x03\x08\x90\x1c" + "\x0a\x17" + tenOnMarchSecond + "\x4a\x0c\x0a\x0aAsia/Tokyo" + "\x12\x04\x08\x09\x10\x05",
+			`{"at":["2026-03-02T09:00:00Z","2026-03-02T01:00:00Z"],"clock":"09:05:00"}`},
 		"a day of the week": {`syntax = "proto3"; import "google/type/dayofweek.proto"; message M { google.type.DayOfWeek day = 1; }`,
 			"\x00\x08\x02", `{"day":"TUESDAY"}`},
 		"a float": {`syntax = "proto3"; import "google/protobuf/wrappers.proto"; message M { float f = 1; google.protobuf.FloatValue w = 2; }`,

@@ -41,11 +41,11 @@ func (w *Walker) scan(fields protoreflect.FieldDescriptors, data []byte) frame {
 		var v value
 		v, data = w.consume(number, wire, data[size:])
 		field := fields.ByNumber(number)
-		if field == nil || !isRead(field) {
+		if field == nil {
 			continue
 		}
-		v.packed = wire != wireType(field.Kind())
-		if v.packed && (!field.IsList() || wire != protowire.BytesType) {
+		v.packed = wire != wireType(field.Kind()) && field.Kind() != unknownKind
+		if v.packed && (!field.IsList() || isMessage(field) || wire != protowire.BytesType) {
 			w.fail(fmt.Errorf("field %s is not of the type that the schema gives it", field.Name()))
 		}
 		f.dropRivals(field)
@@ -54,16 +54,19 @@ func (w *Walker) scan(fields protoreflect.FieldDescriptors, data []byte) frame {
 	return f
 }
 
-// isRead leaves out groups, and fields with no kind, whose type is in a file that is not at hand.
-func isRead(field protoreflect.FieldDescriptor) bool {
-	kind := field.Kind()
-	return kind.IsValid() && kind != protoreflect.GroupKind
+// unknownKind is that of a field whose type is in a file that is not at hand.
+const unknownKind protoreflect.Kind = 0
+
+func isMessage(field protoreflect.FieldDescriptor) bool {
+	return field.Kind() == protoreflect.MessageKind || field.Kind() == protoreflect.GroupKind
 }
 
 func wireType(kind protoreflect.Kind) protowire.Type {
 	switch kind {
 	case protoreflect.StringKind, protoreflect.BytesKind, protoreflect.MessageKind:
 		return protowire.BytesType
+	case protoreflect.GroupKind:
+		return protowire.StartGroupType
 	case protoreflect.FloatKind, protoreflect.Fixed32Kind, protoreflect.Sfixed32Kind:
 		return protowire.Fixed32Type
 	case protoreflect.DoubleKind, protoreflect.Fixed64Kind, protoreflect.Sfixed64Kind:
@@ -114,8 +117,10 @@ func (w *Walker) consume(number protowire.Number, wire protowire.Type, data []by
 		var bits uint32
 		bits, size = protowire.ConsumeFixed32(data)
 		v.number = uint64(bits)
+	case protowire.StartGroupType:
+		v.bytes, size = protowire.ConsumeGroup(number, data)
 	default:
-		size = protowire.ConsumeFieldValue(number, wire, data)
+		size = -1
 	}
 	if size < 0 {
 		w.fail(jsontext.ErrCut)

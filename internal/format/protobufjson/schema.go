@@ -5,8 +5,8 @@
 // and would leave a worker under half its rate on plain JSON.
 //
 // Fields keep the names that the schema gives them. One that is not on the wire
-// is left out if it has presence, and otherwise has its default, since the
-// writer may have set it to just that.
+// is null if it has presence, and otherwise has its default, since the writer
+// may have set it to just that. Walker.Costs has the exception.
 package protobufjson
 
 import (

@@ -14,6 +14,11 @@ import (
 // A Walker holds the memory that reading a record takes. The zero Walker is
 // ready. It is not safe for concurrent use.
 type Walker struct {
+	// Costs has paths such as .order.offers.cost, with no places in lists. A field
+	// there is null unless it is on the wire, since a default of 0 would make it free.
+	Costs map[string]bool
+
+	path   []byte
 	values []value // the first is a zero, which stands for none
 	chains []chain
 	out    []byte
@@ -28,7 +33,7 @@ func (w *Walker) AppendJSON(dst []byte, s *Schema, data []byte) ([]byte, error) 
 	if err != nil {
 		return dst, err
 	}
-	*w = Walker{values: append(w.values[:0], value{}), chains: w.chains[:0], out: dst, limit: len(dst) + jsontext.Limit(len(data))}
+	*w = Walker{Costs: w.Costs, path: w.path[:0], values: append(w.values[:0], value{}), chains: w.chains[:0], out: dst, limit: len(dst) + jsontext.Limit(len(data))}
 	w.message(m, data)
 	return w.out, w.err
 }
@@ -68,14 +73,28 @@ func (w *Walker) members(fields protoreflect.FieldDescriptors, f frame) {
 	w.out = append(w.out, '{')
 	for i, c := range f {
 		field := fields.Get(i)
-		if c.first == 0 && (!isRead(field) || (field.HasPresence() && !field.HasDefault())) {
-			continue
+		step := []byte(field.Name())
+		w.out = jsontext.Key(w.out, step)
+		// Kafka Connect writes a map as a list of such messages, and a path names the key.
+		if i == 1 && len(f) == 2 && field.Name() == "value" && fields.Get(0).Name() == "key" {
+			step = w.last(f[0]).bytes
 		}
-		w.out = jsontext.Key(w.out, []byte(field.Name()))
-		w.field(field, c)
-		w.out = append(w.out, ',')
+		w.member(step, field, c)
 	}
 	w.out = jsontext.Close(w.out, '}')
+}
+
+// member writes the value that a step of a path leads to, and a comma.
+func (w *Walker) member(step []byte, field protoreflect.FieldDescriptor, c chain) {
+	outer := len(w.path)
+	w.path = append(append(w.path, '.'), step...)
+	if c.first == 0 && !field.HasDefault() && (field.HasPresence() || w.Costs[string(w.path)]) {
+		w.out = append(w.out, "null"...)
+	} else {
+		w.field(field, c)
+	}
+	w.path = w.path[:outer]
+	w.out = append(w.out, ',')
 }
 
 func (w *Walker) field(field protoreflect.FieldDescriptor, c chain) {
@@ -92,7 +111,7 @@ func (w *Walker) field(field protoreflect.FieldDescriptor, c chain) {
 			w.items(field, w.values[place])
 		}
 		w.out = jsontext.Close(w.out, ']')
-	case field.Kind() == protoreflect.MessageKind:
+	case isMessage(field):
 		w.message(field.Message(), w.merged(c))
 	case c.first == 0 && field.HasDefault():
 		w.out = appendDefault(w.out, field)
@@ -117,9 +136,6 @@ func (w *Walker) items(field protoreflect.FieldDescriptor, v value) {
 func (w *Walker) entry(field protoreflect.FieldDescriptor, data []byte) {
 	fields := field.Message().Fields()
 	key, item := fields.Get(0), fields.Get(1)
-	if !isRead(item) {
-		return
-	}
 	place := len(w.values)
 	f := w.scan(fields, data)
 	name := w.last(f[0]).bytes
@@ -127,8 +143,7 @@ func (w *Walker) entry(field protoreflect.FieldDescriptor, data []byte) {
 		name = appendNumber(nil, key, w.last(f[0]).number)
 	}
 	w.out = jsontext.Key(w.out, name)
-	w.field(item, f[1])
-	w.out = append(w.out, ',')
+	w.member(name, item, f[1])
 	w.pop(f, place)
 }
 
@@ -138,8 +153,10 @@ func (w *Walker) single(field protoreflect.FieldDescriptor, v value) {
 		w.out = jsontext.String(w.out, v.bytes)
 	case protoreflect.BytesKind:
 		w.out = jsontext.Bytes(w.out, v.bytes)
-	case protoreflect.MessageKind:
+	case protoreflect.MessageKind, protoreflect.GroupKind:
 		w.message(field.Message(), v.bytes)
+	case unknownKind: // to leave it out could make an arrival open to all
+		w.out = append(w.out, "{}"...)
 	default:
 		w.out = appendNumber(w.out, field, v.number)
 	}

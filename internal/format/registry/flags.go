@@ -17,18 +17,21 @@ const requestTimeout = 5 * time.Second
 
 // Flags say how to reach a schema registry.
 type Flags struct {
-	URL          string `name:"schema-registry-url" placeholder:"URL" help:"Read Avro, Protobuf and JSON Schema records in the Confluent wire format, beside plain JSON."`
-	Username     string `name:"schema-registry-username" placeholder:"NAME" help:"User or API key, for basic authentication."`
-	Password     string `name:"schema-registry-password" placeholder:"SECRET" help:"Its password. Prefer the variable or the file: other users can see flags."`
-	PasswordFile string `name:"schema-registry-password-file" placeholder:"FILE" help:"File that holds the password."`
-	CAFile       string `name:"schema-registry-ca-file" placeholder:"FILE" help:"PEM authorities to trust for the registry, in place of the system's."`
-	CertFile     string `name:"schema-registry-cert-file" placeholder:"FILE" help:"PEM client certificate, for mutual TLS."`
-	KeyFile      string `name:"schema-registry-key-file" placeholder:"FILE" help:"PEM key of the client certificate."`
+	URL          string        `name:"schema-registry-url" placeholder:"URL" help:"Read Avro, Protobuf and JSON Schema records in the Confluent wire format, beside plain JSON."`
+	Username     string        `name:"schema-registry-username" placeholder:"NAME" help:"User or API key, for basic authentication."`
+	Password     string        `name:"schema-registry-password" placeholder:"SECRET" help:"Its password. Prefer the variable or the file: other users can see flags."`
+	PasswordFile string        `name:"schema-registry-password-file" placeholder:"FILE" help:"File that holds the password."`
+	CAFile       string        `name:"schema-registry-ca-file" placeholder:"FILE" help:"PEM authorities to trust for the registry, in place of the system's."`
+	CertFile     string        `name:"schema-registry-cert-file" placeholder:"FILE" help:"PEM client certificate, for mutual TLS."`
+	KeyFile      string        `name:"schema-registry-key-file" placeholder:"FILE" help:"PEM key of the client certificate."`
+	Subject      string        `name:"schema-registry-subject" placeholder:"SUBJECT" help:"The arrivals' subject, by which the registry finds their context. Default: the topic's name and -value."`
+	Wait         time.Duration `name:"schema-registry-wait" default:"10s" help:"How long to keep asking for a schema that the registry lacks, before its records are dead letters."`
 }
 
 // Open checks the flags, and makes no request. Without any it returns nil.
-func (f Flags) Open() (*Registry, error) {
-	if f == (Flags{}) {
+// The topic is that of the records, or empty.
+func (f Flags) Open(topic string) (*Registry, error) {
+	if f == (Flags{Wait: f.Wait}) {
 		return nil, nil
 	}
 	address, err := url.Parse(f.URL)
@@ -56,7 +59,10 @@ func (f Flags) Open() (*Registry, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Registry{address: strings.TrimRight(address.String(), "/"), failed: map[uint32]failure{}}
+	r := &Registry{address: strings.TrimRight(address.String(), "/"), subject: f.Subject, misses: misses{wait: f.Wait}}
+	if r.subject == "" && topic != "" {
+		r.subject = topic + "-value"
+	}
 	options := []sr.ClientOpt{sr.URLs(r.address), sr.UserAgent("earmark"), sr.HTTPClient(&http.Client{Transport: transport, Timeout: requestTimeout})}
 	if user != "" {
 		options = append(options, sr.BasicAuth(user, password))

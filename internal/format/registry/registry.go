@@ -3,6 +3,7 @@
 //
 // Its errors are of two kinds. An *OutageError says nothing about the record,
 // which must wait. Any other is the registry's last word, and makes a dead letter.
+// A schema that is not found is an outage at first (misses.go).
 package registry
 
 import (
@@ -11,7 +12,6 @@ import (
 	"fmt"
 	"math"
 	"net/http"
-	"strconv"
 	"sync"
 	"time"
 
@@ -20,13 +20,6 @@ import (
 
 	"earmark/internal/format/avrojson"
 	"earmark/internal/format/protobufjson"
-)
-
-const (
-	// forgetAfter is how long a missing schema is taken to stay so.
-	forgetAfter = 30 * time.Second
-	// maxFailures bounds the memory that records with made-up ids can take.
-	maxFailures = 10_000
 )
 
 // A Schema is Avro or Protobuf. With neither, its records are JSON.
@@ -40,6 +33,8 @@ type Schema struct {
 type OutageError struct {
 	// Refused means that something answered, with an error.
 	Refused bool
+	// lagging means that the schema was not found, and may yet be.
+	lagging bool
 	text    string
 }
 
@@ -56,60 +51,47 @@ var errNotFound = errors.New("is not in the schema registry")
 // A Registry is safe for concurrent use.
 type Registry struct {
 	address  string // without a login
+	subject  string // or empty
 	client   *sr.Client
-	schemas  sync.Map // by id; an id's schema never changes
+	schemas  sync.Map // by ID; an id's schema never changes
 	fetching singleflight.Group
-
-	mu     sync.Mutex
-	failed map[uint32]failure
+	misses   misses
 }
 
-type failure struct {
-	err error
-	at  time.Time
-}
-
-// Schema returns the schema with an id. Once it has, it always does, with no request.
-func (r *Registry) Schema(ctx context.Context, id uint32) (*Schema, error) {
+// Schema returns the schema of a record that was written at some time. Once it
+// has returned an id's schema, it always does, with no request.
+func (r *Registry) Schema(ctx context.Context, id ID, written time.Time) (*Schema, error) {
 	if schema, found := r.schemas.Load(id); found {
 		return schema.(*Schema), nil
 	}
-	schema, err, _ := r.fetching.Do(strconv.FormatUint(uint64(id), 10), func() (any, error) {
-		if err := r.recentFailure(id); err != nil {
-			return nil, err
-		}
-		schema, err := r.fetch(ctx, id)
-		switch {
-		case err == nil:
-			r.schemas.Store(id, schema)
-		case !IsOutage(err):
-			err = fmt.Errorf("schema %d %w", id, err)
-			r.noteFailure(id, err)
-		}
-		return schema, err
-	})
+	answer, err, _ := r.fetching.Do(id.String(), func() (any, error) { return r.ask(ctx, id) })
 	if err != nil {
 		return nil, err
 	}
-	return schema.(*Schema), nil
+	missed, isMiss := answer.(miss)
+	switch {
+	case !isMiss:
+		return answer.(*Schema), nil
+	case r.misses.isWorthWaiting(missed, written, time.Now()):
+		return nil, &OutageError{Refused: true, lagging: true, text: missed.err.Error() + " yet"}
+	}
+	return nil, missed.err
 }
 
-func (r *Registry) recentFailure(id uint32) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if f, found := r.failed[id]; found && time.Since(f.at) < forgetAfter {
-		return f.err
+// ask returns a *Schema, a miss or an outage.
+func (r *Registry) ask(ctx context.Context, id ID) (any, error) {
+	if missed, stands := r.misses.standing(id, time.Now()); stands {
+		return missed, nil
 	}
-	return nil
-}
-
-func (r *Registry) noteFailure(id uint32, err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if len(r.failed) == maxFailures {
-		clear(r.failed)
+	schema, err := r.fetch(ctx, id)
+	switch {
+	case IsOutage(err):
+		return nil, err
+	case err != nil:
+		return r.misses.note(id, fmt.Errorf("schema %s %w", id, err), time.Now()), nil
 	}
-	r.failed[id] = failure{err: err, at: time.Now()}
+	r.schemas.Store(id, schema)
+	return schema, nil
 }
 
 // Check makes the request that a worker makes, for an id that need not exist.

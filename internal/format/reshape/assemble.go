@@ -14,10 +14,10 @@ import (
 // assemble writes the message that the found values make.
 func (k *picker) assemble(p *paths) error {
 	k.out = append(k.out[:0], '{')
-	for field, name := range fieldNames[:attributesField] {
-		json := k.first(p.fields[field])
+	for field, name := range fieldNames {
+		json := k.first(&p.fields[field])
 		// A null list is an empty one, and any other null is no value.
-		if json == nil || (json[0] == 'n' && field != eligibleField) {
+		if json == nil || field == attributesField || (json[0] == 'n' && field != eligibleField) {
 			continue
 		}
 		switch field {
@@ -30,15 +30,16 @@ func (k *picker) assemble(p *paths) error {
 				continue
 			}
 		}
-		k.addMember(name, json)
+		k.addMember([]byte(name), json)
 	}
+	k.addStrangers(p)
 	err := k.addAttributes(p)
 	k.out = jsontext.Close(k.out, '}')
 	return err
 }
 
-func (k *picker) addMember(name string, json []byte) {
-	k.out = append(append(append(k.out, '"'), name...), '"', ':')
+func (k *picker) addMember(name, json []byte) {
+	k.out = jsontext.Key(k.out, name)
 	k.out = append(append(k.out, json...), ',')
 }
 
@@ -76,31 +77,41 @@ func kindOf(json []byte) []byte {
 	return json
 }
 
+// attributesJSON returns what is at the path of attributes, as an object if it can be one, or nil.
+func (k *picker) attributesJSON(p *paths) []byte {
+	json := k.first(&p.fields[attributesField])
+	if json == nil || json[0] == 'n' {
+		return nil
+	}
+	json = validDocument(json)
+	if json[0] == '[' {
+		return entriesAsObject(json)
+	}
+	return json
+}
+
 func (k *picker) addAttributes(p *paths) error {
-	json := k.first(p.fields[attributesField])
-	if json != nil && json[0] == 'n' {
-		json = nil
-	}
-	if json != nil {
-		json = validDocument(json)
-	}
-	asFound := len(p.attributes) == 0 && !p.named[attributesField]
+	json := k.attributesJSON(p)
+	asFound := len(p.attributes) == 0 && !p.fields[attributesField].isNamed()
 	switch {
 	case json == nil && len(p.attributes) == 0:
 		return nil
 	case json != nil && (asFound || json[0] != '{'): // the message's reader judges it
-		k.addMember("attributes", json)
+		if bytes.Contains(json, []byte(jsontext.NaN)) {
+			json = bytes.ReplaceAll(json, []byte(":"+jsontext.NaN), []byte(":null"))
+		}
+		k.addMember([]byte("attributes"), json)
 		return nil
 	}
 	k.out = append(k.out, `"attributes":{`...)
 	if json != nil {
-		if err := k.addRecord(json, k.first(p.fields[eligibleField])); err != nil {
+		if err := k.addRecord(json, k.first(&p.fields[eligibleField])); err != nil {
 			return fmt.Errorf("attributes are %w", errNotJSON)
 		}
 	}
 	for _, attribute := range p.attributes {
-		if json := k.first(attribute.nodes); json != nil {
-			k.addAttribute([]byte(attribute.name), json)
+		if json := k.first(attribute); json != nil && string(json) != jsontext.NaN {
+			k.addMember([]byte(attribute.name[len(attributePrefix):]), json)
 		}
 	}
 	k.out = append(jsontext.Close(k.out, '}'), ',')
@@ -115,15 +126,10 @@ func (k *picker) addRecord(record, eligible []byte) error {
 	return reader.ObjBytes(func(reader *jx.Decoder, name []byte) error {
 		json, err := rawValue(reader)
 		if err == nil && canBeAttribute(json) && (eligible == nil || &json[0] != &eligible[0]) {
-			k.addAttribute(name, json)
+			k.addMember(name, json)
 		}
 		return err
 	})
-}
-
-func (k *picker) addAttribute(name, json []byte) {
-	k.out = jsontext.Key(k.out, name)
-	k.out = append(append(k.out, json...), ',')
 }
 
 var errNotScalar = errors.New("not a scalar")
@@ -146,5 +152,5 @@ func isScalar(json []byte) bool {
 		text, err := jx.DecodeBytes(json).StrBytes()
 		return err == nil && len(text) <= message.MaxAttributeTextBytes
 	}
-	return json[0] != '{' && json[0] != '[' && json[0] != 'n'
+	return json[0] != '{' && json[0] != '[' && json[0] != 'n' && string(json) != jsontext.NaN
 }

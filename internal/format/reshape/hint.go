@@ -5,9 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/go-faster/jx"
+	"github.com/segmentio/kafka-go"
 
+	"earmark/consumer"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
 )
@@ -15,29 +18,28 @@ import (
 // ErrNeedsFlags marks the error of a record that other flags might make readable.
 var ErrNeedsFlags = errors.New("it looks like")
 
-// withHint adds what the latest record seems to be, and the flag that reads it.
-func (d *Decoder) withHint(err error) error {
-	record := d.record
+// withHint adds what a record seems to be, and the flag that reads it.
+func (d *Decoder) withHint(record *consumer.Record, err error) error {
+	isApicurios := func(header kafka.Header) bool { return strings.HasPrefix(header.Key, "apicurio.value.") }
+	document := record.Value
 	switch {
-	case registry.IsOutage(err), errors.Is(err, message.ErrOversized), len(record) == 0:
+	case registry.IsOutage(err), errors.Is(err, message.ErrOversized), len(record.Value) == 0:
 		return err
-	case bytes.HasPrefix(record, []byte("Obj\x01")):
+	case bytes.HasPrefix(record.Value, []byte("Obj\x01")):
 		return fmt.Errorf("%w; it looks like an Avro container file, which is not read: send single records with a schema id, and use --schema-registry-url", err)
-	case hasSchemaID(record) && (d.Shape == nil || d.Shape.registry == nil):
+	case slices.ContainsFunc(record.Headers, isApicurios) && !jx.Valid(record.Value):
+		return fmt.Errorf("%w; its schema is named in Apicurio's headers, which are not read: have the producer use the Confluent wire format", err)
+	case hasSchemaID(record) && (d.Shape == nil || d.Shape.registry == nil) && !jx.Valid(record.Value):
 		return fmt.Errorf("%w; %w Avro, Protobuf or JSON Schema in the Confluent wire format: use --schema-registry-url", err, ErrNeedsFlags)
 	case d.Shape.HasFields():
-		if err.Error() == "id is missing" && d.Shape.paths.idPaths != "" {
-			return fmt.Errorf("%w: the record has nothing at%s", err, d.Shape.paths.idPaths)
+		if flags := d.Shape.paths.fields[idField].flags; err.Error() == "id is missing" && flags != "" {
+			return fmt.Errorf("%w: the record has nothing at%s", err, flags)
 		}
 		return err
-	case hasSchemaID(record) && d.schema == nil:
-		return err
-	case hasSchemaID(record) && *d.schema == registry.Schema{}:
-		record = record[headerBytes:]
-	case hasSchemaID(record):
-		record = d.json
+	case d.Shape != nil:
+		document = d.document
 	}
-	if hint := envelopeHint(record); hint != "" {
+	if hint := envelopeHint(document); hint != "" {
 		return fmt.Errorf("%w; %w %s", err, ErrNeedsFlags, hint)
 	}
 	return err
@@ -86,10 +88,4 @@ func memberNames(object []byte) (names map[string]bool, payload []byte) {
 		return err
 	})
 	return names, payload
-}
-
-// isUnopenedEvent reports whether the latest arrival is only the outside of a CloudEvent.
-func (d *Decoder) isUnopenedEvent(arrival *message.Arrival) bool {
-	return len(arrival.Attributes) == 0 &&
-		slices.ContainsFunc(d.Others(), func(field message.RawField) bool { return string(field.Name) == "specversion" })
 }

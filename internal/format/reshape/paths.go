@@ -1,6 +1,7 @@
 package reshape
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,10 +17,14 @@ const (
 	sizeField
 	valueField
 	attributesField
+	// A message is only checked for the rest, so they can be ignored but not given a path.
+	costField
+	holdField
+	partField
 	fieldCount
 )
 
-var fieldNames = [fieldCount]string{"id", "market", "kind", "time", "eligible", "size", "value", "attributes"}
+var fieldNames = [fieldCount]string{"id", "market", "kind", "time", "eligible", "size", "value", "attributes", "cost", "hold", "part"}
 
 // wholeMessage names the place of the fields that have no path of their own.
 const wholeMessage = "message"
@@ -29,76 +34,110 @@ type paths struct {
 	given bool
 	root  node
 	nodes int
-	// fields has each field's nodes. The first that has a value counts.
-	fields [fieldCount][]*node
-	// named marks the fields that --field gave a path.
-	named      [fieldCount]bool
-	attributes []attributePath
-	idPaths    string // for errors
+
+	message    source
+	fields     [fieldCount]source
+	attributes []*source // what attributes.NAME=PATH says
 	// schema and payload are the members of Kafka Connect's envelope.
 	schema, payload *node
+	// costs has the paths of sizes and costs, as a protobufjson.Walker takes them.
+	costs map[string]bool
 }
 
-// An attributePath is what attributes.NAME=PATH says.
-type attributePath struct {
-	name  string
-	nodes []*node
+// A source says where one field is.
+type source struct {
+	name  string  // as in --field
+	nodes []*node // the first that has a value counts
+	flags string  // those that named it, for errors
+	// optional means that one of its paths is empty, so a record may lack it.
+	optional bool
 }
+
+func (s *source) isNamed() bool { return s.flags != "" || s.optional }
 
 // A node is one step of a path.
 type node struct {
 	name     string
 	place    int // in picker.found
+	parent   *node
 	children []*node
 }
 
 func parsePaths(flags []string) (*paths, error) {
-	p := &paths{given: len(flags) > 0, nodes: 1}
-	var bases [][]string
+	p := &paths{given: len(flags) > 0, nodes: 1, message: source{name: wholeMessage}}
+	for field, name := range fieldNames {
+		p.fields[field].name = name
+	}
 	for _, flag := range flags {
-		name, path, assigns := strings.Cut(strings.TrimSpace(flag), "=")
-		field := slices.Index(fieldNames[:], name)
-		attribute, isAttribute := strings.CutPrefix(name, "attributes.")
-		steps := splitPath(path)
-		switch {
-		case !assigns:
-			return nil, fmt.Errorf("--field %q is not NAME=PATH, such as id=payload.order_id", flag)
-		case path == "" && field > idField: // leaves the field out
-			p.named[field] = true
-		case slices.Contains(steps, ""):
-			return nil, fmt.Errorf("--field %q: a path is names with dots between them, or one dot for the whole record", flag)
-		case field >= 0:
-			p.named[field] = true
-			p.fields[field] = append(p.fields[field], p.add(steps))
-		case name == wholeMessage:
-			bases = append(bases, steps)
-		case isAttribute && attribute != "":
-			p.addAttribute(attribute, p.add(steps))
-		default:
-			return nil, fmt.Errorf("--field %q: the name must be %s, attributes.NAME or %s", flag, strings.Join(fieldNames[:], ", "), wholeMessage)
-		}
-		if name == "id" {
-			p.idPaths += " --field " + flag
+		if err := p.addFlag(strings.TrimSpace(flag)); err != nil {
+			return nil, fmt.Errorf("--field %q: %w", flag, err)
 		}
 	}
-	p.addDefaults(bases)
+	p.addDefaults()
+	p.costs = map[string]bool{}
+	for _, n := range p.fields[sizeField].nodes {
+		p.costs[n.fieldPath()] = true
+	}
+	for _, n := range p.fields[eligibleField].nodes {
+		p.costs[n.fieldPath()+".cost"] = true
+	}
 	return p, nil
 }
 
-// addDefaults looks for each field without a path under its own name.
-func (p *paths) addDefaults(bases [][]string) {
-	if bases == nil {
-		bases = [][]string{nil}
+func (p *paths) addFlag(flag string) error {
+	name, path, assigns := strings.Cut(flag, "=")
+	s, steps := p.source(name), splitPath(path)
+	switch {
+	case !assigns:
+		return errors.New("write NAME=PATH, such as id=payload.order_id")
+	case s == nil, path != "" && slices.Contains(fieldNames[costField:], name):
+		return fmt.Errorf("the name must be %s, attributes.NAME or %s", strings.Join(fieldNames[:costField], ", "), wholeMessage)
+	case path == "" && name != "id":
+		s.optional = true
+	case slices.Contains(steps, ""):
+		return errors.New("a path is names with dots between them, or one dot for the whole record")
+	default:
+		s.nodes = append(s.nodes, p.add(&p.root, steps...))
+		s.flags += " --field " + flag
 	}
-	for field, name := range fieldNames {
-		if p.named[field] {
+	return nil
+}
+
+// source returns nil for a name that --field does not take.
+func (p *paths) source(name string) *source {
+	if field := slices.Index(fieldNames[:], name); field >= 0 {
+		return &p.fields[field]
+	}
+	if name == wholeMessage {
+		return &p.message
+	}
+	if !strings.HasPrefix(name, attributePrefix) || name == attributePrefix {
+		return nil
+	}
+	if i := slices.IndexFunc(p.attributes, func(s *source) bool { return s.name == name }); i >= 0 {
+		return p.attributes[i]
+	}
+	p.attributes = append(p.attributes, &source{name: name})
+	return p.attributes[len(p.attributes)-1]
+}
+
+const attributePrefix = "attributes."
+
+// addDefaults looks for each field without a path under its own name.
+func (p *paths) addDefaults() {
+	if p.message.nodes == nil {
+		p.message.nodes = []*node{&p.root}
+	}
+	for field := range p.fields {
+		s := &p.fields[field]
+		if s.isNamed() {
 			continue
 		}
-		for _, base := range bases {
-			p.fields[field] = append(p.fields[field], p.add(slices.Concat(base, []string{name})))
+		for _, base := range p.message.nodes {
+			s.nodes = append(s.nodes, p.add(base, s.name))
 		}
 	}
-	p.schema, p.payload = p.add([]string{"schema"}), p.add([]string{"payload"})
+	p.schema, p.payload = p.add(&p.root, "schema"), p.add(&p.root, "payload")
 }
 
 // splitPath cuts at each dot that no backslash comes before.
@@ -113,12 +152,11 @@ func splitPath(path string) []string {
 	return steps
 }
 
-func (p *paths) add(steps []string) *node {
-	n := &p.root
+func (p *paths) add(n *node, steps ...string) *node {
 	for _, step := range steps {
 		next := n.child([]byte(step))
 		if next == nil {
-			next = &node{name: step, place: p.nodes}
+			next = &node{name: step, place: p.nodes, parent: n}
 			p.nodes++
 			n.children = append(n.children, next)
 		}
@@ -127,14 +165,18 @@ func (p *paths) add(steps []string) *node {
 	return n
 }
 
-func (p *paths) addAttribute(name string, n *node) {
-	i := slices.IndexFunc(p.attributes, func(a attributePath) bool { return a.name == name })
-	if i < 0 {
-		i = len(p.attributes)
-		p.attributes = append(p.attributes, attributePath{name: name})
+// fieldPath has a dot before each name from the root on, and leaves out places in lists.
+func (n *node) fieldPath() string {
+	switch {
+	case n.parent == nil:
+		return ""
+	case n.isIndex():
+		return n.parent.fieldPath()
 	}
-	p.attributes[i].nodes = append(p.attributes[i].nodes, n)
+	return n.parent.fieldPath() + "." + n.name
 }
+
+func (n *node) isIndex() bool { return strings.Trim(n.name, "0123456789") == "" }
 
 func (n *node) child(name []byte) *node {
 	for _, child := range n.children {

@@ -16,16 +16,28 @@ import (
 
 const whitespace = " \t\r\n"
 
+// maxStrangers bounds the memory that a record of countless members takes.
+const maxStrangers = 10_000
+
 var errNotJSON = errors.New("not valid JSON")
 
 // A picker finds the values at some paths of a record, and makes a message of them.
 type picker struct {
 	// found has the JSON at each node, or nil.
 	found [][]byte
+	// opened marks the nodes whose JSON is an object, or holds one.
+	opened []bool
+	// strangers are the members of those objects that no path leads to.
+	strangers []stranger
 	// readers has one for each node, since the nodes of a path are read at once.
 	readers []jx.Decoder
 	connect connectSchemas
 	out     []byte
+}
+
+type stranger struct {
+	message.RawField
+	of *node
 }
 
 func (k *picker) message(p *paths, record []byte) ([]byte, error) {
@@ -35,7 +47,10 @@ func (k *picker) message(p *paths, record []byte) ([]byte, error) {
 	}
 	k.found = slices.Grow(k.found[:0], p.nodes)[:p.nodes]
 	k.readers = slices.Grow(k.readers[:0], p.nodes)[:p.nodes]
+	k.opened = slices.Grow(k.opened[:0], p.nodes)[:p.nodes]
 	clear(k.found)
+	clear(k.opened)
+	k.strangers = k.strangers[:0]
 	if err := k.visit(&p.root, record); err != nil {
 		return nil, err
 	}
@@ -47,6 +62,9 @@ func (k *picker) message(p *paths, record []byte) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
+	}
+	if err := k.checkPaths(p); err != nil {
+		return nil, err
 	}
 	if err := k.assemble(p); err != nil {
 		return nil, err
@@ -62,17 +80,21 @@ func (k *picker) visit(n *node, json []byte) error {
 		return nil
 	}
 	json = document(json)
+	if json[0] == '[' && n.parent != nil && !n.children[0].isIndex() {
+		json = entriesAsObject(json)
+	}
+	k.opened[n.place] = json[0] == '{'
 	reader := &k.readers[n.place]
 	reader.ResetBytes(json)
 	var err error
 	switch {
 	case json[0] == '{':
-		err = reader.ObjBytes(func(reader *jx.Decoder, name []byte) error { return k.visitMember(n.child(name), reader) })
+		err = reader.ObjBytes(func(reader *jx.Decoder, name []byte) error { return k.visitMember(n, name, reader) })
 	case json[0] == '[':
 		index := -1
 		err = reader.Arr(func(reader *jx.Decoder) error {
 			index++
-			return k.visitMember(n.child(strconv.AppendInt(nil, int64(index), 10)), reader)
+			return k.visitMember(n, strconv.AppendInt(nil, int64(index), 10), reader)
 		})
 	case n.place == 0:
 		return errors.New("not a JSON object")
@@ -94,15 +116,18 @@ func (k *picker) visit(n *node, json []byte) error {
 // documentError carries the fault of a document inside a string through the JSON library's callbacks.
 type documentError struct{ error }
 
-func (k *picker) visitMember(n *node, reader *jx.Decoder) error {
-	if n == nil {
-		return reader.Skip()
-	}
+func (k *picker) visitMember(of *node, name []byte, reader *jx.Decoder) error {
 	json, err := rawValue(reader)
 	if err != nil {
 		return err
 	}
-	return k.visit(n, json)
+	if n := of.child(name); n != nil {
+		return k.visit(n, json)
+	}
+	if k.opened[of.place] && len(k.strangers) < maxStrangers {
+		k.strangers = append(k.strangers, stranger{message.RawField{Name: name, JSON: json}, of})
+	}
+	return nil
 }
 
 func (k *picker) forget(n *node) {
@@ -110,14 +135,15 @@ func (k *picker) forget(n *node) {
 		return
 	}
 	k.found[n.place] = nil
+	k.opened[n.place] = false
 	for _, child := range n.children {
 		k.forget(child)
 	}
 }
 
-// first returns the first value at some nodes, or else null if one has that, or else nil.
-func (k *picker) first(nodes []*node) (json []byte) {
-	for _, n := range nodes {
+// first returns a source's first value, or else null if one of its nodes has that, or else nil.
+func (k *picker) first(s *source) (json []byte) {
+	for _, n := range s.nodes {
 		if found := k.found[n.place]; found != nil {
 			json = found
 			if found[0] != 'n' {

@@ -8,10 +8,9 @@ package reshape
 
 import (
 	"context"
-	"encoding/binary"
-	"errors"
 	"fmt"
 
+	"earmark/consumer"
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
 	"earmark/internal/format/protobufjson"
@@ -30,9 +29,9 @@ type Shape struct {
 	paths    *paths
 }
 
-// Open checks the flags, and makes no request.
-func (f Flags) Open() (*Shape, error) {
-	schemas, err := f.Registry.Open()
+// Open checks the flags, and makes no request. The topic is that of the arrivals, or empty.
+func (f Flags) Open(topic string) (*Shape, error) {
+	schemas, err := f.Registry.Open(topic)
 	if err != nil || (schemas == nil && len(f.Fields) == 0) {
 		return nil, cli.BadInput(err)
 	}
@@ -61,64 +60,113 @@ type Decoder struct {
 	message.Decoder
 	Shape *Shape
 
-	record   []byte // the latest, for hints
+	document []byte // the latest record as JSON, if it got that far
 	json     []byte
+	indexed  []byte
 	protobuf protobufjson.Walker
 	picker   picker
 	schemas  *registry.Registry // where schema came from
-	schemaID uint32
+	schemaID registry.ID
 	schema   *registry.Schema
 }
 
-// Decode is message.Decoder's.
-func (d *Decoder) Decode(ctx context.Context, record []byte) (_ *message.Arrival, err error) {
-	d.record = record
+// Decode is TryDecode for a caller that has nothing else to do while a registry lags.
+func (d *Decoder) Decode(ctx context.Context, record *consumer.Record) (*message.Arrival, error) {
+	arrival, err := d.TryDecode(ctx, record)
+	for err != nil && registry.AwaitLag(ctx, err) {
+		arrival, err = d.TryDecode(ctx, record)
+	}
+	return arrival, err
+}
+
+// TryDecode is message.Decoder's Decode.
+func (d *Decoder) TryDecode(ctx context.Context, record *consumer.Record) (_ *message.Arrival, err error) {
+	text := record.Value
 	if d.Shape != nil {
-		record, err = d.Message(ctx, record)
+		text, err = d.reshape(ctx, record)
 		if err != nil {
-			return nil, d.withHint(err)
+			return nil, d.withHint(record, err)
 		}
 	}
-	arrival, err := d.Decoder.Decode(record)
-	if err == nil && arrival.Unlisted && d.isUnopenedEvent(arrival) {
-		// Its id would pass for an arrival's, which every resource may serve.
-		err = errors.New("it has neither eligible nor attributes")
-	}
+	arrival, err := d.Decoder.Decode(text)
 	if err != nil {
-		return nil, d.withHint(err)
+		return nil, d.withHint(record, err)
 	}
 	return arrival, nil
 }
 
-// Message returns a record as Earmark's own JSON, in memory that the Decoder does not reuse.
-func (d *Decoder) Message(ctx context.Context, record []byte) ([]byte, error) {
+// Message returns a record's value as Earmark's own JSON, in memory that the Decoder does not reuse.
+func (d *Decoder) Message(ctx context.Context, value []byte) ([]byte, error) {
+	if d.Shape == nil {
+		return value, nil
+	}
+	record := consumer.Record{Value: value}
+	text, err := d.reshape(ctx, &record)
+	for err != nil && registry.AwaitLag(ctx, err) {
+		text, err = d.reshape(ctx, &record)
+	}
+	return text, err
+}
+
+func (d *Decoder) reshape(ctx context.Context, record *consumer.Record) (_ []byte, err error) {
+	d.document = record.Value
 	switch {
-	case d.Shape == nil:
-		return record, nil
-	case len(record) > message.MaxMessageBytes:
+	case len(record.Value) > message.MaxMessageBytes:
 		return nil, message.TooLong("the message", message.MaxMessageBytes)
+	case len(record.Value) == 0:
+		return nil, message.ErrEmpty
 	case d.Shape.registry != nil && hasSchemaID(record):
-		json, err := d.toJSON(ctx, record)
+		d.document, err = d.toJSON(ctx, record)
 		if err != nil {
 			return nil, err
 		}
-		return d.picker.message(d.Shape.paths, json)
-	case d.Shape.paths.given:
-		return d.picker.message(d.Shape.paths, record)
+	case !d.Shape.paths.given:
+		return record.Value, nil
 	}
-	return record, nil
+	return d.picker.message(d.Shape.paths, d.document)
 }
 
-// headerBytes is the start of the Confluent wire format: a zero, and the schema's id.
-const headerBytes = 5
+// idHeader returns the last header that names the record's schema, or nil.
+func idHeader(record *consumer.Record) (value []byte) {
+	for _, header := range record.Headers {
+		if header.Key == registry.IDHeader {
+			value = header.Value
+		}
+	}
+	return value
+}
 
-func hasSchemaID(record []byte) bool { return len(record) >= headerBytes && record[0] == 0 }
+func hasSchemaID(record *consumer.Record) bool {
+	_, _, prefixed := registry.CutID(record.Value)
+	return prefixed || len(idHeader(record)) > 0
+}
 
-func (d *Decoder) toJSON(ctx context.Context, record []byte) (_ []byte, err error) {
-	id, body := binary.BigEndian.Uint32(record[1:]), record[headerBytes:]
+// cutSchemaID prefers the header, as Confluent's clients do. The indexes are
+// those of a Protobuf message, if they are not at the start of the body.
+func cutSchemaID(record *consumer.Record) (id registry.ID, indexes, body []byte, err error) {
+	header := idHeader(record)
+	if len(header) == 0 {
+		id, body, _ = registry.CutID(record.Value)
+		return id, nil, body, nil
+	}
+	id, indexes, found := registry.CutID(header)
+	if !found {
+		return id, nil, nil, fmt.Errorf("its %s header is neither a schema's id nor its GUID", registry.IDHeader)
+	}
+	if len(indexes) == 0 {
+		indexes = []byte{0} // the schema's first message
+	}
+	return id, indexes, record.Value, nil
+}
+
+func (d *Decoder) toJSON(ctx context.Context, record *consumer.Record) ([]byte, error) {
+	id, indexes, body, err := cutSchemaID(record)
+	if err != nil {
+		return nil, err
+	}
 	if d.schema == nil || d.schemaID != id || d.schemas != d.Shape.registry {
 		d.schemas, d.schemaID = d.Shape.registry, id
-		d.schema, err = d.schemas.Schema(ctx, id)
+		d.schema, err = d.schemas.Schema(ctx, id, record.Time)
 		if err != nil {
 			return nil, err
 		}
@@ -130,12 +178,14 @@ func (d *Decoder) toJSON(ctx context.Context, record []byte) (_ []byte, err erro
 		d.json, err = d.schema.Avro.AppendJSON(d.json[:0], body)
 	case d.schema.Protobuf != nil:
 		format = "Protobuf"
-		d.json, err = d.protobuf.AppendJSON(d.json[:0], d.schema.Protobuf, body)
+		d.indexed = append(append(d.indexed[:0], indexes...), body...)
+		d.protobuf.Costs = d.Shape.paths.costs
+		d.json, err = d.protobuf.AppendJSON(d.json[:0], d.schema.Protobuf, d.indexed)
 	default:
 		return body, nil
 	}
 	if err != nil {
-		return nil, fmt.Errorf("not %s of schema %d: %w", format, id, err)
+		return nil, fmt.Errorf("not %s of schema %s: %w", format, id, err)
 	}
 	return d.json, nil
 }

@@ -9,6 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/segmentio/kafka-go"
+
+	"earmark/consumer"
 	"earmark/engine"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
@@ -17,23 +20,28 @@ import (
 )
 
 func newDecoder(t testing.TB, flags reshape.Flags) *reshape.Decoder {
-	shape, err := flags.Open()
+	shape, err := flags.Open("orders")
 	testrig.Check(t, err)
 	return &reshape.Decoder{Shape: shape}
 }
 
 // withRegistry uses TLS, and a login in the URL.
 func withRegistry(t testing.TB) (*testrig.Registry, *reshape.Decoder) {
+	fake, flags := startRegistry(t)
+	return fake, newDecoder(t, flags)
+}
+
+func startRegistry(t testing.TB) (*testrig.Registry, reshape.Flags) {
 	fake := testrig.NewRegistry(t)
 	fake.StartTLS()
 	authority := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: fake.Certificate().Raw})
 	address := strings.Replace(fake.URL, "//", "//"+testrig.RegistryUser+":"+testrig.RegistryPassword+"@", 1)
-	return fake, newDecoder(t, reshape.Flags{Registry: registry.Flags{URL: address, CAFile: testrig.WriteFile(t, "ca.pem", string(authority))}})
+	return fake, reshape.Flags{Registry: registry.Flags{URL: address, CAFile: testrig.WriteFile(t, "ca.pem", string(authority))}}
 }
 
 // read returns the arrival as Earmark writes it, or the error.
-func read(t testing.TB, d *reshape.Decoder, record string) string {
-	arrival, err := d.Decode(t.Context(), []byte(record))
+func read(t testing.TB, d *reshape.Decoder, record string, headers ...kafka.Header) string {
+	arrival, err := d.Decode(t.Context(), &consumer.Record{Value: []byte(record), Headers: headers})
 	if err == nil {
 		err = arrival.Check(engine.TermsUsed)
 	}
@@ -81,12 +89,70 @@ func TestFields(t *testing.T) {
 	}
 }
 
+func TestAPathThatFindsNothing(t *testing.T) {
+	const cloudEvents = "message=data message=data_base64 id=id time=time"
+	const order = `{"id":1,"p":{"depots":["a"],"qty":3,"price":2,"tenant":"eu","user":{"country":"DE"}}}`
+	for _, c := range []struct{ fields, record, want string }{
+		{"eligible=p.depot", order, `error: eligible is missing: the record has nothing at --field eligible=p.depot, though it has "depots"`},
+		{"eligible=payload.depots attributes=p.user", order, "error: eligible is missing: the record has nothing at --field eligible=payload.depots;"},
+		{"eligible=p.depots", `{"id":1,"p":null}`, "error: eligible is missing"},
+		{"eligible=p.depots size=p.quantity", order, "error: size is missing"},
+		{"attributes=p.customer", order, "error: attributes is missing"},
+		{"eligible=p.depots value=p.prise", order, "error: value is missing"},
+		{"eligible=p.depots market=p.tennant", order, "error: market is missing"},
+		{"attributes.country=p.usr.country", order, "error: attributes.country is missing"},
+		{"kind=opertion", `{"id":1,"operation":"d"}`, "error: kind is missing"},
+		{"message=paylod id=id", `{"id":1,"payload":{"eligible":[]}}`, "error: the record has no JSON object at --field message=paylod"},
+		{cloudEvents, `{"id":1,"data":"<order/>"}`, "error: the record has no JSON object at --field message=data --field message=data_base64"},
+		{cloudEvents, `{"id":1,"data_base64":"CgFh"}`, "error: the record has no JSON object"},
+		{cloudEvents, `{"id":1,"data":["a"]}`, "error: the record has no JSON object"},
+		{cloudEvents, `{"id":1,"data":null}`, "error: the record has no JSON object"},
+		{cloudEvents, `{"id":1,"dataref":"elsewhere"}`, "error: the record has no JSON object"},
+		{cloudEvents, `{"id":1,"data":{"eligble":["a"]}}`, `error: the field "eligble" seems meant as eligible`},
+		{cloudEvents, `{"id":1,"data":{"type":"release"}}`, `error: the field "type" seems meant as kind`},
+		{cloudEvents, `{"id":1,"data":{"eligible":[],"hold":"5m"}}`, "error: hold is not supported"},
+		{"id=id", `{"specversion":"1.0","id":1,"data_base64":"e30="}`, "error: it has neither eligible nor attributes"},
+
+		// The record or the flags say that there is no value, or it matters less.
+		{"eligible=p.to eligible= size=p.n size=", order, `{"id":"1"}`},
+		{"eligible=to size=n", `{"id":1,"to":null,"n":null}`, `{"id":"1","eligible":[]}`},
+		{"size=p.n attributes=p.user", `{"id":1,"p":null}`, `{"id":"1"}`},
+		{"eligible=p.depots value=p.bid market=p.region time=at kind=op attributes=p.geo attributes.age=p.age", order, `{"id":"1","eligible":["a"]}`},
+		{"eligible=p.depots size=p.qty", `{"kind":"release","id":1}`, `{"kind":"release","id":"1"}`},
+		{cloudEvents, `{"id":1,"type":"order","data":{"eligible":["a"]}}`, `{"id":"1","eligible":["a"]}`},
+		{"eligible= kind= hold=", `{"id":1,"candidates":["a"],"type":"release","hold":"5m"}`, `{"id":"1"}`},
+		{"kind=type", `{"id":1,"type":"release"}`, `{"kind":"release","id":"1"}`},
+	} {
+		got := read(t, newDecoder(t, reshape.Flags{Fields: strings.Fields(c.fields)}), c.record)
+		if !strings.HasPrefix(got, c.want) {
+			t.Errorf("%s with %q: %s, want %s", c.record, c.fields, got, c.want)
+		}
+	}
+}
+
+func TestConnectsMapsAreAttributes(t *testing.T) {
+	const entries = `[{"key":"city","value":"Ulm"},{"value":31,"key":"age"},{"key":"none","value":null}]`
+	for _, c := range []struct{ fields, record, want string }{
+		{"id=id", `{"id":1,"attributes":` + entries + `}`, `{"id":"1","attributes":{"city":"Ulm","age":31}}`},
+		{"attributes=tags", `{"id":1,"tags":[[7,"x"]]}`, `{"id":"1","attributes":{"7":"x"}}`},
+		{"attributes.town=tags.city size=tags.age", `{"id":1,"tags":` + entries + `}`, `{"id":"1","size":31,"attributes":{"town":"Ulm"}}`},
+		{"id=tags.0.value", `{"tags":` + entries + `}`, `{"id":"Ulm"}`},
+		{"id=id", `{"id":1,"attributes":[]}`, `{"id":"1"}`},
+		{"id=id", `{"id":1,"attributes":[{"key":"a","value":1,"unit":"kg"}]}`, "error: attributes is not an object"},
+	} {
+		got := read(t, newDecoder(t, reshape.Flags{Fields: strings.Fields(c.fields)}), c.record)
+		if !strings.HasPrefix(got, c.want) {
+			t.Errorf("%s with %q: %s, want %s", c.record, c.fields, got, c.want)
+		}
+	}
+}
+
 func TestBadFlags(t *testing.T) {
 	for _, flags := range []reshape.Flags{
-		{Fields: []string{"id"}}, {Fields: []string{"id="}}, {Fields: []string{"name=a"}}, {Fields: []string{"id=a..b"}},
+		{Fields: []string{"id"}}, {Fields: []string{"id="}}, {Fields: []string{"name=a"}}, {Fields: []string{"id=a..b"}}, {Fields: []string{"cost=a"}},
 		{Registry: registry.Flags{URL: "u:secret@127.0.0.1"}}, {Registry: registry.Flags{Password: "secret"}},
 	} {
-		if _, err := flags.Open(); err == nil || strings.Contains(err.Error(), "secret") {
+		if _, err := flags.Open("orders"); err == nil || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%v: %v", flags, err)
 		}
 	}
@@ -114,7 +180,7 @@ func sortedParts(text string) string {
 
 func TestOnlyAMissingSchemaIsTheRecordsFault(t *testing.T) {
 	fake, d := withRegistry(t)
-	missing := []byte("\x00\x00\x00\x03\xe7\x00")
+	missing := &consumer.Record{Value: []byte("\x00\x00\x00\x03\xe7\x00")}
 	for _, status := range []int32{http.StatusUnauthorized, http.StatusNotFound, http.StatusTooManyRequests, http.StatusServiceUnavailable} {
 		fake.Status.Store(status)
 		if _, err := d.Decode(t.Context(), missing); !registry.IsOutage(err) || strings.Contains(err.Error(), testrig.RegistryPassword) {
@@ -123,18 +189,20 @@ func TestOnlyAMissingSchemaIsTheRecordsFault(t *testing.T) {
 	}
 	fake.Status.Store(0)
 	fake.Requests.Store(0)
+	began := time.Now()
 	for range 100 {
 		if _, err := d.Decode(t.Context(), missing); err == nil || err.Error() != "schema 999 is not in the schema registry" {
 			t.Fatal(err)
 		}
 	}
-	if n := fake.Requests.Load(); n != 1 {
+	// It is asked for with the subject and without, four times a second at most.
+	if n := int(fake.Requests.Load()); n > 2+2*int(4*time.Since(began).Seconds()) {
 		t.Errorf("%d requests", n)
 	}
 	known := string(fake.Records["avro"][0])
 	before := read(t, d, known)
 	fake.Close()
-	if _, err := d.Decode(t.Context(), fake.Records["protobuf"][0]); !registry.IsOutage(err) || strings.Contains(err.Error(), testrig.RegistryPassword) {
+	if _, err := d.Decode(t.Context(), &consumer.Record{Value: fake.Records["protobuf"][0]}); !registry.IsOutage(err) || strings.Contains(err.Error(), testrig.RegistryPassword) {
 		t.Errorf("with the registry down: %v", err)
 	}
 	if after := read(t, d, known); after != before {
@@ -183,11 +251,11 @@ func BenchmarkDecode(b *testing.B) {
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			bare := message.Decoder{}
-			ctx := b.Context()
+			ctx, record := b.Context(), &consumer.Record{Value: c.record}
 			// The best of many short rounds leaves out what else the machine does.
 			ours, theirs := time.Hour, time.Hour
 			for b.Loop() {
-				ours = min(ours, timeRound(b, func() error { _, err := c.decoder.Decode(ctx, c.record); return err }))
+				ours = min(ours, timeRound(b, func() error { _, err := c.decoder.Decode(ctx, record); return err }))
 				theirs = min(theirs, timeRound(b, func() error { _, err := bare.Decode(plain); return err }))
 			}
 			b.ReportMetric(float64(ours)/round, "ns/op")

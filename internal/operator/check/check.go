@@ -55,7 +55,7 @@ func Run(ctx context.Context, flags *workerflags.Flags) (Result, error) {
 }
 
 func (r *Result) checkRegistry(ctx context.Context, flags *workerflags.Flags) error {
-	shape, err := flags.Shape.Open()
+	shape, err := flags.Shape.Open(flags.Topics.Arrivals)
 	if err != nil {
 		return err
 	}

@@ -88,7 +88,7 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 	var needsFlags error
 	err = readTopic(ctx, c.Client, span, bounds, func(record *consumer.Record) error {
 		p, known := g.partitions[record.Partition]
-		arrival, err := decoder.Decode(ctx, record.Value)
+		arrival, err := decoder.Decode(ctx, record)
 		switch {
 		case err == nil:
 			anyRead = true

@@ -72,7 +72,7 @@ func (s *sender) visit(ctx context.Context, record *consumer.Record) error {
 		return nil
 	}
 	var market string
-	arrival, err := s.decoder.Decode(ctx, record.Value)
+	arrival, err := s.decoder.Decode(ctx, record)
 	if registry.IsOutage(err) {
 		return err
 	}

@@ -57,7 +57,7 @@ func (f Flags) Open(haveFile bool) (*Source, error) {
 		s.From, s.To, err = ParseSpan("--from", f.From, "--to", f.To)
 	}
 	if err == nil {
-		s.shape, err = f.Shape.Open()
+		s.shape, err = f.Shape.Open(f.ArrivalsTopic)
 	}
 	return s, cli.BadInput(err)
 }

@@ -26,7 +26,7 @@ func (s *Source) readTopic(ctx context.Context, use func(*message.Arrival) error
 	var needsFlags error
 	span := consumer.Range{Topic: s.flags.ArrivalsTopic, From: s.From, To: s.To}
 	err = s.read(ctx, span, s.flags.FromOffsets, s.flags.ToOffsets, func(record *consumer.Record) error {
-		arrival, err := decoder.Decode(ctx, record.Value)
+		arrival, err := decoder.Decode(ctx, record)
 		if err == nil {
 			err = watch.Admit(arrival, decoder.Others())
 		}

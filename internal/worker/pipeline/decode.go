@@ -38,7 +38,7 @@ func (w *workspace) split(ctx context.Context, topic string, records []consumer.
 	var m *marketBatch
 	for i := range records {
 		record := &records[i]
-		arrival, err := w.decoder.Decode(ctx, record.Value)
+		arrival, err := w.decoder.TryDecode(ctx, record)
 		if err != nil && registry.IsOutage(err) {
 			w.rest, w.outage = records[i:], health.FromRegistry(err)
 			return
@@ -108,7 +108,7 @@ func (w *workspace) addWaitingRequests(m *marketBatch) {
 	waiting := m.records
 	m.records = m.records[:0] // addRequest puts back those that it takes
 	for _, record := range waiting {
-		arrival, _ := w.decoder.Decode(context.Background(), record.Value) // it was decoded once, so its schema is at hand
+		arrival, _ := w.decoder.TryDecode(context.Background(), record) // it was decoded once, so its schema is at hand
 		w.addRequest(m, record, arrival)
 	}
 	clear(waiting[len(m.records):])

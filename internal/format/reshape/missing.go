@@ -1,0 +1,118 @@
+package reshape
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"earmark/internal/format/message"
+)
+
+// A path that finds nothing may be mistyped, or lead to a field that this record
+// leaves out. This file tells which of those cannot be allowed to pass.
+
+// checkPaths refuses a record that would be open to every resource, or cost 1,
+// because a path finds nothing. For any other field it takes a near miss to be refused.
+func (k *picker) checkPaths(p *paths) error {
+	if !p.given || k.isMissing(&p.fields[idField]) { // the message's reader speaks of the id
+		return nil
+	}
+	if k.isRelease(p) {
+		return k.checkSpelling(&p.fields[marketField])
+	}
+	isOpened := func(n *node) bool { return k.opened[n.place] }
+	if p.message.flags != "" && !p.message.optional && !slices.ContainsFunc(p.message.nodes, isOpened) {
+		return fmt.Errorf("the record has no JSON object at%s", p.message.flags)
+	}
+	eligible, size, attributes := &p.fields[eligibleField], &p.fields[sizeField], &p.fields[attributesField]
+	switch {
+	case k.isMissing(eligible):
+		return k.errMissing(eligible)
+	case k.isMissing(size) && !k.endsInNull(size):
+		return k.errMissing(size)
+	case k.isMissing(attributes) && !k.endsInNull(attributes) && k.first(eligible) == nil:
+		return k.errMissing(attributes)
+	}
+	for field := range p.fields {
+		if err := k.checkSpelling(&p.fields[field]); err != nil {
+			return err
+		}
+	}
+	for _, attribute := range p.attributes {
+		if err := k.checkSpelling(attribute); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (k *picker) isRelease(p *paths) bool {
+	kind := k.first(&p.fields[kindField])
+	return kind != nil && bytes.Equal(kindOf(kind), releaseKind)
+}
+
+// isMissing reports whether --field said where a field is, and the record has nothing there.
+func (k *picker) isMissing(s *source) bool { return s.flags != "" && !s.optional && k.first(s) == nil }
+
+// firstMissing returns the step at which the path to a node leaves the record.
+func (k *picker) firstMissing(n *node) *node {
+	for k.found[n.parent.place] == nil {
+		n = n.parent
+	}
+	return n
+}
+
+// endsInNull reports whether a path is cut short by a null, which says that there is no value.
+func (k *picker) endsInNull(s *source) bool {
+	return slices.ContainsFunc(s.nodes, func(n *node) bool { return k.found[k.firstMissing(n).parent.place][0] == 'n' })
+}
+
+// nearMiss returns the name of a member that a missing source's path was probably meant for, or nil.
+func (k *picker) nearMiss(s *source) []byte {
+	for _, n := range s.nodes {
+		step := k.firstMissing(n)
+		for _, member := range k.strangers {
+			if member.of == step.parent && message.Resembles(member.Name, step.name) {
+				return member.Name
+			}
+		}
+	}
+	return nil
+}
+
+func (k *picker) checkSpelling(s *source) error {
+	if k.isMissing(s) && k.nearMiss(s) != nil {
+		return k.errMissing(s)
+	}
+	return nil
+}
+
+func (k *picker) errMissing(s *source) error {
+	var instead string
+	if name := k.nearMiss(s); name != nil {
+		instead = fmt.Sprintf(", though it has %.80q", name)
+	}
+	return fmt.Errorf("%s is missing: the record has nothing at%s%s; if it may be left out, add --field %[1]s=", s.name, s.flags, instead)
+}
+
+// addStrangers passes on the members that seem meant as a field without a path, for the message's reader to refuse.
+func (k *picker) addStrangers(p *paths) {
+	if len(k.strangers) == 0 {
+		return
+	}
+	isLacking := func(field int) bool {
+		json := k.first(&p.fields[field])
+		return !p.fields[field].isNamed() && (json == nil || (json[0] == 'n' && field != eligibleField))
+	}
+	lacks := message.Lacks{Market: isLacking(marketField), Size: isLacking(sizeField)}
+	if !k.isRelease(p) {
+		lacks.Kind, lacks.Time = isLacking(kindField), isLacking(timeField)
+		lacks.Eligible, lacks.Value = isLacking(eligibleField), isLacking(valueField)
+		lacks.Attributes = isLacking(attributesField) && len(p.attributes) == 0
+	}
+	for _, member := range k.strangers {
+		if slices.Contains(p.message.nodes, member.of) && member.MeantAs(lacks) != "" {
+			k.addMember(member.Name, member.JSON)
+		}
+	}
+}
