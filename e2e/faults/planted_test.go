@@ -18,7 +18,7 @@ func TestHarnessCatchesPlantedBugs(t *testing.T) {
 	t.Parallel()
 	testrig.Need(t, "redis-server")
 	kafka := testrig.SharedKafka(t)
-	const handle = "note, err := handler.Handle("
+	const handle = "result, err := handler.Handle("
 	for name, bug := range map[string]struct {
 		edit  testrig.Edit
 		fault string
