@@ -18,8 +18,6 @@ import (
 const (
 	sessionTimeout = 2 * time.Second
 	stoppedLine    = `"msg":"market stopped"`
-	// watchPatience is how long a trap holds out for a commit under a standing watch.
-	watchPatience = 3 * time.Second
 )
 
 // worker is a process that reaches both servers through proxies of its own.
@@ -160,23 +158,10 @@ func redisExec(request []byte) bool {
 	return redisCommand("\r\nexec\r\n")(request) && !redisCommand("earmark:notices")(request) && !redisCommand("{}:probe")(request)
 }
 
-// commitMatcher prefers a commit under a standing watch, if the run makes those.
-// Some faults keep a worker from earning one, so in the end any commit will do.
-func (r *run) commitMatcher() func([]byte) bool {
-	if !r.trickles {
-		return redisExec
-	}
-	began := time.Now()
-	return func(request []byte) bool {
-		passesTurn := redisCommand("\r\nlpush\r\n")(request)
-		return redisExec(request) && (!passesTurn || time.Since(began) > watchPatience)
-	}
-}
-
 // setTrap catches the first worker to reach a step, and hands it to then.
 func (r *run) setTrap(s step, trap *testrig.Trap, then func(*worker)) *testrig.Trap {
 	trap.Match = map[step]func([]byte) bool{
-		redisCommit:  r.commitMatcher(),
+		redisCommit:  redisExec,
 		publish:      testrig.KafkaRequest(kmsg.Produce, r.job.Assignments),
 		offsetCommit: testrig.KafkaRequest(kmsg.OffsetCommit, r.job.Group),
 	}[s]

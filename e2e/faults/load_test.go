@@ -16,11 +16,6 @@ import (
 const (
 	batchInterval = 100 * time.Millisecond
 	meanBatch     = 30
-	// A trickle is long enough for a worker to earn a standing watch, and use it.
-	trickleMessages = 50
-	trickleInterval = 2 * time.Millisecond
-	// On a busy machine each message can take a second, and runs wait for whole batches.
-	longestTrickle = 10 * time.Second
 )
 
 // load writes batches of arrivals, repeats, releases and junk at a steady pace.
@@ -80,11 +75,7 @@ func (l *load) resume() {
 	sender.Go(func() {
 		for ctx.Err() == nil {
 			l.send(client, int32(l.rng.IntN(partitions)), 1+l.rng.IntN(2*meanBatch))
-			switch {
-			case l.batches.Add(1) < l.rushUntil.Load():
-			case l.run.trickles:
-				l.trickle(client, int32(l.rng.IntN(partitions)))
-			default:
+			if l.batches.Add(1) >= l.rushUntil.Load() {
 				time.Sleep(batchInterval)
 			}
 		}
@@ -122,15 +113,6 @@ func (l *load) rush(count int64) {
 	l.awaitBatches(count)
 }
 
-// trickle gives one market many commits in a row, all from one worker.
-func (l *load) trickle(client *kgo.Client, partition int32) {
-	began := time.Now()
-	for sent := 0; sent < trickleMessages && time.Since(began) < longestTrickle; sent++ {
-		l.sendTo(l.markets[:1], client, partition, 1)
-		time.Sleep(trickleInterval)
-	}
-}
-
 // send writes one Kafka batch, which a worker decides in one commit for each market.
 func (l *load) send(client *kgo.Client, partition int32, count int) {
 	// Each market in a batch costs a commit, so most batches of a crowd hold only a few.
@@ -138,10 +120,6 @@ func (l *load) send(client *kgo.Client, partition int32, count int) {
 	if l.run.crowded && l.rng.IntN(10) > 0 {
 		markets = []*market{pick(l.rng, markets), pick(l.rng, markets), pick(l.rng, markets)}
 	}
-	l.sendTo(markets, client, partition, count)
-}
-
-func (l *load) sendTo(markets []*market, client *kgo.Client, partition int32, count int) {
 	if l.run.shortMemory {
 		l.history = nil // only an id of the same batch is sure to be remembered
 	}

@@ -101,8 +101,6 @@ type script struct {
 	shortMemory bool
 	// crowded gives the run dozens of markets, each with records in every partition.
 	crowded bool
-	// trickles fills the pauses with single messages, so that faults meet a worker's standing watch.
-	trickles bool
 }
 
 // newScript lets consecutive seeds go through every fault on every topology,
@@ -125,7 +123,6 @@ func newScript(seed uint64) script {
 	s.faults = []fault{others[order[0]], lead, others[order[1]]}
 	s.shortMemory = rng.IntN(2) == 0 && !s.needs(harmful)
 	s.crowded = rng.IntN(6) == 0 && !s.needs(harmful|fewMarkets)
-	s.trickles = rng.IntN(3) == 0
 	return s
 }
 
@@ -138,6 +135,6 @@ func (s script) String() string {
 	for _, f := range s.faults {
 		names = append(names, f.name)
 	}
-	return fmt.Sprintf("seed %d, Redis %s, short id window %v, many markets %v, trickles %v: %s",
-		s.seed, s.topology, s.shortMemory, s.crowded, s.trickles, strings.Join(names, "; "))
+	return fmt.Sprintf("seed %d, Redis %s, short id window %v, many markets %v: %s",
+		s.seed, s.topology, s.shortMemory, s.crowded, strings.Join(names, "; "))
 }
