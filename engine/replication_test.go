@@ -111,7 +111,8 @@ func TestDamagedChangesAlterNothing(t *testing.T) {
 	source, m := NewMarket(p), NewMarket(p)
 	source.Begin()
 	source.SetCapacity(0, Amount{Units: 9})
-	for _, tail := range [][]byte{{0x80}, {2}, {3, 0}, {0xfe, 0xff, 0xff, 0xff, 0x7f, 2}} {
+	// A step that is cut short, a cell without a value, and steps to before the first cell and far past the last.
+	for _, tail := range [][]byte{{0x80}, {2}, {0x7f, 0}, {0xfe, 0xff, 0xff, 0xff, 0x7f, 2}} {
 		if err := m.Apply(append(source.AppendChanges(nil), tail...)); err == nil || m.Capacity(0).Units != 5 {
 			t.Errorf("tail %x: error %v, capacity %d", tail, err, m.Capacity(0).Units)
 		}
