@@ -11,13 +11,14 @@ import (
 )
 
 type redriveCommand struct {
-	Kafka  kafkaconn.Flags `embed:""`
-	Topics topics.Names    `embed:""`
-	Shape  reshape.Flags   `embed:""`
-	Cause  string          `default:"no_plan" enum:"no_plan,unknown_release,malformed,oversized" help:"Which letters to send: no_plan, unknown_release, or after an upgrade malformed or oversized."`
-	Market string          `placeholder:"NAME" help:"Send only this market's letters."`
-	DryRun bool            `help:"Count the letters without sending them."`
-	JSON   bool            `help:"Print the result as JSON."`
+	Kafka      kafkaconn.Flags `embed:""`
+	Topics     topics.Names    `embed:""`
+	Shape      reshape.Flags   `embed:""`
+	Cause      string          `default:"no_plan" enum:"no_plan,unknown_release,malformed,oversized" help:"Which letters to send: no_plan, unknown_release, or after an upgrade malformed or oversized."`
+	Market     string          `placeholder:"NAME" help:"Send only this market's letters."`
+	OldLetters string          `default:"" enum:",send,skip" placeholder:"send|skip" help:"What to do with letters older than a week. By default one is refused if Kafka may have forgotten that it was sent."`
+	DryRun     bool            `help:"Count the letters without sending them."`
+	JSON       bool            `help:"Print the result as JSON."`
 }
 
 func (c *redriveCommand) Run(ctx context.Context) error {
@@ -34,7 +35,7 @@ func (c *redriveCommand) Run(ctx context.Context) error {
 		return err
 	}
 	counts, err := redrive.Run(ctx, redrive.Config{Client: kafka.Client, Compression: kafka.Compression, From: c.Topics.DeadLetters, To: c.Topics.Arrivals,
-		Group: c.Topics.Group, Cause: c.Cause, Market: c.Market, DryRun: c.DryRun, Shape: shape})
+		Group: c.Topics.Group, Cause: c.Cause, Market: c.Market, Old: c.OldLetters, DryRun: c.DryRun, Shape: shape})
 	if err != nil {
 		return fmt.Errorf("after sending %d letters: %w", counts.Sent, err)
 	}
@@ -42,6 +43,10 @@ func (c *redriveCommand) Run(ctx context.Context) error {
 	if c.DryRun {
 		verb = "Would send"
 	}
-	return show(c.JSON, counts, fmt.Sprintf("%s %d %s letters to %s; %d were sent before, and %d are truncated and cannot be.\n",
-		verb, counts.Sent, c.Cause, c.Topics.Arrivals, counts.AlreadySent, counts.Truncated))
+	text := fmt.Sprintf("%s %d %s letters to %s; %d were sent before, and %d are truncated and cannot be.\n",
+		verb, counts.Sent, c.Cause, c.Topics.Arrivals, counts.AlreadySent, counts.Truncated)
+	if counts.Skipped > 0 {
+		text += fmt.Sprintf("Another %d are older than a week, and are skipped.\n", counts.Skipped)
+	}
+	return show(c.JSON, counts, text)
 }
