@@ -5,7 +5,7 @@
 // those, and the rest is available.
 //
 // The flow runs from kinds of arrival (kinds.go) to pools of resources (pools.go), so its size does not follow rows
-// times resources.
+// times resources. Paces are in pace.go.
 package availability
 
 import (
@@ -74,8 +74,9 @@ type demand struct {
 
 // wanted is what a row is to the new resource.
 type wanted struct {
-	admitted bool
-	size     int64 // in billionths
+	admitted      bool
+	size          int64 // in billionths
+	outsideFlight bool  // as in a row
 }
 
 func newDemand(catalog *engine.Catalog, rule *targeting.Index) *demand {
@@ -138,7 +139,7 @@ func (d *demand) within(files input.Reader, q Question) (*pooledMarket, error) {
 		if r.At == engine.NoTime && inFlight < 1 && w.admitted {
 			outside := r
 			outside.Count *= 1 - inFlight
-			sorter.add(outside, wanted{size: w.size})
+			sorter.add(outside, wanted{size: w.size, outsideFlight: true})
 			r.Count *= inFlight
 			spread = true
 		}

@@ -28,11 +28,11 @@ func (k kind) hasSeveralCosts() bool {
 
 // A sorter sorts a draft's rows into kinds.
 type sorter struct {
-	draft   *draft.Draft
-	pools   *pools
-	period  Span
-	flights *engine.Catalog // of the pools, and last of the new resource
-	phases  draft.Phases
+	draft          *draft.Draft
+	pools          *pools
+	period, flight Span
+	flights        *engine.Catalog // of the pools, and last of the new resource
+	phases         draft.Phases
 	// joined is how many neighbouring phases count as one. Above 1, the answer is an estimate.
 	joined int
 	// ownPhases are cut by the new resource's flight alone. They are never joined, so its arrivals stay exact.
@@ -55,7 +55,7 @@ func newSorter(d *draft.Draft, p *pools, period, flight Span) (*sorter, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &sorter{draft: d, pools: p, period: period, flights: flights, joined: 1, numbers: map[kindKey]int32{}}
+	s := &sorter{draft: d, pools: p, period: period, flight: flight, flights: flights, joined: 1, numbers: map[kindKey]int32{}}
 	s.phases = draft.NewPhases(draft.Span(period), terms)
 	s.ownPhases = draft.NewPhases(draft.Span(period), []engine.Terms{flight.terms()})
 	return s, nil
@@ -110,7 +110,7 @@ func (s *sorter) add(r draft.Row, w wanted) {
 		s.numbers[key] = number
 		s.examples.AddRow(s.example(r, w))
 	}
-	s.rows = append(s.rows, row{kind: number, count: r.Count, size: w.size})
+	s.rows = append(s.rows, row{kind: number, count: r.Count, size: w.size, at: r.At, outsideFlight: w.outsideFlight})
 }
 
 // example returns a row with pools in place of resources.
@@ -148,5 +148,5 @@ func (s *sorter) market() *pooledMarket {
 			kinds[i].offers = example.Offers[:existing]
 		}
 	}
-	return &pooledMarket{pools: s.pools, kinds: kinds, rows: s.rows, coarse: s.joined > 1}
+	return &pooledMarket{pools: s.pools, kinds: kinds, rows: s.rows, period: s.period, flight: s.flight, coarse: s.joined > 1}
 }

@@ -43,6 +43,17 @@ func (s Span) share(flight Span) float64 {
 	return max(0, float64(covered.length())/float64(s.length()))
 }
 
+// sharesOf returns where in the period s a flight starts and ends. An open side is the period's own.
+func (s Span) sharesOf(flight engine.Terms) (start, end float64) {
+	shareOf := func(side int64, open float64) float64 {
+		if side == 0 {
+			return open
+		}
+		return float64(time.Unix(0, side).Sub(s.Start)) / float64(s.length())
+	}
+	return shareOf(flight.Start, 0), shareOf(flight.End, 1)
+}
+
 // datesOf returns, in order, the first and last moments of the catalog's flights and one more.
 func datesOf(c *engine.Catalog, flight Span) []time.Time {
 	var dates []time.Time

@@ -6,7 +6,7 @@ import (
 	"earmark/engine"
 )
 
-// pools groups the resources that no row can tell apart: they have one rule and one flight, and no row lists them.
+// pools groups the resources that no row can tell apart: they have one rule, flight and pace, and no row lists them.
 // A flow treats a pool as one resource with the sum of their capacities. Pools are numbered as their first
 // resources come.
 type pools struct {
@@ -26,6 +26,7 @@ func newPools(catalog *engine.Catalog, listed *engine.Forecast, period Span) *po
 	type likeness struct {
 		rule       string
 		start, end int64
+		paced      bool
 		listed     int32 // the resource, or -1
 	}
 	numbers := map[likeness]int32{}
@@ -34,6 +35,10 @@ func newPools(catalog *engine.Catalog, listed *engine.Forecast, period Span) *po
 		terms := catalog.Terms(r)
 		key := likeness{rule: terms.Targeting, listed: -1}
 		key.start, key.end = clip(terms, period)
+		if terms.Even { // its line depends on dates beyond the period too
+			key.paced = true
+			key.start, key.end = terms.Start, terms.End
+		}
 		if isListed[r] {
 			key.listed = r
 		}

@@ -9,28 +9,34 @@ import (
 
 // A pooledMarket is one period's rows and the existing resources, as flights leave them.
 type pooledMarket struct {
-	pools *pools
-	kinds []kind
-	rows  []row
+	pools          *pools
+	kinds          []kind
+	rows           []row
+	period, flight Span // the flight is the new resource's
 	// coarse means that the flights were too many to apply each to the moment.
 	coarse bool
 }
 
 // row is forecast arrivals of one kind and size.
 type row struct {
-	kind   int32
-	count  float64
-	size   int64   // what each would cost the new resource, in billionths
-	weight float64 // the flow that each supplies
+	kind          int32
+	count         float64
+	size          int64   // what each would cost the new resource, in billionths
+	weight        float64 // the flow that each supplies
+	at            float64 // as a share of the period, or engine.NoTime
+	outsideFlight bool    // it has no time, and stands for those that would match at another
 }
 
 func units(nanos int64) float64 { return float64(nanos) / engine.Unit }
 
-// weigh sets the rows' weights, and returns each resource's capacity as an amount of flow.
+// room is a resource's capacity as an amount of flow, and the part of that which its rows could fill.
+type room struct{ whole, useful float64 }
+
+// weigh sets the rows' weights, and returns each resource's room.
 //
 // A flow needs each cost to be a row's weight times a resource's rate. That holds for sizes, and for a price of
 // each resource. For other costs the rate is the mean over the resource's rows, and weigh reports false.
-func (m *pooledMarket) weigh() (capacities []float64, exact bool) {
+func (m *pooledMarket) weigh() (rooms []room, exact bool) {
 	bySize := !slices.ContainsFunc(m.kinds, kind.hasSeveralCosts)
 	for i, r := range m.rows {
 		m.rows[i].weight = 1
@@ -39,17 +45,18 @@ func (m *pooledMarket) weigh() (capacities []float64, exact bool) {
 		}
 	}
 	accounts := m.accounts()
-	capacities = make([]float64, len(m.pools.of))
+	rooms = make([]room, len(m.pools.of))
 	exact = true
 	for resource, pool := range m.pools.of {
 		a := accounts[pool]
 		exact = exact && (bySize || !a.varies)
 		if a.charged > 0 {
 			usable := a.usable(m.pools.catalog.Capacity(int32(resource)))
-			capacities[resource] = min(a.supply, usable*(a.supply/a.charged))
+			whole := usable * (a.supply / a.charged)
+			rooms[resource] = room{whole: whole, useful: min(a.supply, whole)}
 		}
 	}
-	return capacities, exact
+	return rooms, exact
 }
 
 // accounts returns that of each pool. Rows that charge all their pools alike are added up by kind first.
