@@ -41,6 +41,15 @@ type Batch struct {
 	Committed int64
 	// End is the partition's end when the batch was fetched.
 	End int64
+	// Next is the offset at which the next batch begins. It is past any records at
+	// this one's end that are never delivered.
+	Next int64
+	// Stopping is closed when the member begins to give up the partition. A Handler
+	// that has much left to do should then return ErrRewind.
+	Stopping <-chan struct{}
+	// Acknowledge says that the records below an offset are handled, before the
+	// whole batch is. The note is as in Result.
+	Acknowledge func(offset int64, note string)
 }
 
 // Claim is a partition and the group's place in it.

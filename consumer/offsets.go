@@ -31,20 +31,33 @@ func Bounds(ctx context.Context, client *kafkawire.Client, topic string) ([]Boun
 	return bounds, err
 }
 
-func listBounds(ctx context.Context, client *kafkawire.Client, topic *kafkawire.Topic) (bounds []Bound, err error) {
-	for p := range topic.Leaders {
-		bound := Bound{Partition: p}
-		bound.Start, err = topic.Offset(ctx, client, p, kafkawire.Earliest, kafkawire.ReadCommitted)
-		if err != nil {
-			return nil, err
-		}
-		bound.End, err = topic.Offset(ctx, client, p, kafkawire.Latest, kafkawire.ReadCommitted)
-		if err != nil {
-			return nil, err
-		}
-		bounds = append(bounds, bound)
+func listBounds(ctx context.Context, client *kafkawire.Client, topic *kafkawire.Topic) ([]Bound, error) {
+	starts, err := topic.Offsets(ctx, client, kafkawire.Earliest, kafkawire.ReadCommitted)
+	if err != nil {
+		return nil, err
+	}
+	ends, err := topic.Offsets(ctx, client, kafkawire.Latest, kafkawire.ReadCommitted)
+	if err != nil {
+		return nil, err
+	}
+	bounds := make([]Bound, len(ends))
+	for p := range bounds {
+		bounds[p] = Bound{Partition: p, Start: starts[p], End: ends[p]}
 	}
 	return bounds, nil
+}
+
+// Unread returns the range of every partition that a group has not acknowledged, in order.
+func Unread(ctx context.Context, client *kafkawire.Client, group, topic string) ([]Bound, error) {
+	claims, err := Committed(ctx, client, group, topic)
+	if err != nil {
+		return nil, err
+	}
+	bounds, err := Bounds(ctx, client, topic)
+	for p := range min(len(bounds), len(claims)) {
+		bounds[p].Start = max(bounds[p].Start, claims[p].Offset)
+	}
+	return bounds, err
 }
 
 // Committed returns a group's place in every partition, in order, without joining it.

@@ -66,7 +66,7 @@ func (r *reader) run(fetching, handling context.Context) error {
 	}()
 	for page := range pages {
 		if page != nil && fetching.Err() == nil {
-			if err = r.handle(handling, handler, page); err != nil {
+			if err = r.handle(handling, fetching.Done(), handler, page); err != nil {
 				stop()
 			}
 		}
@@ -78,27 +78,35 @@ func (r *reader) run(fetching, handling context.Context) error {
 	return fetchErr
 }
 
-func (r *reader) handle(ctx context.Context, handler Handler, page *page) error {
-	place := &r.place
+func (r *reader) handle(ctx context.Context, stopping <-chan struct{}, handler Handler, page *page) error {
+	note := r.place.Note
 	if len(page.records) > 0 {
-		result, err := handler.Handle(ctx, &Batch{Topic: place.Topic, TopicID: place.TopicID, Partition: place.Partition,
-			Records: page.records, Committed: r.offsets.acknowledged(place.Partition), End: page.end})
+		batch := &Batch{Topic: r.place.Topic, TopicID: r.place.TopicID, Partition: r.place.Partition, Records: page.records,
+			Committed: r.offsets.acknowledged(r.place.Partition), End: page.end, Next: page.next, Stopping: stopping,
+			Acknowledge: func(offset int64, note string) { r.advance(page, offset, note) }}
+		result, err := handler.Handle(ctx, batch)
 		if err != nil {
 			return err
 		}
 		if len(result.Note) > maxNoteBytes {
 			return fmt.Errorf("a commit's note has %d bytes; the limit is %d", len(result.Note), maxNoteBytes)
 		}
-		place.Note = result.Note
+		note = result.Note
 		r.fetcher.extra.Store(extraFor(result.BatchBytes, len(r.partitions)))
 		r.fetcher.convoy.Store(r.convoys.numbered(result.Convoy))
 	}
-	place.Offset = page.next
-	place.epoch = page.epoch
-	r.offsets.advance(*place)
-	r.handled.Store(page.next)
-	r.reportLag(page.highWatermark)
+	r.advance(page, page.next, note)
 	return nil
+}
+
+// advance asks for an offset within a page, or at its end, to be committed.
+func (r *reader) advance(page *page, offset int64, note string) {
+	r.place.Offset = offset
+	r.place.Note = note
+	r.place.epoch = page.epoch
+	r.offsets.advance(r.place)
+	r.handled.Store(offset)
+	r.reportLag(page.highWatermark)
 }
 
 func (r *reader) reportLag(end int64) { r.Lag(r.fetcher.partition, max(end-r.handled.Load(), 0)) }

@@ -2,7 +2,6 @@ package state
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"earmark/internal/market"
@@ -30,41 +29,36 @@ func (q *question) takeKeys(keys []hashedKey) []hashedKey {
 	return keys[1:]
 }
 
-// answerRequests answers a batch in order, up to any arrival that starts a scheduled period.
-func (d *decider) answerRequests(ctx context.Context, try *attempt, b *Batch, skipped *skips, pending map[int64]pendingEntry) {
-	b.Outcomes = slices.Grow(b.Outcomes[:0], len(b.Requests))[:len(b.Requests)]
-	b.Due = time.Time{}
-	d.pending.reset()
-	place := try.head.position(b.Source)
-	newestBefore := place.Newest
-	keys := b.keys
-	now := time.Now()
-
-	for i := range b.Requests {
-		if i%lookahead == 0 {
-			d.anticipate(try, b, i, keys)
-		}
-		q := question{Request: &b.Requests[i], outcome: &b.Outcomes[i]}
-		keys = q.takeKeys(keys)
-		newest := place.Newest
-		q.acknowledged = place.observe(q.Request, newestBefore, skipped)
-		if len(pending) > 0 && answerRedelivery(&q, pending) {
-			continue
-		}
-
-		memory := d.memoryOf(&q)
-		d.rules.Step(&q.Message, &b.Arrivals[i], &memory, now, q.outcome)
-		switch q.outcome.Verdict {
-		case market.Due:
-			b.Due = q.DueTime(now)
-			b.Outcomes = b.Outcomes[:i]
-			place.Newest = newest
-			return
-		case market.Decided:
-			d.remember(ctx, try, &q)
-		}
-		d.addPending(&q)
+// answerNext answers a batch's next request, unless that starts a scheduled period.
+func (d *decider) answerNext(ctx context.Context, try *attempt, c *cursor, now time.Time) {
+	i := c.answered
+	if i%lookahead == 0 {
+		d.anticipate(try, c.Batch, i, c.keysLeft)
 	}
+	q := question{Request: &c.Requests[i], outcome: &c.Outcomes[i]}
+	c.keysLeft = q.takeKeys(c.keysLeft)
+	newest := c.place.Newest
+	q.acknowledged = c.place.observe(q.Request, c.before.Newest, c.skipped)
+	if len(c.pending) > 0 && answerRedelivery(&q, c.pending) {
+		c.answered++
+		return
+	}
+
+	memory := d.memoryOf(&q)
+	lateBefore := try.head.Late
+	d.rules.Step(&q.Message, &c.Arrivals[i], &memory, now, q.outcome)
+	c.Late += try.head.Late - lateBefore
+	switch q.outcome.Verdict {
+	case market.Due:
+		period, _ := try.head.DueAt(time.Unix(0, q.Reached(now)))
+		c.Due = period.Start
+		c.place.Newest = newest
+		return
+	case market.Decided:
+		d.remember(ctx, try, &q)
+	}
+	d.addPending(&c.outcomes, &q)
+	c.answered++
 }
 
 // anticipate asks for the memory that the requests from one on will need.
@@ -125,15 +119,15 @@ func (d *decider) remember(ctx context.Context, try *attempt, q *question) {
 
 // addPending keeps an outcome for a redelivery to find. A dead letter is kept too:
 // its arrival or another plan may come meanwhile, and the answer must not change.
-func (d *decider) addPending(q *question) {
+func (d *decider) addPending(pending *pendingWriter, q *question) {
 	switch {
 	case q.acknowledged:
 	case !q.outcome.HasDecision():
-		d.pending.add(q.Offset, &q.key.key, nil)
+		pending.add(q.Offset, &q.key.key, nil)
 	case q.outcome.Verdict == market.Decided: // just now, so the log has it encoded
-		d.pending.addOffset(q.Offset)
-		d.pending.entries.addCopy(d.writer.last, &q.outcome.Decision)
+		pending.addOffset(q.Offset)
+		pending.entries.addCopy(d.writer.last, &q.outcome.Decision)
 	default:
-		d.pending.add(q.Offset, &q.key.key, &q.outcome.Decision)
+		pending.add(q.Offset, &q.key.key, &q.outcome.Decision)
 	}
 }

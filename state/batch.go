@@ -15,9 +15,9 @@ const (
 	// MaxBatch is the most requests that a source may have committed to a market
 	// and not yet published. A recovery counts on it, so no Batch should have more.
 	MaxBatch = 8192
-	// mergedRequests is the size up to which waiting batches share a commit. It
+	// MaxCommit is the size up to which waiting batches share a commit. It
 	// bounds the time for which one commit holds Redis and the market's turn.
-	mergedRequests = 4 * MaxBatch
+	MaxCommit = 4 * MaxBatch
 )
 
 // Request is a message with its id and its place in a source.
@@ -27,6 +27,8 @@ type Request struct {
 	Offset int64
 	// Millis is the record's Kafka time.
 	Millis int64
+	// Order is the time by which it is merged with other batches. See Batch.Merged.
+	Order int64
 }
 
 // Batch is requests for one market from one source, in rising offsets. Decide
@@ -48,6 +50,9 @@ type Batch struct {
 	Requests []Request
 	// Arrivals has one for each request. A release's is that of no resources.
 	Arrivals []engine.Arrival
+	// Merged has the batches of a commit that set it answered together, by Order and
+	// each in its own order. They must have different sources.
+	Merged bool
 	// Linger is optional. If the batch is the first of its commit, Linger runs once
 	// that has the market's turn, and batches submitted meanwhile join the commit.
 	// It keeps other workers waiting, so it must return within milliseconds.
@@ -55,8 +60,8 @@ type Batch struct {
 
 	// Outcomes has one for each request, unless Due is set.
 	Outcomes []market.Outcome
-	// Due means that the first request without an outcome belongs to a scheduled
-	// period. Pass it to StartScheduled, and then send the rest as a new batch.
+	// Due is the start of the scheduled period to which the first request without an
+	// outcome belongs. Pass it to StartScheduled, and then send the rest as a new batch.
 	Due time.Time
 	// Late counts the new decisions of arrivals timed before the period's start.
 	Late int64
@@ -135,7 +140,7 @@ func (m *Market) takeQueued(batches []*Batch) []*Batch {
 		size += len(b.Requests)
 	}
 	n := 0
-	for ; n < len(m.queue) && size < mergedRequests; n++ {
+	for ; n < len(m.queue) && size < MaxCommit; n++ {
 		size += len(m.queue[n].Requests)
 	}
 	batches = append(batches, m.queue[:n]...)

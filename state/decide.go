@@ -2,7 +2,6 @@ package state
 
 import (
 	"context"
-	"math"
 	"slices"
 	"sync"
 
@@ -22,7 +21,7 @@ type decider struct {
 	rules   *market.Market
 	skips   map[string]*skips // by source; read only if a batch needs them
 	writer  logWriter
-	pending pendingWriter
+	cursors []cursor
 
 	// What the index takes over if the commit succeeds.
 	added []located
@@ -41,6 +40,9 @@ func (d *decider) recycle() {
 	clear(d.known)
 	d.fresh.reset(0)
 	d.batches = nil
+	for i := range d.cursors {
+		d.cursors[i] = cursor{outcomes: d.cursors[i].outcomes}
+	}
 	d.blocks = nil
 	d.rules = nil
 	d.writer = logWriter{block: d.writer.block}
@@ -66,17 +68,8 @@ func (d *decider) apply(ctx context.Context, try *attempt) error {
 	if err := d.begin(ctx, try); err != nil {
 		return err
 	}
-	for _, b := range d.batches {
-		if !current(b) {
-			continue
-		}
-		b.unclear = d.passCopies(try, b)
-		if b.unclear != nil {
-			continue
-		}
-		if err := d.answerBatch(ctx, try, b); err != nil {
-			return err
-		}
+	if err := d.answerBatches(ctx, try, current); err != nil {
+		return err
 	}
 	if len(d.added) > 0 {
 		d.writer.finish(ctx, try.keys)
@@ -128,37 +121,4 @@ func releasesOf(batches []*Batch) *Batch {
 		}
 	}
 	return releases
-}
-
-func (d *decider) answerBatch(ctx context.Context, try *attempt, b *Batch) error {
-	skipped, err := d.skipsOf(ctx, try, b)
-	if err != nil {
-		return err
-	}
-	place := try.head.position(b.Source)
-	place.Version = try.version
-	try.acknowledge(ctx, b.Source, b.Acknowledged)
-	pending, err := try.readPending(ctx, b.Source, b.Requests[0].Offset, b.Requests[len(b.Requests)-1].Offset)
-	if err != nil {
-		return err
-	}
-	before := *place
-	lateBefore := try.head.Late
-	d.answerRequests(ctx, try, b, skipped, pending)
-	b.Late = try.head.Late - lateBefore
-
-	end := b.Requests[len(b.Requests)-1].Offset + 1
-	if !b.Due.IsZero() {
-		end = b.Requests[len(b.Outcomes)].Offset
-	}
-	skipped.remove(min(b.Resumed, b.Requests[0].Offset), end)
-	if place.Acknowledged < before.Acknowledged { // the log was cut
-		skipped.remove(place.Acknowledged, math.MaxInt64)
-	}
-	announced, err := try.announce(ctx, b)
-	if err != nil {
-		return err
-	}
-	try.keepPending(ctx, b.Source, &d.pending, announced)
-	return nil
 }

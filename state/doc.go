@@ -16,7 +16,7 @@
 //  3. One round trip waits for the market's turn, watches the head, and reads
 //     what other workers have committed since (transaction.go). A head that is
 //     older than one seen before stops the market (loss.go).
-//  4. Each request is answered (answer.go). A redelivery is known by its offset,
+//  4. Each request is answered (answer.go), those of a backlog merged by time (cursor.go). A redelivery is known by its offset,
 //     and gets the answer it got before. Anything else goes to [market.Market.Step]
 //     with what is remembered of its id (idindex.go).
 //     An arrival of a scheduled period ends the batch

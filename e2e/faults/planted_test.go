@@ -24,7 +24,7 @@ func TestHarnessCatchesPlantedBugs(t *testing.T) {
 		fault string
 	}{
 		"offsets committed before publishing": {fault: "kill before publishing", edit: testrig.Edit{File: "consumer/partition.go", Old: handle,
-			New: "place.Offset = page.next; r.offsets.advance(*place); _ = r.offsets.flush(ctx); " + handle}},
+			New: "r.advance(page, page.next, note); _ = r.offsets.flush(ctx); " + handle}},
 		"commit without its version check": {fault: "freeze at the Redis commit", edit: testrig.Edit{File: "state/transaction.go",
 			Old: `reads.Do(ctx, "watch", try.keys.head, try.keys.stopped)`}},
 	} {

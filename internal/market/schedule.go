@@ -8,16 +8,12 @@ import (
 // MostScheduled bounds the State, which every commit stores whole.
 const MostScheduled = 8
 
-// DueTime is the time by which an arrival starts scheduled periods. The real
-// clock caps the arrival's, so that one wrong time cannot end a period early.
-func (m *Message) DueTime(now time.Time) time.Time { return time.Unix(0, min(m.Time, now.UnixNano())) }
-
 // isDue reports whether a scheduled period must start before a new message is decided.
 func (s *State) isDue(message *Message, now time.Time) bool {
 	if len(s.Scheduled) == 0 || message.Kind != Arrival || message.Time == 0 {
 		return false
 	}
-	return !message.DueTime(now).Before(s.Scheduled[0].Start)
+	return message.Reached(now) >= s.Scheduled[0].Start.UnixNano()
 }
 
 // DueAt returns the last scheduled period that has begun at a time.

@@ -50,7 +50,7 @@ func (m *Market) Step(message *Message, arrival *engine.Arrival, memory *Memory,
 	case message.Unfit:
 		*out = Outcome{Verdict: Rejected}
 	case message.Kind == Arrival:
-		m.arrive(message, arrival, memory, m.newDecision(out))
+		m.arrive(message, arrival, memory, now, m.newDecision(out))
 	case memory.Arrival.Decision == nil && !m.Plan.RememberEarly:
 		*out = Outcome{Verdict: UnknownRelease}
 	default:
@@ -97,7 +97,7 @@ func (r Rules) TurnsAway(late, releasedEarly bool) engine.Reason {
 	return 0
 }
 
-func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memory, d *Decision) {
+func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memory, now time.Time, d *Decision) {
 	late := IsLate(message.Time, m.PeriodStart)
 	if late {
 		m.Late++
@@ -107,7 +107,13 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	if d.Reason != 0 {
 		return
 	}
+	// The arrival's flights were settled by its own time, when the plan recognised it.
+	own := arrival.Time
+	if own != 0 && own == message.Time {
+		arrival.Time = m.pacingTime(message, now)
+	}
 	m.Decider.DecideInto(arrival, &m.Choice)
+	arrival.Time = own
 	m.describe(&m.Choice, d)
 	if d.Status == Assigned {
 		m.Earned = m.Earned.Add(d.Value)

@@ -148,7 +148,7 @@ func (w *world) send(kind Kind, args words) (out Outcome) {
 	w.retired.Release(m.Returned)
 	switch out.Verdict {
 	case Due:
-		next, _ := w.state.DueAt(message.DueTime(w.now))
+		next, _ := w.state.DueAt(time.Unix(0, message.Reached(w.now)))
 		w.state.Unschedule(func(s Scheduled) bool { return !s.Start.After(next.Start) })
 		w.activate(next.Plan, next.Activation(w.now))
 		return w.send(kind, args)

@@ -3,6 +3,7 @@ package testrig
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -65,9 +66,13 @@ func (k *Kafka) Begin(t TB, records ...*kgo.Record) (end func(commit bool)) {
 	return func(commit bool) {
 		t.Helper()
 		Check(t, client.EndTransaction(context.Background(), kgo.TransactionEndTry(commit)))
-		Eventually(t, "the transaction's markers", func() bool {
-			return !slices.ContainsFunc(records, func(r *kgo.Record) bool { return inTransaction(t, client, r) })
-		})
+		onePerPartition := map[string]*kgo.Record{}
+		for _, record := range records {
+			onePerPartition[fmt.Sprint(record.Topic, "/", record.Partition)] = record
+		}
+		for _, record := range onePerPartition {
+			Eventually(t, "the transaction's markers", func() bool { return !inTransaction(t, client, record) })
+		}
 	}
 }
 

@@ -37,6 +37,7 @@ const (
 	RedisEvicts         = "redis_evicts"
 	RegistryUnreachable = "registry_unreachable"
 	RegistryRefused     = "registry_refused"
+	TimeOrder           = "time_order"
 	NoAnswer            = "no_answer"
 	WorkerSilent        = "worker_silent"
 )

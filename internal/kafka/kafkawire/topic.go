@@ -102,17 +102,53 @@ func (t *Topic) Offset(ctx context.Context, client *Client, partition int, milli
 	if err != nil {
 		return 0, err
 	}
-	request := &kmsg.ListOffsetsRequest{Version: 6, ReplicaID: -1, IsolationLevel: int8(isolation),
-		Topics: []kmsg.ListOffsetsRequestTopic{{Topic: t.Name, Partitions: []kmsg.ListOffsetsRequestTopicPartition{
-			{Partition: int32(partition), CurrentLeaderEpoch: -1, Timestamp: millis},
-		}}}}
+	offsets, err := t.listOffsets(ctx, client, leader, []int{partition}, millis, isolation)
+	return offsets[partition], err
+}
+
+// Offsets is Offset for every partition, with one request to each leader.
+func (t *Topic) Offsets(ctx context.Context, client *Client, millis int64, isolation Isolation) ([]int64, error) {
+	byLeader := map[int32][]int{}
+	for partition := range t.Leaders {
+		leader, err := t.Leader(partition)
+		if err != nil {
+			return nil, err
+		}
+		byLeader[leader] = append(byLeader[leader], partition)
+	}
+	offsets := make([]int64, len(t.Leaders))
+	for leader, partitions := range byLeader {
+		found, err := t.listOffsets(ctx, client, leader, partitions, millis, isolation)
+		if err != nil {
+			return nil, err
+		}
+		for _, partition := range partitions {
+			offsets[partition] = found[partition]
+		}
+	}
+	return offsets, nil
+}
+
+func (t *Topic) listOffsets(ctx context.Context, client *Client, leader int32, partitions []int, millis int64, isolation Isolation) (map[int]int64, error) {
+	wanted := kmsg.ListOffsetsRequestTopic{Topic: t.Name}
+	for _, partition := range partitions {
+		wanted.Partitions = append(wanted.Partitions,
+			kmsg.ListOffsetsRequestTopicPartition{Partition: int32(partition), CurrentLeaderEpoch: -1, Timestamp: millis})
+	}
+	request := &kmsg.ListOffsetsRequest{Version: 6, ReplicaID: -1, IsolationLevel: int8(isolation), Topics: []kmsg.ListOffsetsRequestTopic{wanted}}
 	response, err := Do[*kmsg.ListOffsetsResponse](ctx, client, Call{Broker: leader, Request: request})
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
-		return 0, ErrIncomplete
+	if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != len(partitions) {
+		return nil, ErrIncomplete
 	}
-	found := response.Topics[0].Partitions[0]
-	return found.Offset, Code(found.ErrorCode)
+	offsets := map[int]int64{}
+	for _, found := range response.Topics[0].Partitions {
+		if err := Code(found.ErrorCode); err != nil {
+			return nil, err
+		}
+		offsets[int(found.Partition)] = found.Offset
+	}
+	return offsets, nil
 }

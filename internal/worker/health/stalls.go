@@ -107,7 +107,7 @@ func (w *waits) unable() error {
 			continue
 		}
 		why := w.why(p)
-		if why.cause != notice.NoPlan && lasted(p.well, why) && lasted(w.lastAnswer, why) {
+		if why.cause != notice.NoPlan && why.cause != notice.TimeOrder && lasted(p.well, why) && lasted(w.lastAnswer, why) {
 			return fmt.Errorf("held up by %s: %w", why.server, why)
 		}
 	}

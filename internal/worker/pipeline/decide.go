@@ -38,7 +38,7 @@ func inParallel(markets []*marketBatch, visit func(*marketBatch)) {
 
 // decide has each market decide its batch, and commit it in Redis. All are submitted
 // first, so that whichever partition comes to a market next commits for the others too.
-func (p *partition) decide(ctx context.Context, work *workspace, source string, batch *consumer.Batch) {
+func (p *partition) decide(ctx context.Context, work *workspace, source string, batch *consumer.Batch, round *convoy.Convoy) {
 	work.confirmed = time.Now()
 	ready := work.marketsWhere(isSound)
 	linger := func() {
@@ -53,14 +53,19 @@ func (p *partition) decide(ctx context.Context, work *workspace, source string, 
 		m.batch.CopyOf = p.CopyOf
 		m.batch.Acknowledged = batch.Committed
 		m.batch.Resumed = p.resumed
+		m.batch.Merged = round != nil
 		m.batch.Linger = linger
 		m.view.Submit(&m.batch)
 	}
 	p.backlogged.Arrive(p.number)
 	p.shared.decoding.Arrive(p.number)
+	if round != nil {
+		round.Arrive(p.number)
+		round.Wait(roundPatience)
+	}
 	// Among many markets, one partition alone brings each only a few dozen arrivals
 	// for its commit. Only a backlog can afford to wait for more.
-	inConvoy := len(ready) > parallelMarkets && isBehind(batch)
+	inConvoy := round == nil && len(ready) > parallelMarkets && isBehind(batch)
 	if inConvoy {
 		p.backlogged.Wait(backlogPatience)
 	}

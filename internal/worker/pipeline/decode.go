@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 
 	"earmark/consumer"
 	"earmark/internal/format/message"
@@ -15,18 +16,43 @@ import (
 	"earmark/state"
 )
 
-// candidatesPerAttempt bounds an attempt's memory. Without an eligible list, a
-// message of a few bytes can stand for every resource of a large market.
-const candidatesPerAttempt = 4 << 20
+const (
+	// candidatesPerAttempt bounds an attempt's memory. Without an eligible list, a
+	// message of a few bytes can stand for every resource of a large market.
+	candidatesPerAttempt = 4 << 20
+	// decodeTime bounds an attempt's time, however slow the rules are. Only between
+	// attempts is anything committed, and can the worker stop.
+	decodeTime = 500 * time.Millisecond
+	// The clock is read for one request in so many.
+	requestsPerLook = 8
+)
 
 // decode turns records into each market's requests.
-func (p *partition) decode(ctx context.Context, work *workspace, topic string, records []consumer.Record) {
-	work.decoder.Shape = p.Shape
+func (p *partition) decode(ctx context.Context, work *workspace, h *hand, records []consumer.Record) {
 	work.expectedMarkets = p.marketsBefore
-	work.split(ctx, topic, records, p.markets.Use)
+	work.split(ctx, h.batch.Topic, records, p.markets.Use)
 	p.marketsSeen = max(p.marketsSeen, len(work.markets))
 	p.loadPlans(ctx, work)
 	work.recognize()
+	if work.overdue {
+		p.most = work.requests
+	} else {
+		p.most = min(p.most+p.most/4+1, recordsPerAttempt)
+	}
+	if h.live {
+		return
+	}
+	for _, m := range work.marketsWhere(isSound) {
+		work.setOrder(h, m)
+	}
+}
+
+// isFull reports whether an attempt has taken all the memory or the time that it may.
+func (w *workspace) isFull() bool {
+	if w.requests%requestsPerLook == requestsPerLook-1 && !w.overdue {
+		w.overdue = time.Since(w.began) > decodeTime
+	}
+	return w.overdue || w.resolver.Len() > candidatesPerAttempt
 }
 
 // split divides records by market. Where the market's plan is cached, which is
@@ -35,8 +61,13 @@ func (p *partition) decode(ctx context.Context, work *workspace, topic string, r
 func (w *workspace) split(ctx context.Context, topic string, records []consumer.Record, cached func(market string) *state.Market) {
 	w.reset()
 	w.topic = topic
+	w.began = time.Now()
 	var m *marketBatch
 	for i := range records {
+		if w.overdue {
+			w.rest = records[i:]
+			return
+		}
 		record := &records[i]
 		arrival, err := w.decoder.TryDecode(ctx, record)
 		if err != nil && registry.IsOutage(err) {
@@ -86,6 +117,7 @@ func (p *partition) loadPlans(ctx context.Context, work *workspace) {
 			m.batch.Plan, m.err = m.view.Plan(ctx)
 		}
 	})
+	work.began = time.Now() // a plan is loaded once, however long that takes
 	anyPlan := sync.OnceValue(func() error { return p.markets.anyPlan(ctx) })
 	for _, m := range missing {
 		if m.err == nil {
@@ -118,10 +150,11 @@ func (w *workspace) addWaitingRequests(m *marketBatch) {
 // cannot take is a request too: it may have been decided under an earlier plan,
 // and only a commit can tell that this plan is still the active one.
 func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival *message.Arrival) {
-	if w.resolver.Len() > candidatesPerAttempt && len(m.records) > 0 {
+	if len(m.records) > 0 && w.isFull() { // a market without a request would have no commit
 		w.later = append(w.later, *record)
 		return
 	}
+	w.requests++
 	resolved := appendZero(&m.batch.Arrivals)
 	err := w.resolver.ResolveRecord(resolved, m.batch.Plan, arrival, record.Time)
 	if err != nil {

@@ -1,9 +1,9 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
@@ -13,6 +13,7 @@ import (
 	"earmark/internal/rules/resolve"
 	"earmark/internal/worker/health"
 	"earmark/internal/worker/offsetnote"
+	"earmark/internal/worker/order"
 	"earmark/state"
 )
 
@@ -34,6 +35,12 @@ type partition struct {
 	// How many markets the latest batch had, and the one before it.
 	marketsSeen, marketsBefore int
 	ownConvoy                  int
+	// hasRead is false until its first batch.
+	hasRead bool
+	// most is how many records an attempt should take, to end in time.
+	most int
+	// slack is as in order.Hand.
+	slack time.Duration
 	// shared are the steps of the convoy that the batch in hand is in.
 	shared *sharedSteps
 	// shutdown ends when the worker is told to stop.
@@ -48,11 +55,17 @@ func (p *partition) Handle(ctx context.Context, batch *consumer.Batch) (_ consum
 	defer p.Health.Handling(p.number, false)
 	p.shared = &p.convoys.steps[p.convoy()]
 	p.marketsBefore, p.marketsSeen = p.marketsSeen, 0
-	for records := range slices.Chunk(batch.Records, recordsPerAttempt) {
-		if err := p.answer(ctx, batch, records); err != nil {
-			return consumer.Result{}, err
-		}
-		p.Health.Answered(p.number)
+
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
+	defer work.reset()
+	work.decoder.Shape = p.Shape
+	h := &hand{batch: batch, fetched: time.Now(), records: batch.Records}
+	quiet := p.gate.Begin(batch)
+	h.live, h.recent = p.keepsUp(ctx, &work.decoder, h, quiet)
+	p.hasRead = true
+	if err := p.answer(ctx, work, h); err != nil {
+		return consumer.Result{}, err
 	}
 	p.telemetry.Latency(batch.Records, time.Now())
 	return consumer.Result{Note: p.note.String(), BatchBytes: p.marketsSeen * bytesPerMarket, Convoy: p.convoy()}, nil
@@ -60,19 +73,17 @@ func (p *partition) Handle(ctx context.Context, batch *consumer.Batch) (_ consum
 
 // answer makes attempts until every record has its answer published. Markets that
 // can be served are served at once; one that cannot holds up only this partition.
-func (p *partition) answer(ctx context.Context, batch *consumer.Batch, records []consumer.Record) error {
-	work := workspaces.Get().(*workspace)
-	defer workspaces.Put(work)
-	defer work.reset()
+func (p *partition) answer(ctx context.Context, work *workspace, h *hand) error {
 	return backoff.RetryNotify(func() (err error) {
-		for err == nil && len(records) > 0 {
-			records, err = p.attempt(ctx, work, batch, records)
+		for err == nil && len(h.records) > 0 {
+			err = p.step(ctx, work, h)
 			if errors.Is(err, state.ErrPlanChanged) { // no failure, so it needs no pause
-				records, err = p.attempt(ctx, work, batch, records)
+				err = p.step(ctx, work, h)
 			}
 		}
-		if p.shutdown.Err() != nil && (health.NeedsOperator(err) || registry.IsOutage(err)) {
-			// Waiting cannot help, so there is nothing to drain.
+		// Where waiting cannot help, there is nothing to drain.
+		hopeless := p.shutdown.Err() != nil && (health.NeedsOperator(err) || registry.IsOutage(err))
+		if hopeless || errors.Is(err, order.ErrStopping) {
 			return backoff.Permanent(consumer.ErrRewind)
 		}
 		if fatal(err) {
@@ -81,39 +92,68 @@ func (p *partition) answer(ctx context.Context, batch *consumer.Batch, records [
 		return err
 	}, retryPace(ctx), func(err error, _ time.Duration) {
 		if !errors.Is(err, state.ErrPlanChanged) {
-			p.Health.AttemptFailed(p.number, records[0].Offset, err)
+			p.Health.AttemptFailed(p.number, h.done(), err)
 		}
 	})
 }
 
-// attempt tries once to answer the records, and returns those that are left.
-func (p *partition) attempt(ctx context.Context, work *workspace, batch *consumer.Batch, records []consumer.Record) ([]consumer.Record, error) {
+// step makes an attempt at the records whose time has come, and says how far that got.
+func (p *partition) step(ctx context.Context, work *workspace, h *hand) error {
 	if err := p.Health.MayCommit(); err != nil {
-		return records, err
+		return err
 	}
+	pass, err := p.admit(ctx, work, h)
+	if err != nil {
+		return err
+	}
+	left, err := p.attempt(ctx, work, h, pass)
+	doneBefore := h.done()
+	h.keep(pass.Records, left)
+	// An attempt that only started a period has answered nothing, but is no failure.
+	p.gate.Advance(p.number, h.done(), h.next(), len(left) < pass.Records || err == nil)
+	if h.done() == doneBefore {
+		return err
+	}
+	p.Health.Answered(p.number)
+	if len(h.records) == 0 {
+		return err
+	}
+	h.batch.Acknowledge(h.done(), p.note.String())
+	select {
+	case <-h.batch.Stopping: // the partition's next owner goes on from here
+		return order.ErrStopping
+	default:
+		return err
+	}
+}
+
+// attempt tries once to answer the hand's first records, and returns those that are left of them.
+func (p *partition) attempt(ctx context.Context, work *workspace, h *hand, pass order.Pass) ([]consumer.Record, error) {
+	records := h.records[:pass.Records]
 	// A small batch costs less than its round trips, so the rest of the convoy waits to share them.
 	if len(records) <= sharedRecords {
 		p.shared.decoding.Expect(p.number)
 		p.shared.assignments.expect(p.number)
 		defer p.shared.assignments.dismiss(p.number) // it may have nothing to publish
 	}
-	source := offsetnote.Source(batch.Topic, batch.TopicID, batch.Partition)
+	source := offsetnote.Source(h.batch.Topic, h.batch.TopicID, h.batch.Partition)
 
-	p.decode(ctx, work, batch.Topic, records)
-	p.decide(ctx, work, source, batch)
+	p.decode(ctx, work, h, records)
+	p.decide(ctx, work, source, h.batch, pass.Round)
 	if err := p.publish(ctx, work); err != nil {
 		return records, err
 	}
 	p.note.Record(source, work.commits()) // the consumer acknowledges with it
 
 	p.report(work)
-	p.startPeriods(ctx, work)
+	p.learnSlack(work)
+	stopping := p.startPeriods(ctx, work, h)
 
 	left, err := work.unfinished()
 	if err != nil {
 		p.investigate(ctx, work)
 	}
-	return left, health.FromRedis(err)
+	return left, cmp.Or(stopping, health.FromRedis(err))
 }
 
 // investigate looks closer at the markets that failed.

@@ -4,7 +4,8 @@
 // A worker waits for a first plan (start.go), and then joins its group. Each of its
 // partitions goes through five steps with every batch (partition.go):
 //
-//  1. Fetch. Package consumer hands over the records that have arrived.
+//  1. Fetch. Package consumer hands over the records that have arrived. Those of a
+//     backlog wait until no other partition has earlier ones (hand.go, ordering.go).
 //  2. Decode. The records are split by market and made into requests (decode.go).
 //  3. Decide. Each market decides its requests, and commits them in Redis (decide.go).
 //     The comment on package state follows them there.
@@ -37,6 +38,7 @@ import (
 	"earmark/internal/kafka/topics"
 	"earmark/internal/worker/health"
 	"earmark/internal/worker/offsetnote"
+	"earmark/internal/worker/order"
 	"earmark/internal/worker/telemetry"
 	"earmark/producer"
 	"earmark/state"
@@ -68,6 +70,7 @@ type Worker struct {
 
 	telemetry *telemetry.Telemetry
 	markets   *markets
+	gate      *order.Gate
 	carriers  carriers
 	convoys   convoys
 	// backlogged has the partitions that are behind on many markets, which are worth a wait before a commit.
@@ -80,7 +83,9 @@ func New(config Config) *Worker {
 	config.EvictAfter = cmp.Or(config.EvictAfter, time.Minute)
 	monitor := health.New(health.Config{Kafka: config.Kafka, Store: config.Store, Topics: config.Topics,
 		Logger: config.Logger, StallAfter: config.StallAfter})
-	return &Worker{Config: config, Health: monitor, markets: newMarkets(config.Store, monitor)}
+	w := &Worker{Config: config, Health: monitor, markets: newMarkets(config.Store, monitor)}
+	w.gate = w.newGate()
+	return w
 }
 
 // Run works until ctx ends, drains, and returns nil. It waits out any outage,
@@ -105,6 +110,7 @@ func (w *Worker) Run(ctx context.Context, t *telemetry.Telemetry) error {
 	watching, stopWatching := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopWatching()
 	watchers.Go(func() { w.watchMarkets(watching) })
+	watchers.Go(func() { w.gate.Watch(watching) })
 	watchers.Go(func() { w.Health.WatchDelivery(watching, w.markets) })
 	return w.consume(ctx)
 }
@@ -124,17 +130,26 @@ func (w *Worker) consume(ctx context.Context) error {
 		Deal: func(partitions, members int) []int {
 			return w.carriers.deal(partitions, members, w.markets.countPlanned())
 		},
-		Unfit: w.Health.Unfit, Lag: w.Health.Lag, Blocked: w.Health.Blocked, Joined: w.Health.Joined,
+		Unfit: w.Health.Unfit, Lag: w.noteLag, Blocked: w.Health.Blocked, Joined: w.Health.Joined,
 		Skipped: w.telemetry.Skipped,
 		Retried: func() { w.telemetry.Retry(notice.Kafka) },
 		Open: func(claim consumer.Claim) consumer.Handler {
 			note := offsetnote.Parse(claim.Note)
 			w.markets.expect(note)
 			w.Health.Handling(claim.Partition, false) // starts its clock
+			w.gate.Claim(claim.Partition, max(claim.Offset, 0))
 			return &partition{Worker: w, number: claim.Partition, note: note, resumed: max(claim.Offset, 0), shutdown: ctx,
-				ownConvoy: w.convoys.deal()}
+				ownConvoy: w.convoys.deal(), most: recordsPerAttempt, slack: firstSlack}
 		},
 	})
+}
+
+// noteLag takes the consumer's count of waiting records, which is -1 for a lost partition.
+func (w *Worker) noteLag(partition int, records int64) {
+	w.Health.Lag(partition, records)
+	if records < 0 {
+		w.gate.Lose(partition)
+	}
 }
 
 // retryPace never gives up, and is never slow to notice a server's return.

@@ -13,6 +13,7 @@ import (
 	"earmark/internal/format/reshape"
 	"earmark/internal/rules/resolve"
 	"earmark/internal/worker/health"
+	"earmark/internal/worker/order"
 	"earmark/producer"
 	"earmark/state"
 )
@@ -69,6 +70,13 @@ type workspace struct {
 	rest    []consumer.Record // from the first record on that its market had no room for
 	headers bool              // whether any record has some
 	outage  error             // why rest waits, if it is for the schema registry
+	// began is when decoding did, and overdue means that it has taken too long to add more requests.
+	began    time.Time
+	overdue  bool
+	requests int
+	// stamps and times are scratch for ordering a backlog.
+	stamps []order.Stamp
+	times  []int64
 	// confirmed is a time after which Redis has vouched for each of the attempt's commits.
 	confirmed time.Time
 
@@ -99,6 +107,8 @@ func (w *workspace) reset() {
 	w.later = nil
 	w.rest = nil
 	w.outage = nil
+	w.overdue = false
+	w.requests = 0
 	w.headers = false
 	w.decisions = w.decisions[:0]
 	w.dead = nil

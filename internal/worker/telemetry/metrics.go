@@ -19,8 +19,8 @@ const (
 type instruments struct {
 	decisions, surprises, unknown, repeats, conflicts metric.Int64Counter
 	deadLetters, skipped, retries, consumed           metric.Int64Counter
-	late                                              metric.Int64Counter
-	value, cost                                       metric.Float64Counter
+	late, orderPassed                                 metric.Int64Counter
+	value, cost, orderWait                            metric.Float64Counter
 	commitTime, processTime                           metric.Float64Histogram
 }
 
@@ -51,6 +51,8 @@ func (in *instruments) createInstruments(ctx context.Context, meter metric.Meter
 	in.conflicts = counter("earmark.commit.conflicts", "{commit}", "Commits that lost to another writer and were decided again.")
 	in.deadLetters = counter("earmark.dead_letters", "{message}", "Messages sent to the dead-letter topic.")
 	in.skipped = counter("earmark.skipped_records", "{record}", "Records that Kafka deleted before they were read.")
+	in.orderWait = amount("earmark.order.wait_seconds", "Time for which partitions waited for others with earlier records.")
+	in.orderPassed = counter("earmark.order.passed", "{partition}", "Partitions that stood still for so long that the others went on without them.")
 	in.retries = counter("earmark.retries", "{request}", "Failed requests that are tried again.")
 	in.consumed = counter("messaging.client.consumed.messages", "{message}", "Number of messages that were delivered to the application.")
 	in.commitTime = histogram("earmark.commit.duration", "Time for which a commit held its market's turn.",
@@ -64,6 +66,7 @@ func (in *instruments) createInstruments(ctx context.Context, meter metric.Meter
 	// Prometheus sees no increase in a series that is born above zero, so an
 	// alert would miss the first event, which is often the only one.
 	in.skipped.Add(ctx, 0)
+	in.orderPassed.Add(ctx, 0)
 	for _, cause := range []string{"malformed", "empty", "oversized", "no_plan", "unknown_release"} {
 		in.deadLetters.Add(ctx, 0, metric.WithAttributes(causeKey.String(cause)))
 	}
@@ -156,5 +159,19 @@ func (t *Telemetry) Skipped(n int64) {
 func (t *Telemetry) Retry(server string) {
 	if t != nil {
 		t.retries.Add(context.Background(), 1, metric.WithAttributes(serverKey.String(server)))
+	}
+}
+
+// OrderWait adds to the time for which partitions have waited for each other.
+func (t *Telemetry) OrderWait(waited time.Duration) {
+	if t != nil {
+		t.orderWait.Add(context.Background(), waited.Seconds())
+	}
+}
+
+// OrderPassed counts a partition that the others no longer wait for.
+func (t *Telemetry) OrderPassed() {
+	if t != nil {
+		t.orderPassed.Add(context.Background(), 1)
 	}
 }
