@@ -22,7 +22,7 @@ func NewGate(c *Catalog, periodStart, periodEnd time.Time) (*Gate, error) {
 	if err != nil {
 		return nil, err
 	}
-	lines, err := newLines(c, start, end)
+	lines, err := newLines(c, start, end, newestFormat)
 	if err != nil {
 		return nil, err
 	}

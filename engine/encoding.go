@@ -174,7 +174,7 @@ func (p *Plan) readTerms(r *wire.Reader) (err error) {
 	if err != nil {
 		return err
 	}
-	p.lines, err = newLines(p.catalog, p.start, p.end)
+	p.lines, err = newLines(p.catalog, p.start, p.end, p.format)
 	return err
 }
 

@@ -56,13 +56,14 @@ func (l *ledger) spare(r int32) Amount { return l.capacity(r).Minus(l.used(r)) }
 // closed returns why resource r cannot be charged so many billionths for an
 // arrival with this time, or 0 if it can.
 func (l *ledger) closed(r int32, cost, time int64) Reason {
-	use, capacity := l.used(r).Add(cost), l.capacity(r)
+	before, capacity := l.used(r), l.capacity(r)
+	use := before.Add(cost)
 	switch {
 	case use.Compare(capacity) > 0:
 		return Full
 	case l.paused(r):
 		return Paused
-	case l.lines != nil && l.lines[r] != line{} && !l.lines[r].allows(use, capacity, l.pacingTime(time)):
+	case l.lines != nil && l.lines[r] != line{} && !l.lines[r].allows(before, use, capacity, l.pacingTime(time)):
 		return AheadOfPace
 	}
 	return 0

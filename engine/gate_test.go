@@ -48,7 +48,7 @@ func (g *naiveGate) open(r int32, cost, at int64) bool {
 	limit := big.NewRat(min(max(now, start), end)-start, end-start)
 	limit.Mul(capacity, limit.Add(limit, big.NewRat(5, 100)))
 	ceiling := new(big.Int).Div(new(big.Int).Neg(limit.Num()), limit.Denom())
-	return use.Cmp(new(big.Rat).SetInt(ceiling.Neg(ceiling))) <= 0
+	return g.used[r].Cmp(limit) < 0 && use.Cmp(new(big.Rat).SetInt(ceiling.Neg(ceiling))) <= 0
 }
 
 func TestGateFollowsTheDefinitions(t *testing.T) {
@@ -112,6 +112,23 @@ func TestPacingIsExactAtItsSteps(t *testing.T) {
 	}{{30 * Unit, atHour(6), 0}, {30*Unit + 1, atHour(6), AheadOfPace}, {31 * Unit, atHour(6) + 1, 0}} {
 		if got := m.Closed(0, c.cost, c.time); got != c.want {
 			t.Errorf("cost %d at %d: %v, want %v", c.cost, c.time, got, c.want)
+		}
+	}
+}
+
+func TestASmallBudgetIsPacedUnrounded(t *testing.T) {
+	paced := plainStock(1)
+	paced.Even = true
+	for format, want := range map[int]Amount{newestFormat: {Nanos: 0.55 * Unit}, 2: {Units: 1}} {
+		p := planDay(t, catalogOf(t, paced), nil)
+		p.lines, _ = newLines(p.catalog, p.start, p.end, format)
+		m := NewMarket(p)
+		m.SetClock(atHour(12))
+		for m.Closed(0, Unit/100, atHour(12)) == 0 {
+			m.SetUsed(0, m.Used(0).Add(Unit/100))
+		}
+		if m.Used(0) != want {
+			t.Errorf("format %d allows %v by noon, want %v", format, m.Used(0), want)
 		}
 	}
 }

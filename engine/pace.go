@@ -11,16 +11,20 @@ const aheadParts = 20
 
 // A line is the time over which a resource is spread, in Unix nanoseconds. That
 // of a resource without even pacing is zero.
-type line struct{ start, end int64 }
+type line struct {
+	start, end int64
+	// wholeUnits marks a plan from before format 3, which has only the rounded limit.
+	wholeUnits bool
+}
 
 // newLines returns each resource's line, or nil if none is paced.
-func newLines(c *Catalog, periodStart, periodEnd int64) ([]line, error) {
+func newLines(c *Catalog, periodStart, periodEnd int64, format int) ([]line, error) {
 	var lines []line
 	for r, t := range c.terms {
 		if !t.Even {
 			continue
 		}
-		l := line{start: t.Start, end: t.End}
+		l := line{start: t.Start, end: t.End, wholeUnits: format < 3}
 		if l.start == 0 {
 			l.start = periodStart
 		}
@@ -49,20 +53,29 @@ func (l line) elapsed(at int64) int64 { return min(max(at, l.start), l.end) - l.
 // share returns how much of the line has passed, from 0 to 1.
 func (l line) share(at int64) float64 { return float64(l.elapsed(at)) / float64(l.end-l.start) }
 
-// allows reports whether use is within ⌈capacity × (share + 1/aheadParts)⌉.
-func (l line) allows(use, capacity Amount, at int64) bool {
+// allows reports whether an arrival may take a resource's use from before to after.
+// The limit is capacity × (share + 1/aheadParts). The use before must be below it,
+// and the use after within the next whole number.
+func (l line) allows(before, after, capacity Amount, at int64) bool {
 	// An amount is within ⌈x⌉ exactly if the whole number below it is less than x.
-	below := use.Units + min(use.Nanos, 1) - 1
+	tested := Amount{Units: after.Units + min(after.Nanos, 1) - 1}
+	if !l.wholeUnits && before.Compare(tested) > 0 {
+		tested = before
+	}
 	limit := capacity.Float64() * (l.share(at) + 1.0/aheadParts)
-	if math.Abs(limit-float64(below)) > 1e-9*limit {
-		return float64(below) < limit
+	if math.Abs(limit-tested.Float64()) > 1e-9*limit {
+		return tested.Float64() < limit
 	}
 	// Too close for floats, whose rounding also differs between machines.
-	exact := big.NewRat(capacity.Nanos, Unit)
-	exact.Add(exact, big.NewRat(capacity.Units, 1))
-	share := big.NewRat(l.elapsed(at), l.end-l.start)
-	exact.Mul(exact, share.Add(share, big.NewRat(1, aheadParts)))
-	return big.NewRat(below, 1).Cmp(exact) < 0
+	exact := big.NewRat(l.elapsed(at), l.end-l.start)
+	exact.Add(exact, big.NewRat(1, aheadParts))
+	exact.Mul(exact, capacity.rat())
+	return tested.rat().Cmp(exact) < 0
+}
+
+func (a Amount) rat() *big.Rat {
+	fraction := big.NewRat(a.Nanos, Unit)
+	return fraction.Add(fraction, big.NewRat(a.Units, 1))
 }
 
 // observe moves the market's clock. A time is believed once two arrivals in a

@@ -116,7 +116,7 @@ func (p *Plan) setPeriod(config PlanConfig) (err error) {
 	if p.valued && p.start != 0 && config.Now.After(config.Start) && config.Now.Before(config.End) {
 		p.now = config.Now.UnixNano()
 	}
-	p.lines, err = newLines(p.catalog, p.start, p.end)
+	p.lines, err = newLines(p.catalog, p.start, p.end, newestFormat)
 	return err
 }
 

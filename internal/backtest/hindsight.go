@@ -121,7 +121,8 @@ func (t *Traffic) pacingClock(period Line) Line {
 
 // limits returns the most that each resource may have used by the end of each
 // step. An arrival is never paced by a later time than its own, so those of the
-// steps so far keep to that limit in whatever order they come.
+// steps so far keep to that limit in whatever order they come. The limit on the
+// use before an arrival is left out, which gives away less than one unit.
 func (t *Traffic) limits(period, clock Line) [][]float64 {
 	limits := make([][]float64, t.catalog.Len())
 	for r, capacity := range t.highestCapacities() {

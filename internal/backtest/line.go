@@ -42,11 +42,8 @@ func (l Line) share(at int64) float64 { return float64(l.elapsed(at)) / float64(
 // Allowance returns min(capacity, ⌈capacity × (e + 0.05)⌉), where e is the share
 // of the line that has passed.
 func (l Line) Allowance(capacity engine.Amount, at int64) engine.Amount {
-	const aheadParts = 20
-	length := big.NewInt(l.End - l.Start)
-	share := big.NewInt(l.elapsed(at))
-	share.Mul(share, big.NewInt(aheadParts)).Add(share, length)
-	length.Mul(length, big.NewInt(aheadParts*engine.Unit))
+	share, length := l.allowedShare(at)
+	length.Mul(length, big.NewInt(engine.Unit))
 
 	units := nanosOf(capacity)
 	units.Mul(units, share).Add(units, length).Sub(units, big.NewInt(1)).Quo(units, length)
@@ -54,6 +51,21 @@ func (l Line) Allowance(capacity engine.Amount, at int64) engine.Amount {
 		return capacity
 	}
 	return engine.Amount{Units: units.Int64()}
+}
+
+// IsBelow reports whether use is below capacity × (e + 0.05), as it must be before an arrival.
+func (l Line) IsBelow(use, capacity engine.Amount, at int64) bool {
+	share, whole := l.allowedShare(at)
+	return whole.Mul(whole, nanosOf(use)).Cmp(share.Mul(share, nanosOf(capacity))) < 0
+}
+
+// allowedShare returns e + 0.05 as a fraction.
+func (l Line) allowedShare(at int64) (share, whole *big.Int) {
+	const aheadParts = 20
+	length := big.NewInt(l.End - l.Start)
+	share = big.NewInt(l.elapsed(at))
+	share.Mul(share, big.NewInt(aheadParts)).Add(share, length)
+	return share, length.Mul(length, big.NewInt(aheadParts))
 }
 
 // stepEnd returns when a step ends.

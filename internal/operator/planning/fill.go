@@ -51,16 +51,19 @@ func (f *fill) meet(d demand) {
 	f.owed -= arrivals * d.cost
 	f.largest = max(f.largest, d.cost)
 	f.unpaced = takeUpTo(f.capacity, f.unpaced, d.cost, arrivals)
-	f.paced = takeUpTo(f.allowance(d.believed), f.paced, d.cost, 1)
+	f.takePaced(d.believed, d.cost, 1)
 	if arrivals > 1 {
-		f.paced = takeUpTo(f.allowance(d.at), f.paced, d.cost, arrivals-1)
+		f.takePaced(d.at, d.cost, arrivals-1)
 	}
 }
 
-// allowance returns the most that the pace lets the resource have used at a time.
-func (f *fill) allowance(at int64) float64 {
+// takePaced takes as many of the arrivals as the pace allows at a time. Each must
+// find the use below the limit, and leave it within the next whole number.
+func (f *fill) takePaced(at int64, cost, arrivals float64) {
 	passed := float64(max(at, f.line.start)-f.line.start) / float64(f.line.end-f.line.start)
-	return min(f.capacity, math.Ceil(f.capacity*(passed+aheadShare)-roundingSlack))
+	limit := f.capacity*(passed+aheadShare) - roundingSlack
+	startBelow := max(0, math.Ceil((limit-f.paced)/cost))
+	f.paced = takeUpTo(min(f.capacity, math.Ceil(limit)), f.paced, cost, min(arrivals, startBelow))
 }
 
 // lost returns the use that the pace has cost.
