@@ -136,7 +136,7 @@ func TestAnotherClientProducesAndConsumes(t *testing.T) {
 
 func TestBadMessagesAreSetAsideAndAbortedOnesSpendNothing(t *testing.T) {
 	s := newSite(t, 1)
-	s.plan("a,5\n", "")
+	s.plan("a,5\n", "", "--early-release=dead")
 	s.startWorkers(1)
 	s.kafka.Begin(t, testrig.Records(s.job.Arrivals, 1, orders("aborted", 5, "a")...)...)(false)
 	causes := map[string]string{

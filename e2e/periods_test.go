@@ -78,7 +78,6 @@ func TestDailyPlansAndTheirMistakes(t *testing.T) {
 	date := func(days int) string { return now.AddDate(0, 0, days).Format(time.DateOnly) }
 	far := []string{"--period=far", "--period-start", date(20), "--period-end", date(30)}
 
-	s.wantRefusal(s.tryPlan(append(far, "--schedule")...), "no active plan")
 	s.wantRefusal(s.tryPlan("--late=refuse"), "needs the period's start")
 	s.wantRefusal(s.tryPlan("--late=never"), "--late")
 
@@ -89,9 +88,10 @@ func TestDailyPlansAndTheirMistakes(t *testing.T) {
 	s.preprocessor("unschedule", date(1))
 	s.wantRefusal(s.try("unschedule"), "no such scheduled plan")
 
-	s.wantPlanSays("--schedule would keep it", far...)
-	s.wantPlanSays("--schedule would keep it", append(far, "--market=other")...)
-	s.wantRefusal(s.tryPlan(append(daily, "--if-new-period", "--market=other")...), "until "+date(30))
+	s.wantPlanSays("is scheduled for "+date(20), far...)
+	s.wantPeriods(fmt.Sprintf("{%s 0 [{far}]}", date(0)))
+	s.wantPlanSays("arrivals before that are refused", append(far, "--market=other")...)
+	s.wantPlanSays("is now active", append(daily, "--if-new-period", "--market=other")...)
 
 	// After an outage today is scheduled, so that the backlog keeps its own day.
 	s.redis.Do("FLUSHALL")
@@ -103,7 +103,7 @@ func TestDailyPlansAndTheirMistakes(t *testing.T) {
 
 func TestABacklogAfterTheNextPlanIsCountedAndWarnedOf(t *testing.T) {
 	s := newSite(t, 1)
-	s.wantSuccess(s.tryPlan(marchDay(3)...))
+	s.wantSuccess(s.tryPlan(marchDay(3, "--late=count")...))
 	worker := s.startWorkers(1)[0]
 	s.send(onDay(2, "x"), onDay(3, "y"))
 	s.wantAnswers("x 3 assigned", "y 3 assigned")
@@ -139,11 +139,8 @@ func TestRecoveryStartsAScheduledPeriodThatRedisLost(t *testing.T) {
 	s.wantSuccess(s.tryPlan(marchDay(4, rules...)...))
 	s.send(releaseMessage("waiting"))
 	s.redis.Do("FLUSHALL")
-	result := s.recover(s.planFlags("a,2\n", marchDay(4)...)...)
-	s.wantSuccess(result)
-	if !strings.Contains(result.Stdout, "--early-release remember") {
-		t.Errorf("the lost flag is not pointed out: %s", result.Stdout)
-	}
+	s.wantSuccess(s.recover(s.planFlags("a,2\n", marchDay(4)...)...))
+	s.wantSettings("4 UTC guarded refuse remember 1000000")
 	s.send(onDay(4, "waiting"))
 	s.wantAnswers("waiting 4 unassigned")
 }

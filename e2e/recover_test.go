@@ -220,7 +220,7 @@ func TestRecoveryRestoresMoneyExactly(t *testing.T) {
 	}
 	s.send(bid("x", "0.1"), bid("y", "0.2"), `{"kind":"release","id":"x"}`)
 	s.redis.Do("FLUSHALL")
-	s.wantRefusal(s.recover(s.planFlags("a,1\n", "--period=tue")...), "--terms")
+	s.wantRefusal(s.recover(s.planFlags("a,1\n", "--period=tue", "--no-terms")...), "--terms")
 	s.wantSuccess(s.recover(flags...))
 	s.send(bid("y", "0.2"), bid("over", "0.100000002"), bid("fits", "0.100000001"))
 	var got []string

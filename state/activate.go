@@ -98,6 +98,7 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a market.Activ
 		if err := try.claimStaged(ctx, try.keys.planChunks(ref)...); err != nil {
 			return err
 		}
+		try.head.PassOn(a)
 		try.unschedule(ctx, try.head.Displaces(a))
 		if a.Schedule {
 			try.head.Schedule(ref, a)

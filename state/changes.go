@@ -41,29 +41,55 @@ type storedChange struct {
 	Nanos      int64     `json:"fraction,omitempty"`
 	Plan       string    `json:"plan,omitempty"`
 	UnusedSeqs int64     `json:"unused_seqs,omitempty"`
+
+	Settings    market.Settings `json:"settings,omitzero"`
+	PeriodStart time.Time       `json:"period_start,omitzero"`
+	PeriodEnd   time.Time       `json:"period_end,omitzero"`
 }
 
 func storeChange(c market.Change) storedChange {
-	return storedChange{c.Period, c.AfterSeq, c.Time, c.Kind, c.Resource, c.Capacity.Units, c.Capacity.Nanos, c.Plan, c.UnusedSeqs}
+	return storedChange{c.Period, c.AfterSeq, c.Time, c.Kind, c.Resource, c.Capacity.Units, c.Capacity.Nanos, c.Plan, c.UnusedSeqs,
+		c.Settings, c.PeriodStart, c.PeriodEnd}
 }
 
 func (c storedChange) change() market.Change {
 	return market.Change{Period: c.Period, AfterSeq: c.AfterSeq, Time: c.Time, Kind: c.Kind, Resource: c.Resource,
-		Capacity: engine.Amount{Units: c.Units, Nanos: c.Nanos}, Plan: c.Plan, UnusedSeqs: c.UnusedSeqs}
+		Capacity: engine.Amount{Units: c.Units, Nanos: c.Nanos}, Plan: c.Plan, UnusedSeqs: c.UnusedSeqs,
+		Settings: c.Settings, PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd}
 }
 
-// Change makes an operator's changes, all or none. Once it returns, no worker can
-// commit against the old state.
-func (m *Market) Change(ctx context.Context, now time.Time, changes ...market.Change) error {
-	return m.command(ctx, transaction{whileStopped: true, apply: func(try *attempt) error {
+// Change makes an operator's changes, all or none, and returns the periods that they
+// went to. Once it returns, no worker can commit against the old state.
+func (m *Market) Change(ctx context.Context, now time.Time, changes ...market.Change) (periods []string, err error) {
+	plans := map[market.Plan]*engine.Plan{} // kept for the next attempt
+	err = m.command(ctx, transaction{whileStopped: true, apply: func(try *attempt) error {
+		load := func(ref market.Plan) (_ *engine.Plan, err error) {
+			if plans[ref] == nil {
+				plans[ref], err = m.downloadPlan(ctx, try.conn, ref)
+			}
+			return plans[ref], err
+		}
+		retired, err := m.readRetired(ctx, try.conn)
+		if err != nil {
+			return err
+		}
+		operation := market.Operation{State: &try.head.State, Name: m.name, Run: try.engine, Retired: retired, Load: load, Now: now}
+		var active []market.Change
 		for _, c := range changes {
-			if err := c.Check(m.name, try.engine.Plan()); err != nil {
+			periods, err = operation.Make(c)
+			if err != nil {
 				return err
 			}
-			try.rules().Apply(c)
+			if periods[0] == try.head.Period {
+				active = append(active, c)
+			}
 		}
-		return try.log(ctx, now, changes)
+		if err := try.writeRetired(ctx, retired); err != nil {
+			return err
+		}
+		return try.log(ctx, now, active)
 	}})
+	return periods, err
 }
 
 // log stamps changes and queues them.

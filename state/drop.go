@@ -14,8 +14,8 @@ const unsettledWhy = "it was dropped while stopped or damaged, so its usage is n
 // Drop takes a market's plans, cells and remembered decisions away while workers
 // run. The market then answers ErrNoPlan.
 //
-// Its head stays, or workers would take the drop for lost commits. So do the
-// period's usage and the place in each source, so that a later plan spends
+// Its head stays, or workers would take the drop for lost commits. So do its
+// settings, the period's usage and the place in each source, so that a later plan spends
 // nothing twice. Drop reports false if that usage was in doubt, because the market
 // was stopped or damaged. A later plan then waits for a recovery.
 func (m *Market) Drop(ctx context.Context, now time.Time) (settled bool, err error) {
@@ -42,6 +42,9 @@ func (try *attempt) drop(ctx context.Context, now time.Time) error {
 		return fmt.Errorf("market %q has %w", try.name, ErrNoPlan)
 	}
 	if try.engine != nil {
+		if !h.Settings.Stated() {
+			h.Settings = market.ImpliedSettings(try.engine.Plan(), h.Plan.Rules, h.IDs.Window)
+		}
 		if err := try.changeRetired(ctx, func(retired market.Retired) { retired.TakeOver(try.engine) }); err != nil {
 			return err
 		}

@@ -64,6 +64,7 @@ func damaged(what string) error { return fmt.Errorf("%w: %s", errDamaged, what) 
 func isVerdict(err error) bool {
 	for _, verdict := range []error{ErrNoPlan, ErrPlanChanged, ErrStopped, ErrIncomplete,
 		market.ErrPeriodOver, market.ErrCannotSchedule, market.ErrUnknownResource, market.ErrWholeCapacity,
+		market.ErrOverlap, market.ErrWrongBounds, market.ErrUnknownPeriod,
 		errConflict, errCommandFirst, errCacheOld, market.ErrUnchanged, errDamaged, errRestoredMeanwhile} {
 		if errors.Is(err, verdict) {
 			return true

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -95,8 +96,9 @@ func (try *attempt) restoreAccounts(ctx context.Context, history *History, now t
 	if err != nil {
 		return err
 	}
+	var newSettings bool
 	err = try.changeRetired(ctx, func(retired market.Retired) {
-		history.Changes = try.head.Restore(&history.History, stored, try.engine, retired)
+		history.Changes, newSettings = try.head.Restore(&history.History, stored, try.engine, retired)
 	})
 	if err != nil {
 		return err
@@ -105,6 +107,12 @@ func (try *attempt) restoreAccounts(ctx context.Context, history *History, now t
 	try.head.Changes = changeLog{}
 	if err := try.appendChanges(ctx, history.Changes); err != nil {
 		return err
+	}
+	if newSettings {
+		try.head.IDs.Window = cmp.Or(try.head.Settings.IDWindow, try.head.IDs.Window)
+		if err := try.log(ctx, now, []market.Change{try.head.SettingsChange()}); err != nil {
+			return err
+		}
 	}
 	if history.UnusedSeqs <= market.UnusedSeqs(history.Changes) || history.HasGaps {
 		return nil

@@ -28,6 +28,10 @@ func (try *attempt) changeRetired(ctx context.Context, change func(market.Retire
 		return err
 	}
 	change(retired)
+	return try.writeRetired(ctx, retired)
+}
+
+func (try *attempt) writeRetired(ctx context.Context, retired market.Retired) error {
 	retired.Prune()
 	if len(retired) == 0 {
 		try.writes.Unlink(ctx, try.keys.retired)

@@ -55,6 +55,16 @@ func (m *Market) Schedule(ctx context.Context) ([]market.Scheduled, error) {
 	return list, err
 }
 
+// State reads what the rules keep of the market, which is zero for one that is unknown.
+func (m *Market) State(ctx context.Context) (*market.State, error) {
+	var s *market.State
+	err := m.visit(ctx, func(_ *redis.Tx, h *head) error {
+		s = &h.State
+		return nil
+	})
+	return s, err
+}
+
 // PlanOf returns a period's scheduled plan, or its active one, or else ErrNoPlan.
 func (m *Market) PlanOf(ctx context.Context, period string) (*engine.Plan, error) {
 	var plan *engine.Plan

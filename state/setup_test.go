@@ -194,9 +194,14 @@ func pause(t *testing.T, m *Market, now time.Time, paused bool, resources ...str
 	for _, change.Resource = range resources {
 		changes = append(changes, change)
 	}
-	return m.Change(t.Context(), now, changes...)
+	return makeChanges(t, m, now, changes...)
+}
+
+func makeChanges(t *testing.T, m *Market, now time.Time, changes ...market.Change) error {
+	_, err := m.Change(t.Context(), now, changes...)
+	return err
 }
 
 func setCapacity(t *testing.T, m *Market, now time.Time, resource string, units int64) error {
-	return m.Change(t.Context(), now, market.Change{Kind: market.ChangeCapacity, Resource: resource, Capacity: engine.Amount{Units: units}})
+	return makeChanges(t, m, now, market.Change{Kind: market.ChangeCapacity, Resource: resource, Capacity: engine.Amount{Units: units}})
 }

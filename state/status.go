@@ -29,11 +29,12 @@ type Summary struct {
 	Late int64
 	// Rules are the active plan's.
 	market.Rules
+	Settings market.Settings
 }
 
 func (h *head) summary() Summary {
 	s := Summary{Period: h.Period, Plan: h.Plan.ID, Planned: h.Plan.Activated, Decided: h.Seq, IDWindow: h.IDs.Window,
-		Earned: h.Earned, PeriodStart: h.PeriodStart, PeriodEnd: h.PeriodEnd, Late: h.Late, Rules: h.Plan.Rules}
+		Earned: h.Earned, PeriodStart: h.PeriodStart, PeriodEnd: h.PeriodEnd, Late: h.Late, Rules: h.Plan.Rules, Settings: h.Settings}
 	if h.stop != nil {
 		s.Stopped = h.stop.Why
 	}
@@ -95,6 +96,8 @@ type Report struct {
 	Clock time.Time
 	// Scheduled lists the periods to come, in order.
 	Scheduled []market.Scheduled
+	// Waiting has the capacities that operators set for them.
+	Waiting []market.Waiting
 }
 
 // Report reads the market without holding up its workers. A market that is
@@ -102,7 +105,7 @@ type Report struct {
 func (m *Market) Report(ctx context.Context) (Report, error) {
 	var report Report
 	err := m.view(ctx, func(conn *redis.Tx, h *head) error {
-		report = Report{Summary: h.summary(), Scheduled: h.Scheduled}
+		report = Report{Summary: h.summary(), Scheduled: h.Scheduled, Waiting: h.Waiting}
 		if !h.Planned() {
 			return m.usable(h, transaction{whileStopped: true, withoutPlan: h.stop != nil})
 		}

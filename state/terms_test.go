@@ -55,7 +55,7 @@ func TestMoneyIsExactAcrossPlansAndReleases(t *testing.T) {
 	equal(t, "a repeat", bid(t, m, 3, "x", 99), repeatsOf([]market.Outcome{first})[0])
 	equal(t, "earned", report(t, store).Earned, cents(60))
 
-	testrig.Check(t, m.Change(t.Context(), noon, market.Change{Kind: market.ChangeCapacity, Resource: "a", Capacity: cents(175)}))
+	testrig.Check(t, makeChanges(t, m, noon, market.Change{Kind: market.ChangeCapacity, Resource: "a", Capacity: cents(175)}))
 	next := budgetPlan(t, engine.Yield, "a", 30)
 	room, err := m.Preview(t.Context(), next.Catalog(), market.Activation{Period: "p"})
 	testrig.Check(t, err)
@@ -69,7 +69,7 @@ func TestMoneyIsExactAcrossPlansAndReleases(t *testing.T) {
 	equal(t, "release", []any{released.Terms, released.Cost, released.Value}, []any{true, int64(10 * cent), int64(20 * cent)})
 	equal(t, "retired", usage(t, store, "m")["a"].Used, cents(20))
 	equal(t, "earned after the release", report(t, store).Earned, cents(40))
-	if err := m.Change(t.Context(), noon, market.Change{Kind: market.ChangeCapacity, Resource: "r", Capacity: cents(50)}); !errors.Is(err, market.ErrWholeCapacity) {
+	if err := makeChanges(t, m, noon, market.Change{Kind: market.ChangeCapacity, Resource: "r", Capacity: cents(50)}); !errors.Is(err, market.ErrWholeCapacity) {
 		t.Fatalf("decimals under a plan that counts gave %v", err)
 	}
 	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "q"})

@@ -31,7 +31,7 @@ func TestOnlyAPlanForARunningPeriodComesWithItsFirstPrices(t *testing.T) {
 	}{
 		{"running", 2, day(0), true},
 		{"unstarted", 0, day(0), false},
-		{"next", 2, market.Activation{Period: "next"}, false},
+		{"next", 2, market.Activation{Period: "next", ResetUsage: true}, false},
 	} {
 		operator, worker := store.Market(c.name), store.Market(c.name)
 		activate(t, operator, plainPlan(t, engine.Resource{ID: "r0", Capacity: 9}), day(0))

@@ -73,6 +73,9 @@ func (c *runCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return cli.BadInput(err)
 	}
+	if c.Period == "" && c.PeriodStart != "" {
+		config.Period = periodflags.Name(config.Start, config.End, calendar.Zone)
+	}
 	if c.PublishTopic != "" {
 		if err := source.CheckOwnTopic(c.PublishTopic, c.AssignmentsTopic); err != nil {
 			return err
@@ -140,7 +143,7 @@ func (c *runCommand) config() (config backtest.Config, err error) {
 		err = errors.New("--trials must be from 1 to 100000")
 	case (c.PeriodStart == "") != (c.PeriodEnd == ""):
 		err = errors.New("--period-start and --period-end go together")
-	case c.Rules.Rules().RefuseLate && c.PeriodStart == "" && c.Periods.PeriodLength == "":
+	case c.Rules.NeedsStart() && c.PeriodStart == "" && c.Periods.PeriodLength == "":
 		err = errors.New("--late refuse needs --period-start and --period-end, or --period-length")
 	case c.IDWindow < 1:
 		err = errors.New("--id-window must be at least 1")
@@ -176,7 +179,8 @@ func (c *runCommand) traffic(in *inputs, config *backtest.Config, outcome *repor
 	if in.ledger == nil {
 		return backtest.NewTraffic(in.catalog, in.trace), nil
 	}
-	findings, production, err := in.ledger.Check(audit.Config{Period: c.Period, IDWindow: c.IDWindow, Line: backtest.PeriodLine(config.Start, config.End)})
+	findings, production, err := in.ledger.Check(audit.Config{Period: c.Period, IDWindow: c.IDWindow, Line: backtest.PeriodLine(config.Start, config.End),
+		Late: c.Rules.Settings().Late, HasHeaders: c.AssignmentsTopic != ""})
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"earmark/internal/cli"
@@ -32,6 +31,7 @@ func (c *resumeCommand) Run(ctx context.Context) error {
 type capacityCommand struct {
 	Resource    string `arg:"" help:"Id of the resource."`
 	Capacity    string `arg:"" help:"Its capacity for the whole period, what is used included. Under policy yield with terms it may have decimals."`
+	Period      string `env:"-" placeholder:"ID" help:"An active or scheduled period. Without it, the one that the clock is in."`
 	marketFlags `embed:""`
 }
 
@@ -40,7 +40,7 @@ func (c *capacityCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return cli.BadInput(fmt.Errorf("the capacity %.40q %w", c.Capacity, err))
 	}
-	return c.change(ctx, market.Change{Kind: market.ChangeCapacity, Capacity: capacity}, c.Resource)
+	return c.change(ctx, market.Change{Kind: market.ChangeCapacity, Capacity: capacity, Period: c.Period}, c.Resource)
 }
 
 // change makes one change to each of the resources, and shows them.
@@ -51,8 +51,8 @@ func (f *marketFlags) change(ctx context.Context, change market.Change, resource
 	}
 	return f.withStore(ctx, func(store *state.Store) error {
 		view := store.Market(f.Market)
-		err := view.Change(ctx, time.Now(), changes...)
-		if errors.Is(err, market.ErrUnknownResource) || errors.Is(err, market.ErrWholeCapacity) {
+		periods, err := view.Change(ctx, time.Now(), changes...)
+		if errors.Is(err, market.ErrUnknownResource) || errors.Is(err, market.ErrWholeCapacity) || errors.Is(err, market.ErrUnknownPeriod) {
 			return cli.BadInput(err)
 		}
 		if err != nil {
@@ -62,8 +62,7 @@ func (f *marketFlags) change(ctx context.Context, change market.Change, resource
 		if err != nil {
 			return fmt.Errorf("the change was made, but reading it back failed: %w", err)
 		}
-		report.Resources = slices.DeleteFunc(report.Resources, func(u state.Usage) bool { return !slices.Contains(resources, u.ID) })
-		status := inspect.NewStatus(f.Market, report)
-		return show(f.JSON, status, inspect.Table(status.Resources))
+		changed := inspect.NewChanged(f.Market, report, changes, periods)
+		return show(f.JSON, changed, changed.Text())
 	})
 }

@@ -17,7 +17,7 @@ import (
 
 type planCommand struct {
 	Plan     planning.Flags   `embed:""`
-	Schedule bool             `help:"Store the plan for the next period, whose first arrival activates it. With --daily that is tomorrow."`
+	Schedule bool             `help:"Have the period's first arrival activate the plan, even if the period has begun. With --daily, plan tomorrow."`
 	DryRun   bool             `help:"Show the plan without storing it. Needs no Redis, and so does not know the market's settings."`
 	Redis    redisflags.Flags `embed:""`
 	Market   *string          `placeholder:"NAME" help:"The market. Without it: every market that the resources file names, or else default."`
@@ -53,7 +53,9 @@ func (c *planCommand) Run(ctx context.Context) error {
 			return err
 		}
 		return c.planEach(ctx, job, func(job *planning.Job, market string) (*planning.Result, error) {
-			job.WarnIfNew(market, existing)
+			if err := job.CheckIfNew(market, existing); err != nil {
+				return nil, err
+			}
 			return job.Activate(ctx, store, market)
 		})
 	})

@@ -36,16 +36,16 @@ func (c *recoverCommand) Run(ctx context.Context) error {
 	if c.All && c.Market != message.DefaultMarket {
 		return cli.BadInput(errors.New("--all and --market exclude each other"))
 	}
-	config := recovery.Config{Topics: c.Topics, Period: c.Plan.Period, Settle: c.Settle, AllowGaps: c.AllowGaps}
+	config := recovery.Config{Topics: c.Topics, Period: c.Plan.Period, ResetUsage: c.Plan.ResetUsage, Settle: c.Settle, AllowGaps: c.AllowGaps}
 	if c.Plan.Resources != "" || c.Plan.Forecast != "" {
 		if !c.All {
 			c.Plan.Market = c.Market
 		}
-		job, err := c.Plan.Read(time.Now())
+		job, err := c.Plan.ReadForMarkets(time.Now())
 		if err != nil {
 			return err
 		}
-		config.Plan, config.Period = job, job.Period()
+		config.Plan = job
 	}
 	shape, err := c.Shape.Open(c.Topics.Arrivals)
 	if err != nil {

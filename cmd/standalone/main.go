@@ -122,7 +122,7 @@ func (c *command) read(out *printer) (*planning.Job, *history.Trace, error) {
 		return nil, nil, cli.BadInput(errors.New("give --resources, --forecast and --arrivals together, or none of them for the example"))
 	}
 	flags := planning.Flags{Resources: c.Resources, Forecast: c.Forecast, Terms: c.Terms, Policy: c.Policy, Seed: c.Seed,
-		Files: c.Files, Market: c.Market, Rules: c.Rules,
+		Files: c.Files, Market: c.Market, Rules: c.Rules, AtOnce: true,
 		Period: c.Period, PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd}
 	var trace *history.Trace
 	flags.ReadMore = func(files input.Reader, periodStart time.Time) (err error) {

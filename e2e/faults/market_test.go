@@ -51,6 +51,7 @@ func newMarket(t testrig.TB, rng *rand.Rand, name string, shortMemory bool) *mar
 		forecast += fmt.Sprintf("%s,%d\n", strings.Join(m.types[len(m.types)-1], "|"), 5+rng.IntN(100))
 	}
 	m.flags = []string{"--market", name, "--resources", m.writeResources(t, 1), "--forecast", testrig.WriteFile(t, "forecast.csv", forecast)}
+	m.flags = append(m.flags, "--early-release", "dead") // the load's releases of unknown ids are owed dead letters
 	if shortMemory {
 		m.flags = append(m.flags, "--id-window", fmt.Sprint(shortWindow))
 	}

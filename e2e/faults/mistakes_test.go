@@ -11,9 +11,7 @@ import (
 // mistakeHealthy makes every mistake on a market that has lost nothing.
 func mistakeHealthy(r *run) {
 	m := pick(r.rng, r.markets)
-	mistakes := append(r.prepareMistakes(m),
-		[]string{"--period", "a-typo"},
-		[]string{"--resources", m.writeResources(r.t, 2)})
+	mistakes := append(r.prepareMistakes(m), []string{"--resources", m.writeResources(r.t, 2)})
 	r.mayStop = true
 	for _, flags := range mistakes {
 		r.mistake(m, flags...)
@@ -24,8 +22,7 @@ func mistakeHealthy(r *run) {
 }
 
 // mistakeEmptied makes mistakes until one is accepted, when only Kafka can tell
-// them from the truth. A mistyped period and a wrong resources file are left out,
-// since nothing can tell those.
+// them from the truth. A wrong resources file is left out, since nothing can tell that.
 func mistakeEmptied(r *run) {
 	m := pick(r.rng, r.markets)
 	mistakes := r.prepareMistakes(m)
@@ -69,6 +66,7 @@ func (r *run) prepareMistakes(m *market) [][]string {
 		{"--assignments-topic", r.job.Arrivals, "--arrivals-topic", r.job.Assignments},
 		{"--arrivals-topic", empty},
 		{"--period", left},
+		{"--period", "a-typo"},
 		{"--market", "a-typo"},
 		{"--settle", "0s"},
 		{"--group", "a-typo"}, // last, since it is accepted

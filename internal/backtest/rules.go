@@ -20,9 +20,13 @@ func (t *Traffic) messageOf(i int32) (m market.Message, memory market.Memory) {
 	if t.production != nil {
 		return m, memory
 	}
-	if t.trace.Late(i) {
-		// The trace knows, also where a later period has begun before the arrival came.
-		m.Time = t.trace.Rules.PeriodStart.UnixNano() - 1
+	// The trace knows, also where a later period has begun before the arrival came.
+	switch start := t.trace.Rules.PeriodStart; t.trace.Lateness(i) {
+	case market.JustLate:
+		m.Time = start.UnixNano() - 1
+	case market.LongLate:
+		m.Time = start.Add(-market.Grace).UnixNano() - 1
+	case market.OnTime:
 	}
 	if t.trace.ReleasedEarly(i) {
 		memory.Release.Decision = &market.Decision{Status: market.Released, Reason: engine.ReleasedEarly}

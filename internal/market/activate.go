@@ -7,14 +7,15 @@ import "earmark/engine"
 // plan, and gets the accounts. Those of resources that it leaves out go to retired.
 func (s *State) Activate(plan Plan, a Activation, old, fresh *engine.Market, retired Retired) []Change {
 	midPeriod := a.Period == s.Period
-	next := handOver(old, retired, fresh.Plan().Catalog(), midPeriod, takesDecimals(fresh.Plan()))
+	next := handOver(old, retired, fresh.Plan().Catalog(), midPeriod, takesDecimals(fresh.Plan()), s.WaitingFor(a.Period))
 	next.applyTo(fresh)
 
 	changes := next.changes
 	if midPeriod {
 		changes = append([]Change{{Kind: ChangePlan, Plan: plan.ID}}, changes...)
 	} else {
-		*s = State{Period: a.Period, EarlyReleases: s.EarlyReleases, Scheduled: s.Scheduled}
+		s.forgetWaiting(a.Period)
+		*s = State{Period: a.Period, EarlyReleases: s.EarlyReleases, Settings: s.Settings, Scheduled: s.Scheduled, Waiting: s.Waiting}
 	}
 	if !a.PeriodStart.IsZero() {
 		s.PeriodStart = a.PeriodStart.UTC()
@@ -24,6 +25,10 @@ func (s *State) Activate(plan Plan, a Activation, old, fresh *engine.Market, ret
 	}
 	s.Plan = plan
 	s.Plan.Activated = a.Now.UTC()
+	if a.Settings.Stated() {
+		s.Settings = a.Settings
+		changes = append(changes, s.SettingsChange())
+	}
 	return changes
 }
 
@@ -37,16 +42,19 @@ type Room struct {
 	Clock int64
 	// Displaced names the scheduled periods whose plans the new one would remove.
 	Displaced []string
+	// Overruled names the resources whose file undoes a capacity that an operator set.
+	Overruled []string
 }
 
 // Room previews the activation of a plan for a catalog. It changes only retired.
 func (s *State) Room(catalog *engine.Catalog, a Activation, old *engine.Market, retired Retired) Room {
 	// A scheduled plan counts on all capacity, since a pause may end before it starts.
 	if a.Schedule {
-		return Room{Displaced: s.DisplacedBy(a)}
+		next := handOver(nil, Retired{}, catalog, false, catalog.HasTerms(), s.WaitingFor(a.Period))
+		return Room{Displaced: s.DisplacedBy(a), Overruled: next.overruled}
 	}
 	midPeriod := a.Period == s.Period
-	next := handOver(old, retired, catalog, midPeriod, catalog.HasTerms())
+	next := handOver(old, retired, catalog, midPeriod, catalog.HasTerms(), s.WaitingFor(a.Period))
 	room := next.room(catalog)
 	room.MidPeriod = midPeriod
 	room.Displaced = s.DisplacedBy(a)
@@ -58,7 +66,7 @@ func (s *State) Room(catalog *engine.Catalog, a Activation, old *engine.Market, 
 func WarmUp(plan *engine.Plan, old *engine.Market, retired Retired) []byte {
 	return plan.WarmUp(func(fresh *engine.Market) {
 		const midPeriod = true
-		next := handOver(old, retired, plan.Catalog(), midPeriod, takesDecimals(plan))
+		next := handOver(old, retired, plan.Catalog(), midPeriod, takesDecimals(plan), nil)
 		next.applyTo(fresh)
 	})
 }

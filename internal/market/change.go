@@ -9,8 +9,10 @@ import (
 )
 
 var (
-	// ErrUnknownResource refuses a change to a resource outside the active plan.
+	// ErrUnknownResource refuses a change to a resource outside the period's plan.
 	ErrUnknownResource = errors.New("unknown resource")
+	// ErrUnknownPeriod refuses a change to a period that is neither active nor scheduled.
+	ErrUnknownPeriod = errors.New("unknown period")
 	// ErrWholeCapacity refuses decimals where the active plan counts whole arrivals.
 	ErrWholeCapacity = errors.New("a capacity must be a whole number")
 )
@@ -21,6 +23,7 @@ const (
 	ChangeResume   = "resume"
 	ChangeCapacity = "capacity"
 	ChangePlan     = "plan"
+	ChangeSettings = "settings"
 )
 
 // Change is something an operator did to a running period. It holds for the
@@ -40,6 +43,9 @@ type Change struct {
 	// UnusedSeqs is set on the plan that a recovery went on with. So many seq
 	// numbers up to AfterSeq belong to decisions that were never published.
 	UnusedSeqs int64
+	// A change of settings has them all, and the period's bounds. Each plan makes one.
+	Settings               Settings
+	PeriodStart, PeriodEnd time.Time
 }
 
 // IsPauseOrResume reports whether the change outlasts its period.

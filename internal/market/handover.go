@@ -1,7 +1,6 @@
 package market
 
 import (
-	"maps"
 	"slices"
 
 	"earmark/engine"
@@ -14,54 +13,70 @@ type handover struct {
 	retired    Retired
 	changes    []Change
 	clock      int64
+	overruled  []string // the resources whose file undid an operator's capacity
 }
 
-// handOver carries pauses over always, and usage and the clock within a period.
-// The old run is nil where there is no plan.
-func handOver(old *engine.Market, retired Retired, catalog *engine.Catalog, midPeriod, decimals bool) handover {
+// handOver carries pauses over always, and usage, operators' capacities and the clock
+// within a period. The old run is nil where there is no plan.
+func handOver(old *engine.Market, retired Retired, catalog *engine.Catalog, midPeriod, decimals bool, waiting []Waiting) handover {
 	h := handover{accounts: make([]Account, catalog.Len()), capacities: make([]engine.Amount, catalog.Len()), retired: retired}
 	if old != nil {
 		retired.TakeOver(old)
 	}
+	if !midPeriod {
+		h.startPeriod(waiting)
+	}
 	for r := range int32(catalog.Len()) {
-		id := catalog.Resource(r).ID
-		h.capacities[r] = catalog.Capacity(r)
-		h.accounts[r] = retired[id]
-		delete(retired, id)
+		h.inherit(catalog, r, decimals)
 	}
 	switch {
 	case !midPeriod:
-		h.startPeriod(catalog)
+		h.announce(catalog, func(r int32, _ string) bool { return h.capacities[r] != catalog.Capacity(r) })
 	case old != nil:
-		h.continuePeriod(old, catalog, decimals)
-	default: // the market was dropped, and its capacities with it
-		for r, capacity := range h.capacities {
-			h.changes = append(h.changes, capacityChange(catalog.Resource(int32(r)).ID, capacity))
-		}
+		h.continuePeriod(old, catalog)
+	default: // the market was dropped, so there is nothing to compare with
+		h.announce(catalog, func(int32, string) bool { return true })
 	}
 	return h
 }
 
 // startPeriod clears all usage. It states the pauses anew, so that the period's
 // own changes explain it.
-func (h *handover) startPeriod(catalog *engine.Catalog) {
-	keepPause := func(id string, a Account) Account {
+func (h *handover) startPeriod(waiting []Waiting) {
+	var paused []string
+	for id, a := range h.retired {
+		h.retired[id] = Account{Paused: a.Paused}
 		if a.Paused {
-			h.changes = append(h.changes, Change{Kind: ChangePause, Resource: id})
+			paused = append(paused, id)
 		}
-		return Account{Paused: a.Paused}
 	}
-	for r, a := range h.accounts {
-		h.accounts[r] = keepPause(catalog.Resource(int32(r)).ID, a)
+	slices.Sort(paused)
+	for _, id := range paused {
+		h.changes = append(h.changes, Change{Kind: ChangePause, Resource: id})
 	}
-	for _, id := range slices.Sorted(maps.Keys(h.retired)) {
-		h.retired[id] = keepPause(id, h.retired[id])
+	for _, w := range waiting {
+		h.retired[w.Resource] = Account{Paused: h.retired[w.Resource].Paused, Override: w.Override}
 	}
 }
 
-// continuePeriod keeps a capacity that an operator set, unless the resources file
-// has itself changed that resource since: the later word wins.
-func (h *handover) continuePeriod(old *engine.Market, catalog *engine.Catalog, decimals bool) {
+// inherit moves the account of resource r out of the retired ones.
+func (h *handover) inherit(catalog *engine.Catalog, r int32, decimals bool) {
+	id := catalog.Resource(r).ID
+	h.accounts[r] = h.retired[id]
+	delete(h.retired, id)
+
+	capacity, overruled := h.accounts[r].Override.over(catalog.Capacity(r))
+	if overruled {
+		h.overruled = append(h.overruled, id)
+	}
+	if !decimals {
+		capacity.Nanos = 0
+	}
+	h.capacities[r] = capacity
+}
+
+// continuePeriod announces the capacities that differ from the old run's.
+func (h *handover) continuePeriod(old *engine.Market, catalog *engine.Catalog) {
 	h.clock = old.Clock()
 	before := old.Plan().Catalog()
 	for o := range int32(before.Len()) {
@@ -70,16 +85,16 @@ func (h *handover) continuePeriod(old *engine.Market, catalog *engine.Catalog, d
 			h.changes = append(h.changes, capacityChange(id, engine.Amount{}))
 		}
 	}
-	for r := range int32(catalog.Len()) {
-		id := catalog.Resource(r).ID
+	h.announce(catalog, func(r int32, id string) bool {
 		o, known := before.Index([]byte(id))
-		if known && h.capacities[r] == before.Capacity(o) {
-			h.capacities[r] = old.Capacity(o)
-		}
-		if !decimals {
-			h.capacities[r].Nanos = 0
-		}
-		if !known || h.capacities[r] != old.Capacity(o) {
+		return !known || h.capacities[r] != old.Capacity(o)
+	})
+}
+
+// announce adds a change for each resource whose capacity is news.
+func (h *handover) announce(catalog *engine.Catalog, isNews func(r int32, id string) bool) {
+	for r := range int32(catalog.Len()) {
+		if id := catalog.Resource(r).ID; isNews(r, id) {
 			h.changes = append(h.changes, capacityChange(id, h.capacities[r]))
 		}
 	}
@@ -95,7 +110,7 @@ func (h *handover) room(catalog *engine.Catalog) Room {
 		}
 		all = all && left[r] == catalog.Capacity(int32(r))
 	}
-	room := Room{Clock: h.clock}
+	room := Room{Clock: h.clock, Overruled: h.overruled}
 	if all {
 		return room
 	}

@@ -48,12 +48,18 @@ func TestAnyOrderOfMessagesPlansAndRestoresAgreesWithANaiveMarket(t *testing.T) 
 		w := newWorld(t)
 		n := naive{paused: map[string]bool{}, standing: map[string]string{}, arrived: map[string]bool{}, early: map[string]bool{}}
 		period := 0
+		set := map[string]int{} // by an operator, in this period
 		plan := func() {
 			n.capacity = map[string]int{"a": 3}
 			command := fmt.Sprint("plan p", period, " remember-early a=3")
 			if random.IntN(3) > 0 {
 				n.capacity["b"] = 5
 				command += " b=5"
+			}
+			for resource := range n.capacity {
+				if capacity, found := set[resource]; found {
+					n.capacity[resource] = capacity
+				}
 			}
 			w.do(command)
 		}
@@ -65,6 +71,7 @@ func TestAnyOrderOfMessagesPlansAndRestoresAgreesWithANaiveMarket(t *testing.T) 
 			case draw == 0:
 				period++
 				clear(n.standing)
+				clear(set)
 				plan()
 			case draw < 3:
 				plan()
@@ -74,6 +81,15 @@ func TestAnyOrderOfMessagesPlansAndRestoresAgreesWithANaiveMarket(t *testing.T) 
 			case draw < 8:
 				n.paused["a"] = draw == 5
 				w.do(map[bool]string{true: "pause a", false: "resume a"}[draw == 5])
+			case draw == 8:
+				w.drop()
+				plan()
+			case draw < 11:
+				if _, planned := n.capacity[resource]; planned {
+					set[resource] = random.IntN(4)
+					n.capacity[resource] = set[resource]
+					w.do(fmt.Sprint("capacity ", resource, " ", set[resource]))
+				}
 			case draw < 18:
 				n.release(id)
 				w.send(Release, words{id})

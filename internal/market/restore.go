@@ -15,7 +15,7 @@ type History struct {
 	Used    map[string]engine.Amount
 	Earned  engine.Amount
 	Changes []Change
-	// EarlierPauses holds pauses and resumptions from other periods.
+	// EarlierPauses holds pauses, resumptions and settings from other periods.
 	EarlierPauses []Change
 
 	// LostCommits means that the store may be behind what was published.
@@ -42,17 +42,19 @@ func (h *History) add(d *Decision, sign int64) {
 }
 
 // Restore sets usage from the history. It then applies the changes that either
-// the history or the store knows, and returns the period's in order of time.
-func (s *State) Restore(history *History, stored []Change, run *engine.Market, retired Retired) []Change {
+// the history or the store knows, and returns the period's in order of time. If
+// they give the market new settings, the caller must announce those.
+func (s *State) Restore(history *History, stored []Change, run *engine.Market, retired Retired) (changes []Change, newSettings bool) {
 	s.restoreUsage(history, run, retired)
-	changes := s.changesToRestore(history, stored)
+	changes = s.changesToRestore(history, stored)
 	m := On(s, run)
 	for _, c := range changes {
 		if !m.Apply(c) && c.IsPauseOrResume() {
-			retired[c.Resource] = Account{Amount: retired[c.Resource].Amount, Paused: c.Kind == ChangePause}
+			retired.setPaused(c.Resource, c.Kind == ChangePause)
 		}
 	}
-	return changes
+	retired.restoreOverrides(changes, m.Catalog)
+	return changes, s.restoreSettings(Announced(slices.Concat(history.EarlierPauses, changes)))
 }
 
 func (s *State) restoreUsage(history *History, run *engine.Market, retired Retired) {

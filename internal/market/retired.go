@@ -8,8 +8,9 @@ import (
 
 // Account is what a resource carries from one plan to the next. It is stored under these names.
 type Account struct {
-	engine.Amount      // used in the period
-	Paused        bool `json:"paused,omitempty"`
+	engine.Amount          // used in the period
+	Paused        bool     `json:"paused,omitempty"`
+	Override      Override `json:"override,omitzero"`
 }
 
 // Retired holds the accounts of resources that the active plan left out, so that
@@ -21,6 +22,9 @@ func (l Retired) TakeOver(run *engine.Market) {
 	catalog := run.Plan().Catalog()
 	for r := range int32(catalog.Len()) {
 		a := Account{Amount: run.Used(r), Paused: run.Paused(r)}
+		if run.Capacity(r) != catalog.Capacity(r) {
+			a.Override = Override{Kind: OverrideExactly, Capacity: run.Capacity(r), Filed: catalog.Capacity(r)}
+		}
 		if a != (Account{}) {
 			l[catalog.Resource(r).ID] = a
 		}
@@ -35,7 +39,15 @@ func (l Retired) Release(charges []Charge) {
 }
 
 func (l Retired) setUsed(id string, used engine.Amount) {
-	l[id] = Account{Amount: used, Paused: l[id].Paused}
+	a := l[id]
+	a.Amount = used
+	l[id] = a
+}
+
+func (l Retired) setPaused(id string, paused bool) {
+	a := l[id]
+	a.Paused = paused
+	l[id] = a
 }
 
 // Prune deletes the accounts that say nothing.

@@ -26,9 +26,39 @@ func (s *State) DueAt(at time.Time) (Scheduled, bool) {
 	return Scheduled{}, false
 }
 
+// active describes the active period as a scheduled one is described.
+func (s *State) active() Scheduled {
+	return Scheduled{Period: s.Period, Start: s.PeriodStart, End: s.PeriodEnd, Plan: s.Plan, Settings: s.Settings}
+}
+
+// Periods lists the active period and then the scheduled ones.
+func (s *State) Periods() []Scheduled { return append([]Scheduled{s.active()}, s.Scheduled...) }
+
+// Find returns the active or the scheduled period of a name.
+func (s *State) Find(period string) (Scheduled, bool) {
+	for _, p := range s.Periods() {
+		if p.Period == period {
+			return p, true
+		}
+	}
+	return Scheduled{}, false
+}
+
+// Present returns the period that an operator means by naming none: the one that the
+// clock is in, even if no arrival has started it yet, or the first that a closed market waits for.
+func (s *State) Present(now time.Time) Scheduled {
+	if begun, found := s.DueAt(now); found {
+		return begun
+	}
+	if s.Plan.Closed && len(s.Scheduled) > 0 {
+		return s.Scheduled[0]
+	}
+	return s.active()
+}
+
 // Schedule makes a plan wait for the activation's period.
 func (s *State) Schedule(plan Plan, a Activation) {
-	next := Scheduled{Period: a.Period, Start: a.PeriodStart.UTC(), End: a.PeriodEnd.UTC(), Plan: plan, IDWindow: a.IDWindow}
+	next := Scheduled{Period: a.Period, Start: a.PeriodStart.UTC(), End: a.PeriodEnd.UTC(), Plan: plan, IDWindow: a.IDWindow, Settings: a.Settings}
 	s.Scheduled = append(s.Scheduled, next)
 	slices.SortFunc(s.Scheduled, func(a, b Scheduled) int { return a.Start.Compare(b.Start) })
 }
@@ -49,5 +79,5 @@ func (s *State) Unschedule(matches func(Scheduled) bool) (removed []Scheduled) {
 
 // Activation is the one that starts the period.
 func (s Scheduled) Activation(now time.Time) Activation {
-	return Activation{Period: s.Period, PeriodStart: s.Start, PeriodEnd: s.End, IDWindow: s.IDWindow, Now: now}
+	return Activation{Period: s.Period, PeriodStart: s.Start, PeriodEnd: s.End, IDWindow: s.IDWindow, Settings: s.Settings, Now: now}
 }

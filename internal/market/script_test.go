@@ -14,10 +14,13 @@ import (
 // TestScripts runs testdata/*.txt. A line is a command, an arrow and its answer:
 //
 //	plan PERIOD [ID=CAPACITY...] [from=HOUR to=HOUR] [terms] [schedule] [refuse-late] [remember-early]
+//	     [reset-usage] [closed] [settings [daily] [zone=NAME] [late=WORD] [early=WORD]]
 //	arrive ID RESOURCE,... [at=HOUR] [cost=N value=N] [unfit] [acknowledged]
 //	release ID [unfit] [acknowledged]
-//	pause ID, resume ID, capacity ID N
-//	clock HOUR, forget ID, lose, restore [gaps], show
+//	pause ID, resume ID, capacity ID N [period=PERIOD]
+//	clock HOUR, forget ID, drop, lose, empty, restore [gaps], show, settings
+//
+// A plan without the word settings is as a release stored it.
 func TestScripts(t *testing.T) {
 	paths, err := filepath.Glob("testdata/*.txt")
 	if err != nil || len(paths) == 0 {
@@ -92,7 +95,15 @@ func (w *world) do(command string) string {
 	case ChangePause, ChangeResume:
 		return w.change(Change{Kind: verb, Resource: args[0]})
 	case ChangeCapacity:
-		return w.change(capacityChange(args[0], engine.Amount{}.Add(nanos(args[1]))))
+		c := capacityChange(args[0], engine.Amount{}.Add(nanos(args[1])))
+		c.Period, _ = args.value("period")
+		return w.change(c)
+	case "drop":
+		w.drop()
+	case "empty":
+		w.empty()
+	case "settings":
+		return w.settings()
 	case "clock":
 		w.now = hour(args[0])
 	case "forget":

@@ -23,18 +23,14 @@ type State struct {
 	// EarlyReleases means that a remembered release may have come before its arrival.
 	EarlyReleases bool `json:"early_releases,omitempty"`
 
-	Plan Plan `json:"plan"`
+	// Settings outlast the plan, so that a market which was dropped comes back as it was.
+	Settings Settings `json:"settings,omitzero"`
+	Plan     Plan     `json:"plan"`
 	// Scheduled has the periods to come, which do not overlap, in order.
 	Scheduled []Scheduled `json:"scheduled,omitempty"`
-}
-
-// Rules say what becomes of messages that come out of order.
-type Rules struct {
-	// RefuseLate refuses late arrivals, which otherwise count towards the period.
-	RefuseLate bool `json:"refuse_late,omitempty"`
-	// RememberEarly answers a release whose arrival is unknown, which otherwise
-	// gets the verdict UnknownRelease. The arrival then takes nothing.
-	RememberEarly bool `json:"remember_early,omitempty"`
+	// Waiting has the capacities that operators set for periods to come. They are kept
+	// apart from those periods' plans, which may be replaced or deleted meanwhile.
+	Waiting []Waiting `json:"waiting,omitempty"`
 }
 
 // Plan stands for a stored plan.
@@ -62,6 +58,7 @@ type Scheduled struct {
 	End      time.Time `json:"end"`
 	Plan     Plan      `json:"plan"`
 	IDWindow int64     `json:"id_window,omitempty"`
+	Settings Settings  `json:"settings,omitzero"`
 }
 
 // Planned reports whether the market has an active plan.
@@ -75,10 +72,6 @@ func (s *State) Holds(plan Plan) bool {
 
 // PlanOf returns the active or the scheduled plan of a period.
 func (s *State) PlanOf(period string) (Plan, bool) {
-	for _, next := range s.Scheduled {
-		if next.Period == period {
-			return next.Plan, true
-		}
-	}
-	return s.Plan, period == s.Period && s.Planned()
+	own, _ := s.Find(period)
+	return own.Plan, own.Plan.Upload != ""
 }

@@ -80,30 +80,13 @@ func (m *Market) newDecision(out *Outcome) *Decision {
 	return &out.Decision
 }
 
-// IsLate reports whether a time, in Unix nanoseconds, is before the start of a period.
-// Either may be zero, for unknown.
-func IsLate(at int64, periodStart time.Time) bool {
-	return at != 0 && !periodStart.IsZero() && at < periodStart.UnixNano()
-}
-
-// TurnsAway returns the reason for which an arrival takes nothing in any case, or 0.
-func (r Rules) TurnsAway(late, releasedEarly bool) engine.Reason {
-	switch {
-	case releasedEarly: // under any rules, since the release has had its answer
-		return engine.ReleasedEarly
-	case late && r.RefuseLate:
-		return engine.PeriodOver
-	}
-	return 0
-}
-
 func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memory, now time.Time, d *Decision) {
-	late := IsLate(message.Time, m.PeriodStart)
-	if late {
+	lateness := LatenessOf(message.Time, m.PeriodStart)
+	if lateness != OnTime {
 		m.Late++
 	}
 	// The policy does not see such an arrival, or it would count it as the period's demand.
-	d.Reason = m.Plan.TurnsAway(late, memory.Release.IsEarlyRelease())
+	d.Reason = m.Plan.TurnsAway(lateness, memory.Release.IsEarlyRelease())
 	if d.Reason != 0 {
 		return
 	}

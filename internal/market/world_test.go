@@ -65,14 +65,26 @@ func (w *world) newPlan(args words) *engine.Plan {
 }
 
 func (w *world) plan(args words) string {
-	a := Activation{Period: args[0], PeriodStart: args.time("from"), PeriodEnd: args.time("to"), Schedule: args.has("schedule"), Now: w.now}
+	a := Activation{Period: args[0], PeriodStart: args.time("from"), PeriodEnd: args.time("to"), Schedule: args.has("schedule"),
+		ResetUsage: args.has("reset-usage"), Now: w.now}
+	a.Rules = Rules{RefuseLate: args.has("refuse-late"), RememberEarly: args.has("remember-early")}
+	if args.has("settings") {
+		named := Settings{Terms: TermsNone, Daily: args.has("daily")}
+		named.TimeZone, _ = args.value("zone")
+		named.Late, _ = args.value("late")
+		named.EarlyRelease, _ = args.value("early")
+		a.Settings = named.Over(w.state.Basis(a.Period, cmp.Or(a.PeriodStart, a.Now)).Settings)
+		a.Rules = a.Settings.Rules()
+	}
+	a.Rules.Closed = args.has("closed")
 	if err := w.state.Admit("m", w.finished, a); err != nil {
 		cause, _, _ := strings.Cut(err.Error(), ":")
 		return cause
 	}
-	plan := Plan{Rules: Rules{RefuseLate: args.has("refuse-late"), RememberEarly: args.has("remember-early")}}
+	plan := Plan{Rules: a.Rules}
 	plan.Upload = fmt.Sprint(len(w.plans))
 	w.plans[plan.Upload] = w.newPlan(args)
+	w.state.PassOn(a)
 	w.state.Unschedule(w.state.Displaces(a))
 	if a.Schedule {
 		w.state.Schedule(plan, a)
@@ -100,13 +112,48 @@ func (w *world) log(changes []Change) {
 	w.changes = append(w.changes, changes...)
 }
 
+// change answers with the periods that the change went to, unless that is just the active one.
 func (w *world) change(c Change) string {
-	if err := c.Check("m", w.run.Plan()); err != nil {
+	load := func(plan Plan) (*engine.Plan, error) { return w.plans[plan.Upload], nil }
+	periods, err := Operation{State: &w.state, Name: "m", Run: w.run, Retired: w.retired, Load: load, Now: w.now}.Make(c)
+	if err != nil {
 		return err.Error()
 	}
-	On(&w.state, w.run).Apply(c)
-	w.log([]Change{c})
-	return ""
+	if periods[0] == w.state.Period {
+		w.log([]Change{c})
+	}
+	if slices.Equal(periods, []string{w.state.Period}) {
+		return ""
+	}
+	return strings.Join(periods, " ")
+}
+
+func (w *world) drop() {
+	w.retired.TakeOver(w.run)
+	w.run = nil
+	w.state.Plan = Plan{}
+	w.state.Scheduled = nil
+}
+
+// empty leaves nothing but the topic.
+func (w *world) empty() {
+	w.state = State{}
+	w.run = nil
+	w.retired = Retired{}
+	w.finished = nil
+}
+
+// settings lists each period's bounds, in hours, and what it goes by.
+func (w *world) settings() string {
+	var periods []string
+	for _, p := range w.state.Periods() {
+		bounds := ""
+		if !p.Start.IsZero() {
+			bounds = fmt.Sprintf(" %g-%g", p.Start.Sub(hour("0")).Hours(), p.End.Sub(hour("0")).Hours())
+		}
+		periods = append(periods, fmt.Sprint(p.Period, bounds, " ", p.Settings.Zone(), " ", p.Plan.LateWord(), " ", p.Plan.EarlyWord()))
+	}
+	return strings.Join(periods, ", ")
 }
 
 func (w *world) arrivalOf(args words, at int64) engine.Arrival {
@@ -191,6 +238,11 @@ func (w *world) restore(gaps bool) {
 			history.Charge(d.Decision)
 		case d.Status == Released && arrivals[d.id] != nil && d.GivesBack(arrivals[d.id]):
 			history.Release(arrivals[d.id])
+		}
+	}
+	for _, c := range w.changes {
+		if c.Period != history.Period && c.Kind == ChangeSettings {
+			history.EarlierPauses = append(history.EarlierPauses, c)
 		}
 	}
 	w.state.Restore(&history, w.changes, w.run, w.retired)

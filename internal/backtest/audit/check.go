@@ -22,6 +22,11 @@ type Config struct {
 	IDWindow int64
 	// Line is the span of the scored period, if it has one. Pacing is checked in that period alone.
 	Line backtest.Line
+	// Late is the word of --late. If it is empty, the market's announced setting or the default holds.
+	Late string
+	// HasHeaders means that the decisions came with their changes. A period that
+	// announces no settings was then planned by a release, whose rules were looser.
+	HasHeaders bool
 }
 
 // answers holds the places in the ledger, plus one, of an id's decisions.
@@ -36,6 +41,10 @@ type checker struct {
 	report    Report
 	ofArrival []answers
 	ofOther   []answers
+
+	// These are as the decision in hand was made.
+	late      string
+	byRelease bool
 
 	reader   *history.Reader
 	resolver resolve.Resolver
@@ -130,6 +139,7 @@ func (c *checker) checkPeriod(from, to int) {
 	}
 	worst := map[int32]account{} // each overspent resource when it was last overspent
 	changes := c.changesOf(period)
+	c.late, c.byRelease = "", c.HasHeaders
 	for at := from; at < to; at++ {
 		e := &c.entries[at]
 		for ; len(changes) > 0 && changes[0].AfterSeq < e.seq; changes = changes[1:] {
@@ -158,6 +168,8 @@ func (c *checker) checkPeriod(from, to int) {
 func (c *checker) apply(change change, accounts []account) {
 	r, known := c.resources.Find([]byte(change.Resource))
 	switch {
+	case change.Kind == market.ChangeSettings:
+		c.late, c.byRelease = change.Settings.Late, false
 	case !known:
 	case change.Kind == market.ChangeCapacity:
 		accounts[r].capacity = change.Capacity

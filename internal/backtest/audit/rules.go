@@ -1,6 +1,10 @@
 package audit
 
-import "earmark/engine"
+import (
+	"cmp"
+
+	"earmark/engine"
+)
 
 // turnedAway reports whether the entry refuses an arrival that no policy saw.
 func (e *entry) turnedAway() bool {
@@ -26,7 +30,20 @@ func (c *checker) checkRules(at int, inTrace bool) {
 		c.report.Conflicts.add("arrival %.80q took capacity at %s, after its release was answered at %s", c.idOf(e), c.place(e), c.place(&c.entries[release]))
 	}
 	// The start that was given is the scored period's alone.
-	if inTrace && e.period == c.scored && c.trace.Rules.RefuseLate && c.trace.Late(e.id) {
+	if inTrace && e.period == c.scored && c.isTooLate(e.id) {
 		c.report.Ineligible.add("arrival %.80q is timed before the period's start, and was assigned at %s", c.idOf(e), c.place(e))
 	}
+}
+
+// isTooLate reports whether production had to refuse an arrival for its time.
+func (c *checker) isTooLate(arrival int32) bool {
+	switch cmp.Or(c.Late, c.late) {
+	case "refuse":
+		return c.trace.Late(arrival)
+	case "count":
+		return false
+	case "grace":
+		return c.trace.LongLate(arrival)
+	}
+	return c.trace.LongLate(arrival) && !c.byRelease
 }

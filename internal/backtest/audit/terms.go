@@ -64,7 +64,7 @@ func (t *termsChecker) check(e *entry, accounts []account) {
 		if e.whole && share.Nanos != offer.Cost {
 			t.mischarged(e, "cost", share.Nanos, offer.Cost)
 		}
-		t.checkTime(e, share.Resource, named.Time, accounts[share.Resource])
+		t.checkTime(e, share, named.Time, accounts[share.Resource])
 	}
 	if known && e.value != value {
 		t.mischarged(e, "value", e.value, value)
@@ -77,7 +77,8 @@ func (t *termsChecker) mischarged(e *entry, field string, got, want int64) {
 }
 
 // checkTime holds an assignment to its resource's flight and pace.
-func (t *termsChecker) checkTime(e *entry, r int32, time int64, a account) {
+func (t *termsChecker) checkTime(e *entry, share engine.Share, time int64, a account) {
+	r := share.Resource
 	terms := t.catalog.Terms(r)
 	if terms.Start != 0 && time < terms.Start || terms.End != 0 && time >= terms.End {
 		t.report.Ineligible.add("arrival %.80q went to %.80q outside its dates, at %s", t.idOf(e), t.resources.Name(r), t.place(e))
@@ -87,10 +88,15 @@ func (t *termsChecker) checkTime(e *entry, r int32, time int64, a account) {
 		return
 	}
 	// The clock has seen only the arrivals that were read, so an arrival's own time counts too.
-	allowance := line.Allowance(a.capacity, max(t.clock, time))
-	if a.used.Compare(allowance) > 0 && allowance != a.capacity {
+	at := max(t.clock, time)
+	allowance, before := line.Allowance(a.capacity, at), a.used.Add(-share.Nanos)
+	switch {
+	case a.used.Compare(allowance) > 0 && allowance != a.capacity:
 		t.report.AheadOfPace.add("arrival %.80q took %.80q to %s at %s, when pacing allowed %s",
 			t.idOf(e), t.resources.Name(r), a.used.AppendDecimal(nil), t.place(e), allowance.AppendDecimal(nil))
+	case !t.byRelease && a.used.Compare(a.capacity) <= 0 && !line.IsBelow(before, a.capacity, at):
+		t.report.AheadOfPace.add("arrival %.80q went to %.80q at %s, when its use of %s was already all that pacing allowed",
+			t.idOf(e), t.resources.Name(r), t.place(e), before.AppendDecimal(nil))
 	}
 }
 

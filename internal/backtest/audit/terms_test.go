@@ -118,6 +118,7 @@ func TestFaultsWithTerms(t *testing.T) {
 		{given: []string{"late 0.1 0.1", "budget 0.2 0.2", "slow 1 1"}, want: "outside its dates"},
 		{given: []string{"budget 0.099999999 0.1", "budget 0.2 0.2", "slow 1 1"}, want: "cost 0.099999999"},
 		{given: []string{"budget 0.1 0.100000001", "budget 0.2 0.2", "slow 1 1"}, want: "value 0.100000001"},
+		{given: []string{"paced 0.1 0.1", "paced 0.2 0.2", "slow 1 1"}, want: "its use of 0.1 was already all that pacing allowed"},
 		{given: []string{"slow 0.1 0.1", "budget 0.2 0.2", "slow 1 1"}, want: `to 1.1 at seq 3 of period "p", when pacing allowed 1`},
 	} {
 		ledger := NewLedger(catalog, trace)

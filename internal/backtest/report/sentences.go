@@ -63,9 +63,9 @@ func (r Report) Notes() []string {
 			count(r.Unknown), r.UnknownExample, input.Lookalike(r.UnknownExample, r.Catalog)))
 	}
 	note(r.Skipped.Repeats, "Repeated messages decided once: %s.")
-	note(r.Skipped.UnknownReleases, "Releases skipped because no arrival with their id came before them: %s. A market planned with --early-release remember needs that flag here too.")
+	note(r.Skipped.UnknownReleases, "Releases skipped because no arrival with their id came before them: %s. Without --early-release dead they are remembered.")
 	if r.Series == nil {
-		note(r.Late, "Late arrivals, timed before --period-start: %s. They spend the period's capacity, unless --late refuse is given.")
+		note(r.Late, "Late arrivals, timed before --period-start: %s. Those more than five minutes before it are refused, unless --late says otherwise.")
 	} else {
 		notes = append(r.seriesNotes(), notes...)
 	}

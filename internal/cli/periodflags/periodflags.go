@@ -1,16 +1,41 @@
-// Package periodflags has the flags for messages that come out of order, which
-// plans and backtests share.
+// Package periodflags has the flags for messages that come out of order, and the
+// names of periods, which plans and backtests share.
 package periodflags
 
-import "earmark/internal/market"
+import (
+	"time"
 
-// Flags are embedded by commands. The zero Flags are the defaults.
+	"earmark/internal/market"
+)
+
+// Flags are embedded by commands. The zero Flags name nothing.
 type Flags struct {
-	Late         string `enum:"count,refuse" default:"count" placeholder:"count|refuse" help:"An arrival timed before the period's start counts towards the period (the default), or is refused as period_over."`
-	EarlyRelease string `enum:"dead,remember" default:"dead" placeholder:"dead|remember" help:"A release before its arrival is a dead letter (the default), or is remembered, so that the arrival takes nothing."`
+	Late         *string `enum:"grace,count,refuse" placeholder:"grace|count|refuse" help:"An arrival timed before the period's start counts towards it if that is by at most five minutes (grace, the default), always, or never. Otherwise it is refused as period_over."`
+	EarlyRelease *string `enum:"remember,dead" placeholder:"remember|dead" help:"A release before its arrival is remembered, so that the arrival takes nothing (the default), or is a dead letter."`
 }
 
-// Rules returns what the flags say.
-func (f Flags) Rules() market.Rules {
-	return market.Rules{RefuseLate: f.Late == "refuse", RememberEarly: f.EarlyRelease == "remember"}
+// Settings returns those that the flags name.
+func (f Flags) Settings() (named market.Settings) {
+	if f.Late != nil {
+		named.Late = *f.Late
+	}
+	if f.EarlyRelease != nil {
+		named.EarlyRelease = *f.EarlyRelease
+	}
+	return named
+}
+
+// Rules returns what the flags say, or else the defaults.
+func (f Flags) Rules() market.Rules { return f.Settings().Rules() }
+
+// NeedsStart reports whether the flags ask for what only a period with a start can do.
+func (f Flags) NeedsStart() bool { return f.Settings().Late == market.LateRefuse }
+
+// Name names a period after its start: by the date if it is whole days in the zone.
+func Name(start, end time.Time, zone *time.Location) string {
+	startsADay := func(t time.Time) bool { return t.In(zone).Day() != t.Add(-time.Nanosecond).In(zone).Day() }
+	if startsADay(start) && startsADay(end) {
+		return start.In(zone).Format(time.DateOnly)
+	}
+	return start.In(zone).Format(time.RFC3339)
 }

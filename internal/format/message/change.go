@@ -28,12 +28,17 @@ type changeJSON struct {
 	Capacity   json.Number `json:"capacity"`
 	Plan       string      `json:"plan,omitempty"`
 	UnusedSeqs int64       `json:"unused_seqs,omitempty"`
+
+	PeriodStart time.Time       `json:"period_start,omitzero"`
+	PeriodEnd   time.Time       `json:"period_end,omitzero"`
+	Settings    market.Settings `json:"settings,omitzero"`
 }
 
 // MarshalJSON writes the capacity as one exact decimal number.
 func (c Change) MarshalJSON() ([]byte, error) {
 	return json.Marshal(changeJSON{Market: c.Market, Period: c.Period, AfterSeq: c.AfterSeq, Time: c.Time, Kind: c.Kind,
-		Resource: c.Resource, Capacity: json.Number(c.Capacity.AppendDecimal(nil)), Plan: c.Plan, UnusedSeqs: c.UnusedSeqs})
+		Resource: c.Resource, Capacity: json.Number(c.Capacity.AppendDecimal(nil)), Plan: c.Plan, UnusedSeqs: c.UnusedSeqs,
+		PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd, Settings: c.Settings})
 }
 
 // UnmarshalJSON is the inverse of MarshalJSON.
@@ -47,7 +52,8 @@ func (c *Change) UnmarshalJSON(data []byte) error {
 		return fmt.Errorf("capacity %.40s %w", j.Capacity, err)
 	}
 	*c = Change{Market: j.Market, Change: market.Change{Period: j.Period, AfterSeq: j.AfterSeq, Time: j.Time.UTC(), Kind: j.Kind,
-		Resource: j.Resource, Capacity: capacity, Plan: j.Plan, UnusedSeqs: j.UnusedSeqs}}
+		Resource: j.Resource, Capacity: capacity, Plan: j.Plan, UnusedSeqs: j.UnusedSeqs,
+		PeriodStart: j.PeriodStart.UTC(), PeriodEnd: j.PeriodEnd.UTC(), Settings: j.Settings}}
 	return nil
 }
 

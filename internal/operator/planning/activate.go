@@ -15,36 +15,44 @@ import (
 // the market's active one, or schedules it.
 func (j *Job) Activate(ctx context.Context, store *state.Store, name string) (*Result, error) {
 	view := store.Market(name)
-	if err := j.settleTerms(ctx, view); err != nil {
+	s, err := view.State(ctx)
+	if err != nil {
 		return nil, err
 	}
-	if j.flags.Schedule && j.flags.Daily {
-		if err := j.coverToday(ctx, view, name); err != nil {
+	if j.flags.Schedule && j.flags.Daily && !covers(s, j.now) {
+		if err := j.coverToday(ctx, view, name, s); err != nil {
+			return nil, err
+		}
+		s, err = view.State(ctx)
+		if err != nil {
 			return nil, err
 		}
 	}
-	return j.store(ctx, view, name)
+	if err := j.settle(ctx, view, s); err != nil {
+		return nil, err
+	}
+	return j.store(ctx, view, name, s)
 }
 
-func (j *Job) store(ctx context.Context, view *state.Market, name string) (*Result, error) {
-	current, err := view.Summary(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if err := j.inheritBounds(ctx, view, current); err != nil {
-		return nil, err
-	}
+// store follows settle.
+func (j *Job) store(ctx context.Context, view *state.Market, name string, s *market.State) (*Result, error) {
 	if err := j.layForecast(); err != nil {
 		return nil, err
 	}
-	a, err := j.activation(current)
+	a, err := j.activation(s)
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
-	room, err := view.Preview(ctx, j.catalog, a)
-	if errors.Is(err, market.ErrPeriodOver) || errors.Is(err, market.ErrCannotSchedule) {
-		return nil, cli.BadInput(err)
-	} else if err != nil {
+	var room state.Preview
+	waitsClosed := a.Schedule && mayClose(s, j.now)
+	if !waitsClosed {
+		room, err = view.Preview(ctx, j.catalog, a)
+		if err != nil {
+			return nil, blameUser(err)
+		}
+	}
+	current, err := view.Summary(ctx)
+	if err != nil {
 		return nil, err
 	}
 
@@ -58,26 +66,42 @@ func (j *Job) store(ctx context.Context, view *state.Market, name string) (*Resu
 		if err != nil {
 			return nil, err
 		}
-		j.warnOfLostTerms(view.CachedPlan())
-		j.warnOfPeriods(current, a, room.Room)
-		result.Warnings = j.allWarnings()
+		result.Changes, err = j.review(ctx, view, s, a, result.Plan)
+		if err != nil {
+			return nil, err
+		}
+		j.warnOfPeriods(s, a, room.Room)
 		a.Now = time.Now()
+		if waitsClosed {
+			if err := j.close(ctx, view, result.Plan, a); err != nil {
+				return nil, err
+			}
+		}
+		result.Warnings = j.allWarnings()
 		if activated, err := view.Activate(ctx, result.Plan, a); activated || err != nil {
-			return result, err
+			return result, blameUser(err)
 		}
 	}
 	result.Warnings = j.allWarnings()
 	return result, result.describeUnchanged(ctx, view)
 }
 
-func (j *Job) activation(current state.Summary) (market.Activation, error) {
-	a := market.Activation{Period: cmp.Or(j.period.name, current.Period, DefaultPeriod), PeriodStart: j.period.start, PeriodEnd: j.period.end,
-		Inputs: j.digest(), Force: j.flags.Force, IfNewPeriod: j.flags.IfNewPeriod, IDWindow: j.IDWindow(), Now: j.now,
-		Rules: j.flags.Rules.Rules()}
-	// Without an active plan, a period that has begun has nothing to wait for.
-	a.Schedule = j.flags.Schedule && (current.Plan != "" || a.PeriodStart.After(j.now))
-	keepsStart := a.Period == current.Period && !current.PeriodStart.IsZero()
-	if a.Rules.RefuseLate && a.PeriodStart.IsZero() && !keepsStart {
+// blameUser marks the market's refusals as bad input.
+func blameUser(err error) error {
+	for _, refusal := range []error{market.ErrPeriodOver, market.ErrCannotSchedule, market.ErrOverlap, market.ErrWrongBounds} {
+		if errors.Is(err, refusal) {
+			return cli.BadInput(err)
+		}
+	}
+	return err
+}
+
+func (j *Job) activation(s *market.State) (market.Activation, error) {
+	a := market.Activation{Period: j.period.name, PeriodStart: j.period.start, PeriodEnd: j.period.end, Schedule: j.schedules(s),
+		Inputs: j.digest(), Force: j.flags.Force, IfNewPeriod: j.flags.IfNewPeriod, ResetUsage: j.flags.ResetUsage,
+		Settings: j.settings, Rules: j.settings.Rules(), IDWindow: j.settings.IDWindow, Now: j.now}
+	keepsStart := a.Period == s.Period && !s.PeriodStart.IsZero()
+	if j.flags.Rules.NeedsStart() && a.PeriodStart.IsZero() && !keepsStart {
 		return a, errors.New("--late refuse needs the period's start: give --daily, or --period-start and --period-end")
 	}
 	return a, nil
@@ -87,6 +111,7 @@ func (j *Job) activation(current state.Summary) (market.Activation, error) {
 func (r *Result) describeUnchanged(ctx context.Context, view *state.Market) error {
 	r.Outcome = Unchanged
 	r.Start = time.Time{}
+	r.Changes = nil
 	schedule, err := view.Schedule(ctx)
 	if err != nil {
 		return err

@@ -23,12 +23,7 @@ func (j *Job) digest() string {
 	if j.flags.Seed != nil {
 		_, _ = fmt.Fprintln(w, "seed", *j.flags.Seed)
 	}
-	if j.flags.IDWindow != nil {
-		_, _ = fmt.Fprintln(w, "window", *j.flags.IDWindow)
-	}
-	if rules := j.flags.Rules.Rules(); rules.RefuseLate || rules.RememberEarly {
-		_, _ = fmt.Fprintln(w, "rules", rules.RefuseLate, rules.RememberEarly)
-	}
+	_, _ = fmt.Fprintln(w, "settings", j.settings.Zone(), j.settings.Policy, j.settings.Rules(), j.settings.IDWindow)
 	for r := range int32(j.catalog.Len()) {
 		resource := j.catalog.Resource(r)
 		_, _ = fmt.Fprintf(w, "%q %d\n", resource.ID, resource.Capacity)

@@ -85,10 +85,3 @@ func (j *Job) For(name string) (*Job, error) {
 	one.adopt(j.reading)
 	return &one, nil
 }
-
-// WarnIfNew catches a mistyped name, which would start a market that gets no arrivals.
-func (j *Job) WarnIfNew(name string, existing []string) {
-	if len(existing) > 0 && !slices.Contains(existing, name) {
-		j.files.Warnf("", "market %q is new; the others are %s. If the name is a slip, preprocessor drop removes it", name, input.ListMany(existing))
-	}
-}

@@ -28,6 +28,9 @@ func (r *Result) Text() string {
 	if r.Stopped != "" {
 		say("The market is stopped (%s). Run preprocessor recover.", cli.Text(r.Stopped))
 	}
+	if len(r.Changes) > 0 {
+		say("\nWhat changes against the active plan:\n  %s\n", strings.Join(r.Changes, "\n  "))
+	}
 	if value, valued := plan.ExpectedValue(); valued {
 		describeWorth(&text, plan, value)
 		return text.String()

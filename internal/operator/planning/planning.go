@@ -3,7 +3,6 @@
 package planning
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -27,19 +26,22 @@ type Flags struct {
 	Files       input.Flags       `embed:""`
 	DropUnknown bool              `help:"Drop from the forecast, with a warning, the resources that the resources file lacks."`
 	Terms       input.TermsFlags  `embed:""`
-	Policy      string            `placeholder:"NAME" help:"One of ${policies}."`
+	Policy      string            `placeholder:"NAME" help:"One of ${policies}. Without it, as last set."`
 	Seed        *uint64           `placeholder:"N" help:"Seed of the plan's random choices. Random if not given."`
-	Period      string            `placeholder:"ID" help:"The period to plan. A new one starts from zero; the market's current one, the default, keeps what was used."`
+	Period      string            `placeholder:"ID" help:"The period to plan. A new one starts from zero. Without it: the one that the bounds start, or else the present one, which keeps what was used."`
 	PeriodStart string            `placeholder:"TIME" help:"When the period starts, so that the policy can pace itself by arrivals' times."`
 	PeriodEnd   string            `placeholder:"TIME" help:"When the period ends."`
 	Daily       bool              `help:"Plan today: the period is the date in --time-zone."`
-	TimeZone    string            `default:"UTC" placeholder:"ZONE" help:"Time zone of --daily (UTC)."`
+	TimeZone    string            `placeholder:"ZONE" help:"The market's time zone, in which days begin (UTC, or as last set)."`
 	IfNewPeriod bool              `help:"Do nothing if the period has, or had, a plan."`
-	Force       bool              `help:"Plan again even if the inputs are those of the active plan."`
+	Force       bool              `help:"Plan even if the inputs are those of the active plan, or a new market's name is nearly another's."`
+	ResetUsage  bool              `help:"Allow a new period that overlaps the active one, and so spends that time's capacity again."`
 	IDWindow    *int64            `name:"id-window" placeholder:"N" help:"How many recent decisions the market remembers by id, for repeats and releases (1000000, or as last set)."`
 	Rules       periodflags.Flags `embed:""`
 	// Schedule has a flag only in the command that plans: a recovery needs its plan now.
 	Schedule bool `kong:"-"`
+	// AtOnce activates even a period that has not begun.
+	AtOnce bool `kong:"-"`
 	// Market picks one market from files that name several. Empty reads them all.
 	Market string `kong:"-"`
 	// ReadMore, if set, reads a command's other input, in which terms are detected too.
@@ -65,7 +67,10 @@ func checkName(flag, name string) error {
 type Job struct {
 	flags    *Flags
 	now      time.Time
+	settings market.Settings // those that the flags name, until the market's are known
+	recalled market.Change   // the settings that a recovery found in the topic
 	period   period
+	library  *library
 	readings *readings
 	reading  *reading // the one in use
 	policy   engine.Policy
@@ -103,19 +108,16 @@ func (f *Flags) ReadForMarkets(now time.Time) (job *Job, err error) {
 	case f.IDWindow != nil && (*f.IDWindow < 1 || *f.IDWindow > state.MaxIDWindow):
 		return nil, fmt.Errorf("--id-window must be from 1 to %d", state.MaxIDWindow)
 	}
-	job = &Job{flags: f, now: now}
-	var policy engine.Policy
-	if f.Policy != "" {
-		policy, err = engine.ParsePolicy(f.Policy)
-		if err != nil {
-			return nil, fmt.Errorf("--policy: %w", err)
-		}
-	}
-	job.period, err = f.period(now)
+	job = &Job{flags: f, now: now, library: newLibrary(f, now)}
+	job.settings, err = f.settings()
 	if err != nil {
 		return nil, err
 	}
-	job.readings = newReadings(f, policy, job.period)
+	job.readings, err = job.library.readings(job.settings)
+	if err != nil {
+		return nil, err
+	}
+	job.period = job.readings.period
 	usable := job.readings.usable()
 	if usable.err != nil {
 		return nil, job.use(usable)
@@ -124,19 +126,16 @@ func (f *Flags) ReadForMarkets(now time.Time) (job *Job, err error) {
 	return job, nil
 }
 
-// Period is the period that the flags name, or empty for the market's current one.
-func (j *Job) Period() string { return j.period.name }
-
 // HasTerms reports whether the plan will have terms.
-func (j *Job) HasTerms() bool { return j.catalog.HasTerms() }
+func (j *Job) HasTerms() bool {
+	if mode := j.settings.Over(j.recalled.Settings).TermsMode(); mode != engine.TermsUnstated {
+		return mode == engine.TermsUsed
+	}
+	return j.catalog.HasTerms()
+}
 
 // IDWindow is the id window that the flags ask for, or 0.
-func (j *Job) IDWindow() int64 {
-	if j.flags.IDWindow == nil {
-		return 0
-	}
-	return *j.flags.IDWindow
-}
+func (j *Job) IDWindow() int64 { return j.settings.IDWindow }
 
 // DryRun plans on full capacities and stores nothing.
 func (j *Job) DryRun(name string) (*Result, error) {
@@ -144,7 +143,7 @@ func (j *Job) DryRun(name string) (*Result, error) {
 		return nil, err
 	}
 	plan, err := j.plan(market.Room{})
-	return &Result{Plan: plan, Market: name, Period: cmp.Or(j.period.name, DefaultPeriod), Outcome: NotStored, Warnings: j.allWarnings()}, err
+	return &Result{Plan: plan, Market: name, Period: j.period.nameIn(new(market.State), j.now), Outcome: NotStored, Warnings: j.allWarnings()}, err
 }
 
 func (j *Job) plan(room market.Room) (plan *engine.Plan, err error) {

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/format/input"
 	"earmark/internal/format/table"
+	"earmark/internal/market"
 )
 
 // A reading is the files as one mode of terms reads them.
@@ -29,12 +31,31 @@ type readings struct {
 	byMode map[engine.TermsMode]*reading
 }
 
-func newReadings(flags *Flags, policy engine.Policy, period period) *readings {
-	all := &readings{flags: flags, policy: policy, period: period, byMode: map[engine.TermsMode]*reading{}}
-	if flags.Terms.Mode() == engine.TermsUnstated {
-		all.pipes = new(table.Pipes)
+// A library has the files' readings for each time zone and policy, since markets may differ in those too.
+type library struct {
+	flags      *Flags
+	now        time.Time
+	pipes      *table.Pipes
+	bySettings map[market.Settings]*readings
+}
+
+func newLibrary(flags *Flags, now time.Time) *library {
+	return &library{flags: flags, now: now, pipes: new(table.Pipes), bySettings: map[market.Settings]*readings{}}
+}
+
+func (l *library) readings(settings market.Settings) (*readings, error) {
+	key := market.Settings{TimeZone: settings.Zone(), Policy: settings.Policy}
+	if all := l.bySettings[key]; all != nil {
+		return all, nil
 	}
-	return all
+	flags := *l.flags
+	flags.TimeZone = key.TimeZone
+	period, err := flags.period(l.now)
+	if err != nil {
+		return nil, err
+	}
+	l.bySettings[key] = &readings{flags: &flags, policy: key.Policy, period: period, pipes: l.pipes, byMode: map[engine.TermsMode]*reading{}}
+	return l.bySettings[key], nil
 }
 
 // in returns the reading in a mode. An unstated one detects terms.

@@ -30,6 +30,8 @@ type Result struct {
 	Start time.Time
 	// Stopped says why the market is stopped, if it is. A plan does not resume it.
 	Stopped string
+	// Changes say how the plan differs from the one that was active.
+	Changes []string
 	// Warnings have been printed on standard error already.
 	Warnings []string
 }
@@ -45,6 +47,7 @@ type Document struct {
 	Outcome       Outcome            `json:"outcome"`
 	ScheduledFor  time.Time          `json:"scheduled_for,omitzero"`
 	Stopped       string             `json:"stopped,omitempty"`
+	Changes       []string           `json:"changes,omitempty"`
 	Warnings      []string           `json:"warnings,omitempty"`
 	ExpectedValue *float64           `json:"expected_value,omitempty"`
 	Residual      *float64           `json:"residual,omitempty"`
@@ -73,7 +76,7 @@ type overbookedBlock struct {
 func (r *Result) Document() Document {
 	plan, catalog := r.Plan, r.Plan.Catalog()
 	d := Document{Plan: plan.ID(), Policy: plan.Policy(), Matched: plan.Matched(), Market: r.Market, Period: r.Period,
-		Seed: plan.Seed(), Outcome: r.Outcome, ScheduledFor: r.Start, Stopped: r.Stopped, Warnings: r.Warnings, Overbooked: overbooked(plan),
+		Seed: plan.Seed(), Outcome: r.Outcome, ScheduledFor: r.Start, Stopped: r.Stopped, Changes: r.Changes, Warnings: r.Warnings, Overbooked: overbooked(plan),
 		Resources: make([]resourceDocument, catalog.Len())}
 	if residual, converged, applies := plan.Convergence(); applies {
 		d.Residual, d.Converged = &residual, &converged

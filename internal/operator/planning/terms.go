@@ -1,35 +1,13 @@
 package planning
 
 import (
-	"context"
 	"slices"
-	"time"
 
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/input"
 	"earmark/internal/market"
-	"earmark/state"
 )
-
-// inheritBounds gives a second valued plan of a period the bounds of the first,
-// if it names none. Without them it would forget its pace and its time of day.
-func (j *Job) inheritBounds(ctx context.Context, market *state.Market, current state.Summary) error {
-	samePeriod := j.period.name == "" || j.period.name == current.Period
-	if !j.policy.Valued() || !j.period.start.IsZero() || !samePeriod || current.Plan == "" {
-		return nil
-	}
-	active, _, err := market.ActivePlan(ctx)
-	if err != nil {
-		return err
-	}
-	if start, end := active.Period(); start != 0 {
-		j.period.start, j.period.end = time.Unix(0, start).UTC(), time.Unix(0, end).UTC()
-		j.files.Notef("", "the period keeps the bounds of its active plan, %s to %s",
-			j.period.start.Format(time.RFC3339), j.period.end.Format(time.RFC3339))
-	}
-	return nil
-}
 
 // remaining returns the forecast for the part of the period after a share of it,
 // with times as shares of that part. Rows without a time are all still to come.

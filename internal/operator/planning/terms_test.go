@@ -38,7 +38,7 @@ func TestPlansWithTermsThroughADay(t *testing.T) {
 		{Flags{Terms: on, Daily: true, Policy: "guarded"}, "a,5,,,\n", rows, Activated, 12, "", "1 of 1 forecast"},
 		{Flags{Terms: on, Daily: true, Policy: "guarded"}, "a,5,,,\n", "eligible,size\na,2\n", Activated, 12, "cost other than 1", ""},
 		{Flags{Terms: off}, "a,5,,,\n", "eligible\na\n", Activated, -1, "last plan had terms", ""},
-		{Flags{Terms: on, Period: "next"}, "a,5,,,\n", rows, Activated, -1, "without bounds", ""},
+		{Flags{Terms: on, Period: "next", ResetUsage: true}, "a,5,,,\n", rows, Activated, -1, "without bounds", ""},
 	} {
 		flags, files := c.flags, flagsFor(t, "", "")
 		flags.Resources, flags.Forecast = files.Resources, files.Forecast

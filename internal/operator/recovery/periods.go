@@ -5,9 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"earmark/engine"
 	"earmark/internal/market"
-	"earmark/state"
 )
 
 // Redis can lose the commit that started a scheduled period, and still hold the
@@ -53,19 +51,4 @@ func (m *rebuilding) startScheduled(ctx context.Context) (planned bool, err erro
 		m.note("The period's last decisions are of another plan, %s, which is lost. To make that again, run preprocessor plan.", m.tally.lastPlan)
 	}
 	return !replaced, nil
-}
-
-func (t *tally) noteRules(d *market.Decision) {
-	t.refusedLate = t.refusedLate || d.Status == market.Unassigned && d.Reason == engine.PeriodOver
-	t.rememberedEarly = t.rememberedEarly || d.Status == market.Released && d.Reason == engine.ReleasedEarly
-}
-
-// noteLostRules points out the flags that the topic shows and the plan lacks.
-func (m *rebuilding) noteLostRules(now state.Summary) {
-	if m.tally.refusedLate && !now.RefuseLate {
-		m.note("The period has refused late arrivals, and its plan does not now. If it should, plan again with --late refuse.")
-	}
-	if m.tally.rememberedEarly && !now.RememberEarly {
-		m.note("The period has remembered early releases, and its plan takes no more now. If it should, plan again with --early-release remember.")
-	}
 }

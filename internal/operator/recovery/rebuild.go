@@ -24,6 +24,9 @@ type rebuilding struct {
 	view         *state.Market
 	restoration  *state.Restoration
 
+	// announced has the settings that the topic last shows, if Redis may have lost them.
+	announced market.Change
+
 	group    *group
 	shape    *topicShape
 	remains  *state.Remains
@@ -36,13 +39,16 @@ type rebuilding struct {
 	err error
 }
 
-func stop(ctx context.Context, c *Config, name string) (*rebuilding, error) {
-	m := &rebuilding{Config: c, name: name, view: c.Store.Market(name)}
+func stop(ctx context.Context, c *Config, name string, announced market.Change) (*rebuilding, error) {
+	m := &rebuilding{Config: c, name: name, view: c.Store.Market(name), announced: announced}
+	if err := m.recall(ctx); err != nil {
+		return nil, fmt.Errorf("market %q: %w", name, err)
+	}
 	summary, err := m.view.Summary(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("market %q: %w", name, err)
 	}
-	m.period = cmp.Or(c.Period, summary.Period, planning.DefaultPeriod)
+	m.period = cmp.Or(m.Period, summary.Period, planning.DefaultPeriod)
 	m.schedule, err = m.view.Schedule(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("market %q: %w", name, err)
@@ -69,7 +75,7 @@ func (m *rebuilding) begin(ctx context.Context, g *group, shape *topicShape) boo
 	if m.err != nil {
 		return false
 	}
-	window := m.remains.IDWindow
+	window := max(m.remains.IDWindow, m.announced.Settings.IDWindow)
 	if m.Plan != nil {
 		window = max(window, m.Plan.IDWindow())
 	}
@@ -119,18 +125,17 @@ func (m *rebuilding) rebuild(ctx context.Context) error {
 	if history.HasGaps {
 		m.note("The topic lacks decisions. Usage is the higher of Redis's and the topic's, and may be too low.")
 	}
-	plan, summary, err := m.view.ActivePlan(ctx)
+	plan, _, err := m.view.ActivePlan(ctx)
 	if err != nil {
 		return fmt.Errorf("it is rebuilt, but reading it back failed: %w", err)
 	}
-	m.noteLostRules(summary)
 	result.Excess = m.tally.excess(plan.Catalog())
 	return nil
 }
 
 // judge refuses evidence that does not fit together, and completes the history.
 func (m *rebuilding) judge(history *state.History) error {
-	if err := cmp.Or(m.checkName(), m.checkPeriod()); err != nil {
+	if err := cmp.Or(m.checkName(), m.checkPeriod(), m.checkNewPeriod()); err != nil {
 		return cli.BadInput(err)
 	}
 	gap := cmp.Or(m.checkSeqs(), m.checkLastArrivals())
@@ -172,10 +177,16 @@ func (m *rebuilding) replan(ctx context.Context, unused bool) error {
 		if m.Plan != nil {
 			m.note("Redis still had the period's plan, so --resources and --forecast were not used. To replace it, run preprocessor plan.")
 		}
-		return nil
+		if planned || unused || m.intact() {
+			return nil
+		}
+		return m.restorePolicy(ctx)
 	}
-	if err := m.checkTerms(ctx); err != nil || m.Plan == nil {
+	if err := m.checkTerms(ctx); err != nil {
 		return err
+	}
+	if m.Plan == nil {
+		return m.restorePolicy(ctx)
 	}
 	if !unused {
 		if err := m.restoration.Persevere(ctx); err != nil {

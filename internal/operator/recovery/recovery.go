@@ -41,6 +41,8 @@ type Config struct {
 	Plan *planning.Job
 	// Period confirms that a market belongs in a period other than the topic's latest.
 	Period string
+	// ResetUsage allows a period that the topic does not show, even if it may overlap the latest.
+	ResetUsage bool
 	// Settle is how long decisions already on their way get to reach the topic.
 	Settle time.Duration
 	// AllowGaps accepts a topic that may lack published decisions.
@@ -114,10 +116,14 @@ func Run(ctx context.Context, c Config, names ...string) ([]*Result, error) {
 	if _, err := consumer.Committed(ctx, c.Client, c.Topics.Group, c.Topics.Arrivals); err != nil {
 		return nil, err
 	}
+	announced, err := c.readSettings(ctx, names)
+	if err != nil {
+		return nil, err
+	}
 	var markets []*rebuilding
 	var failures []error
 	for _, name := range names {
-		m, err := stop(ctx, &c, name)
+		m, err := stop(ctx, &c, name, announced[name])
 		if err != nil {
 			failures = append(failures, err)
 			continue

@@ -41,8 +41,6 @@ type tally struct {
 	lastPlan string
 	// terms means that the last assignment had amounts, and valued that its policy weighed them.
 	terms, valued bool
-	// refusedLate and rememberedEarly mean that the period has had a plan with that rule.
-	refusedLate, rememberedEarly bool
 	// unusedSeqs is what the period's last recovery announced.
 	unusedSeqs int64
 	// lastAssigned is the seq of each resource's last assignment.
@@ -90,7 +88,7 @@ func (t *tally) addChanges(record *consumer.Record) error {
 			return err
 		}
 		for _, change := range changes {
-			if change.Period == t.period || slices.Contains(t.ahead, change.Period) || change.IsPauseOrResume() {
+			if change.Period == t.period || slices.Contains(t.ahead, change.Period) || change.IsPauseOrResume() || change.Kind == market.ChangeSettings {
 				t.changes[change.Change] = true
 			}
 		}
@@ -121,7 +119,6 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 	}
 
 	t.result.Decisions++
-	t.noteRules(d)
 	if d.Seq >= t.result.Decided {
 		t.result.Decided = d.Seq
 		t.lastPlan = d.Plan

@@ -35,14 +35,25 @@ func (t *Trace) noteLate(i int32, a *message.Arrival) {
 	}
 	stamped := message.Arrival{Time: a.Time}
 	stamped.Stamp(a.Recorded)
-	if market.IsLate(stamped.Time, t.Rules.PeriodStart) {
-		t.late = append(t.late, make([]bool, int(i)-len(t.late))...)
-		t.late = append(t.late, true)
+	if lateness := market.LatenessOf(stamped.Time, t.Rules.PeriodStart); lateness != market.OnTime {
+		t.late = append(t.late, make([]market.Lateness, int(i)-len(t.late))...)
+		t.late = append(t.late, lateness)
 	}
 }
 
+// Lateness says how arrival i is timed against the period's start.
+func (t *Trace) Lateness(i int32) market.Lateness {
+	if int(i) < len(t.late) {
+		return t.late[i]
+	}
+	return market.OnTime
+}
+
+// LongLate reports whether arrival i is timed more than five minutes before the period's start.
+func (t *Trace) LongLate(i int32) bool { return t.Lateness(i) == market.LongLate }
+
 // Late reports whether arrival i is timed before the period's start.
-func (t *Trace) Late(i int32) bool { return int(i) < len(t.late) && t.late[i] }
+func (t *Trace) Late(i int32) bool { return t.Lateness(i) != market.OnTime }
 
 // ReleasedEarly reports whether arrival i's release came before it.
 func (t *Trace) ReleasedEarly(i int32) bool {
@@ -55,5 +66,5 @@ func (t *Trace) ReleasedEarly(i int32) bool {
 
 // TurnedAway returns the reason for which the rules keep arrival i from every policy, or 0.
 func (t *Trace) TurnedAway(i int32) engine.Reason {
-	return t.Rules.TurnsAway(t.Late(i), t.ReleasedEarly(i))
+	return t.Rules.TurnsAway(t.Lateness(i), t.ReleasedEarly(i))
 }

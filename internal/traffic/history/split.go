@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 )
 
 // A Period is the part of a trace that one of a calendar's periods holds.
@@ -15,7 +16,7 @@ type Period struct {
 	Answered []EarlyRelease
 
 	events []Event
-	late   []bool // by arrival
+	late   []market.Lateness // by arrival
 }
 
 // Arrivals returns how many arrivals are timed within the period.
@@ -51,7 +52,12 @@ func (c Calendar) Split(t *Trace) ([]Period, error) {
 		if event.IsRelease() {
 			continue
 		}
-		periods[own].late = append(periods[own].late, own < newest || t.Time(i) < starts[0])
+		lateness := market.LatenessOf(t.Time(i), periods[0].Start)
+		if own < newest {
+			// It may only be out of order in a file, so nothing but --late refuse turns it away.
+			lateness = max(lateness, market.JustLate)
+		}
+		periods[own].late = append(periods[own].late, lateness)
 		current = own
 		if periods[own].Start.Before(now) { // as in a worker, a time in the future starts nothing
 			newest = max(newest, own)

@@ -8,6 +8,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 )
 
 // An Event is an arrival or the first release of one.
@@ -39,7 +40,7 @@ type Trace struct {
 	EarlyReleases []EarlyRelease
 
 	earlyIDs Names
-	late     []bool // stops at the last late arrival
+	late     []market.Lateness // stops at the last late arrival
 	typeOf   []int32
 	times    []int64 // stops at the last arrival that has a time
 	released []bool

@@ -35,7 +35,7 @@ func (m *Monitor) Late(market string, count int64) {
 	}
 	m.telemetry.Late(market, count)
 	m.late.add(market, count,
-		"detail", "they are timed before the active period, and spend its capacity unless it was planned with --late refuse")
+		"detail", "they are timed before the active period, and by default those more than five minutes before it are refused; see plan --late")
 }
 
 // logDigests warns of each cause of dead letters, and of each market's late arrivals:

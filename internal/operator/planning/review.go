@@ -1,0 +1,229 @@
+package planning
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"earmark/engine"
+	"earmark/internal/format/input"
+	"earmark/internal/market"
+	"earmark/state"
+)
+
+// This file tells an operator what a plan changes, and whether that will last.
+
+// review returns what a plan changes against the active one, and warns of what looks like a slip.
+func (j *Job) review(ctx context.Context, view *state.Market, s *market.State, a market.Activation, plan *engine.Plan) ([]string, error) {
+	active := view.CachedPlan()
+	if active == nil || s.Plan.Closed {
+		return nil, nil
+	}
+	j.warnOfLostTerms(active)
+	j.warnOfAnotherFile(active.Catalog(), plan.Catalog())
+	changes := slices.Concat(periodChanges(s, a), settingChanges(s, active, a, plan), resourceChanges(active.Catalog(), plan.Catalog()))
+	return changes, j.warnOfUndoing(ctx, view, s, a, plan)
+}
+
+func periodChanges(s *market.State, a market.Activation) []string {
+	switch {
+	case a.Period != s.Period:
+		return []string{fmt.Sprintf("period %q starts from zero, after %q", a.Period, s.Period)}
+	case a.PeriodStart.IsZero() || a.PeriodStart.Equal(s.PeriodStart) && a.PeriodEnd.Equal(s.PeriodEnd):
+		return nil
+	}
+	return []string{fmt.Sprintf("the period keeps its usage, and now runs from %s to %s", stamp(a.PeriodStart), stamp(a.PeriodEnd))}
+}
+
+func settingChanges(s *market.State, active *engine.Plan, a market.Activation, plan *engine.Plan) (changes []string) {
+	compare := func(name, before, after string) {
+		if before != after {
+			changes = append(changes, fmt.Sprintf("%s goes from %s to %s", name, before, after))
+		}
+	}
+	window := func(size int64) string {
+		if size == 0 {
+			return "its default"
+		}
+		return strconv.FormatInt(size, 10)
+	}
+	if s.Settings.Stated() { // a release stored neither
+		compare("--time-zone", s.Settings.Zone(), a.Settings.Zone())
+		compare("--id-window", window(s.Settings.IDWindow), window(a.Settings.IDWindow))
+	}
+	compare("the use of terms", market.TermsWord(active.Catalog().TermsMode()), a.Settings.Terms)
+	compare("--policy", string(active.Policy()), string(plan.Policy()))
+	compare("--late", s.Plan.LateWord(), a.Rules.LateWord())
+	compare("--early-release", s.Plan.EarlyWord(), a.Rules.EarlyWord())
+	return changes
+}
+
+// An entry is all that a catalog says of a resource. It is zero for one that is left out.
+type entry struct {
+	listed   bool
+	capacity engine.Amount
+	terms    engine.Terms
+}
+
+func entryOf(c *engine.Catalog, id string) entry {
+	r, found := c.Index([]byte(id))
+	if !found {
+		return entry{}
+	}
+	return entry{listed: true, capacity: c.Capacity(r), terms: c.Terms(r)}
+}
+
+// differing lists the resources whose entries differ.
+func differing(before, after *engine.Catalog) (ids []string) {
+	for r := range int32(after.Len()) {
+		if id := after.Resource(r).ID; entryOf(before, id) != entryOf(after, id) {
+			ids = append(ids, id)
+		}
+	}
+	for r := range int32(before.Len()) {
+		if id := before.Resource(r).ID; !entryOf(after, id).listed {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
+func resourceChanges(before, after *engine.Catalog) (changes []string) {
+	var added, removed, changed []string
+	for _, id := range differing(before, after) {
+		switch {
+		case !entryOf(before, id).listed:
+			added = append(added, id)
+		case !entryOf(after, id).listed:
+			removed = append(removed, id)
+		default:
+			changed = append(changed, id)
+		}
+	}
+	if len(added) > 0 {
+		changes = append(changes, "adds "+input.List(added))
+	}
+	if len(removed) > 0 {
+		changes = append(changes, "leaves out "+input.List(removed))
+	}
+	for _, id := range changed[:min(len(changed), listed)] {
+		changes = append(changes, fmt.Sprintf("%.80q has %s", id, describeEntry(entryOf(before, id), entryOf(after, id))))
+	}
+	if len(changed) > listed {
+		changes = append(changes, "also changes "+input.List(changed[listed:]))
+	}
+	return changes
+}
+
+// describeEntry says what is new in a resource's entry.
+func describeEntry(before, after entry) string {
+	var parts []string
+	note := func(differs bool, format string, args ...any) {
+		if differs {
+			parts = append(parts, fmt.Sprintf(format, args...))
+		}
+	}
+	value := func(t engine.Terms) []byte { return engine.Amount{}.Add(t.Value).AppendDecimal(nil) }
+	was, is := before.terms, after.terms
+	note(before.capacity != after.capacity, "capacity %s in place of %s", after.capacity.AppendDecimal(nil), before.capacity.AppendDecimal(nil))
+	note(was.Value != is.Value, "value %s in place of %s", value(is), value(was))
+	note(was.Targeting != is.Targeting, "rule %.80q in place of %.80q", is.Targeting, was.Targeting)
+	note(was.Start != is.Start || was.End != is.End, "other dates")
+	note(was.Even != is.Even, "another pacing")
+	note(was.Priority != is.Priority, "priority %d in place of %d", is.Priority, was.Priority)
+	return cmp.Or(strings.Join(parts, ", "), "other terms")
+}
+
+// warnOfAnotherFile points out the marks of a resources file that was meant for another market, or is cut short.
+func (j *Job) warnOfAnotherFile(before, after *engine.Catalog) {
+	var opened []string
+	kept := 0
+	for r := range int32(before.Len()) {
+		id := before.Resource(r).ID
+		now := entryOf(after, id)
+		if !now.listed {
+			continue
+		}
+		kept++
+		if after.HasTerms() && before.Terms(r).Targeting != "" && now.terms.Targeting == "" {
+			opened = append(opened, id)
+		}
+	}
+	if kept == 0 {
+		j.files.Warnf(j.flags.Resources, "it has none of the active plan's resources: see that the file and --market belong together")
+	}
+	if len(opened) > 0 {
+		j.files.Warnf(j.flags.Resources, "these lose their targeting rules, and so admit every arrival: %s", input.List(opened))
+	}
+}
+
+// warnOfUndoing names the first scheduled plan that still has what this one changes.
+func (j *Job) warnOfUndoing(ctx context.Context, view *state.Market, s *market.State, a market.Activation, plan *engine.Plan) error {
+	start := cmp.Or(a.PeriodStart, a.Now)
+	later := slices.DeleteFunc(slices.Clone(s.Scheduled), func(next market.Scheduled) bool {
+		return s.Displaces(a)(next) || a.Schedule && next.Start.Before(start)
+	})
+	if len(later) == 0 {
+		return nil
+	}
+	basis := s.Basis(a.Period, start)
+	replaced, err := view.PlanOf(ctx, basis.Period)
+	if err != nil {
+		return ignoreNoPlan(err)
+	}
+	changed := differing(replaced.Catalog(), plan.Catalog())
+	for _, next := range later {
+		nextPlan, err := view.PlanOf(ctx, next.Period)
+		if err != nil {
+			return ignoreNoPlan(err)
+		}
+		undone := undoneSettings(planned{basis, replaced}, planned{next, nextPlan}, a, plan)
+		ids := slices.DeleteFunc(slices.Clone(changed), func(id string) bool {
+			return entryOf(nextPlan.Catalog(), id) != entryOf(replaced.Catalog(), id)
+		})
+		if len(ids) > 0 {
+			undone = append(undone, input.List(ids))
+		}
+		if len(undone) > 0 {
+			j.files.Warnf("", "the plan that is scheduled for period %[1]q will undo the change to %[2]s at %[3]s: plan again with --period %[1]s, "+
+				"and give any job that schedules plans the same files", next.Period, strings.Join(undone, ", "), stamp(next.Start))
+			return nil
+		}
+	}
+	return nil
+}
+
+// ignoreNoPlan lets a plan go ahead if another has started or been deleted meanwhile.
+func ignoreNoPlan(err error) error {
+	if errors.Is(err, state.ErrNoPlan) {
+		return nil
+	}
+	return err
+}
+
+// planned is a period with its plan.
+type planned struct {
+	market.Scheduled
+	plan *engine.Plan
+}
+
+// undoneSettings lists the changed settings that the next plan was made with as they were before.
+func undoneSettings(before, next planned, a market.Activation, plan *engine.Plan) (undone []string) {
+	note := func(name string, was, is, willBe any) {
+		if was != is && was == willBe {
+			undone = append(undone, name)
+		}
+	}
+	note("--time-zone", before.Settings.Zone(), a.Settings.Zone(), next.Settings.Zone())
+	note("terms", before.plan.Catalog().HasTerms(), plan.Catalog().HasTerms(), next.plan.Catalog().HasTerms())
+	note("--policy", before.plan.Policy(), plan.Policy(), next.plan.Policy())
+	if !next.Settings.Stated() { // any other takes these over
+		note("--late", before.Plan.LateWord(), a.Rules.LateWord(), next.Plan.LateWord())
+		note("--early-release", before.Plan.EarlyWord(), a.Rules.EarlyWord(), next.Plan.EarlyWord())
+	}
+	return undone
+}
