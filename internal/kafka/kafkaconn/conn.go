@@ -49,11 +49,14 @@ func (c *Conn) describeCluster(ctx context.Context) (*kmsg.MetadataResponse, err
 // hint names the flags that can mend a failure to connect.
 func hint(err error, config kafkawire.Config) string {
 	_, wrongName := errors.AsType[x509.HostnameError](err)
+	_, byToken := config.SASL.(bearer)
 	switch {
 	case wrongName:
 		return " (if the certificate is the right one, give its name in --kafka-tls-server-name)"
 	case !kafkawire.HungUp(err):
 		return ""
+	case byToken:
+		return " (the broker hung up: check the port and --kafka-tls)"
 	case config.SASL != nil:
 		return " (the broker hung up: check the user, the password and --kafka-tls)"
 	case config.TLS == nil:

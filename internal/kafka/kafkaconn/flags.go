@@ -27,7 +27,7 @@ type Flags struct {
 	CertFile     string   `name:"kafka-cert-file" placeholder:"FILE" help:"PEM client certificate, for mutual TLS."`
 	KeyFile      string   `name:"kafka-key-file" placeholder:"FILE" help:"PEM key of the client certificate."`
 	ServerName   string   `name:"kafka-tls-server-name" placeholder:"NAME" help:"Name that the brokers' certificates must have, in place of each broker's address. Implies TLS."`
-	SASL         string   `name:"kafka-sasl" placeholder:"MECHANISM" help:"SASL mechanism: plain, scram-sha-256, scram-sha-512 or oauthbearer."`
+	SASL         string   `name:"kafka-sasl" placeholder:"MECHANISM" help:"SASL mechanism: plain, scram-sha-256, scram-sha-512, oauthbearer or aws-iam."`
 	Username     string   `name:"kafka-username" placeholder:"NAME" help:"SASL user."`
 	Password     string   `name:"kafka-password" placeholder:"SECRET" help:"SASL password. Prefer the variable or the file: other users can see flags."`
 	PasswordFile string   `name:"kafka-password-file" placeholder:"FILE" help:"File that holds the SASL password."`
@@ -115,25 +115,28 @@ func (f Flags) mechanism() (sasl.Mechanism, error) {
 		return f.OAuth.mechanism()
 	case f.OAuth.given():
 		return nil, errors.New("the --kafka-oauth flags need --kafka-sasl oauthbearer")
+	case strings.EqualFold(f.SASL, "aws-iam"):
+		return awsIAM()
 	case f.SASL == "" && f.Username == "" && password == "":
 		return nil, nil
 	case f.SASL == "":
 		return nil, errors.New("a Kafka user or password needs --kafka-sasl: plain, scram-sha-256 or scram-sha-512")
-	case f.Username == "" || password == "":
+	}
+	return passwordLogin(f.SASL, f.Username, password)
+}
+
+func passwordLogin(name, user, password string) (sasl.Mechanism, error) {
+	algorithms := map[string]scram.Algorithm{"plain": nil, "scram-sha-256": scram.SHA256, "scram-sha-512": scram.SHA512}
+	algorithm, known := algorithms[strings.ToLower(name)]
+	switch {
+	case !known:
+		return nil, fmt.Errorf("--kafka-sasl %q: use plain, scram-sha-256, scram-sha-512, oauthbearer or aws-iam", name)
+	case user == "" || password == "":
 		return nil, errors.New("--kafka-sasl needs --kafka-username, and --kafka-password-file or EARMARK_KAFKA_PASSWORD")
+	case algorithm == nil:
+		return plain.Mechanism{Username: user, Password: password}, nil
 	}
-	var algorithm scram.Algorithm
-	switch strings.ToLower(f.SASL) {
-	case "plain":
-		return plain.Mechanism{Username: f.Username, Password: password}, nil
-	case "scram-sha-256":
-		algorithm = scram.SHA256
-	case "scram-sha-512":
-		algorithm = scram.SHA512
-	default:
-		return nil, fmt.Errorf("--kafka-sasl %q: use plain, scram-sha-256, scram-sha-512 or oauthbearer", f.SASL)
-	}
-	mechanism, err := scram.Mechanism(algorithm, f.Username, password)
+	mechanism, err := scram.Mechanism(algorithm, user, password)
 	if err != nil { // not wrapped: it quotes the password
 		return nil, errors.New("the Kafka user or password has a character that SCRAM does not allow")
 	}

@@ -1,7 +1,6 @@
 package kafkaconn
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,16 +9,11 @@ import (
 	"os"
 	"regexp"
 	"strings"
-	"sync"
-	"time"
 
-	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/sasl"
-	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
 	"earmark/internal/cli/credentials"
-	"earmark/internal/kafka/kafkawire"
 )
 
 // OAuthFlags say where --kafka-sasl oauthbearer gets its tokens.
@@ -33,12 +27,6 @@ type OAuthFlags struct {
 	CAFile           string   `name:"kafka-oauth-ca-file" placeholder:"FILE" help:"PEM authorities to trust for the token endpoint, in place of the system's."`
 	Extensions       []string `name:"kafka-oauth-extension" placeholder:"NAME=VALUE" help:"SASL extensions, such as logicalCluster=lkc-1."`
 }
-
-const (
-	tokenTimeout = 5 * time.Second
-	// unstatedLife stands in where an endpoint does not say when its token expires.
-	unstatedLife = 2 * time.Second
-)
 
 // The forms that RFC 6750 and RFC 7628 allow.
 var (
@@ -64,11 +52,13 @@ func (f OAuthFlags) mechanism() (sasl.Mechanism, error) {
 		_, err := readToken(f.TokenFile)
 		return b, err
 	}
-	source, err := f.endpoint()
+	endpoint, err := f.endpoint()
 	if err != nil {
 		return nil, err
 	}
-	b.token = source.token
+	tokens := &expiring[string]{fetch: endpoint.fetch}
+	b.token = tokens.get
+	b.refused = tokens.discard
 	return b, nil
 }
 
@@ -82,37 +72,6 @@ func readToken(file string) (string, error) {
 		return "", fmt.Errorf("--kafka-oauth-token-file: %s must hold one token and nothing else", file)
 	}
 	return token, nil
-}
-
-// bearer is SASL OAUTHBEARER (RFC 7628). Each login, renewals included, asks for the token anew.
-type bearer struct {
-	token      func(context.Context) (string, error)
-	extensions string
-}
-
-func (bearer) Name() string { return "OAUTHBEARER" }
-
-func (b bearer) Start(ctx context.Context) (sasl.StateMachine, []byte, error) {
-	token, err := b.token(ctx)
-	return b, []byte("n,,\x01auth=Bearer " + token + "\x01" + b.extensions + "\x01"), err
-}
-
-// Next gets an empty answer for a good token, and else the reason.
-func (bearer) Next(_ context.Context, answer []byte) (done bool, response []byte, err error) {
-	if len(answer) > 0 {
-		return false, nil, fmt.Errorf("the broker refuses the OAuth token, which may have expired: %.200q", answer)
-	}
-	return true, nil, nil
-}
-
-// A tokenEndpoint gets tokens for client credentials, and shares each among connections.
-type tokenEndpoint struct {
-	config clientcredentials.Config
-	client *http.Client
-
-	mu               sync.Mutex
-	current          string
-	renewAt, expires time.Time
 }
 
 func (f OAuthFlags) endpoint() (*tokenEndpoint, error) {
@@ -132,47 +91,6 @@ func (f OAuthFlags) endpoint() (*tokenEndpoint, error) {
 		return nil, err
 	}
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust, DisableKeepAlives: true}
-	return &tokenEndpoint{client: &http.Client{Transport: transport},
+	return &tokenEndpoint{client: &http.Client{Transport: tidyAnswers{transport}},
 		config: clientcredentials.Config{ClientID: f.ClientID, ClientSecret: secret, TokenURL: f.TokenURL, Scopes: f.Scopes}}, nil
-}
-
-// token gets a new one once half of the last one's life is over. A session renews
-// its login later than that, so it never presents the token that is running out.
-func (e *tokenEndpoint) token(ctx context.Context) (string, error) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	asked := time.Now()
-	if asked.Before(e.renewAt) {
-		return e.current, nil
-	}
-	ctx, cancel := context.WithTimeout(context.WithValue(ctx, oauth2.HTTPClient, e.client), tokenTimeout)
-	defer cancel()
-	token, err := e.config.Token(ctx)
-	if err != nil {
-		// The margin keeps a token from expiring on its way, which would end the command.
-		if time.Until(e.expires) > tokenTimeout {
-			e.renewAt = time.Now().Add(time.Second)
-			return e.current, nil
-		}
-		return "", tokenError(err)
-	}
-	e.current = token.AccessToken
-	e.expires = cmp.Or(token.Expiry, asked.Add(unstatedLife))
-	e.renewAt = asked.Add(e.expires.Sub(asked) / 2)
-	return e.current, nil
-}
-
-// tokenError leaves out the answer's body, which may repeat the secret. It wraps
-// no network error, which would be taken for the broker's.
-func tokenError(err error) error {
-	refusal, answered := errors.AsType[*oauth2.RetrieveError](err)
-	if !answered {
-		return fmt.Errorf("cannot get an OAuth token: %s", err.Error())
-	}
-	status := refusal.Response.StatusCode
-	err = fmt.Errorf("the OAuth token endpoint answers %d %s %.40q", status, http.StatusText(status), refusal.ErrorCode)
-	if status == http.StatusBadRequest || status == http.StatusUnauthorized {
-		return fmt.Errorf("%w: %w", kafkawire.Code(int16(kafka.SASLAuthenticationFailed)), err)
-	}
-	return err
 }

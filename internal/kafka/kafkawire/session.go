@@ -129,7 +129,9 @@ func (s *session) Write(data []byte) (int, error) {
 		ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)
 		defer cancel()
 		if err := s.logIn(ctx); err != nil {
-			return 0, fmt.Errorf("renewing the login: %w", err)
+			// Not wrapped, so that it is never permanent: a broker refuses to renew as another
+			// principal, whom it welcomes on a new connection. That login has the last word.
+			return 0, fmt.Errorf("renewing the login: %s", err.Error())
 		}
 	}
 	s.inRequest = true
