@@ -23,8 +23,20 @@ spec:
     - ports: # Redis and Sentinel
         - {port: 6379, endPort: 6380}
         - {port: 26379}
-    - ports: # Kafka
-        - {port: 9092, endPort: 9096}
+    - ports: # Azure Managed Redis, and its shards
+        - {port: 10000}
+        - {port: 8500, endPort: 8599}
+    - ports: # Kafka, with Amazon MSK's private and public listeners
+        - {port: 9092, endPort: 9098}
+        - {port: 9194, endPort: 9198}
+    - ports: # Schema registries and token servers, AWS's STS among them
+        - {port: 443}
+        - {port: 8080, endPort: 8081}
+        - {port: 8443}
+    - to: # The agent of EKS Pod Identity, which gives a pod its AWS credentials
+        - ipBlock: {cidr: 169.254.170.23/32}
+      ports:
+        - {port: 80}
     - ports: # OTLP
         - {port: 4317, endPort: 4318}
 ---
@@ -44,3 +56,6 @@ spec:
     - ports: # Redis and Sentinel
         - {port: 6379, endPort: 6380}
         - {port: 26379}
+    - ports: # Azure Managed Redis, and its shards
+        - {port: 10000}
+        - {port: 8500, endPort: 8599}
