@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -21,6 +22,9 @@ const (
 	// longer than its arrival.
 	sizeHeadroom = 1 << 20
 	createWait   = 15 * time.Second
+	// With three replicas, of which two must hold a record, a broker can fail without a loss or a halt.
+	safeReplicas, safeInSync = 3, 2
+	brokersChoice            = -1
 )
 
 var retrier = kafkawire.Retrier{Patience: kafkawire.CommandPatience}
@@ -49,16 +53,15 @@ func (c *Conn) CreateTopics(ctx context.Context, partitions int, names ...string
 	if partitions < 1 || partitions > math.MaxInt32 {
 		return fmt.Errorf("a topic cannot have %d partitions", partitions)
 	}
-	var settings []kmsg.CreateTopicsRequestTopicConfig
+	var sizeLimit int
 	for i, name := range names {
 		if i == 1 {
-			limit := strconv.Itoa(min(c.sizeLimit(ctx, names[0])+sizeHeadroom, math.MaxInt32))
-			settings = []kmsg.CreateTopicsRequestTopicConfig{{Name: sizeSetting, Value: &limit}}
+			sizeLimit = min(c.sizeLimit(ctx, names[0])+sizeHeadroom, math.MaxInt32)
 		}
 		err := retrier.Do(ctx, "create topic", func() error {
 			topic, err := kafkawire.Describe(ctx, c.Client, name)
 			if errors.Is(err, kafka.UnknownTopicOrPartition) {
-				if err := c.create(ctx, name, partitions, settings); err != nil {
+				if err := c.create(ctx, name, partitions, sizeLimit); err != nil {
 					return err
 				}
 				topic, err = kafkawire.Describe(ctx, c.Client, name)
@@ -76,10 +79,54 @@ func (c *Conn) CreateTopics(ctx context.Context, partitions int, names ...string
 	return nil
 }
 
-func (c *Conn) create(ctx context.Context, name string, partitions int, settings []kmsg.CreateTopicsRequestTopicConfig) error {
-	request := &kmsg.CreateTopicsRequest{Version: 7, TimeoutMillis: int32(createWait.Milliseconds()),
-		Topics: []kmsg.CreateTopicsRequestTopic{{Topic: name, NumPartitions: int32(partitions), ReplicationFactor: -1, Configs: settings}}}
-	response, err := kafkawire.Do[*kmsg.CreateTopicsResponse](ctx, c.Client, kafkawire.Call{Broker: c.controller(ctx), Request: request, Hold: createWait})
+// create asks for the best topic that the cluster will grant. A sizeLimit of 0 leaves that to the brokers.
+func (c *Conn) create(ctx context.Context, name string, partitions, sizeLimit int) error {
+	cluster, err := c.describeCluster(ctx)
+	if err != nil {
+		return err
+	}
+	for _, topic := range topicChoices(len(cluster.Brokers), sizeLimit) {
+		topic.Topic = name
+		topic.NumPartitions = int32(partitions)
+		// Under KRaft any broker stands in for the controller.
+		err = c.requestTopic(ctx, max(cluster.ControllerID, kafkawire.AnyBroker), topic)
+		if !kafkawire.Is(err, kafka.PolicyViolation, kafka.InvalidConfiguration, kafka.InvalidReplicationFactor) {
+			break
+		}
+	}
+	return err
+}
+
+// topicChoices lists a topic's settings from the best down, since managed services refuse
+// some. Kafka's own default is one replica, with which a failed broker loses decisions.
+func topicChoices(brokers, sizeLimit int) []kmsg.CreateTopicsRequestTopic {
+	type settings = []kmsg.CreateTopicsRequestTopicConfig
+	setting := func(name string, value any) settings { return settings{{Name: name, Value: new(fmt.Sprint(value))}} }
+
+	replicas := int16(min(brokers, safeReplicas))
+	if brokers < 2 {
+		replicas = brokersChoice // a service may show all its brokers as one
+	}
+	durable := setting("cleanup.policy", "delete")
+	if replicas == safeReplicas {
+		durable = append(durable, setting("min.insync.replicas", safeInSync)...)
+	}
+	var large settings
+	if sizeLimit > 0 {
+		large = setting(sizeSetting, sizeLimit)
+	}
+	return []kmsg.CreateTopicsRequestTopic{
+		{ReplicationFactor: replicas, Configs: slices.Concat(durable, large, setting("unclean.leader.election.enable", false))},
+		{ReplicationFactor: replicas, Configs: slices.Concat(durable, large)},
+		{ReplicationFactor: replicas, Configs: durable},
+		{ReplicationFactor: brokersChoice, Configs: large},
+		{ReplicationFactor: brokersChoice},
+	}
+}
+
+func (c *Conn) requestTopic(ctx context.Context, controller int32, topic kmsg.CreateTopicsRequestTopic) error {
+	request := &kmsg.CreateTopicsRequest{Version: 7, TimeoutMillis: int32(createWait.Milliseconds()), Topics: []kmsg.CreateTopicsRequestTopic{topic}}
+	response, err := kafkawire.Do[*kmsg.CreateTopicsResponse](ctx, c.Client, kafkawire.Call{Broker: controller, Request: request, Hold: createWait})
 	if err != nil {
 		return err
 	}
@@ -91,23 +138,12 @@ func (c *Conn) create(ctx context.Context, name string, partitions int, settings
 	switch {
 	case err == nil, errors.Is(err, kafka.TopicAlreadyExists):
 		return nil
-	case settings != nil && kafkawire.Is(err, kafka.PolicyViolation, kafka.InvalidConfiguration):
-		return c.create(ctx, name, partitions, nil) // managed services cap the size
 	case kafka.Error(result.ErrorCode).Temporary():
 		return err
 	case result.ErrorMessage != nil:
 		err = fmt.Errorf("%w: %q", err, *result.ErrorMessage)
 	}
 	return kafkawire.Final(err)
-}
-
-// controller finds the broker that creates topics. Under KRaft any broker does.
-func (c *Conn) controller(ctx context.Context) int32 {
-	cluster, err := c.describeCluster(ctx)
-	if err != nil || cluster.ControllerID < 0 {
-		return kafkawire.AnyBroker
-	}
-	return cluster.ControllerID
 }
 
 // sizeLimit returns a topic's largest batch, or Kafka's default for a user who
