@@ -128,3 +128,33 @@ func TestEnvelopesAreRedrivenTriedAndReadFromFiles(t *testing.T) {
 		t.Errorf("forecast: %s", forecast)
 	}
 }
+
+func TestWhatIsMisspeltOrPartialTakesAndGivesNothing(t *testing.T) {
+	s := newSite(t, 1)
+	s.plan("a,10\n", "", "--terms", "--policy", "yield")
+	w := s.startWatched()
+	s.send(`{"id":"o1","eligible":["a"],"size":6}`, `{"id":"o2","eligible":[{"resource":"a","cost":1}],"size":2.5}`)
+	s.send(`{"id":"o1","eligible":["a"],"size":6}`,
+		`{"id":"o1","eligible":["a"],"size":3}`,
+		`{"id":"o3","eligble":["b"]}`,
+		`{"id":"o1","type":"release"}`,
+		`{"kind":"release","id":"o1","size":2}`,
+		`{"kind":"release","id":"o2","size":2}`,
+		`{"id":"o4","eligible":["a"],"size":4}`,
+		`{"kind":"release","id":"o1","size":6}`)
+	w.waitMetric(`earmark_repeats_total\{market="default"\} 2`)
+	w.waitMetric(`earmark_repeat_conflicts_total\{market="default"\} 1`)
+	letters := s.kafka.WaitRecords(t, s.job.Dead, 4)
+	for i, want := range []string{`"eligble"`, `"type"`, "less than its arrival's", "less than its arrival's"} {
+		if why := testrig.Header(letters[i], "earmark-error"); !strings.Contains(why, want) {
+			t.Errorf("%s is a dead letter since %q", letters[i].Value, why)
+		}
+	}
+	decisions := s.kafka.WaitRecords(t, s.job.Assignments, 6)
+	if !bytes.Equal(decisions[3].Value, decisions[0].Value) {
+		t.Errorf("another size got %s, and not %s", decisions[3].Value, decisions[0].Value)
+	}
+	if !bytes.Contains(decisions[4].Value, []byte(`"reason":"full"`)) || !bytes.Contains(decisions[5].Value, []byte(`"cost":6`)) {
+		t.Errorf("the last decisions are %s and %s", decisions[4].Value, decisions[5].Value)
+	}
+}

@@ -14,6 +14,7 @@ const (
 	flagFractional = 1 << 3
 	flagTerms      = 1 << 4
 	flagPriced     = 1 << 5
+	flagSized      = 1 << 7
 )
 
 // appendDecision encodes d without its period and plan, which its list of entries gives.
@@ -31,6 +32,9 @@ func appendDecision(b []byte, d *market.Decision) []byte {
 	if d.Price != 0 {
 		flags |= flagPriced
 	}
+	if d.Size != 0 {
+		flags |= flagSized
+	}
 	b = binary.AppendUvarint(b, uint64(d.Seq))
 	b = append(b, flags, byte(d.Reason))
 	if d.Terms {
@@ -39,6 +43,9 @@ func appendDecision(b []byte, d *market.Decision) []byte {
 	}
 	if d.Price != 0 {
 		b = binary.AppendUvarint(b, math.Float64bits(d.Price))
+	}
+	if d.Size != 0 {
+		b = binary.AppendUvarint(b, packSize(d.Size))
 	}
 	for _, share := range d.Shares {
 		b = binary.AppendUvarint(appendSized(b, share.Resource), uint64(share.Nanos))
@@ -64,6 +71,9 @@ func parseDecision(text string) (market.Decision, error) {
 	if fixed[0]&flagPriced != 0 {
 		d.Price = math.Float64frombits(r.number())
 	}
+	if fixed[0]&flagSized != 0 {
+		d.Size = unpackSize(r.number())
+	}
 	if fixed[0]&flagFractional == 0 {
 		d.Resource = r.take(uint64(len(r.rest)))
 	}
@@ -74,4 +84,19 @@ func parseDecision(text string) (market.Decision, error) {
 		return d, damaged("a remembered decision's amounts are cut short")
 	}
 	return d, nil
+}
+
+// packSize makes an odd number of whole units, which most sizes are, and an even one of billionths.
+func packSize(nanos int64) uint64 {
+	if nanos%engine.Unit == 0 {
+		return uint64(nanos/engine.Unit)<<1 | 1
+	}
+	return uint64(nanos) << 1
+}
+
+func unpackSize(packed uint64) int64 {
+	if packed&1 == 1 {
+		return int64(packed>>1) * engine.Unit
+	}
+	return int64(packed >> 1)
 }

@@ -42,6 +42,8 @@ type Decision struct {
 	// Price is what a valued policy asked for each unit of cost. It is not
 	// published, so a decision that a recovery read from the topic has none.
 	Price float64
+	// Size is that of the arrival's Message. It is not published either.
+	Size int64
 }
 
 // Charges lists what the decision took from each resource, or gave back to it.

@@ -16,6 +16,9 @@ type Message struct {
 	// Unfit marks a message that the active plan cannot take. It gets the answer
 	// that it had before, if any, and otherwise the verdict Rejected.
 	Unfit bool
+	// Size is an arrival's, or the one that a release states, in billionths. Cost
+	// is one that a release states. Either is 0 if there is none to go by (size.go).
+	Size, Cost int64
 	// Time is an arrival's own time, or else its record's, in Unix nanoseconds.
 	// With 0 it is never late, and starts no scheduled period.
 	Time int64
@@ -65,6 +68,8 @@ const (
 	UnknownRelease
 	// Rejected means that the message is unfit.
 	Rejected
+	// Partial means that the release asks for less than all of its arrival, which cannot be given.
+	Partial
 	// Due means that the message belongs to a scheduled period. Nothing has
 	// changed: start that period, and step again.
 	Due

@@ -15,8 +15,8 @@ import (
 //
 //	plan PERIOD [ID=CAPACITY...] [from=HOUR to=HOUR] [terms] [schedule] [refuse-late] [remember-early]
 //	     [reset-usage] [closed] [settings [daily] [zone=NAME] [late=WORD] [early=WORD]]
-//	arrive ID RESOURCE,... [at=HOUR] [cost=N value=N] [unfit] [acknowledged]
-//	release ID [unfit] [acknowledged]
+//	arrive ID RESOURCE,... [at=HOUR] [size=N] [cost=N value=N] [unfit] [acknowledged]
+//	release ID [size=N cost=N] [unfit] [acknowledged]
 //	pause ID, resume ID, capacity ID N [period=PERIOD]
 //	clock HOUR, forget ID, drop, lose, empty, restore [gaps], show, settings
 //
@@ -122,7 +122,7 @@ func (w *world) do(command string) string {
 
 func describe(o Outcome) string {
 	if !o.HasDecision() {
-		return map[Verdict]string{Forgotten: "forgotten", UnknownRelease: "unknown", Rejected: "rejected"}[o.Verdict]
+		return map[Verdict]string{Forgotten: "forgotten", UnknownRelease: "unknown", Rejected: "rejected", Partial: "partial"}[o.Verdict]
 	}
 	d := o.Decision
 	text := fmt.Sprintf("%s/%d %s", d.Period, d.Seq, d.Reason)

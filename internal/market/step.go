@@ -49,6 +49,10 @@ func (m *Market) Step(message *Message, arrival *engine.Arrival, memory *Memory,
 		*out = Outcome{Verdict: Due}
 	case message.Unfit:
 		*out = Outcome{Verdict: Rejected}
+	case message.StatesAmount() && memory.Arrival.Decision == nil: // to remember it could cancel more than it asks
+		*out = Outcome{Verdict: UnknownRelease}
+	case message.StatesAmount() && message.isPartial(memory.Arrival.Decision):
+		*out = Outcome{Verdict: Partial}
 	case message.Kind == Arrival:
 		m.arrive(message, arrival, memory, now, m.newDecision(out))
 	case memory.Arrival.Decision == nil && !m.Plan.RememberEarly:
@@ -85,6 +89,7 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	if lateness != OnTime {
 		m.Late++
 	}
+	d.Size = message.Size
 	// The policy does not see such an arrival, or it would count it as the period's demand.
 	d.Reason = m.Plan.TurnsAway(lateness, memory.Release.IsEarlyRelease())
 	if d.Reason != 0 {

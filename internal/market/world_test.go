@@ -180,6 +180,11 @@ func (w *world) send(kind Kind, args words) (out Outcome) {
 	if args.has("at") {
 		message.Time = args.time("at").UnixNano()
 	}
+	size, _ := args.value("size")
+	message.Size = nanos(size)
+	if cost, _ := args.value("cost"); kind == Release {
+		message.Cost = nanos(cost)
+	}
 	var arrival engine.Arrival
 	if kind == Arrival {
 		arrival = w.arrivalOf(args, message.Time)

@@ -64,6 +64,7 @@ func (r Report) Notes() []string {
 	}
 	note(r.Skipped.Repeats, "Repeated messages decided once: %s.")
 	note(r.Skipped.UnknownReleases, "Releases skipped because no arrival with their id came before them: %s. Without --early-release dead they are remembered.")
+	note(r.Skipped.PartialReleases, "Releases skipped because they ask for only a part of their arrival, as a worker refuses them: %s.")
 	if r.Series == nil {
 		note(r.Late, "Late arrivals, timed before --period-start: %s. Those more than five minutes before it are refused, unless --late says otherwise.")
 	} else {

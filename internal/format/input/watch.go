@@ -36,7 +36,10 @@ func (r Reader) WatchArrivals(source string) *Watch {
 func (w *Watch) Admit(a *message.Arrival, fields []message.RawField) error {
 	mode := w.reader.Terms
 	if a.Release {
-		return nil
+		if mode != engine.TermsUsed {
+			a.DropTerms()
+		}
+		return a.Check(mode)
 	}
 	if mode == engine.TermsUsed {
 		w.noteOwnCost(a, fields)

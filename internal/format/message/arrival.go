@@ -23,6 +23,8 @@ type Arrival struct {
 	// Unlisted means that there is no eligible list, so every resource is a candidate.
 	Unlisted    bool
 	Size, Value Term
+	// Cost is a release's. With Size, it says how much the sender takes to be given back.
+	Cost Term
 	// Offers has one for each of Eligible, or is nil if the list holds only ids.
 	Offers []Offer
 	// Attributes have distinct names.
@@ -77,6 +79,9 @@ func (a *Arrival) Fill(o *Object) (err error) {
 		a.FillBody(o)
 	}
 	if len(o.Others) > 0 {
+		if a.Release {
+			a.fillRelease(o)
+		}
 		if err = a.checkOthers(o); err != nil {
 			return err
 		}
@@ -138,6 +143,8 @@ func (o *Object) CheckList() error {
 func (a *Arrival) AppendJSON(dst []byte) []byte {
 	if a.Release {
 		dst = appendString(append(dst, `{"kind":"release","id":`...), a.ID)
+		dst = a.Size.appendField(dst, "size")
+		dst = a.Cost.appendField(dst, "cost")
 	} else {
 		dst = appendString(append(dst, `{"id":`...), a.ID)
 		dst = a.AppendBody(dst)

@@ -13,10 +13,10 @@ import (
 // Check reports why a market in this mode would make a dead letter of the arrival, if it would.
 func (a *Arrival) Check(mode engine.TermsMode) error {
 	switch {
-	case a.Release:
-		return nil
 	case mode == engine.TermsUsed:
 		return a.checkReadable()
+	case a.Release:
+		return nil
 	case a.Unlisted:
 		return fmt.Errorf("eligible is missing (write [] for no resources): an arrival without it %w", ErrNeedsTerms)
 	case mode == engine.TermsUnused:
@@ -56,6 +56,17 @@ func (a *Arrival) checkAllOnes() error {
 
 func errNotOne(what string) error {
 	return fmt.Errorf("%s is not 1, and the market has no terms: the plan %w to count it, or --no-terms to ignore it", what, ErrNeedsTerms)
+}
+
+// Amounts returns the Size and the Cost of the market.Message that a stands for, in a market in this mode.
+func (a *Arrival) Amounts(mode engine.TermsMode) (size, cost int64) {
+	switch {
+	case mode == engine.TermsUsed && a.Release:
+		return a.Size.Nanos, a.Cost.Nanos // 0 is what a program writes for a field that it does not use
+	case mode == engine.TermsUsed, mode == engine.TermsUnused && !a.Release && !a.Size.isOne():
+		return max(a.Size.Or(engine.Unit), 1), 0
+	}
+	return 0, 0
 }
 
 // DropTerms leaves only what a market without terms reads of an arrival that passed Check.

@@ -80,6 +80,21 @@ func TestTraceRemovesRepeatsAndStrayReleases(t *testing.T) {
 	}
 }
 
+func TestTraceSkipsReleasesOfAPart(t *testing.T) {
+	trace := traceOf(t, "",
+		`{"id":"a","eligible":["c1",{"resource":"c2","cost":3}],"size":6}`,
+		`{"kind":"release","id":"a","size":2}`,
+		`{"kind":"release","id":"a","cost":2}`,
+		`{"id":"b","eligible":["c1"]}`,
+		`{"kind":"release","id":"b","size":0}`,
+		`{"kind":"release","id":"a","size":6,"cost":3}`,
+	)
+	want := []Event{ArrivalOf(0), ArrivalOf(1), ReleaseOf(1), ReleaseOf(0)}
+	if !slices.Equal(trace.Events, want) || trace.Skipped != (Skipped{PartialReleases: 2}) {
+		t.Errorf("events %v, skipped %+v", trace.Events, trace.Skipped)
+	}
+}
+
 func TestChoosingAMarket(t *testing.T) {
 	const eu, us = `{"id":1,"eligible":[],"market":"eu"}`, `{"id":2,"eligible":[],"market":"us"}`
 	for want, trace := range map[string]*Trace{

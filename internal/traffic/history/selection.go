@@ -15,6 +15,7 @@ const marketsNamed = 8
 type Skipped struct {
 	Repeats         int64 `json:"repeats"`
 	UnknownReleases int64 `json:"unknown_releases"`
+	PartialReleases int64 `json:"partial_releases,omitempty"`
 	OtherMarkets    int64 `json:"other_markets"`
 	Malformed       int64 `json:"malformed"`
 }

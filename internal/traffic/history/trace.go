@@ -64,7 +64,7 @@ func (t *Trace) Add(a *message.Arrival) error {
 		*t = Trace{selection: t.selection, Rules: t.Rules}
 	}
 	if a.Release {
-		t.release(a.ID)
+		t.release(a)
 		return nil
 	}
 	if t.Len() == math.MaxInt32-1 {
@@ -93,21 +93,39 @@ func (t *Trace) Add(a *message.Arrival) error {
 	return nil
 }
 
-func (t *Trace) release(id []byte) {
+func (t *Trace) release(a *message.Arrival) {
+	id := a.ID
+	stated := market.Message{Kind: market.Release}
+	stated.Size, stated.Cost = a.Amounts(engine.TermsUsed) // a reader without terms has dropped them
 	_, early := t.earlyIDs.Find(id)
 	switch i, known := t.IDs.Find(id); {
 	case early:
 		t.Skipped.Repeats++
-	case !known && t.Rules.RememberEarly:
+	case !known && t.Rules.RememberEarly && !stated.StatesAmount():
 		t.rememberEarly(id)
 	case !known:
 		t.Skipped.UnknownReleases++
 	case t.released[i]:
 		t.Skipped.Repeats++
+	case stated.StatesAmount() && stated.AsksForPart(t.leastAmounts(i)):
+		t.Skipped.PartialReleases++
 	default:
 		t.released[i] = true
 		t.Events = append(t.Events, ReleaseOf(i))
 	}
+}
+
+// leastAmounts returns arrival i's size, and the least that any resource would charge it.
+func (t *Trace) leastAmounts(i int32) (size, cost int64) {
+	a := t.NewReader().Arrival(i)
+	size = a.Size.Or(engine.Unit)
+	cost = size
+	for place, offer := range a.Offers {
+		if place == 0 || offer.Cost.Or(size) < cost {
+			cost = offer.Cost.Or(size)
+		}
+	}
+	return size, cost
 }
 
 // Finish follows the last Add. It fails if the traffic was all for other

@@ -169,6 +169,7 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 	if arrival.Release {
 		request.Kind = market.Release
 	}
+	request.Size, request.Cost = arrival.Amounts(m.batch.Plan.Catalog().TermsMode())
 	request.Offset = record.Offset
 	request.Millis = record.Time.UnixMilli()
 	request.Time = arrival.Time

@@ -26,6 +26,8 @@ var errDeadMarket = errors.New("the market has no plan")
 // errWasUnfit explains a redelivered message that the active plan could take.
 var errWasUnfit = errors.New("the plan that was active at its first delivery could not take it; send it back with preprocessor redrive")
 
+var errPartial = errors.New("its size or cost is less than its arrival's, and a release gives back everything: leave both out to do that")
+
 // addDeadLetter is for a message that could not be read as far as its market.
 func (w *workspace) addDeadLetter(record *consumer.Record, cause, detail string) {
 	w.addDeadLetterOf("", record, cause, detail)
@@ -82,6 +84,9 @@ func (w *workspace) encodeDecisions(m *marketBatch) {
 		case market.Rejected:
 			why := cmp.Or(m.unfit[record.Offset], errWasUnfit)
 			w.addDeadLetterOf(m.name, record, message.Cause(why), why.Error())
+			continue
+		case market.Partial:
+			w.addDeadLetterOf(m.name, record, message.Cause(errPartial), errPartial.Error())
 			continue
 		case market.UnknownRelease:
 			w.addDeadLetterOf(m.name, record, deadletter.UnknownRelease, "no arrival with this id is remembered: it has not come yet, or is older than the id window")

@@ -30,11 +30,14 @@ func (m *marketBatch) report(t *telemetry.Telemetry) {
 		value, cost float64 // in billionths; a sum for watching need not be exact
 	}
 	tallies := make([]tally, 0, 8)
-	var repeats, surprises, unknown int64
+	var repeats, conflicting, surprises, unknown int64
 	for i := range m.batch.Outcomes {
 		switch outcome := &m.batch.Outcomes[i]; outcome.Verdict {
 		case market.Repeated, market.Forgotten:
 			repeats++
+			if m.batch.Requests[i].ConflictsWith(&outcome.Decision) {
+				conflicting++
+			}
 		case market.Decided:
 			d := &outcome.Decision
 			at := slices.IndexFunc(tallies, func(t tally) bool { return t.status == d.Status && t.reason == d.Reason })
@@ -57,6 +60,7 @@ func (m *marketBatch) report(t *telemetry.Telemetry) {
 		t.Amounts(m.name, published.Status(tally.status), tally.value/engine.Unit, tally.cost/engine.Unit)
 	}
 	t.Repeats(m.name, repeats)
+	t.RepeatConflicts(m.name, conflicting)
 	t.Surprises(m.name, surprises)
 	t.UnknownResources(m.name, unknown)
 	if m.batch.Serial > 0 {

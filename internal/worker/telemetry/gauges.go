@@ -41,7 +41,7 @@ func (t *Telemetry) marketLabel(market string) attribute.KeyValue {
 		market = strings.Clone(market)
 		label = strings.ToValidUTF8(market, "\uFFFD")
 		t.labels[market] = label
-		for _, counter := range []metric.Int64Counter{t.surprises, t.unknown, t.repeats, t.conflicts} {
+		for _, counter := range []metric.Int64Counter{t.surprises, t.unknown, t.repeats, t.repeatConflicts, t.conflicts} {
 			counter.Add(context.Background(), 0, metric.WithAttributes(marketKey.String(label)))
 		}
 		for _, status := range []string{"assigned", "released"} {

@@ -19,7 +19,7 @@ const (
 type instruments struct {
 	decisions, surprises, unknown, repeats, conflicts metric.Int64Counter
 	deadLetters, skipped, retries, consumed           metric.Int64Counter
-	late, orderPassed                                 metric.Int64Counter
+	late, orderPassed, repeatConflicts                metric.Int64Counter
 	value, cost, orderWait                            metric.Float64Counter
 	commitTime, processTime                           metric.Float64Histogram
 }
@@ -48,6 +48,7 @@ func (in *instruments) createInstruments(ctx context.Context, meter metric.Meter
 	in.late = counter("earmark.late_arrivals", "{arrival}", "Arrivals timed before the period that decided them.")
 	in.unknown = counter("earmark.unknown_resources", "{id}", "Eligible ids dropped because the market does not know them.")
 	in.repeats = counter("earmark.repeats", "{message}", "Repeated or redelivered messages that got their earlier decision.")
+	in.repeatConflicts = counter("earmark.repeat.conflicts", "{arrival}", "Arrivals that got the earlier decision of their id, though their size differs.")
 	in.conflicts = counter("earmark.commit.conflicts", "{commit}", "Commits that lost to another writer and were decided again.")
 	in.deadLetters = counter("earmark.dead_letters", "{message}", "Messages sent to the dead-letter topic.")
 	in.skipped = counter("earmark.skipped_records", "{record}", "Records that Kafka deleted before they were read.")
@@ -117,6 +118,13 @@ func (t *Telemetry) UnknownResources(market string, n int64) {
 func (t *Telemetry) Repeats(market string, n int64) {
 	if t != nil {
 		t.add(t.repeats, market, n)
+	}
+}
+
+// RepeatConflicts counts the repeats whose size is not that of the arrival which was decided.
+func (t *Telemetry) RepeatConflicts(market string, n int64) {
+	if t != nil {
+		t.add(t.repeatConflicts, market, n)
 	}
 }
 
