@@ -122,7 +122,7 @@ func TestBacktestRefusesBadUseInOneLine(t *testing.T) {
 		"one policy and one trial": {"--arrivals", arrivals, "--trials", "2", "--assignments", "-"},
 		"would be overwritten":     {"--arrivals", arrivals, "--assignments", arrivals},
 		"has no time":              {"--arrivals", arrivals, "--from", "2026-03-01"},
-		"must be before":           {"--arrivals", arrivals, "--from", "2026-03-02", "--to", "2026-03-01"},
+		"must be after":            {"--arrivals", arrivals, "--from", "2026-03-02", "--to", "2026-03-01"},
 		"no arrival is for market": {"--arrivals", arrivals, "--market", "eu"},
 		"needs --kafka-brokers":    {"--arrivals-topic", "t"},
 		"is being read":            {"--arrivals-topic", "t", "--assignments-topic", "u", "--publish-topic", "u"},

@@ -14,19 +14,26 @@ import (
 )
 
 type compareCommand struct {
-	Folders []string         `arg:"" help:"Folders that each hold resources.*, forecast.* or history.*, and arrivals.*, and perhaps period.json."`
-	Terms   input.TermsFlags `embed:""`
-	Files   input.Flags      `embed:""`
-	Trials  int              `default:"10" help:"Seeds to average over."`
-	Distort bool             `help:"Run each folder with its counts halved, doubled and shuffled, and its capacities halved and doubled. With terms, values off by 30% replace the shuffle."`
-	Clock   bool             `help:"Give plans a period that runs from a folder's earliest arrival time to its latest."`
+	Folders  []string         `arg:"" help:"Folders that each hold resources.*, forecast.* or history.*, and arrivals.*, and perhaps period.json."`
+	Terms    input.TermsFlags `embed:""`
+	Files    input.Flags      `embed:""`
+	TimeZone string           `placeholder:"ZONE" help:"The zone of times that name none, such as Europe/Paris. The default is UTC."`
+	Trials   int              `default:"10" help:"Seeds to average over."`
+	Distort  bool             `help:"Run each folder with its counts halved, doubled and shuffled, and its capacities halved and doubled. With terms, values off by 30% replace the shuffle."`
+	Clock    bool             `help:"Give plans a period that runs from a folder's earliest arrival time to its latest."`
 	tableFlags
 }
 
 func (c *compareCommand) Run(ctx context.Context) error {
+	zone, err := input.LoadZone(c.TimeZone)
+	if err != nil {
+		return err
+	}
+	files := c.Files.Reader(c.Terms.Mode(), "")
+	files.Zone = zone
 	var table *growingTable
 	// One table scores either value or assignments, so terms in any folder turn them on for all.
-	err := c.Files.Reader(c.Terms.Mode(), "").Detect(func(files input.Reader) (err error) {
+	err = files.Detect(func(files input.Reader) (err error) {
 		table, err = c.newTable(c.Trials)
 		if err != nil {
 			return err

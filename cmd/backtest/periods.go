@@ -5,32 +5,31 @@ import (
 	"fmt"
 	"slices"
 	"time"
-	_ "time/tzdata" // the image has no zone files
 
 	"earmark/engine"
 	"earmark/internal/backtest"
 	"earmark/internal/cli"
 	"earmark/internal/format/draft"
+	"earmark/internal/format/input"
 	"earmark/internal/traffic/history"
 	"earmark/internal/traffic/replay"
 )
 
 // periodFlags cut the traffic into periods, in the words of preprocessor forecast.
 type periodFlags struct {
-	PeriodLength   string `placeholder:"LENGTH" help:"Cut the traffic into periods this long, such as day, week or 6h. Each starts afresh, with a forecast from those before it."`
-	TimeZone       string `default:"UTC" placeholder:"ZONE" help:"Where days begin, such as Europe/Paris. The default is UTC."`
-	HistoryPeriods int    `default:"7" placeholder:"N" help:"How many earlier periods make each forecast (7)."`
+	PeriodLength   string `placeholder:"LENGTH" help:"Cut the traffic into periods this long, such as day, week, month or 6h. Each starts afresh, with a forecast from those before it."`
+	TimeZone       string `default:"UTC" placeholder:"ZONE" help:"Where days begin, and the zone of times that name none, such as Europe/Paris. The default is UTC."`
+	HistoryPeriods int    `default:"7" placeholder:"N" help:"How many earlier periods make each forecast (7). With 0, every period is planned with --forecast."`
 }
 
 // calendar returns what the flags describe, which has no Length if none was given.
 func (c *runCommand) calendar(source *replay.Source) (calendar history.Calendar, err error) {
-	calendar = history.Calendar{From: source.From, To: source.To}
-	calendar.Zone, err = time.LoadLocation(c.Periods.TimeZone)
+	calendar = history.Calendar{Zone: source.Files.Zone, From: source.From, To: source.To}
 	switch {
-	case err != nil:
-		return calendar, fmt.Errorf("--time-zone: %w", err)
-	case c.Periods.HistoryPeriods < 1:
-		return calendar, errors.New("--history-periods must be at least 1")
+	case c.Periods.HistoryPeriods < 0:
+		return calendar, errors.New("--history-periods must be 0 or more")
+	case c.Periods.HistoryPeriods == 0 && c.Forecast == "":
+		return calendar, errors.New("--history-periods 0 plans every period with --forecast, so it needs one")
 	case c.Periods.PeriodLength == "" && c.Forecast == "":
 		return calendar, errors.New("give --forecast, or --period-length to forecast each period from those before it")
 	case c.Periods.PeriodLength == "":
@@ -40,12 +39,11 @@ func (c *runCommand) calendar(source *replay.Source) (calendar history.Calendar,
 	case c.audits():
 		return calendar, errors.New("an audit scores one period, so it excludes --period-length: use --period")
 	}
-	calendar.Length, err = history.ParseLength(c.Periods.PeriodLength)
-	if err != nil {
+	if err := calendar.SetLength(c.Periods.PeriodLength); err != nil {
 		return calendar, fmt.Errorf("--period-length: %w", err)
 	}
 	if !source.From.IsZero() && calendar.Zone != time.UTC && calendar.Length >= 24*time.Hour && !calendar.IsMidnight(source.From) {
-		source.Files.Warnf("", "periods count from --from, which is %s and not midnight there: give --from the zone's offset",
+		source.Files.Warnf("", "periods count from --from, which is %s and not midnight there: give --from a date alone",
 			source.From.In(calendar.Zone).Format(time.RFC3339))
 	}
 	return calendar, nil
@@ -65,7 +63,7 @@ func (c *runCommand) cut(source *replay.Source, calendar history.Calendar, traff
 		}
 	}
 	if forecastDraft != nil {
-		forecast, err = c.forecastOver(source, forecastDraft, first, config.Policies[0])
+		forecast, err = c.forecastOver(source.Files, forecastDraft, first, config.Policies[0])
 		if err != nil {
 			return nil, nil, err
 		}
@@ -79,8 +77,8 @@ func (c *runCommand) cut(source *replay.Source, calendar history.Calendar, traff
 // forecastOver returns the one forecast that all policies share. The first policy's
 // decisions must be a worker's, so a valued one gets just what plan would give it.
 // What a counting one would get has no values left for the others.
-func (c *runCommand) forecastOver(source *replay.Source, d *draft.Draft, period draft.Span, first string) (*engine.Forecast, error) {
-	overlay, err := source.Files.Lay(c.Forecast, d, period)
+func (c *runCommand) forecastOver(files input.Reader, d *draft.Draft, period draft.Span, first string) (*engine.Forecast, error) {
+	overlay, err := files.Lay(c.Forecast, d, period)
 	if err != nil {
 		return nil, err
 	}
@@ -88,6 +86,31 @@ func (c *runCommand) forecastOver(source *replay.Source, d *draft.Draft, period 
 		return overlay.For(policy, 0)
 	}
 	return overlay.Whole()
+}
+
+// fixedForecast lays the one forecast over each period, so that a week's gives each day its own weekday.
+// The user has heard how it fits the first.
+func (c *runCommand) fixedForecast(files input.Reader, d *draft.Draft, first string) func(*history.Period) (*engine.Forecast, error) {
+	files.Notify = nil
+	return func(period *history.Period) (*engine.Forecast, error) {
+		return c.forecastOver(files, d, draft.Span{Start: period.Start, End: period.End}, first)
+	}
+}
+
+// checkFlights refuses what plan would, in any of the periods. An audit takes the plan as it was.
+func (c *runCommand) checkFlights(files input.Reader, catalog *engine.Catalog, periods []history.Period, config backtest.Config) error {
+	if c.audits() {
+		return nil
+	}
+	if periods == nil {
+		periods = []history.Period{{Start: config.Start, End: config.End}}
+	}
+	for _, period := range periods {
+		if err := files.CheckFlights(c.Resources, catalog, draft.Span{Start: period.Start, End: period.End}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // cutOverrun returns the periods of traffic that was given as one but is surely several, or else nil.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"runtime/debug"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/backtest"
@@ -23,7 +24,7 @@ const maxTrials = 100_000
 
 type runCommand struct {
 	Resources string           `required:"" placeholder:"FILE" help:"Resources and their capacities."`
-	Forecast  string           `placeholder:"FILE" help:"The forecast to plan with. With --period-length it is optional, and serves the first period."`
+	Forecast  string           `placeholder:"FILE" help:"The forecast to plan with. With --period-length it is optional, and serves the first period, or every one with --history-periods 0."`
 	Arrivals  string           `placeholder:"FILE" help:"Arrivals and releases, in order."`
 	Files     input.Flags      `embed:""`
 	Terms     input.TermsFlags `embed:""`
@@ -51,7 +52,11 @@ type runCommand struct {
 }
 
 func (c *runCommand) Run(ctx context.Context) error {
-	config, err := c.config()
+	zone, err := input.LoadZone(c.Periods.TimeZone)
+	if err != nil {
+		return err
+	}
+	config, err := c.config(zone)
 	if err != nil {
 		return cli.BadInput(err)
 	}
@@ -60,12 +65,14 @@ func (c *runCommand) Run(ctx context.Context) error {
 		// costs little, and the default would let the heap reach twice their size.
 		debug.SetGCPercent(40)
 	}
-	source, err := c.Replay.Open(c.Arrivals != "")
+	files := c.Files.Reader(c.Terms.Mode(), c.Replay.Market)
+	files.Zone = zone
+	files.NeedsIDs = c.audits()
+	source, err := c.Replay.Open(files, c.Arrivals != "")
 	if err != nil {
 		return err
 	}
 	defer source.Close()
-	source.Files = c.Files.Reader(c.Terms.Mode(), c.Replay.Market)
 	source.Rules = history.Rules{PeriodStart: config.Start, Rules: c.Rules.Rules()}
 	// Timestamps tell periods apart. With a period's bounds they would also reach policies, which a worker's do not.
 	source.StampTimes = c.PeriodStart == "" && !c.audits()
@@ -112,6 +119,10 @@ func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar hi
 	if err != nil {
 		return err
 	}
+	if err := c.checkFlights(source.Files, in.catalog, periods, config); err != nil {
+		return err
+	}
+	config.ForecastOf = c.fixedForecast(source.Files, in.forecast, config.Policies[0])
 	out, err := c.openOutputs(ctx, publisher)
 	if err != nil {
 		return err
@@ -136,7 +147,7 @@ func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar hi
 	return c.print(outcome)
 }
 
-func (c *runCommand) config() (config backtest.Config, err error) {
+func (c *runCommand) config(zone *time.Location) (config backtest.Config, err error) {
 	config = backtest.Config{Seed: cli.Seed(c.Seed), Trials: c.Trials, Period: cmp.Or(c.Period, "default"), History: c.Periods.HistoryPeriods}
 	switch {
 	case c.Trials < 1 || c.Trials > maxTrials:
@@ -148,7 +159,7 @@ func (c *runCommand) config() (config backtest.Config, err error) {
 	case c.IDWindow < 1:
 		err = errors.New("--id-window must be at least 1")
 	default:
-		config.Start, config.End, err = replay.ParseSpan("--period-start", c.PeriodStart, "--period-end", c.PeriodEnd)
+		config.Start, config.End, err = c.Files.ParseSpan(zone, "--period-start", c.PeriodStart, "--period-end", c.PeriodEnd)
 	}
 	return config, cmp.Or(err, c.checkOutputs())
 }

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/cli"
@@ -22,25 +22,31 @@ type availabilityCommand struct {
 	End         string           `placeholder:"TIME" help:"When it ends."`
 	PeriodStart string           `placeholder:"TIME" help:"When the forecast's period starts. By default the history's period is repeated until it holds the flight."`
 	PeriodEnd   string           `placeholder:"TIME" help:"When the period ends."`
+	TimeZone    string           `placeholder:"ZONE" help:"The zone of times that name none, such as Europe/Paris. The default is UTC."`
 	Terms       input.TermsFlags `embed:""`
 	JSON        bool             `help:"Print the result as JSON."`
 }
 
 func (c *availabilityCommand) Run(context.Context) error {
-	question, err := c.question()
+	zone, err := input.LoadZone(c.TimeZone)
+	if err != nil {
+		return err
+	}
+	question, err := c.question(zone)
 	if err != nil {
 		return cli.BadInput(err)
 	}
 	// Files without terms give the same answer with them, so there is nothing to detect.
-	mode := cmp.Or(c.Terms.Mode(), engine.TermsUsed)
-	answer, err := availability.Ask(c.Files.Reader(mode, c.Market), question)
+	files := c.Files.Reader(cmp.Or(c.Terms.Mode(), engine.TermsUsed), c.Market)
+	files.Zone = zone
+	answer, err := availability.Ask(files, question)
 	if err != nil {
 		return err
 	}
 	return show(c.JSON, answer, answer.Text())
 }
 
-func (c *availabilityCommand) question() (q availability.Question, err error) {
+func (c *availabilityCommand) question(zone *time.Location) (q availability.Question, err error) {
 	q = availability.Question{Resources: c.Resources, Forecast: c.Forecast, Targeting: c.Targeting}
 	if c.Resources == "-" && c.Forecast == "-" {
 		return q, errors.New("only one file can be standard input")
@@ -51,30 +57,10 @@ func (c *availabilityCommand) question() (q availability.Question, err error) {
 	if (c.PeriodStart == "") != (c.PeriodEnd == "") {
 		return q, errors.New("--period-start and --period-end go together")
 	}
-	q.Flight, err = parseSpan("--", c.Start, c.End)
+	q.Flight.Start, q.Flight.End, err = c.Files.ParseSpan(zone, "--start", c.Start, "--end", c.End)
 	if err != nil {
 		return q, err
 	}
-	q.Period, err = parseSpan("--period-", c.PeriodStart, c.PeriodEnd)
+	q.Period.Start, q.Period.End, err = c.Files.ParseSpan(zone, "--period-start", c.PeriodStart, "--period-end", c.PeriodEnd)
 	return q, err
-}
-
-// parseSpan reads the two flags whose names are the prefix with start and with end. Either may be empty.
-func parseSpan(prefix, start, end string) (span availability.Span, err error) {
-	if start != "" {
-		span.Start, err = input.ParseTime(start)
-		if err != nil {
-			return span, fmt.Errorf("%sstart: %w", prefix, err)
-		}
-	}
-	if end != "" {
-		span.End, err = input.ParseTime(end)
-		if err != nil {
-			return span, fmt.Errorf("%send: %w", prefix, err)
-		}
-		if !span.End.After(span.Start) {
-			return span, fmt.Errorf("%[1]send must be after %[1]sstart", prefix)
-		}
-	}
-	return span, nil
 }

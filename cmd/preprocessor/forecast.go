@@ -7,8 +7,6 @@ import (
 	"math"
 	"os"
 	"slices"
-	"time"
-	_ "time/tzdata" // the image has no zone files
 
 	"earmark/internal/cli"
 	"earmark/internal/format/input"
@@ -21,8 +19,8 @@ type forecastCommand struct {
 	Arrivals     []string         `sep:"none" placeholder:"FILE" help:"Past arrivals. Repeat the flag to give one file for each period."`
 	Files        input.Flags      `embed:""`
 	Terms        input.TermsFlags `embed:""`
-	PeriodLength string           `placeholder:"LENGTH" help:"Cut the history into periods this long, such as day, week or 6h, and forecast one."`
-	TimeZone     string           `default:"UTC" placeholder:"ZONE" help:"Where days begin, such as Europe/Paris. The default is UTC."`
+	PeriodLength string           `placeholder:"LENGTH" help:"Cut the history into periods this long, such as day, week, month or 6h, and forecast one."`
+	TimeZone     string           `default:"UTC" placeholder:"ZONE" help:"Where days begin, and the zone of times that name none, such as Europe/Paris. The default is UTC."`
 	Quantile     *float64         `placeholder:"Q" help:"Take this quantile of each type's periods, from 0 (the least) to 1, in place of the mean."`
 	Scale        float64          `default:"1" help:"Multiply every count by this."`
 	Resources    string           `placeholder:"FILE" help:"Drop the resources that this file no longer lists."`
@@ -40,7 +38,13 @@ func (c *forecastCommand) errNoArrivals() error {
 }
 
 func (c *forecastCommand) Run(ctx context.Context) error {
-	source, err := c.Replay.Open(len(c.Arrivals) > 0)
+	zone, err := input.LoadZone(c.TimeZone)
+	if err != nil {
+		return err
+	}
+	files := c.Files.Reader(c.Terms.Mode(), c.Replay.Market)
+	files.Zone = zone
+	source, err := c.Replay.Open(files, len(c.Arrivals) > 0)
 	if err != nil {
 		return err
 	}
@@ -50,7 +54,6 @@ func (c *forecastCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return cli.BadInput(err)
 	}
-	files := c.Files.Reader(c.Terms.Mode(), c.Replay.Market)
 	if len(c.Arrivals) == 0 {
 		c.Arrivals = []string{""} // the topic
 		if len(c.Files.Columns) > 0 && c.Resources == "" {
@@ -77,7 +80,7 @@ func (c *forecastCommand) Run(ctx context.Context) error {
 
 // check returns the calendar that the flags describe, which has no Length if none was given.
 func (c *forecastCommand) check(source *replay.Source) (calendar history.Calendar, err error) {
-	calendar = history.Calendar{From: source.From, To: source.To}
+	calendar = history.Calendar{Zone: source.Files.Zone, From: source.From, To: source.To}
 	switch {
 	case !(c.Scale > 0) || math.IsInf(c.Scale, 0):
 		return calendar, errors.New("--scale must be a number above 0")
@@ -90,13 +93,8 @@ func (c *forecastCommand) check(source *replay.Source) (calendar history.Calenda
 	case len(c.Arrivals) > 1 && (!source.From.IsZero() || !source.To.IsZero()):
 		return calendar, errors.New("--period-length with --from or --to takes one file: join the files first")
 	}
-	calendar.Length, err = history.ParseLength(c.PeriodLength)
-	if err != nil {
+	if err := calendar.SetLength(c.PeriodLength); err != nil {
 		return calendar, fmt.Errorf("--period-length: %w", err)
-	}
-	calendar.Zone, err = time.LoadLocation(c.TimeZone)
-	if err != nil {
-		return calendar, fmt.Errorf("--time-zone: %w", err)
 	}
 	return calendar, nil
 }

@@ -37,6 +37,7 @@ type command struct {
 	Period      string           `placeholder:"ID" help:"The period named in decisions."`
 	PeriodStart string           `placeholder:"TIME" help:"When the period starts."`
 	PeriodEnd   string           `placeholder:"TIME" help:"When the period ends."`
+	TimeZone    string           `default:"UTC" placeholder:"ZONE" help:"The zone of times that name none, such as Europe/Paris. The default is UTC."`
 	Assignments string           `placeholder:"FILE" help:"Write the decisions here as JSON Lines, - for standard output."`
 	Serve       bool             `help:"Keep running on loopback, and print the addresses of Kafka, Redis and the console."`
 
@@ -123,7 +124,7 @@ func (c *command) read(out *printer) (*planning.Job, *history.Trace, error) {
 	}
 	flags := planning.Flags{Resources: c.Resources, Forecast: c.Forecast, Terms: c.Terms, Policy: c.Policy, Seed: c.Seed,
 		Files: c.Files, Market: c.Market, Rules: c.Rules, AtOnce: true,
-		Period: c.Period, PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd}
+		Period: c.Period, PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd, TimeZone: c.TimeZone}
 	var trace *history.Trace
 	flags.ReadMore = func(files input.Reader, periodStart time.Time) (err error) {
 		trace = history.NewTrace(c.Market)

@@ -20,6 +20,7 @@ const DefaultHistory = 7
 // the results up. The first period with arrivals is planned with the forecast
 // given or, if that is nil, is only history. Each later one is planned with the
 // mean of the latest periods that had arrivals, up to config.History of them.
+// If that is 0, config.ForecastOf gives every forecast.
 func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, forecast *engine.Forecast, config Config) (*Result, error) {
 	total := newTotal(whole, config)
 	config.Emit = tellRefused(config.Emit, periods)
@@ -36,8 +37,13 @@ func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, f
 			return nil, err
 		}
 		traffic := NewTraffic(whole.catalog, trace)
-		if len(past) > 0 {
+		if config.History == 0 {
+			forecast, err = config.ForecastOf(period)
+		} else if len(past) > 0 {
 			forecast = meanForecast(whole.catalog, past)
+		}
+		if err != nil {
+			return nil, err
 		}
 		if forecast == nil {
 			total.skip(period, PeriodHistory)
@@ -49,8 +55,10 @@ func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, f
 			total.add(period, result)
 		}
 		// A period joins the history only once it has been run.
-		past = append(past, traffic.rows(period, max(1, history.MaxRows/config.History)))
-		past = past[max(0, len(past)-config.History):]
+		if config.History > 0 {
+			past = append(past, traffic.rows(period, max(1, history.MaxRows/config.History)))
+			past = past[max(0, len(past)-config.History):]
+		}
 		arrivalsDone += int64(period.Arrivals())
 	}
 	if len(total.Scored()) == 0 {

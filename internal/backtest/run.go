@@ -14,6 +14,7 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
 	"earmark/internal/paper/guarantee"
+	"earmark/internal/traffic/history"
 )
 
 // maxParallel bounds memory on large machines: each running trial holds a plan.
@@ -29,6 +30,8 @@ type Config struct {
 	History    int       // for RunPeriods: the most periods that make a forecast
 	ScoresOnly bool      // leaves out the advice, which may cost another run of one policy
 
+	// ForecastOf gives RunPeriods each period's forecast, if History is 0.
+	ForecastOf func(*history.Period) (*engine.Forecast, error)
 	// Emit, if set, receives the decisions of the first policy's first trial,
 	// each valid only during the call.
 	Emit func(*message.Decision) error

@@ -62,7 +62,7 @@ func drawTrace(t *rapid.T) *history.Trace {
 			`"size":0.7`, `"value":8000000000`,
 		}).Draw(t, "body")
 		second := 995 + 3*i + rapid.IntRange(-20, 20).Draw(t, "jitter")
-		messages = append(messages, fmt.Sprintf(`{"id":%d,"time":%d,"attributes":{"age":%d},%s}`, i, second, i%4, body))
+		messages = append(messages, fmt.Sprintf(`{"id":%d,"time":%q,"attributes":{"age":%d},%s}`, i, time.Unix(int64(second), 0).Format(time.RFC3339), i%4, body))
 		if rapid.IntRange(0, 5).Draw(t, "release") == 0 {
 			messages = append(messages, fmt.Sprintf(`{"kind":"release","id":%d}`, i/2))
 		}
@@ -106,7 +106,7 @@ func TestFaultsWithTerms(t *testing.T) {
 			{Value: engine.Unit, Fraction: 300_000_000}, {Value: engine.Unit, Targeting: "age >= 18"}, {Value: engine.Unit, Start: 1050e9},
 			{Value: engine.Unit, Even: true}, {Value: engine.Unit, Even: true},
 		}))
-	trace := traceOf(`{"id":"a","time":1000,"size":0.1,"attributes":{"age":17}}`, `{"id":"b","time":1000,"size":0.2}`, `{"id":"c","time":1000,"size":1}`)
+	trace := traceOf(`{"id":"a","time":"1970-01-01T00:16:40Z","size":0.1,"attributes":{"age":17}}`, `{"id":"b","time":"1970-01-01T00:16:40Z","size":0.2}`, `{"id":"c","time":"1970-01-01T00:16:40Z","size":1}`)
 	for _, test := range []struct {
 		given    []string // to a, b and c, as "resource cost value"
 		capacity int64    // of budget after the first decision, in billionths

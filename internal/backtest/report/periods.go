@@ -111,6 +111,9 @@ func (g grid) writeText(out *strings.Builder) {
 func (r Report) seriesNotes() []string {
 	notes := []string{fmt.Sprintf("Each period starts with all its capacity. After the first, its forecast is the mean of up to %s with arrivals before it.",
 		plural(int64(r.History), "period"))}
+	if r.History == 0 {
+		notes[0] = "Each period starts with all its capacity, and is planned with the forecast given."
+	}
 	if len(r.Scored()) < backtest.MinPeriods && len(r.Differences) > 0 {
 		notes = append(notes, fmt.Sprintf("It takes at least %d scored periods to tell a gain from luck.", backtest.MinPeriods))
 	}

@@ -1,8 +1,10 @@
 package input
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"strconv"
 	"time"
 
 	"earmark/engine"
@@ -45,26 +47,33 @@ func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
 	rows.blankSizes.note(r, path, "size", "1")
 	rows.blankCosts.note(r, path, "cost", "the size, or 1")
 	rows.blankValues.note(r, path, "value", "the cost")
-	if rows.endsWithTotal {
-		r.Warnf(path, "its last row is read as an arrival: remove it if it is a row of totals")
-	}
 	return joiner.finish()
 }
 
 // An arrivalReader gives each record its meaning as a message.
 type arrivalReader struct {
-	file          *recordFile
-	arrival       message.Arrival
-	costs         numberColumn
-	offers        []message.Offer
-	sawTime       bool
-	endsWithTotal bool
+	file     *recordFile
+	arrival  message.Arrival
+	costs    numberColumn
+	offers   []message.Offer
+	rows     int64
+	id, time []byte // of the latest record, where they are not its own
 
 	blankSizes, blankCosts, blankValues blanks
 }
 
 func (r *arrivalReader) read(row *record) error {
 	a, terms := &r.arrival, r.file.reader.HasTerms()
+	// An arrival that has a time is one, whatever it is called.
+	if label := row.totalLabel; label != "" && (len(row.Time.Text) == 0 || string(row.Time.Text) == label) {
+		return errTotal(label, "an arrival")
+	}
+	if err := r.number(row); err != nil {
+		return err
+	}
+	if err := r.respellTime(row); err != nil {
+		return err
+	}
 	if err := a.Fill(row.Object); err != nil {
 		return err
 	}
@@ -72,14 +81,7 @@ func (r *arrivalReader) read(row *record) error {
 		return err
 	}
 	r.file.noteUnlisted(a)
-	isTable := r.file.delimiter != 0
-	r.endsWithTotal = isTable && isTotal(string(a.ID))
-	if isTable && !r.sawTime && len(row.Time.Text) > 0 {
-		r.sawTime = true
-		if err := checkSerial(a.Time, string(row.Time.Text)); err != nil {
-			return err
-		}
-	}
+	isTable := r.file.isTable()
 	if !terms || a.Release {
 		return nil
 	}
@@ -101,6 +103,39 @@ func (r *arrivalReader) read(row *record) error {
 	return r.addCost(row.extra[0])
 }
 
+// number gives a row its number for an id, if the file has none.
+func (r *arrivalReader) number(row *record) error {
+	switch {
+	case !r.file.fields.numbered:
+		return nil
+	case row.ID.Kind != message.Absent:
+		return errors.New("it has an id, but in the first row id is missing")
+	case string(row.Kind.Text) == "release":
+		return errors.New("a release needs the id of its arrival: name that column with --column id=NAME")
+	case r.rows == 0 && !r.file.fields.declines("id"):
+		r.file.reader.Notef(r.file.path, "there is no id, so each row is an arrival, known by its number; --column id=NAME names a column of ids")
+	}
+	r.rows++
+	r.id = strconv.AppendInt(r.id[:0], r.rows, 10)
+	row.ID = message.Value{Kind: message.Integer, Text: r.id}
+	return nil
+}
+
+// respellTime puts a time in UTC, since a message would know neither the file's zone nor its order of dates.
+func (r *arrivalReader) respellTime(row *record) error {
+	text := row.Time.Text
+	if len(text) == 0 || text[len(text)-1] == 'Z' && bytes.IndexByte(text, '-') == len("2006") {
+		return nil
+	}
+	at, err := r.file.times.parse(string(text))
+	if err != nil {
+		return err
+	}
+	r.time = at.UTC().AppendFormat(r.time[:0], time.RFC3339Nano)
+	row.Time.Text = r.time
+	return nil
+}
+
 // addCost gives a row's cost to each of its resources that states none.
 func (r *arrivalReader) addCost(cell message.Value) error {
 	number, err := r.costs.respellNow(cell)
@@ -118,15 +153,6 @@ func (r *arrivalReader) addCost(cell message.Value) error {
 	}
 	for i := range a.Offers {
 		a.Offers[i].Cost = message.Term{Nanos: a.Offers[i].Cost.Or(cost), Given: true}
-	}
-	return nil
-}
-
-// checkSerial refuses a time that is more likely a spreadsheet's number for a day.
-func checkSerial(unixNanos int64, text string) error {
-	// Excel counts days from 1900: these are the years 1995 to 2064.
-	if since := time.Duration(unixNanos); since > 35_000*time.Second && since < 60_000*time.Second {
-		return fmt.Errorf("time %q could be a spreadsheet's day number or Unix seconds: write it as 2026-03-01T10:00:00Z", text)
 	}
 	return nil
 }

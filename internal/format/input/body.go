@@ -1,8 +1,8 @@
 package input
 
 import (
+	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -16,10 +16,10 @@ import (
 // attributes that its message would have. The message's own reader then checks
 // them, so a file and a topic cannot differ.
 type sheetBody struct {
-	delimiter byte
-	amounts   []amountColumn
-	object    int // the column named attributes, or -1
-	columns   []attributeColumn
+	file    *recordFile
+	amounts []amountColumn
+	object  int // the column named attributes, or -1
+	columns []attributeColumn
 
 	json    jx.Writer // the fields of the latest row
 	literal table.Literal
@@ -33,14 +33,17 @@ type amountColumn struct {
 type attributeColumn struct {
 	name  string
 	index int
+	columnType
+	noted bool // that some of it is left out
 }
 
 // newSheetBody takes every spare column for an attribute.
-func newSheetBody(l *layout, delimiter byte) (*sheetBody, error) {
-	b := &sheetBody{delimiter: delimiter, object: -1}
+func newSheetBody(file *recordFile) (*sheetBody, error) {
+	l := &file.layout
+	b := &sheetBody{file: file, object: -1}
 	for _, name := range []string{"size", "value"} {
 		if l.has(name) {
-			b.amounts = append(b.amounts, amountColumn{numberColumn{name: name, delimiter: delimiter}, l.column[name]})
+			b.amounts = append(b.amounts, amountColumn{numberColumn{name: name, delimiter: file.delimiter}, l.column[name]})
 		}
 	}
 	if l.has("attributes") {
@@ -52,9 +55,10 @@ func newSheetBody(l *layout, delimiter byte) (*sheetBody, error) {
 			return nil, fmt.Errorf("two columns are named %.80s", name)
 		}
 		if len(b.columns) == message.MaxAttributes {
-			return nil, fmt.Errorf("the columns of attributes are %w of %d", message.ErrOversized, message.MaxAttributes)
+			return nil, fmt.Errorf("the columns of attributes are %w of %d: leave some out with --ignore-column", message.ErrOversized, message.MaxAttributes)
 		}
-		b.columns = append(b.columns, attributeColumn{name, i})
+		asText := containsFold(file.reader.TextColumns, name) || containsFold(file.reader.TextColumns, l.spelled[i])
+		b.columns = append(b.columns, attributeColumn{name: name, index: i, columnType: columnType{isText: asText, itemsAreText: asText}})
 	}
 	return b, nil
 }
@@ -103,42 +107,67 @@ func (b *sheetBody) writeAttributes(cells []table.Cell) error {
 		}
 		b.json.Raw(object[1 : len(object)-1])
 	}
-	for _, column := range b.columns {
+	for i := range b.columns {
+		column := &b.columns[i]
 		cell := cellAt(cells, column.index)
-		if cell.Text == "" {
+		if cell.Text == "" || b.isMissing(column, cell) {
 			continue
 		}
 		if len(b.json.Buf) > start {
 			b.json.Comma()
 		}
 		b.json.FieldStart(column.name)
-		if err := b.writeValue(cell); err != nil {
-			return fmt.Errorf(`attribute %.80q: %.40q is not a list such as ["golf","jazz"]: %w`, column.name, cell.Text, err)
+		if err := b.writeValue(column, cell); err != nil {
+			return fmt.Errorf("column %.80q: %w (--ignore-column leaves a column out)", column.name, err)
 		}
 	}
 	b.json.ObjEnd()
 	return nil
 }
 
-var decimalComma = regexp.MustCompile(`^-?(0|[1-9]\d*),\d+$`)
+// isMissing reports whether a cell that is not blank stands for no attribute.
+func (b *sheetBody) isMissing(column *attributeColumn, cell table.Cell) bool {
+	// Parquet has types that are no attributes, and a file often has such columns for other readers.
+	if cell.Kind == table.Failed && b.file.source.Format == table.FormatParquet {
+		if !column.noted {
+			column.noted = true
+			b.file.reader.Notef(b.file.path, "column %.80q is left out where %s", column.name, cell.Text)
+		}
+		return true
+	}
+	return cell.Kind == table.Text && column.hasBlankMarks && slices.Contains(blankMarks, cell.Text)
+}
 
-// writeValue writes a cell as the JSON value that it spells, or else as a string.
-func (b *sheetBody) writeValue(cell table.Cell) error {
-	switch text := cell.Text; {
-	case table.IsList(text) && !table.IsObject(text):
-		list, err := b.literal.List(text, false)
-		b.json.Raw(list)
-		return err
-	case cell.Kind == table.String:
-		b.json.Str(text)
-	case strings.EqualFold(text, "true"), strings.EqualFold(text, "false"):
-		b.json.RawStr(strings.ToLower(text))
-	case strings.IndexByte(`"-0123456789`, text[0]) >= 0 && jx.Valid([]byte(text)):
+// writeValue writes a cell as the JSON value that it is in its column.
+func (b *sheetBody) writeValue(column *attributeColumn, cell table.Cell) error {
+	switch text, form := cell.Text, formOf(cell, b.file.delimiter); {
+	case cell.Kind == table.Failed:
+		return errors.New(text)
+	case form == listForm:
+		return b.writeList(column, text)
+	case len(text) > message.MaxAttributeTextBytes:
+		return message.TooLong("an attribute's text", message.MaxAttributeTextBytes)
+	case form == quotedForm:
 		b.json.RawStr(text)
-	case b.delimiter == ';' && decimalComma.MatchString(text):
-		b.json.RawStr(strings.Replace(text, ",", ".", 1))
-	default:
+	case column.isText, form == textForm:
 		b.json.Str(text)
+	case form == booleanForm:
+		b.json.RawStr(strings.ToLower(text))
+	default:
+		b.json.RawStr(strings.Replace(text, ",", ".", 1))
+	}
+	return nil
+}
+
+func (b *sheetBody) writeList(column *attributeColumn, text string) error {
+	list, err := b.literal.List(text, column.itemsAreText)
+	switch {
+	case err == nil:
+		b.json.Raw(list)
+	case column.isText: // such as a title, [draft] Sale [old]
+		b.json.Str(text)
+	default:
+		return fmt.Errorf(`%.40q is not a list such as ["golf","jazz"]: %w`, text, err)
 	}
 	return nil
 }

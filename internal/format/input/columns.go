@@ -7,23 +7,12 @@ import (
 	"slices"
 	"strings"
 
-	"earmark/engine"
 	"earmark/internal/cli"
 )
 
-// Flags say how to read a command's files. Commands embed them.
-type Flags struct {
-	Columns []string `name:"column" sep:"none" placeholder:"FIELD=NAME" help:"The column that holds a field, such as capacity=seats; arrivals.id=order for one kind of file. Repeatable."`
-}
-
-// Reader returns a Reader that prints its notes. The market may be empty.
-func (f Flags) Reader(terms engine.TermsMode, market string) Reader {
-	return Reader{Terms: terms, Columns: f.Columns, Market: market, Notify: Note.Print, wholeIDs: map[string]bool{}, listed: map[string]bool{}}
-}
-
 // fieldsOf lists what --column can name, for each kind of file.
 var fieldsOf = map[string][]string{
-	"resources": slices.Concat([]string{"id", "capacity", "market"}, termColumns),
+	"resources": slices.Concat([]string{"id", "capacity", "market", "status"}, termColumns),
 	"forecast":  slices.Concat([]string{"eligible", "resource", "count", "market", "at"}, bodyFields),
 	"arrivals":  slices.Concat([]string{"id", "eligible", "resource", "time", "market", "kind", "cost"}, bodyFields),
 	"sets":      {"eligible"},

@@ -86,15 +86,17 @@ type defaultWatch struct {
 	amounts map[string]bool
 }
 
-func (w *defaultWatch) see(row *record, from rows) {
-	w.blanks.see(row.number.Kind != message.Absent, from.line())
+func (t *recordFile) watchDefault(row *record) {
+	w := &t.defaults
+	w.see(row.number.Kind != message.Absent, t.line())
 	if w.amounts == nil {
 		w.amounts = map[string]bool{}
 	}
-	if w.filled > 0 {
+	// With terms, a table's spare columns are attributes.
+	if w.filled > 0 || t.fields.body && t.isTable() {
 		return
 	}
-	from.eachSpare(func(name, text string) {
+	t.eachSpare(func(name, text string) {
 		amounts, known := w.amounts[name]
 		if text == "" || (known && !amounts) || (!known && len(w.others) == message.MaxAttributes) {
 			return
@@ -112,7 +114,14 @@ func (t *recordFile) finishDefaults() error {
 	if w.blank == 0 || t.fields.declines(number) {
 		return nil
 	}
-	if w.filled > 0 || t.layout.has(number) {
+	switch {
+	case w.filled == 0 && !t.layout.has(number):
+	case number == "capacity" && t.reader.BlankCapacity != "":
+		return nil
+	case number == "capacity" && w.filled > 0:
+		return &Error{t.path, w.first, fmt.Errorf("capacity is blank in %d of %d rows: fill it in, or say what that means with --blank-capacity 0, 1 or unlimited",
+			w.blank, w.blank+w.filled)}
+	default:
 		t.reader.Warnf(t.path, "%s", w.text(number, "1"))
 		return nil
 	}

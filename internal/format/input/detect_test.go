@@ -88,19 +88,11 @@ func TestTermsLateInAPipe(t *testing.T) {
 		}
 		return fmt.Sprintf("%d,a|b,\n", i)
 	})
-	out, in, err := os.Pipe()
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = out.Close() }()
-	go func() {
-		_, _ = in.WriteString(content) // a loss shows below
-		_ = in.Close()
-	}()
+	path := pipeOf(t, content)
 	var arrivals, units int64
-	err = Reader{}.Detect(func(r Reader) error {
+	err := Reader{}.Detect(func(r Reader) error {
 		arrivals, units = 0, 0
-		return r.Arrivals(fmt.Sprint("/dev/fd/", out.Fd()), func(a *message.Arrival) error {
+		return r.Arrivals(path, func(a *message.Arrival) error {
 			arrivals++
 			units += a.Size.Or(engine.Unit) / engine.Unit
 			return nil
@@ -109,4 +101,18 @@ func TestTermsLateInAPipe(t *testing.T) {
 	if err != nil || arrivals != 2*plainRows || units != 2*plainRows+4 {
 		t.Errorf("%d arrivals take %d units, %v", arrivals, units, err)
 	}
+}
+
+// pipeOf returns the path of a pipe that gives the content.
+func pipeOf(t *testing.T, content string) string {
+	out, in, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = out.Close() })
+	go func() {
+		_, _ = in.WriteString(content) // the test sees any loss
+		_ = in.Close()
+	}()
+	return fmt.Sprint("/dev/fd/", out.Fd())
 }

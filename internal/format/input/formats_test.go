@@ -51,6 +51,12 @@ func workbookOf(sheets ...any) string {
 		must(book.NewSheet(name))
 		for r, row := range sheets[i+1].([][]any) {
 			must(0, book.SetSheetRow(name, fmt.Sprint("A", r+1), &row))
+			// The library would keep 15 digits of a double, where a spreadsheet saves 17.
+			for c, value := range row {
+				if x, isDouble := value.(float64); isDouble {
+					must(0, book.SetCellDefault(name, must(excelize.CoordinatesToCellName(c+1, r+1)), fmt.Sprint(x)))
+				}
+			}
 		}
 	}
 	must(0, book.DeleteSheet("Sheet1"))
@@ -126,6 +132,7 @@ func TestCellsOfAWorkbook(t *testing.T) {
 	const a = `<row r="5"><c r="A5"><v>1</v></c>`
 	for rows, want := range map[string]string{
 		a + `<c r="B5"><f>1+1</f><v>7</v></c></row>`:                                                                "1=7",
+		a + `<c r="B5" t="str"><f>NOSUCH(1)</f><v></v></c></row>`:                                                   "1=1", // a saved empty text is a blank
 		a + `<c r="B5"><f>2*3</f><v>0</v></c></row>`:                                                                "1=6", // as XlsxWriter saves it
 		a + `<c r="B5"><v>2.9999999999999996</v></c></row>`:                                                         "1=3",
 		`<row><c t="inlineStr"><is><r><t>a</t></r><r><t>b</t></r><rPh><t>x</t></rPh></is></c><c><v>2</v></c></row>`: "ab=2",
@@ -137,6 +144,37 @@ func TestCellsOfAWorkbook(t *testing.T) {
 	} {
 		if got, err := showResources(save(t, withSheetXML(rows))); got != want && (err == nil || !strings.Contains(err.Error(), want)) {
 			t.Errorf("%s: got %s, %v; want %s", rows, got, err, want)
+		}
+	}
+}
+
+func TestUnsavedFormulasAreRightOrRefused(t *testing.T) {
+	for _, c := range []struct {
+		formula string
+		rows    int
+		is1904  bool
+		want    string
+	}{
+		{"10000/31", 1, false, "r2=322.580645161×"},
+		{"SUM(C:C)", 20, false, "r21=60×"},
+		{"SUM(Sheet1!$C$2:C3)+C2", 2, false, "r3=9×"},
+		{"SUM(C:C)", 600, false, "the cells that such formulas read are over the limit"},
+		{"SUM(C2:XFD1048576)", 1, false, "over the limit"},
+		{"B2+1", 2, false, "refers to itself"},
+		{`SUM(INDIRECT("C:C"))`, 1, false, "which cells its INDIRECT reads"},
+		{"C2*2", 1, true, "r2=6×"},
+		{"DATE(2026,3,1)", 1, true, "dates count from 1904"},
+	} {
+		book := excelize.NewFile()
+		must(0, book.SetWorkbookProps(&excelize.WorkbookPropsOptions{Date1904: &c.is1904}))
+		must(0, book.SetSheetRow("Sheet1", "A1", &[]any{"id", "capacity", "share"}))
+		for row := 2; row < 2+c.rows; row++ {
+			must(0, book.SetSheetRow("Sheet1", fmt.Sprint("A", row), &[]any{fmt.Sprint("r", row), nil, 3}))
+			must(0, book.SetCellFormula("Sheet1", fmt.Sprint("B", row), c.formula))
+		}
+		got, err := showTerms(save(t, must(book.WriteToBuffer()).String()))
+		if !strings.Contains(fmt.Sprint(got, err), c.want) {
+			t.Errorf("%s: got %.100s, %v; want %s", c.formula, got, err, c.want)
 		}
 	}
 }

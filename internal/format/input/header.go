@@ -25,6 +25,9 @@ func noHeader(first string, fields schema) error {
 	usual = usual[:min(len(usual), max(2, len(fields.required)+1))]
 	err := fmt.Errorf("%w names the columns %s; the file begins %.200q. If they have other names, give each as --column %s=NAME",
 		errNoHeader, strings.Join(usual, ","), first, usual[0])
+	if fields.kind == "arrivals" {
+		err = fmt.Errorf("%w, or give --column arrivals.id= to number the rows", err)
+	}
 	if slices.Contains(fields.required, "eligible") && fields.unread != nil {
 		err = fmt.Errorf("%w (a file without eligible %w)", err, message.ErrNeedsTerms)
 	}
@@ -33,6 +36,9 @@ func noHeader(first string, fields schema) error {
 
 // fits reports whether l has every required field or, if there is none, any optional one.
 func (l *layout) fits(fields schema) bool {
+	if fields.numbered && len(fields.required) == 0 {
+		return fields.declines("id") && len(l.spare()) > 0 || slices.ContainsFunc([]string{"eligible", "time", "size", "value", "attributes"}, l.has)
+	}
 	if len(fields.required) == 0 {
 		return slices.ContainsFunc(fields.optional, l.has)
 	}
@@ -46,7 +52,7 @@ func (l *layout) check(fields schema) error {
 	}
 	if _, chosen := fields.choice(fields.number); fields.number != "" && !chosen && !l.has(fields.number) {
 		for _, name := range l.names {
-			if err := fields.checkLookalike(name); err != nil {
+			if err := fields.checkLookalike(name); err != nil && !strings.HasPrefix(name, unnamed) {
 				return err
 			}
 		}

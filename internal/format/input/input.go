@@ -7,6 +7,9 @@
 // field of a schema. A recordFile then yields records, from JSON objects or from a
 // grid of cells, and the reader of each kind of file gives them their meaning.
 //
+// What only a whole column can show, its type or the order of its dates, is found by
+// looking ahead in a second reading of the file: see types.go and times.go.
+//
 // Terms are read, ignored or detected, as the Reader's mode says: see detect.go.
 package input
 
@@ -15,7 +18,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"time"
 
 	"earmark/internal/format/message"
 	"earmark/internal/format/table"
@@ -47,9 +49,6 @@ func (e *Error) Unwrap() error { return e.Err }
 // BadInput makes a command that fails with this error exit with status 2.
 func (*Error) BadInput() bool { return true }
 
-// ParseTime reads a time in any spelling that a file may use.
-func ParseTime(text string) (time.Time, error) { return message.ParseTime(text) }
-
 // bodyFields are the terms of an arrival.
 var bodyFields = []string{"size", "value", "attributes"}
 
@@ -67,6 +66,8 @@ type schema struct {
 	unread    []string // the terms, if they are not read
 	detecting bool     // the mode is unstated
 	choices   []choice // from --column
+	ignored   []string // from --ignore-column
+	numbered  bool     // the rows have no ids
 }
 
 func (s schema) termFields() []string {
@@ -84,6 +85,13 @@ func (s schema) withoutTerms() schema {
 	}
 	s.unread = s.termFields()
 	s.extra, s.body = nil, false
+	return s
+}
+
+// withoutID is the schema of a log whose rows are numbered.
+func (s schema) withoutID() schema {
+	s.required, s.optional = nil, slices.Concat(s.optional, []string{"id"})
+	s.numbered = true
 	return s
 }
 
@@ -111,10 +119,12 @@ func (s schema) declines(field string) bool {
 // schema's number and extra fields.
 type record struct {
 	*message.Object
-	number message.Value
-	extra  []message.Value // empty without terms
+	number, status message.Value
+	extra          []message.Value // empty without terms
 	// single means that eligible is one bare id, or blank, as in a long table.
 	single bool
+	// totalLabel is what marks a table's row as one of totals, if anything does.
+	totalLabel string
 }
 
 // extraField returns one of the schema's extra fields, by its place.
@@ -131,21 +141,25 @@ type rows interface {
 	next() (*record, error)
 	// line is where the latest record, or the latest error, begins.
 	line() int
-	// eachSpare visits the latest record's cells that nothing reads.
+	// eachSpare visits the latest record's cells that hold no field.
 	eachSpare(visit func(name, text string))
 }
 
 // A recordFile is an open file of records.
 type recordFile struct {
 	rows
-	reader    Reader
-	path      string
-	source    *table.File
-	fields    schema
-	withTerms schema // the same, if terms are read
-	layout    layout // for JSON, that of the first record
-	delimiter byte   // which hints at the decimal mark; 0 for JSON
-	lists     listReader
+	reader     Reader
+	path       string
+	source     *table.File
+	fields     schema
+	withTerms  schema // the same, if terms are read
+	layout     layout // for JSON, that of the first record
+	delimiter  byte   // which hints at the decimal mark; 0 for JSON
+	lists      listReader
+	times      timeReader
+	looksAhead bool              // it is a second reading
+	doubts     map[string]*doubt // by spare column; nil for one that raises none
+	doubted    []string          // the columns that raise one in the latest record
 
 	watch         *Watch
 	described     map[string]bool // the JSON fields that need no note; nil for other formats
@@ -165,11 +179,14 @@ func (t *recordFile) each(use func(*record) error) error {
 		if err != nil {
 			return t.here(err)
 		}
+		if err := t.checkSpare(); err != nil {
+			return t.here(err)
+		}
 		if t.described != nil {
 			t.describeFields(row)
 		}
 		if t.fields.number != "" {
-			t.defaults.see(row, t.rows)
+			t.watchDefault(row)
 		}
 		if err := use(row); err != nil {
 			return err
@@ -186,6 +203,8 @@ func (t *recordFile) finish() error {
 	}
 	return t.finishDefaults()
 }
+
+func (t *recordFile) isTable() bool { return t.source.Format != table.FormatJSON }
 
 // here places an error at the latest record.
 func (t *recordFile) here(err error) error {

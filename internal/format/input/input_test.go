@@ -47,7 +47,7 @@ func zipped(text string) string {
 type reader func(path string) (string, error)
 
 func showResources(path string) (string, error) {
-	catalog, err := Reader{Terms: engine.TermsIgnored}.Resources(path)
+	catalog, err := Reader{Terms: engine.TermsIgnored, Flags: Flags{BlankCapacity: "1"}}.Resources(path)
 	if err != nil {
 		return "", err
 	}
@@ -153,8 +153,8 @@ var badFiles = []struct {
 	{showResources, "name,capacity\na,1\n", 0, "no header row names the columns id,capacity"},
 	{showResources, "PK\x03\x04....", 0, "spreadsheet"},
 	{showResources, "id,capacity\na,1\n\nb,2\na,3\n", 5, `duplicate resource "a", first seen on line 2`},
-	{showResources, "id,capacity\na,-1\n", 2, "negative"},
-	{showResources, `{"id":"a","capacity":-1}`, 1, "negative"},
+	{showResources, "id,capacity\na,-1\n", 0, "negative"},
+	{showResources, `{"id":"a","capacity":-1}`, 0, "negative"},
 	{showResources, "id,capacity\na,1.5\n", 2, "not a whole number"},
 	{showResources, "id,capacity\na,NaN\n", 2, "not a number"},
 	{showResources, "id,capacity\na,0x10\n", 2, "not a number"},

@@ -23,6 +23,9 @@ func newLayout(spelled []string, fields schema) layout {
 		name = strings.TrimSpace(name)
 		l.spelled = append(l.spelled, name)
 		l.names = append(l.names, strings.ToLower(name))
+		if containsFold(fields.ignored, name) {
+			l.setAside(len(l.names) - 1)
+		}
 	}
 	// The id comes last: the name given for the resources' ids is often that of the arrivals' eligible column.
 	for _, field := range fields.all() {
@@ -40,9 +43,27 @@ func newLayout(spelled []string, fields schema) layout {
 	return l
 }
 
+func containsFold(names []string, name string) bool {
+	return slices.ContainsFunc(names, func(other string) bool { return strings.EqualFold(strings.TrimSpace(other), name) })
+}
+
+// unnamed begins the name that pandas gives to a column without one.
+const unnamed = "unnamed: "
+
+// setAside has a column passed over, as one without a name is.
+func (l *layout) setAside(column int) { l.names[column] = unnamed + l.names[column] }
+
 func (l *layout) has(field string) bool {
 	_, found := l.column[field]
 	return found
+}
+
+// nameOf returns the name of the column that holds a field.
+func (l *layout) nameOf(field string) string {
+	if !l.has(field) {
+		return field
+	}
+	return l.names[l.column[field]]
 }
 
 func (l *layout) taken(column int) bool {
@@ -108,7 +129,7 @@ func (l *layout) takeResource(fields schema) {
 func (l *layout) spare() []int {
 	var columns []int
 	for i, name := range l.names {
-		if !l.taken(i) && name != "" && !strings.HasPrefix(name, "unnamed: ") && !strings.HasPrefix(name, "__index_level_") {
+		if !l.taken(i) && name != "" && !strings.HasPrefix(name, unnamed) && !strings.HasPrefix(name, "__index_level_") {
 			columns = append(columns, i)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/go-faster/jx"
 
@@ -49,6 +50,9 @@ func foldName(name []byte) []byte {
 	return name
 }
 
+// setAside ends the name of a field that must not be read under its own.
+const setAside = " (set aside)"
+
 // adoptLayout takes the first record's fields for a header.
 func (r *objectReader) adoptLayout(first []byte) error {
 	var names []string
@@ -62,9 +66,15 @@ func (r *objectReader) adoptLayout(first []byte) error {
 	r.layout = newLayout(names, r.fields)
 	l := &r.layout
 	r.renamed = map[string][]byte{}
+	for _, name := range r.fields.ignored {
+		r.renamed[strings.ToLower(name)] = []byte(name + setAside)
+	}
+	if !l.has("id") && r.mayNumber() {
+		r.fields.numbered = l.fits(r.withTerms.withoutID())
+	}
 	for _, field := range r.known {
 		if r.fields.declines(field) || (l.has(field) && l.names[l.column[field]] != field) {
-			r.renamed[field] = []byte(field + " (set aside)")
+			r.renamed[field] = []byte(field + setAside)
 		}
 	}
 	given := map[int]string{}
@@ -134,6 +144,10 @@ func (r *objectReader) next() (*record, error) {
 	if r.fields.number == "" {
 		return &r.record, nil
 	}
+	r.record.status, err = findField(object, "status")
+	if err != nil {
+		return nil, err
+	}
 	return &r.record, r.findNumber()
 }
 
@@ -157,10 +171,19 @@ func (r *objectReader) readBareEligible() error {
 func findField(object *message.Object, name string) (message.Value, error) {
 	for _, field := range slices.Backward(object.Others) {
 		if string(field.Name) == name {
-			return field.Value()
+			return valueOf(field)
 		}
 	}
 	return message.Value{}, nil
+}
+
+// valueOf gives a boolean, a list or an object its JSON for a text.
+func valueOf(field message.RawField) (message.Value, error) {
+	value, err := field.Value()
+	if value.Kind == message.Other {
+		value.Text = field.JSON
+	}
+	return value, err
 }
 
 func (r *objectReader) findNumber() (err error) {
@@ -169,7 +192,7 @@ func (r *objectReader) findNumber() (err error) {
 		return err
 	}
 	for _, field := range r.record.Others {
-		if name := string(field.Name); !isOtherNumber(name) {
+		if name := string(field.Name); !isOtherNumber(name) && !strings.HasSuffix(name, setAside) {
 			if err := r.fields.checkLookalike(name); err != nil {
 				return err
 			}
@@ -183,8 +206,8 @@ func isOtherNumber(name string) bool { return name == "count" || name == "capaci
 
 func (r *objectReader) eachSpare(visit func(name, text string)) {
 	for _, field := range r.record.Others {
-		if !slices.Contains(r.known, string(field.Name)) {
-			value, _ := field.Value() // one that cannot be read is no number
+		if !slices.Contains(r.known, string(field.Name)) && !bytes.HasSuffix(field.Name, []byte(setAside)) {
+			value, _ := valueOf(field) // one that cannot be read is no number
 			visit(string(field.Name), string(value.Text))
 		}
 	}

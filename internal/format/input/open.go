@@ -3,10 +3,12 @@ package input
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
 	"earmark/engine"
+	"earmark/internal/format/message"
 	"earmark/internal/format/table"
 )
 
@@ -17,31 +19,77 @@ func (r Reader) open(path string, fields schema) (t *recordFile, err error) {
 		return nil, err
 	}
 	fields.detecting = r.Terms == engine.TermsUnstated
+	fields.ignored = r.IgnoredColumns
 	source, err := table.Open(path, r.Pipes)
 	if err != nil {
 		return nil, &Error{Path: path, Err: err}
 	}
-	t = &recordFile{reader: r, path: path, fields: fields, withTerms: fields, source: source}
-	if !r.HasTerms() {
-		t.fields = fields.withoutTerms()
-	}
-	t.watch = &Watch{reader: r, path: path, terms: t.fields.unread}
-	t.lists = listReader{wholeIDs: r.wholeIDs, note: t.noteOnce}
-	switch source.Format {
-	case table.FormatJSON:
-		t.rows = newObjectReader(t)
-	case table.FormatCSV:
-		err = t.openCSV()
-	case table.FormatParquet:
-		err = t.openParquet()
-	case table.FormatWorkbook:
-		err = t.openWorkbook()
+	t = &recordFile{reader: r, path: path, withTerms: fields, source: source}
+	err = t.start()
+	if errors.Is(err, errNoHeader) && t.mayNumber() {
+		err = t.startNumbered(err)
 	}
 	if err != nil {
-		source.Close()
+		t.source.Close()
 		return nil, err
 	}
 	return t, nil
+}
+
+// mayNumber reports whether the rows' numbers may stand in for missing ids.
+func (t *recordFile) mayNumber() bool {
+	c, chosen := t.fields.choice("id")
+	return t.fields.kind == "arrivals" && !t.reader.NeedsIDs && (!chosen || c.declined())
+}
+
+// startNumbered looks for a header without an id. That comes second, since a title may pass for one.
+func (t *recordFile) startNumbered(noHeader error) error {
+	if t.source.Restart() != nil {
+		return noHeader
+	}
+	t.withTerms = t.withTerms.withoutID()
+	if err := t.start(); !errors.Is(err, errNoHeader) {
+		return err
+	}
+	return noHeader
+}
+
+// again opens the file a second time, in silence, to look ahead in it.
+func (t *recordFile) again() (*recordFile, error) {
+	source, err := t.source.Again()
+	if err != nil {
+		return nil, err
+	}
+	ahead := &recordFile{reader: t.reader, path: t.path, withTerms: t.withTerms, source: source, looksAhead: true}
+	ahead.reader.Notify = nil
+	if err := ahead.start(); err != nil {
+		source.Close()
+		return nil, err
+	}
+	return ahead, nil
+}
+
+// start reads the source as far as its header.
+func (t *recordFile) start() error {
+	r := t.reader
+	t.fields = t.withTerms
+	if !r.HasTerms() {
+		t.fields = t.fields.withoutTerms()
+	}
+	t.watch = &Watch{reader: r, path: t.path, terms: t.fields.unread}
+	t.lists = listReader{wholeIDs: r.wholeIDs, note: t.noteOnce}
+	t.times = timeReader{format: message.TimeFormat{Zone: r.Zone, Order: r.DateOrder}, all: t.eachTime}
+	t.doubts = map[string]*doubt{}
+	switch t.source.Format {
+	case table.FormatCSV:
+		return t.openCSV()
+	case table.FormatParquet:
+		return t.openParquet()
+	case table.FormatWorkbook:
+		return t.openWorkbook()
+	}
+	t.rows = newObjectReader(t)
+	return nil
 }
 
 func (t *recordFile) openCSV() error {
@@ -71,17 +119,19 @@ func (t *recordFile) readCells(cells table.Grid) error {
 		term := t.layout.termColumns(t.fields)[0].name
 		return &Error{t.path, cells.Line(), t.watch.evidence("its header", fmt.Sprintf("%q and no eligible", term))}
 	}
-	err := t.layout.check(t.fields)
-	if err == nil {
-		t.rows, err = newSheet(t, cells)
+	if err := t.layout.check(t.fields); err != nil {
+		return &Error{t.path, cells.Line(), err}
 	}
+	rows, err := newSheet(t, cells)
 	if err != nil {
 		return &Error{t.path, cells.Line(), err}
 	}
+	t.rows = rows
 	if err := t.reader.checkChoices(t.path, &t.layout, t.fields); err != nil {
 		return err
 	}
 	t.describeColumns()
+	rows.findTypes()
 	return nil
 }
 
@@ -94,17 +144,30 @@ func (t *recordFile) openParquet() error {
 	if !t.isHeader(file.Names) {
 		return &Error{Path: t.path, Err: noHeader(strings.Join(file.Names, ","), t.fields)}
 	}
-	// Spare columns are read only as attributes, or to see whether one is the missing number.
-	spareToo := t.fields.body || (t.fields.number != "" && !t.layout.has(t.fields.number))
-	var chosen []int
-	for i := range file.Names {
-		if spareToo || t.layout.taken(i) || strings.HasPrefix(t.layout.names[i], attributePrefix) {
+	file.Choose(t.chooseColumns(file))
+	t.delimiter = ',' // a program wrote the strings, with a decimal point
+	return t.readCells(file)
+}
+
+// chooseColumns lists the columns of a Parquet file to read. A spare one that could be no attribute is left out.
+func (t *recordFile) chooseColumns(file *table.Parquet) []int {
+	l := &t.layout
+	chosen := slices.Collect(maps.Values(l.column))
+	var leftOut []string
+	for _, i := range l.spare() {
+		switch {
+		case !file.IsFlat(i) && t.fields.body:
+			leftOut = append(leftOut, l.spelled[i])
+			l.setAside(i)
+		case t.fields.body, t.fields.number != "", t.doubtOf(l.spelled[i]) != nil, strings.HasPrefix(l.names[i], attributePrefix):
 			chosen = append(chosen, i)
 		}
 	}
-	file.Choose(chosen)
-	t.delimiter = ',' // a program wrote the strings, with a decimal point
-	return t.readCells(file)
+	if len(leftOut) > 0 {
+		t.reader.Notef(t.path, "columns left out, since an attribute cannot hold objects: %s", ListMany(leftOut))
+	}
+	slices.Sort(chosen)
+	return slices.Compact(chosen)
 }
 
 // adoptStruct meets --column attributes=NAME for a struct, whose fields come as columns of their own.
@@ -113,7 +176,7 @@ func (t *recordFile) adoptStruct(columns []string) {
 	for i, column := range columns {
 		if parent, field, nested := strings.Cut(column, "."); nested && slices.Contains(c.names, strings.ToLower(parent)) {
 			columns[i] = attributePrefix + field
-			t.fields.choices = slices.DeleteFunc(t.fields.choices, func(c choice) bool { return c.field == "attributes" })
+			t.fields.choices = slices.DeleteFunc(slices.Clone(t.fields.choices), func(c choice) bool { return c.field == "attributes" })
 		}
 	}
 }

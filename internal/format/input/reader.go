@@ -3,6 +3,7 @@ package input
 import (
 	"fmt"
 	"os"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/cli"
@@ -13,13 +14,16 @@ import (
 // A Reader reads a command's files. The zero Reader reads plain files and says nothing.
 // In all its methods the path "-" is standard input.
 type Reader struct {
+	Flags
+	// Zone is that of the times that name none. nil is UTC.
+	Zone *time.Location
 	// Terms says what becomes of the terms in a file. While it is unstated, the
 	// first one stops the reading with Evidence, which Detect acts on.
 	Terms engine.TermsMode
 	// Pipes, if set, lets the caller read pipes as often as it likes.
 	Pipes *table.Pipes
-	// Columns are the values of --column.
-	Columns []string
+	// NeedsIDs refuses arrivals without ids, which are otherwise numbered.
+	NeedsIDs bool
 	// Shape is what --field says of arrivals in JSON.
 	Shape *reshape.Shape
 	// Market picks the rows of resources and forecasts that name their markets.
@@ -33,6 +37,8 @@ type Reader struct {
 	wholeIDs map[string]bool
 	// listed are all the ids of a resources file that has several markets.
 	listed map[string]bool
+	// perPeriod are the resources files whose blank total column says that a capacity is for each period.
+	perPeriod map[string]bool
 }
 
 // HasTerms reports whether terms are read.

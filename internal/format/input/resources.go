@@ -5,22 +5,21 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"earmark/engine"
 	"earmark/internal/format/message"
 )
 
-var resourceFields = schema{kind: "resources", required: []string{"id"}, optional: []string{"capacity", "market"},
+var resourceFields = schema{kind: "resources", required: []string{"id"}, optional: []string{"capacity", "market", "status"},
 	number: "capacity", extra: termColumns}
 
 // A resourceList is the rows of a resources file read so far.
 type resourceList struct {
-	resources  []engine.Resource
+	ids        []string
 	lines      []int
 	markets    map[string]*marketRows
 	unmarked   int // rows that name no market
-	capacities numberColumn
+	capacities capacityReader
 	terms      *termsReader
 }
 
@@ -48,17 +47,17 @@ func (r Reader) Markets(path string) ([]Market, error) {
 		return nil, err
 	}
 	names := slices.Sorted(maps.Keys(list.markets))
-	if list.unmarked == len(list.resources) {
+	if list.unmarked == len(list.ids) {
 		catalog, err := list.catalog(r.catalogMode(), path, message.DefaultMarket)
 		return []Market{{Name: r.Market, Catalog: catalog}}, err
 	}
 	if list.unmarked > 0 {
-		r.Warnf(path, "rows with a blank market belong to the market %q: %d of %d", message.DefaultMarket, list.unmarked, len(list.resources))
+		r.Warnf(path, "rows with a blank market belong to the market %q: %d of %d", message.DefaultMarket, list.unmarked, len(list.ids))
 	}
 	r.warnOfTwins(path, "markets", names)
 	if len(names) > 1 && r.listed != nil {
-		for _, resource := range list.resources {
-			r.listed[resource.ID] = true
+		for _, id := range list.ids {
+			r.listed[id] = true
 		}
 	}
 	if r.Market != "" {
@@ -83,22 +82,19 @@ func (r Reader) readResources(path string) (*resourceList, error) {
 	if err != nil {
 		return nil, err
 	}
-	list := &resourceList{
-		markets:    map[string]*marketRows{},
-		capacities: numberColumn{name: "capacity", whole: !r.HasTerms(), oftenWhole: true, delimiter: file.delimiter},
-		terms:      newTermsReader(file.delimiter),
-	}
+	list := &resourceList{markets: map[string]*marketRows{}, terms: newTermsReader(file)}
+	list.capacities.numbers = numberColumn{name: "capacity", whole: !r.HasTerms(), oftenWhole: true, delimiter: file.delimiter}
 	err = file.each(func(row *record) error {
 		if err := file.watch.seeRow(file.line(), row.Others, false); err != nil {
 			return file.here(err)
 		}
 		r.keepWhole(string(row.ID.Text))
-		return file.here(list.add(row, file.line()))
+		file.noteBlankTotal()
+		return file.here(list.add(file, row))
 	})
 	if err == nil {
-		err = list.capacities.settle(path)
+		err = list.capacities.numbers.settle(path)
 	}
-	last := len(list.resources) - 1
 	switch {
 	case errors.Is(err, errNotWhole) && r.Terms == engine.TermsUnstated:
 		return nil, &Error{Path: path, Err: file.watch.evidence("a capacity", "decimals")}
@@ -106,21 +102,37 @@ func (r Reader) readResources(path string) (*resourceList, error) {
 		return nil, fmt.Errorf("%w: decimals need terms, which are off", err)
 	case err != nil:
 		return nil, err
-	case last < 0:
+	case len(list.ids) == 0:
 		return nil, &Error{Path: path, Err: errors.New("it lists no resources")}
-	case file.delimiter != 0 && list.endsWithTotal():
-		return nil, &Error{path, list.lines[last], fmt.Errorf("%q is the sum of the rows above, not a resource: remove the row", list.resources[last].ID)}
-	case file.delimiter != 0 && isTotal(list.resources[last].ID):
-		r.Warnf(path, "line %d is read as a resource named %q: remove it if it is a row of totals", list.lines[last], list.resources[last].ID)
 	}
-	return list, list.terms.finish(r, path, list.resources)
+	return list, list.finish(file)
+}
+
+// finish follows the last row.
+func (l *resourceList) finish(file *recordFile) error {
+	r, path := file.reader, file.path
+	if file.isTable() {
+		if err := l.checkTotals(r, path); err != nil {
+			return err
+		}
+	}
+	blankMeans := r.BlankCapacity
+	if file.defaults.filled == 0 && !file.layout.has("capacity") {
+		blankMeans = "1"
+	}
+	if err := l.capacities.finish(r, path, l.ids, blankMeans); err != nil {
+		return err
+	}
+	return l.terms.finish(r, path, l.ids)
 }
 
 func (l *resourceList) catalog(mode engine.TermsMode, path, market string) (*engine.Catalog, error) {
 	rows := l.markets[market].rows
 	resources := make([]engine.Resource, len(rows))
 	for i, row := range rows {
-		resources[i] = l.resources[row]
+		capacity := l.capacities.amounts[row]
+		resources[i] = engine.Resource{ID: l.ids[row], Capacity: capacity.Units}
+		l.terms.terms[row].Fraction = capacity.Nanos
 	}
 	catalog, err := l.terms.catalog(path, resources, rows, l.lines)
 	if err != nil {
@@ -129,7 +141,8 @@ func (l *resourceList) catalog(mode engine.TermsMode, path, market string) (*eng
 	return catalog.WithTermsMode(mode), nil
 }
 
-func (l *resourceList) add(row *record, line int) error {
+func (l *resourceList) add(file *recordFile, row *record) error {
+	line := file.line()
 	if err := row.ID.CheckID("id", message.MaxIDBytes); err != nil {
 		return err
 	}
@@ -151,42 +164,15 @@ func (l *resourceList) add(row *record, line int) error {
 		return fmt.Errorf("duplicate resource %.80q, first seen on line %d", id, first)
 	}
 	market.lineOf[id] = line
-	r := len(l.resources)
-	market.rows = append(market.rows, r)
+	market.rows = append(market.rows, len(l.ids))
+	l.ids = append(l.ids, id)
 	l.lines = append(l.lines, line)
-	l.resources = append(l.resources, engine.Resource{ID: id, Capacity: 1})
 	if err := l.terms.add(row, line); err != nil {
 		return err
 	}
-	return l.capacities.readExact(row.number, line, func(number []byte) error {
-		capacity, err := message.ParseAmount(number)
-		if capacity.Nanos != 0 && l.capacities.whole {
-			return errNotWhole
-		}
-		l.resources[r].Capacity = capacity.Units
-		l.terms.terms[r].Fraction = capacity.Nanos
+	closed, err := readStatus(file.layout.nameOf("status"), string(row.status.Text))
+	if err != nil {
 		return err
-	})
-}
-
-func (l *resourceList) capacity(r int) engine.Amount {
-	return engine.Amount{Units: l.resources[r].Capacity, Nanos: l.terms.terms[r].Fraction}
-}
-
-func isTotal(id string) bool {
-	id = strings.TrimSuffix(id, ":")
-	return strings.EqualFold(id, "total") || strings.EqualFold(id, "totals") || strings.EqualFold(id, "grand total") || strings.EqualFold(id, "sum")
-}
-
-// endsWithTotal recognises the row of totals at the foot of a spreadsheet.
-func (l *resourceList) endsWithTotal() bool {
-	last := len(l.resources) - 1
-	if last < 2 || !isTotal(l.resources[last].ID) {
-		return false
 	}
-	var sum engine.Amount
-	for r := range last {
-		sum = sum.Plus(l.capacity(r))
-	}
-	return sum == l.capacity(last)
+	return l.capacities.add(row.number, closed, line)
 }

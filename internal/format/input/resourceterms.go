@@ -2,9 +2,11 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -21,16 +23,18 @@ var termColumns = []string{"value", "targeting", "start", "end", "pacing", "prio
 // A termsReader gathers the terms of a resources file, one for each row.
 type termsReader struct {
 	terms              []engine.Terms
+	times              *timeReader
 	values, priorities numberColumn
 	blankValues        blanks
 	unranked           []int  // the rows with a blank priority
 	dateEnd            string // the first end that has no time of day
 }
 
-func newTermsReader(delimiter byte) *termsReader {
+func newTermsReader(file *recordFile) *termsReader {
 	return &termsReader{
-		values:     numberColumn{name: "value", delimiter: delimiter},
-		priorities: numberColumn{name: "priority", whole: true, delimiter: delimiter},
+		times:      &file.times,
+		values:     numberColumn{name: "value", delimiter: file.delimiter},
+		priorities: numberColumn{name: "priority", whole: true, delimiter: file.delimiter},
 	}
 }
 
@@ -60,6 +64,8 @@ func (t *termsReader) add(row *record, line int) error {
 	return nil
 }
 
+var dateAlone = regexp.MustCompile(`^([^:T]*[-/ ][^:T]*|\d+\.\d+\.\d+|\d{8})$`)
+
 // set takes a cell that is not blank.
 func (t *termsReader) set(r int, name string, v message.Value, line int) (err error) {
 	terms, text := &t.terms[r], string(v.Text)
@@ -72,10 +78,10 @@ func (t *termsReader) set(r int, name string, v message.Value, line int) (err er
 	case "targeting":
 		terms.Targeting = text
 	case "start":
-		terms.Start, err = flightEdge(name, text)
+		terms.Start, err = t.flightEdge(name, text)
 	case "end":
-		terms.End, err = flightEdge(name, text)
-		if t.dateEnd == "" && terms.End != 0 && terms.End%int64(24*time.Hour) == 0 && len(text) <= len("14 Mar 2026") && strings.ContainsAny(text, "-/. ") {
+		terms.End, err = t.flightEdge(name, text)
+		if t.dateEnd == "" && terms.End != 0 && dateAlone.MatchString(text) {
 			t.dateEnd = text
 		}
 	case "pacing":
@@ -91,8 +97,9 @@ func (t *termsReader) set(r int, name string, v message.Value, line int) (err er
 
 func (t *termsReader) setPriority(r int, v message.Value, line int) error {
 	sign := int64(1)
-	if digits, negative := bytes.CutPrefix(v.Text, []byte("-")); negative {
-		sign, v.Text = -1, digits
+	v, negative := cutSign(v)
+	if negative {
+		sign = -1
 	}
 	return t.priorities.readExact(v, line, func(number []byte) error {
 		priority, err := message.ParseAmount(number)
@@ -105,8 +112,8 @@ func (t *termsReader) setPriority(r int, v message.Value, line int) error {
 }
 
 // flightEdge reads a start or an end in Unix nanoseconds, where 0 leaves that side open.
-func flightEdge(name, text string) (int64, error) {
-	at, err := ParseTime(text)
+func (t *termsReader) flightEdge(name, text string) (int64, error) {
+	at, err := t.times.parse(text)
 	early, late := at.Before(time.Unix(0, math.MinInt64)), at.After(time.Unix(0, math.MaxInt64))
 	switch {
 	case err != nil:
@@ -118,26 +125,23 @@ func flightEdge(name, text string) (int64, error) {
 	case at.UnixNano() == 0 && name == "end":
 		return 0, fmt.Errorf("end %.40q is the start of 1970: leave it blank for no end", text)
 	}
-	if err := checkSerial(at.UnixNano(), text); err != nil {
-		return 0, fmt.Errorf("%s: %w", name, err)
-	}
 	return at.UnixNano(), nil
 }
 
 // finish follows the last row.
-func (t *termsReader) finish(r Reader, path string, resources []engine.Resource) error {
+func (t *termsReader) finish(r Reader, path string, ids []string) error {
 	for _, column := range []*numberColumn{&t.values, &t.priorities} {
 		if err := column.settle(path); err != nil {
 			return err
 		}
 	}
 	t.blankValues.note(r, path, "value", "1")
-	if len(t.unranked) > 0 && len(t.unranked) < len(resources) {
+	if len(t.unranked) > 0 && len(t.unranked) < len(ids) {
 		t.rankLast()
-		r.Notef(path, "resources with a blank priority go after all others: %d, such as %.80q", len(t.unranked), resources[t.unranked[0]].ID)
+		r.Notef(path, "resources with a blank priority go after all others: %d, such as %.80q", len(t.unranked), ids[t.unranked[0]])
 	}
 	if t.dateEnd != "" {
-		r.Notef(path, "an end such as %q is the start of that day in UTC, so the day itself is left out", t.dateEnd)
+		r.Notef(path, "an end such as %q is the start of that day in %s, so the day itself is left out", t.dateEnd, cmp.Or(r.Zone, time.UTC))
 	}
 	return nil
 }

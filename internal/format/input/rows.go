@@ -54,6 +54,8 @@ type forecastReader struct {
 	counts, shares numberColumn
 	arrival        message.Arrival
 	history        draft.Span
+	rows           int
+	sum            float64 // of the counts so far
 }
 
 func (f *forecastReader) read(row *record) error {
@@ -66,13 +68,19 @@ func (f *forecastReader) read(row *record) error {
 		return err
 	}
 	// Another market's row may be the one that bounds the history, or shows the decimal mark.
-	if err := readHistory(&f.history, row.extraField(1), row.extraField(2)); err != nil {
+	if err := f.readHistory(row.extraField(1), row.extraField(2)); err != nil {
 		return err
 	}
 	count, settled, err := f.counts.read(row.number)
 	if err != nil {
 		return err
 	}
+	// Where a total's label is no resource, it would pass for an attribute.
+	if row.totalLabel != "" && f.rows > 1 && (!settled || count >= f.sum*0.999) {
+		return errTotal(row.totalLabel, "a kind of arrival")
+	}
+	f.rows++
+	f.sum += count
 	markets, err := f.routes.route(row)
 	if err != nil || len(markets) == 0 {
 		return err
@@ -114,15 +122,15 @@ func (f *forecastReader) postpone(markets []int, row ForecastRow, count message.
 }
 
 // readHistory leaves the span as it is if both fields are absent.
-func readHistory(history *draft.Span, fromField, toField message.Value) (err error) {
+func (f *forecastReader) readHistory(fromField, toField message.Value) (err error) {
 	if fromField.Kind == message.Absent && toField.Kind == message.Absent {
 		return nil
 	}
-	history.Start, err = ParseTime(string(fromField.Text))
+	f.history.Start, err = f.file.times.parse(string(fromField.Text))
 	if err != nil {
 		return fmt.Errorf("history_from: %w", err)
 	}
-	history.End, err = ParseTime(string(toField.Text))
+	f.history.End, err = f.file.times.parse(string(toField.Text))
 	if err != nil {
 		return fmt.Errorf("history_to: %w", err)
 	}

@@ -1,7 +1,9 @@
 package input
 
 import (
+	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -25,6 +27,7 @@ type sheet struct {
 	body     *sheetBody // nil unless the schema has one
 	minCells int        // a shorter line of CSV has lost something that matters
 	width    int        // how many cells a row may fill
+	fenced   bool       // a code fence has closed the table
 
 	cells []table.Cell // of the latest row
 	text  []byte       // that object points into
@@ -51,9 +54,7 @@ func newSheet(t *recordFile, cells table.Grid) (s *sheet, err error) {
 		}
 	}
 	if fields.body {
-		s.body, err = newSheetBody(l, t.delimiter)
-		s.read = append(s.read, s.spare...)
-		s.spare = nil
+		s.body, err = newSheetBody(t)
 	}
 	return s, err
 }
@@ -66,6 +67,8 @@ func (s *sheet) addColumn(name string, index int) {
 		field = &s.record.extra[extra]
 	case name == s.fields.number:
 		field = &s.record.number
+	case name == "status":
+		field = &s.record.status
 	case field == nil && name != "eligible":
 		return // the body's
 	}
@@ -85,26 +88,72 @@ func (s *sheet) eachSpare(visit func(name, text string)) {
 	}
 }
 
-func (s *sheet) next() (_ *record, err error) {
+func (s *sheet) next() (*record, error) {
+	if err := s.nextCells(); err != nil {
+		return nil, err
+	}
+	return &s.record, s.fill()
+}
+
+// nextCells reads on to the next row of data.
+func (s *sheet) nextCells() (err error) {
 	for {
 		s.cells, err = s.grid.Next()
 		if err != nil {
-			return nil, err
+			return err
 		}
 		switch filled := s.trim(); {
 		case s.source.Format == table.FormatParquet:
-		case filled == 0 || slices.EqualFunc(s.cells, s.layout.names, func(cell table.Cell, name string) bool { return strings.EqualFold(cell.Text, name) }):
-			continue // a blank row, or the header of a second file joined to the first
+		case filled == 0:
+			continue
+		case s.fenced:
+			return errors.New("text follows the closing code fence: remove it")
+		case strings.HasPrefix(s.cells[0].Text, "```"):
+			s.fenced = true
+			s.noteOnce("a closing code fence is skipped")
+			continue
+		case s.isDecoration(filled):
+			continue
 		case filled > s.width && s.source.Format == table.FormatWorkbook:
-			return nil, fmt.Errorf("%.40q stands to the right of the header: give its column a name", s.cells[filled-1].Text)
+			return fmt.Errorf("%.40q stands to the right of the header: give its column a name", s.cells[filled-1].Text)
 		case filled > s.width:
-			return nil, fmt.Errorf("%d cells under a header of %d: put quotes round a cell that holds %q, and | between eligible ids",
+			return fmt.Errorf("%d cells under a header of %d: put quotes round a cell that holds %q, and | between eligible ids",
 				filled, s.width, s.delimiter)
 		case len(s.cells) < s.minCells:
-			return nil, fmt.Errorf("the row has no cell for %s", s.layout.names[s.minCells-1])
+			return fmt.Errorf("the row has no cell for %s", s.layout.names[s.minCells-1])
+		case filled == 1 && s.width > 1 && s.body != nil && !s.layout.has("eligible") && remark.MatchString(s.cells[0].Text):
+			// It would pass for an arrival that any resource may serve.
+			return fmt.Errorf("%.40q looks like a remark, not a row: remove it", s.cells[0].Text)
 		}
-		return &s.record, s.fill()
+		return nil
 	}
+}
+
+var (
+	remark = regexp.MustCompile(`^(#\D|//)|\pL:? .*\pL`)
+	// ruling is the line under the header of a Markdown or SQL table, or the count that psql prints below one.
+	ruling = regexp.MustCompile(`^(:?[-=][-=+:]{2,}|\(\d+ rows?\))$`)
+)
+
+// isDecoration knows a ruled line, and the header of a second file joined to the first.
+func (s *sheet) isDecoration(filled int) bool {
+	isData := func(cell table.Cell) bool {
+		return cell.Text != "" && (strings.IndexByte(":-=(", cell.Text[0]) < 0 || !ruling.MatchString(cell.Text))
+	}
+	isName := func(cell table.Cell, name string) bool { return strings.EqualFold(cell.Text, name) }
+	return !slices.ContainsFunc(s.cells[:filled], isData) || slices.EqualFunc(s.cells, s.layout.spelled, isName)
+}
+
+// findTotalLabel looks at a row's id or, if it has none, at its first filled cell.
+func (s *sheet) findTotalLabel() string {
+	label := string(s.object.ID.Text)
+	for i := 0; label == "" && i < len(s.cells); i++ {
+		label = s.cells[i].Text
+	}
+	if s.source.Format == table.FormatParquet || !isTotal(label) {
+		return ""
+	}
+	return label
 }
 
 // trim takes the spaces off typed text, and returns how far the row is filled.
@@ -128,7 +177,7 @@ func (s *sheet) fill() error {
 		}
 	}
 	s.object.Reset()
-	s.record.number = message.Value{}
+	s.record.number, s.record.status = message.Value{}, message.Value{}
 	clear(s.record.extra)
 	s.text = s.text[:0]
 	for _, c := range s.columns {
@@ -146,6 +195,7 @@ func (s *sheet) fill() error {
 			*c.field = value
 		}
 	}
+	s.record.totalLabel = s.findTotalLabel()
 	if s.body == nil {
 		s.showUnread()
 		return nil

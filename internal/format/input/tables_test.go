@@ -15,7 +15,7 @@ import (
 
 // A reading is what a command with some flags makes of its files.
 type reading struct {
-	flags                         string // terms or detect in place of --no-terms, drop, market=NAME, and the values of --column after a colon
+	flags                         string // terms or detect in place of --no-terms, drop, market=NAME, zone=, order=, blank=, text=, ignore=, and the values of --column after a colon
 	resources, forecast, arrivals string
 	want                          string // the result, or "error: " and part of the error
 	says                          string // parts of notes, with & between them; empty for none at all
@@ -29,8 +29,19 @@ func (c reading) run(t *testing.T) (result string, notes string, err error) {
 			r.Terms = mode
 		}
 		r.DropUnknown = r.DropUnknown || flag == "drop"
-		if market, ok := strings.CutPrefix(flag, "market="); ok {
-			r.Market = market
+		switch name, value, _ := strings.Cut(flag, "="); name {
+		case "market":
+			r.Market = value
+		case "zone":
+			r.Zone = must(LoadZone(value))
+		case "order":
+			r.DateOrder = message.DateOrder(value)
+		case "blank":
+			r.BlankCapacity = value
+		case "text":
+			r.TextColumns = append(r.TextColumns, value)
+		case "ignore":
+			r.IgnoredColumns = append(r.IgnoredColumns, value)
 		}
 		if column, ok := strings.CutPrefix(flag, ":"); ok {
 			r.Columns = append(r.Columns, column)
@@ -102,9 +113,9 @@ func TestNoNumberIsDefaultedInSilence(t *testing.T) {
 		{flags: ":capacity=", resources: "id,couriers,budget\na,5,6\n", want: "a=1", says: `ignored: "couriers", "budget"`},
 		{resources: "id,zip,name\na,10115,x\n", want: "a=1", says: "every capacity is 1"},
 		{resources: ",id\n0,a\n", want: "a=1"},
-		{resources: "id,capacity\na,5\nb,\n", want: "a=5 b=1", says: "warning: capacity is blank, and taken as 1, in 1 of 2 rows, the first on line 3"},
+		{resources: "id,capacity\na,5\nb,\n", want: "error: line 3: capacity is blank in 1 of 2 rows"},
 		{resources: "id,capacity\na,\n", want: "a=1", says: "warning: capacity is blank"},
-		{resources: `[{"id":"a"},{"id":"b","capacity":2}]`, want: "a=1 b=2", says: "warning: capacity is blank"},
+		{resources: `[{"id":"a"},{"id":"b","capacity":2}]`, want: "error: --blank-capacity"},
 		{resources: a, forecast: "eligible,count\na,\na,2\n", want: "a=1 [0]=3", says: "warning: count is blank"},
 		{flags: "terms", resources: "id,value\na,2\nb,\n", want: "a=1 b=1", says: "value is blank, and taken as 1"},
 		{resources: a, forecast: "(0 bytes)", want: "a=1", says: "warning: the forecast is empty"},
@@ -123,7 +134,7 @@ func TestColumns(t *testing.T) {
 		{flags: ":id=depot,capacity=seats", resources: `{"Depot":"a","seats":5}`, want: "a=5"},
 		{flags: ":capacity=seats", resources: "id,capacity,seats\na,1,5\n", want: "a=5", says: `ignored: "capacity"`},
 		{flags: ":capacity=seats", resources: `{"id":"a","seats":5,"capacity":1}`, want: "a=5", says: "capacity (set aside)"},
-		{flags: ":capacity=seats", resources: `[{"id":"a"},{"id":"b","seats":5}]`, want: "a=1 b=5", says: "blank"},
+		{flags: ":capacity=seats blank=1", resources: `[{"id":"a"},{"id":"b","seats":5}]`, want: "a=1 b=5"},
 		{flags: "terms :capacity=value", resources: "id,value\na,2.5\n", want: "a=2.5"},
 		{flags: ":id=courier :id=order :eligible=courier :count=n", resources: "courier\na\n", forecast: "courier,n\na,4\n",
 			arrivals: "order,courier\n1,a\n", want: "a=1 [0]=4 {1,[a]}"},

@@ -10,7 +10,7 @@ import (
 	"earmark/internal/format/message"
 )
 
-var withTerms = Reader{Terms: engine.TermsUsed}
+var withTerms = Reader{Terms: engine.TermsUsed, Flags: Flags{BlankCapacity: "1"}}
 
 func showTerms(path string) (string, error) {
 	catalog, err := withTerms.Resources(path)
@@ -134,8 +134,8 @@ func TestNotes(t *testing.T) {
 	}{
 		{engine.TermsIgnored, "id,Value,owner,start\na,x,y,z\n", `{"eligible":["a"],"count":1,"at":0}`, `{"id":1,"eligible":[],"size":{}}` + "\n" + `{"id":2,"eligible":[],"size":2}`,
 			[]string{`columns ignored: "owner"`, "ignored without terms: value, start", "every capacity is 1", "ignored without terms: at", "ignored without terms: size"}},
-		{engine.TermsUsed, "id,priority,end,targeing\na,1,2026-03-31,x\nb,,,\n", oneRow, "id,eligibel\n1,a\n2,\n3,\n",
-			[]string{`columns ignored: "targeing"`, "every capacity is 1", `blank priority go after all others: 1, such as "b"`, "the day itself is left out", `attributes: "eligibel"`, "line 3 has neither"}},
+		{engine.TermsUsed, "id,priority,end,targeing\na,1,2026-03-31,x\nb,,,\n", oneRow, "id,depots\n1,a\n2,\n3,\n",
+			[]string{`columns ignored: "targeing"`, "every capacity is 1", `blank priority go after all others: 1, such as "b"`, "the day itself is left out", `attributes: "depots"`, "line 3 has neither"}},
 		{engine.TermsUsed, "id,targeting\na,contry == 1\nb,country == 2\nc,country == 1\n", `{"attributes":{"country":1}}`, "",
 			[]string{`attribute "contry", named in the targeting of "a"`, `admitted by the targeting of "a", "b"`}},
 		{engine.TermsUsed, plainResources, oneRow, "id,eligible,size\n1,a,2\n", nil},

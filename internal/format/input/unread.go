@@ -16,6 +16,7 @@ var otherNames = []struct {
 	{"time", regexp.MustCompile(`time|date|^(ts|when|created)$|_(at|ts)$`)},
 	{"market", regexp.MustCompile(`market|^tenant`)},
 	{"kind", regexp.MustCompile(`^(event|event_type|action)$`)},
+	{"size", regexp.MustCompile(`^(qty|quantity|units)$`)},
 	{"eligible", regexp.MustCompile(`^elig|^resource|^candidate`)},
 }
 
@@ -53,7 +54,7 @@ func (t *recordFile) noteSpare(fate string, names []string) {
 	}
 	advice := ""
 	for _, other := range otherNames {
-		if t.layout.has(other.field) || !slices.Contains(t.fields.names(), other.field) || t.fields.declines(other.field) {
+		if !t.lacks(other.field) {
 			continue
 		}
 		i := slices.IndexFunc(names, func(name string) bool { return other.pattern.MatchString(strings.ToLower(name)) })

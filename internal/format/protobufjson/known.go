@@ -80,7 +80,7 @@ func (w *Walker) dateTime(f frame) {
 	clock := time.Date(number(0), time.Month(number(1)), number(2), number(3), number(4), number(5), number(6), time.UTC)
 	if named.GetId() != "" {
 		var err error
-		clock, err = message.ParseTime(clock.Format("2006-01-02T15:04:05.999999999") + "[" + named.GetId() + "]")
+		clock, err = message.TimeFormat{}.Parse(clock.Format("2006-01-02T15:04:05.999999999") + "[" + named.GetId() + "]")
 		w.fail(err)
 	}
 	w.out = jsontext.Time(w.out, clock.Add(-offset.AsDuration()))

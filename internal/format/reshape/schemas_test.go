@@ -28,7 +28,7 @@ func parseJSON(t *testing.T, text string) map[string]any {
 
 func TestArrivalSchemaTakesWhatTheDecoderDoes(t *testing.T) {
 	schema := publishedSchema(t, "arrival")
-	values := []string{`null`, `true`, `7`, `-7`, `2.5`, `""`, `"2.5"`, `"x"`, `"release"`, `"2026-03-02T10:00:00Z"`, `[]`, `["a",1]`, `[null]`, `[2.5]`,
+	values := []string{`null`, `true`, `7`, `1772445600`, `-7`, `2.5`, `""`, `"2.5"`, `"x"`, `"release"`, `"2026-03-02T10:00:00Z"`, `[]`, `["a",1]`, `[null]`, `[2.5]`,
 		`[{"resource":"a","cost":"0.5"}]`, `[{"cost":1}]`, `[{"resource":"a","value":-1}]`, `{}`, `{"a":[1,"b"],"c":null}`, `{"a":{}}`, `{"a":[[]]}`}
 	for _, field := range []string{"id", "kind", "market", "time", "eligible", "size", "value", "attributes", "other"} {
 		for _, value := range values {
@@ -37,7 +37,7 @@ func TestArrivalSchemaTakesWhatTheDecoderDoes(t *testing.T) {
 			if err == nil {
 				err = arrival.Check(engine.TermsUsed)
 			}
-			if err != nil && strings.Contains(err.Error(), "is not understood") {
+			if err != nil && strings.Contains(err.Error(), "write it as 2026") {
 				continue // no schema can list the spellings of a time
 			}
 			if verdict := schema.Validate(parseJSON(t, text)); (verdict == nil) != (err == nil) {

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
-	"strings"
+	"time"
 )
 
 // A Kind says how far a cell's text can be trusted.
@@ -30,9 +30,8 @@ type Cell struct {
 	Kind Kind
 }
 
-// floatCell spells a binary fraction as the decimal that its writer meant.
+// floatCell spells a binary fraction as its shortest decimal, as a writer of JSON would.
 func floatCell(x float64, bits int) Cell {
-	const exactDigits, mostDecimals = 15, 9
 	switch {
 	case math.IsNaN(x):
 		return Cell{} // pandas' mark for a missing value
@@ -42,21 +41,16 @@ func floatCell(x float64, bits int) Cell {
 		// Its last digits are lost, and an exponent keeps it from passing for an id.
 		return Cell{strconv.FormatFloat(x, 'e', -1, bits), Number}
 	}
-	text := strconv.FormatFloat(x, 'f', -1, bits)
-	if decimals(text) > mostDecimals {
-		// 0.1 + 0.2 is stored as 0.30000000000000004.
-		near, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', exactDigits, 64), 64)
-		if short := strconv.FormatFloat(near, 'f', -1, 64); decimals(short) <= mostDecimals {
-			text = short
-		}
-	}
-	return Cell{text, Number}
+	return Cell{strconv.FormatFloat(x, 'f', -1, bits), Number}
 }
 
-func decimals(number string) int {
-	_, fraction, _ := strings.Cut(number, ".")
-	return len(fraction)
-}
+// Spellings of a typed time.
+const (
+	instant   = time.RFC3339Nano
+	wallClock = "2006-01-02T15:04:05.999999999" // it has no zone, so the reader's applies
+)
+
+func timeCell(t time.Time, layout string) Cell { return Cell{t.UTC().Format(layout), String} }
 
 // survive is deferred round a library's work, and turns its panic on a damaged file into an error.
 func survive(format string, err *error) {

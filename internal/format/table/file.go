@@ -17,6 +17,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -53,39 +54,73 @@ type File struct {
 	// Sheet is what the path names after a #.
 	Sheet string
 
-	raw     *rawFile
+	source  *source
+	raw     *rawFile // nil in a second opening, which shows no progress
 	content *bufio.Reader
 	packed  bool
-	lines   *Lines
+	lines   *Lines // nil unless it is text
 	isArray bool
 	release []func()
+
+	// whole gives the content in any order, as Parquet and workbooks need it. Each does its work once.
+	whole    func() (*io.SectionReader, error)
+	workbook func() (*Workbook, error)
 }
 
 // Open opens a file, and looks at its first bytes. pipes may be nil.
-func Open(path string, pipes *Pipes) (*File, error) {
-	f := new(File)
-	file, stream, err := pipes.open(path)
+func Open(path string, pipes *Pipes) (f *File, err error) {
+	f = new(File)
+	f.source, err = pipes.open(path)
 	if mark := strings.LastIndexByte(path, '#'); errors.Is(err, fs.ErrNotExist) && mark > 0 {
 		f.Sheet = path[mark+1:]
-		file, stream, err = pipes.open(path[:mark])
+		f.source, err = pipes.open(path[:mark])
 	}
 	if err != nil {
 		return nil, withoutPath(err)
 	}
-	f.raw = &rawFile{file: file, stream: stream, bar: progress.Start(fmt.Sprintf("reading %q", filepath.Base(path)))}
-	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-		f.raw.size = info.Size()
-	}
-	f.content = bufio.NewReaderSize(f.raw, bufferSize)
-	err = f.unpack()
-	if err == nil {
-		err = f.findFormat()
-	}
-	if err != nil {
+	f.raw = &rawFile{source: f.source, stream: f.source.reader(), bar: progress.Start(fmt.Sprintf("reading %q", filepath.Base(path)))}
+	f.release = []func(){f.raw.bar.Done, f.source.close}
+	f.whole = sync.OnceValues(f.readWhole)
+	f.workbook = sync.OnceValues(f.openWorkbook)
+	if err := f.start(f.raw); err != nil {
 		f.Close()
 		return nil, err
 	}
+	// Only CSV is often read Again, and other pipes may be far longer than memory.
+	f.source.forgets = f.source.isPipe && f.Format != FormatCSV && (pipes == nil || pipes.stopped)
 	return f, nil
+}
+
+// Again opens the file a second time, to look ahead in it. It serves until the first is closed.
+func (f *File) Again() (*File, error) {
+	if f.lines == nil {
+		return &File{Format: f.Format, Sheet: f.Sheet, whole: f.whole, workbook: f.workbook}, nil
+	}
+	if f.source.forgets {
+		return nil, errPipeTaken
+	}
+	again := &File{source: f.source}
+	return again, again.start(f.source.reader())
+}
+
+// Restart goes back to the start of the file.
+func (f *File) Restart() error {
+	if f.lines == nil {
+		return nil // each Parquet or Sheet starts afresh
+	}
+	if f.source.forgets {
+		return errPipeTaken
+	}
+	f.raw.stream, f.raw.read = f.source.reader(), 0
+	return f.start(f.raw)
+}
+
+func (f *File) start(raw io.Reader) error {
+	f.content = bufio.NewReaderSize(raw, bufferSize)
+	if err := f.unpack(); err != nil {
+		return err
+	}
+	return f.findFormat()
 }
 
 // Close closes the file, and whatever reads its rows.
@@ -93,7 +128,6 @@ func (f *File) Close() {
 	for _, release := range f.release {
 		release()
 	}
-	f.raw.close()
 }
 
 // magicBytes is enough to tell any format that is not text.
@@ -179,16 +213,15 @@ func (f *File) Lines() (*Lines, error) {
 	return f.lines, nil
 }
 
-// whole gives the content in any order, as Parquet and workbooks need it.
-func (f *File) whole() (content io.ReaderAt, size int64, err error) {
-	if f.raw.size > 0 && !f.packed {
-		return f.raw, f.raw.size, nil
+func (f *File) readWhole() (*io.SectionReader, error) {
+	if f.source.size > 0 && !f.packed {
+		return io.NewSectionReader(f.raw, 0, f.source.size), nil
 	}
 	held, err := io.ReadAll(io.LimitReader(f.content, maxHeldBytes+1))
 	if len(held) > maxHeldBytes {
-		return nil, 0, fmt.Errorf("%w: name the plain file", message.TooLong("a piped or compressed Parquet file or workbook", maxHeldBytes))
+		return nil, fmt.Errorf("%w: name the plain file", message.TooLong("a piped or compressed Parquet file or workbook", maxHeldBytes))
 	}
-	return bytes.NewReader(held), int64(len(held)), explainRead(err)
+	return io.NewSectionReader(bytes.NewReader(held), 0, int64(len(held))), explainRead(err)
 }
 
 func explainRead(err error) error {
@@ -203,10 +236,10 @@ func explainRead(err error) error {
 
 // A rawFile reads a file's own bytes, and shows its progress.
 type rawFile struct {
-	file       io.ReaderAt
-	stream     io.ReadCloser
-	bar        *progress.Bar
-	read, size int64 // the size of a pipe is 0
+	*source
+	stream io.Reader
+	bar    *progress.Bar
+	read   int64
 }
 
 func (r *rawFile) Read(p []byte) (int, error) { return r.count(r.stream.Read(p)) }
@@ -219,11 +252,6 @@ func (r *rawFile) count(n int, err error) (int, error) {
 	r.read += int64(n)
 	r.bar.Set(min(r.read, r.size), r.size)
 	return n, withoutPath(err)
-}
-
-func (r *rawFile) close() {
-	r.bar.Done()
-	_ = r.stream.Close() // it was only read
 }
 
 func withoutPath(err error) error {

@@ -17,6 +17,9 @@ import (
 //
 // Its results are valid until the next call.
 type Literal struct {
+	// SawWord means that the latest list had an item without quotes that is no number and no boolean.
+	SawWord bool
+
 	rest string
 	json jx.Writer
 	ids  bool // the outer list's bare words are text, so 1e5 and true stay as they are

@@ -33,6 +33,7 @@ func (l *Literal) word(depth int, stops string) error {
 	case jx.Valid([]byte(word)):
 		l.json.RawStr(word)
 	default:
+		l.SawWord = true
 		l.json.Str(word)
 	}
 	return nil

@@ -30,16 +30,17 @@ type Parquet struct {
 	row    int
 	cells  []Cell
 	nested []byte
+	failed Cell // a value in nested that could not be spelled
 }
 
 // Parquet reads a Parquet file's footer.
 func (f *File) Parquet() (p *Parquet, err error) {
 	defer survive(parquetData, &err)
-	content, size, err := f.whole()
+	content, err := f.whole()
 	if err != nil {
 		return nil, err
 	}
-	opened, err := parquet.OpenFile(content, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	opened, err := parquet.OpenFile(content, content.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return nil, fmt.Errorf("the Parquet file is cut short, damaged or encrypted: %w", err)
 	}
@@ -59,6 +60,16 @@ func (p *Parquet) addColumns(prefix string, parent *parquet.Column) {
 		p.Names = append(p.Names, prefix+column.Name())
 		p.columns = append(p.columns, column)
 	}
+}
+
+// IsFlat reports whether a column holds single values or lists of them, and no objects.
+func (p *Parquet) IsFlat(i int) bool {
+	column := p.columns[i]
+	if shapeOf(column) != listShape {
+		return column.Leaf()
+	}
+	repeated := column.Columns()[0]
+	return repeated.Leaf() || wrapsItem(repeated) && repeated.Columns()[0].Leaf()
 }
 
 // Choose names the columns to read, before the first row. The others stay blank.
@@ -138,12 +149,12 @@ func (p *Parquet) cell(column *parquet.Column) (Cell, error) {
 	if column.Leaf() && !column.Repeated() {
 		return p.leaves[column.Index()].take()
 	}
-	p.nested = p.nested[:0]
+	p.nested, p.failed = p.nested[:0], Cell{}
 	if err := p.appendField(column); err != nil {
 		return Cell{}, err
 	}
-	if string(p.nested) == "null" {
-		return Cell{}, nil
+	if p.failed.Kind == Failed || string(p.nested) == "null" {
+		return p.failed, nil
 	}
 	return Cell{string(p.nested), Nested}, nil
 }

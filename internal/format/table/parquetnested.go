@@ -86,10 +86,8 @@ func (p *Parquet) appendPresent(column *parquet.Column) error {
 	switch shapeOf(column) {
 	case leafShape:
 		cell, err := p.leaves[column.Index()].take()
-		if err != nil {
-			return err
-		}
-		return p.appendCell(cell)
+		p.appendCell(cell)
+		return err
 	case listShape:
 		return p.appendRepeated(column.Columns()[0], "[]", p.appendElement)
 	case mapShape:
@@ -134,14 +132,18 @@ func (p *Parquet) appendRepeated(column *parquet.Column, brackets string, append
 	return errRowTooLong
 }
 
-// appendElement writes an item of a list. Today's writers wrap it in a group of
+// wrapsItem tells how a list holds its items. Today's writers wrap each in a group of
 // one field; older ones repeat the item itself, under names that the format lists.
-func (p *Parquet) appendElement(repeated *parquet.Column) error {
+func wrapsItem(repeated *parquet.Column) bool {
 	children := repeated.Columns()
-	if len(children) != 1 || children[0].Repeated() || repeated.Name() == "array" || strings.HasSuffix(repeated.Name(), "_tuple") {
-		return p.appendPresent(repeated)
+	return len(children) == 1 && !children[0].Repeated() && repeated.Name() != "array" && !strings.HasSuffix(repeated.Name(), "_tuple")
+}
+
+func (p *Parquet) appendElement(repeated *parquet.Column) error {
+	if wrapsItem(repeated) {
+		return p.appendField(repeated.Columns()[0])
 	}
-	return p.appendField(children[0])
+	return p.appendPresent(repeated)
 }
 
 func (p *Parquet) appendEntry(entry *parquet.Column) error {
@@ -158,10 +160,10 @@ func (p *Parquet) appendEntry(entry *parquet.Column) error {
 	return p.appendField(entry.Columns()[1])
 }
 
-func (p *Parquet) appendCell(cell Cell) error {
+func (p *Parquet) appendCell(cell Cell) {
 	switch {
 	case cell.Kind == Failed:
-		return errors.New(cell.Text)
+		p.failed = cell
 	case cell.Kind == String, cell.Text == "inf":
 		p.appendString(cell.Text)
 	case cell.Text == "":
@@ -169,7 +171,6 @@ func (p *Parquet) appendCell(cell Cell) error {
 	default:
 		p.nested = append(p.nested, cell.Text...)
 	}
-	return nil
 }
 
 func (p *Parquet) appendString(text string) {

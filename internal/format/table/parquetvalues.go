@@ -1,6 +1,7 @@
 package table
 
 import (
+	"encoding/json"
 	"fmt"
 	"math/big"
 	"strconv"
@@ -22,8 +23,10 @@ func speller(t parquet.Type) func(parquet.Value) Cell {
 		return physicalCell
 	}
 	switch meaning := logical.Value.(type) {
-	case nil, *format.StringType, *format.EnumType, *format.JsonType, *format.NullType:
+	case nil, *format.StringType, *format.EnumType, *format.NullType:
 		return physicalCell
+	case *format.JsonType:
+		return jsonCell
 	case *format.IntType:
 		if meaning.IsSigned {
 			return physicalCell
@@ -34,8 +37,12 @@ func speller(t parquet.Type) func(parquet.Value) Cell {
 	case *format.TimestampType:
 		unit := int64(meaning.Unit.Value.Duration())
 		perSecond := int64(time.Second) / unit
+		layout := wallClock
+		if meaning.IsAdjustedToUTC {
+			layout = instant
+		}
 		return func(v parquet.Value) Cell {
-			return timeCell(time.Unix(v.Int64()/perSecond, v.Int64()%perSecond*unit), time.RFC3339Nano)
+			return timeCell(time.Unix(v.Int64()/perSecond, v.Int64()%perSecond*unit), layout)
 		}
 	case *format.DateType:
 		return func(v parquet.Value) Cell {
@@ -49,7 +56,7 @@ func speller(t parquet.Type) func(parquet.Value) Cell {
 	case *format.UUIDType:
 		return func(v parquet.Value) Cell { return Cell{uuid.UUID(v.ByteArray()).String(), String} }
 	}
-	unread := Cell{fmt.Sprintf("the Parquet type %s is not read: cast the column to a string or a double", logical), Failed}
+	unread := Cell{fmt.Sprintf("it has the Parquet type %s, which is not read: cast it to a string or a double", logical), Failed}
 	return func(parquet.Value) Cell { return unread }
 }
 
@@ -67,12 +74,20 @@ func physicalCell(v parquet.Value) Cell {
 		// Spark's timestamp: nanoseconds since midnight, then the Julian day.
 		const julian1970 = 2_440_588
 		words := v.Int96()
-		return timeCell(time.Unix((int64(words[2])-julian1970)*secondsInDay, int64(words[1])<<32|int64(words[0])), time.RFC3339Nano)
+		return timeCell(time.Unix((int64(words[2])-julian1970)*secondsInDay, int64(words[1])<<32|int64(words[0])), instant)
 	}
 	if !utf8.Valid(v.ByteArray()) {
 		return Cell{"it holds bytes that are not UTF-8 text", Failed}
 	}
 	return Cell{string(v.ByteArray()), String}
+}
+
+func jsonCell(v parquet.Value) Cell {
+	cell := physicalCell(v)
+	if strings.HasPrefix(cell.Text, "[") && json.Valid(v.ByteArray()) {
+		cell.Kind = Nested
+	}
+	return cell
 }
 
 func integer(v parquet.Value) int64 {
@@ -88,8 +103,6 @@ func unsignedCell(v parquet.Value) Cell {
 	}
 	return Cell{strconv.FormatUint(v.Uint64(), 10), Number}
 }
-
-func timeCell(t time.Time, layout string) Cell { return Cell{t.UTC().Format(layout), String} }
 
 func decimalCell(v parquet.Value, scale int) Cell {
 	const widest = 76 // digits, in Arrow's 32 bytes

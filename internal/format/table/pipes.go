@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"sync/atomic"
 
@@ -12,18 +13,11 @@ import (
 )
 
 // Pipes remembers what was read from standard input and from other pipes, so that
-// they can be read again like any file. It holds that in memory, compressed, since
+// they can be opened again like any file. It holds that in memory, compressed, since
 // a container may have no disk to write to. A nil Pipes remembers nothing.
 type Pipes struct {
-	recordings map[string]*recording // by path
-	stopped    bool
-}
-
-type recording struct {
-	file   *os.File // it stays open, since it may have more to give
-	blocks [][]byte
-	ended  bool
-	taken  bool // by a reader, since the last Rewind
+	sources map[string]*source // by path
+	stopped bool
 }
 
 // Rewind lets every pipe be opened once more, from its start.
@@ -31,12 +25,12 @@ func (p *Pipes) Rewind() {
 	if p == nil {
 		return
 	}
-	for _, r := range p.recordings {
-		r.taken = false
+	for _, s := range p.sources {
+		s.taken = false
 	}
 }
 
-// Stop says that the next reading is the last, so what it adds need not be remembered.
+// Stop says that the next opening is the last.
 func (p *Pipes) Stop() { p.stopped = true }
 
 var errPipeTaken = errors.New("it can stand for only one of the files")
@@ -44,71 +38,98 @@ var errPipeTaken = errors.New("it can stand for only one of the files")
 // stdinTaken stops a second reader from mistaking the end of standard input for an empty file.
 var stdinTaken atomic.Bool
 
-// open returns a file, and what to read its bytes from.
-func (p *Pipes) open(path string) (*os.File, io.ReadCloser, error) {
-	if p != nil && p.recordings[path] != nil {
-		return p.play(p.recordings[path])
+func (p *Pipes) open(path string) (*source, error) {
+	if p != nil && p.sources[path] != nil {
+		s := p.sources[path]
+		if s.taken {
+			return nil, errPipeTaken
+		}
+		s.taken = true
+		return s, nil
 	}
-	file, err := openFile(path)
-	if err != nil {
-		return nil, nil, err
+	s, err := openSource(path)
+	if err != nil || p == nil || !s.isPipe {
+		return s, err
 	}
-	info, err := file.Stat()
-	isPipe := path == Stdin || err == nil && info.Mode()&fs.ModeType&^fs.ModeDir != 0
-	if p == nil || !isPipe {
-		return file, file, nil
+	if p.sources == nil {
+		p.sources = map[string]*source{}
 	}
-	if p.recordings == nil {
-		p.recordings = map[string]*recording{}
-	}
-	p.recordings[path] = &recording{file: file}
-	return p.play(p.recordings[path])
+	s.kept, s.taken = true, true
+	p.sources[path] = s
+	return s, nil
 }
 
-func openFile(path string) (*os.File, error) {
+// A source is the bytes of a file or a pipe.
+type source struct {
+	file   *os.File
+	size   int64 // 0 unless it is a regular file
+	isPipe bool
+
+	blocks  [][]byte // what the pipe has given
+	forgets bool     // blocks takes no more
+	ended   bool
+	kept    bool // by Pipes, so it stays open
+	taken   bool // since the last Rewind
+}
+
+func openSource(path string) (s *source, err error) {
+	s = &source{file: os.Stdin}
 	if path != Stdin {
-		return os.Open(path)
+		s.file, err = os.Open(path)
+	} else if stdinTaken.Swap(true) {
+		err = errPipeTaken
 	}
-	if stdinTaken.Swap(true) {
-		return nil, errPipeTaken
+	if err != nil {
+		return nil, err
 	}
-	return os.Stdin, nil
+	info, err := s.file.Stat()
+	if err == nil && info.Mode().IsRegular() {
+		s.size = info.Size()
+	}
+	s.isPipe = path == Stdin || err == nil && info.Mode()&fs.ModeType&^fs.ModeDir != 0
+	return s, nil
 }
 
-func (p *Pipes) play(r *recording) (*os.File, io.ReadCloser, error) {
-	if r.taken {
-		return nil, nil, errPipeTaken
+// reader reads from the start, wherever other readers are.
+func (s *source) reader() io.Reader {
+	if s.isPipe {
+		return &player{source: s}
 	}
-	r.taken = true
-	return r.file, io.NopCloser(&player{recording: r, unplayed: r.blocks, records: !p.stopped}), nil
+	return io.NewSectionReader(s.file, 0, math.MaxInt64)
+}
+
+func (s *source) close() {
+	if !s.kept {
+		_ = s.file.Close() // it was only read
+	}
 }
 
 // A player reads what is remembered of a pipe, and then goes on with the pipe itself.
 type player struct {
-	*recording
-	records  bool
-	unplayed [][]byte
-	block    bytes.Reader
-	scratch  []byte
+	*source
+	played  int // blocks
+	block   bytes.Reader
+	scratch []byte
 }
 
 func (p *player) Read(into []byte) (n int, err error) {
-	if p.block.Len() == 0 && len(p.unplayed) > 0 {
-		p.scratch, err = s2.Decode(p.scratch, p.unplayed[0])
+	if p.block.Len() == 0 && p.played < len(p.blocks) {
+		p.scratch, err = s2.Decode(p.scratch, p.blocks[p.played])
 		if err != nil {
 			return 0, err
 		}
 		p.block.Reset(p.scratch)
-		p.unplayed = p.unplayed[1:]
+		p.played++
 	}
 	if p.block.Len() > 0 || p.ended {
 		return p.block.Read(into)
 	}
 	n, err = p.file.Read(into)
 	p.ended = errors.Is(err, io.EOF)
-	if n > 0 && p.records {
+	if n > 0 && !p.forgets {
 		p.scratch = s2.Encode(p.scratch, into[:n])
 		p.blocks = append(p.blocks, bytes.Clone(p.scratch))
+		p.played++
 	}
 	return n, err
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 
 	"github.com/xuri/excelize/v2"
 )
@@ -24,7 +25,19 @@ type Sheet struct {
 type mergedCell struct{ column, firstRow int }
 
 // Sheet starts on the sheet of that name, in any case.
-func (w *Workbook) Sheet(name string) (s *Sheet, err error) {
+func (w *Workbook) Sheet(name string) (*Sheet, error) {
+	key := strings.ToLower(name)
+	if w.sheets[key] == nil {
+		loaded, err := w.load(name)
+		if err != nil {
+			return nil, err
+		}
+		w.sheets[key] = loaded
+	}
+	return new(*w.sheets[key]), nil
+}
+
+func (w *Workbook) load(name string) (s *Sheet, err error) {
 	defer survive(workbookData, &err)
 	s = &Sheet{Name: name, book: w, merged: map[int][]mergedCell{}}
 	s.values, err = w.file.GetRows(name)
@@ -93,7 +106,7 @@ func (s *Sheet) cell(column, row int) Cell {
 	style, _ := file.GetCellStyle(s.Name, name)
 	switch {
 	case s.isUnsaved(name, kind, value):
-		return s.book.calculate(s.Name, name, style)
+		return s.book.calculator.calculate(place{s.Name, name}, style)
 	case value == "":
 		return Cell{}
 	case kind == excelize.CellTypeBool:
@@ -109,7 +122,7 @@ func (s *Sheet) cell(column, row int) Cell {
 // isUnsaved reports whether a cell is a formula that was saved without its value.
 func (s *Sheet) isUnsaved(name string, kind excelize.CellType, value string) bool {
 	// CellTypeFormula marks a formula whose value is text, which may be empty.
-	missing := value == "" && kind != excelize.CellTypeFormula
+	missing := value == "" && (kind != excelize.CellTypeFormula || s.book.lacksValues)
 	standIn := value == "0" && s.book.stale
 	if !missing && !standIn {
 		return false

@@ -2,6 +2,7 @@ package table
 
 import (
 	"archive/zip"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -16,13 +17,8 @@ import (
 	"earmark/internal/format/message"
 )
 
-// Limits on a workbook.
-const (
-	// MaxWorkbookBytes bounds its parts, unpacked, which are held in memory.
-	MaxWorkbookBytes = 512 << 20
-	// maxFormulas bounds the formulas that were saved without a value, and must be worked out.
-	maxFormulas = 10_000
-)
+// MaxWorkbookBytes bounds a workbook's parts, unpacked, which are held in memory.
+const MaxWorkbookBytes = 512 << 20
 
 const workbookData = "workbook"
 
@@ -36,37 +32,48 @@ type Workbook struct {
 	file    *excelize.File
 	dayZero time.Time
 	// stale means that the writer could not calculate, and saved 0 for every formula.
-	stale      bool
-	formats    map[int]numberFormat // by style
-	calculated int
+	stale bool
+	// lacksValues means that some formula was saved with no value at all, not even an empty one.
+	lacksValues bool
+	formats     map[int]numberFormat // by style
+	sheets      map[string]*Sheet    // by name in lower case
+	calculator  calculator
 }
 
 // Workbook unpacks a workbook.
-func (f *File) Workbook() (w *Workbook, err error) {
+func (f *File) Workbook() (*Workbook, error) { return f.workbook() }
+
+func (f *File) openWorkbook() (w *Workbook, err error) {
 	defer survive(workbookData, &err)
-	content, size, err := f.whole()
+	content, err := f.whole()
 	if err != nil {
 		return nil, err
 	}
-	if err := checkArchive(content, size); err != nil {
+	if err := checkArchive(content, content.Size()); err != nil {
 		return nil, err
 	}
 	// With the two limits equal, the library makes no temporary files.
 	options := excelize.Options{UnzipSizeLimit: MaxWorkbookBytes, UnzipXMLSizeLimit: MaxWorkbookBytes, RawCellValue: true}
-	opened, err := excelize.OpenReader(io.NewSectionReader(content, 0, size), options)
+	opened, err := excelize.OpenReader(content, options)
 	if err != nil {
 		return nil, fmt.Errorf("damaged %s: %w", workbookData, err)
 	}
 	if len(opened.GetSheetList()) == 0 {
 		return nil, errNoWorkbook
 	}
-	w = &Workbook{file: opened, formats: map[int]numberFormat{}, dayZero: time.Date(1899, time.December, 30, 0, 0, 0, 0, time.UTC)}
+	w = &Workbook{file: opened, formats: map[int]numberFormat{}, sheets: map[string]*Sheet{}, dayZero: time.Date(1899, time.December, 30, 0, 0, 0, 0, time.UTC)}
+	w.calculator = calculator{book: w, checked: map[place]error{}}
 	if properties := opened.WorkBook.WorkbookPr; properties != nil && properties.Date1904 {
 		w.dayZero = time.Date(1904, time.January, 1, 0, 0, 0, 0, time.UTC)
 	}
 	if calculation := opened.WorkBook.CalcPr; calculation != nil && calculation.FullCalcOnLoad != nil {
 		w.stale = *calculation.FullCalcOnLoad
 	}
+	opened.Pkg.Range(func(_, part any) bool {
+		xml, _ := part.([]byte)
+		w.lacksValues = bytes.Contains(xml, []byte("</f></c>"))
+		return !w.lacksValues
+	})
 	return w, nil
 }
 
@@ -160,22 +167,5 @@ func (w *Workbook) dateCell(days float64) Cell {
 	case days == math.Trunc(days):
 		return timeCell(at, time.DateOnly)
 	}
-	return timeCell(at, time.RFC3339Nano)
-}
-
-// calculate works out a formula that a program wrote and no spreadsheet has opened since.
-func (w *Workbook) calculate(sheet, cell string, style int) Cell {
-	const remedy = "open and save the workbook in a spreadsheet"
-	w.calculated++
-	if w.calculated > maxFormulas {
-		return Cell{fmt.Sprintf("the formulas saved without a value are over the limit of %d: %s", maxFormulas, remedy), Failed}
-	}
-	value, err := w.file.CalcCellValue(sheet, cell)
-	if err != nil {
-		return Cell{fmt.Sprintf("the formula in %s was saved without a value, and gives %.80q: %s", cell, err, remedy), Failed}
-	}
-	if len(value) > 1 && value[0] == '0' && value[1] != '.' {
-		return Cell{Text: value} // a code, such as 007
-	}
-	return w.numberCell(value, style)
+	return timeCell(at, wallClock)
 }

@@ -41,6 +41,9 @@ func (j *Job) allWarnings() (warnings []string) {
 
 // layForecast sets the forecast, once the period's bounds are settled.
 func (j *Job) layForecast() (err error) {
+	if err := j.files.CheckFlights(j.flags.Resources, j.catalog, j.period.span()); err != nil {
+		return err
+	}
 	j.overlay, err = j.files.Lay(j.flags.Forecast, j.draft, j.period.span())
 	if err != nil {
 		return err

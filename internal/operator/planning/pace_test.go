@@ -54,7 +54,7 @@ func pacedJob(t *testing.T, resources, rows string, hour int) *Job {
 		}
 		fmt.Fprintf(&forecast, `{"attributes":{"hour":%s},%s"count":%s,"size":%s}`+"\n", cells[0], at, cells[2], cells[3])
 	}
-	for path, text := range map[string]string{flags.Resources: "id,capacity,pacing,targeting,start,end\n" + resources, flags.Forecast: forecast.String()} {
+	for path, text := range map[string]string{flags.Resources: "id,capacity,pacing,targeting,start,end,total\n" + resources, flags.Forecast: forecast.String()} {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -234,7 +234,7 @@ func TestTheGateBearsOutEveryWarning(t *testing.T) {
 			continue
 		}
 		mended++
-		start, end := must(input.ParseTime(said[1])).UnixNano(), must(input.ParseTime(said[2])).UnixNano()
+		start, end := must(time.Parse(time.RFC3339, said[1])).UnixNano(), must(time.Parse(time.RFC3339, said[2])).UnixNano()
 		if c.terms.Start != 0 && (start < c.terms.Start || end > c.terms.End) {
 			t.Fatalf("seed %d: the dates leave the flight: %s", seed, warning)
 		}

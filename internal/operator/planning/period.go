@@ -2,7 +2,6 @@ package planning
 
 import (
 	"errors"
-	"fmt"
 	"sort"
 	"time"
 	_ "time/tzdata" // small images have no zone files
@@ -50,9 +49,9 @@ func (f *Flags) namesPeriod() bool { return f.Daily || f.Period != "" || f.Perio
 func (p period) span() draft.Span { return draft.Span{Start: p.start, End: p.end} }
 
 func (f *Flags) period(now time.Time) (period, error) {
-	zone, err := time.LoadLocation(f.TimeZone)
+	zone, err := input.LoadZone(f.TimeZone)
 	if err != nil {
-		return period{}, fmt.Errorf("--time-zone: %w; use a name such as Europe/Berlin", err)
+		return period{}, err
 	}
 	if f.Daily {
 		if f.Period != "" || f.PeriodStart != "" || f.PeriodEnd != "" {
@@ -77,18 +76,8 @@ func (f *Flags) period(now time.Time) (period, error) {
 	if f.PeriodStart == "" || f.PeriodEnd == "" {
 		return p, errors.New("--period-start and --period-end go together")
 	}
-	p.start, err = input.ParseTime(f.PeriodStart)
-	if err != nil {
-		return p, fmt.Errorf("--period-start: %w", err)
-	}
-	p.end, err = input.ParseTime(f.PeriodEnd)
-	if err != nil {
-		return p, fmt.Errorf("--period-end: %w", err)
-	}
-	if !p.end.After(p.start) {
-		return p, errors.New("--period-end must be after --period-start")
-	}
-	return p, nil
+	p.start, p.end, err = f.Files.ParseSpan(zone, "--period-start", f.PeriodStart, "--period-end", f.PeriodEnd)
+	return p, err
 }
 
 // dayOf is the calendar day that holds now. It searches for the bounds because

@@ -32,7 +32,7 @@ type Flags struct {
 	PeriodStart string            `placeholder:"TIME" help:"When the period starts, so that the policy can pace itself by arrivals' times."`
 	PeriodEnd   string            `placeholder:"TIME" help:"When the period ends."`
 	Daily       bool              `help:"Plan today: the period is the date in --time-zone."`
-	TimeZone    string            `placeholder:"ZONE" help:"The market's time zone, in which days begin (UTC, or as last set)."`
+	TimeZone    string            `placeholder:"ZONE" help:"The market's time zone, in which days begin and times without one are read (UTC, or as last set)."`
 	IfNewPeriod bool              `help:"Do nothing if the period has, or had, a plan."`
 	Force       bool              `help:"Plan even if the inputs are those of the active plan, or a new market's name is nearly another's."`
 	ResetUsage  bool              `help:"Allow a new period that overlaps the active one, and so spends that time's capacity again."`

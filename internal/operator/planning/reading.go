@@ -93,6 +93,10 @@ func (all *readings) usable() *reading {
 // read reads every market's part of the files.
 func (all *readings) read(r *reading, files input.Reader) (err error) {
 	flags := all.flags
+	files.Zone, err = input.LoadZone(flags.TimeZone)
+	if err != nil {
+		return err
+	}
 	r.files = files
 	r.markets, err = files.Markets(flags.Resources)
 	if err != nil {

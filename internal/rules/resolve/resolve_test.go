@@ -139,7 +139,7 @@ func TestOnlyTermsStampTimesAndOnlyValuedPoliciesTakeSizes(t *testing.T) {
 		{withTerms, engine.Guarded, `"size":2,"eligible":[{"resource":"a","cost":1}]`, stamp, 100},
 		{withTerms, engine.Guarded, `"size":2`, stamp, -1},
 		{withTerms, engine.Guarded, `"eligible":[{"resource":"a","cost":0.5}]`, stamp, -1},
-		{withTerms, engine.Yield, `"size":2,"time":5`, stamp, 5},
+		{withTerms, engine.Yield, `"size":2,"time":"1970-01-01T00:00:05Z"`, stamp, 5},
 		{withTerms, engine.Yield, `"size":2`, time.UnixMilli(-1), 0},
 	} {
 		plan, err := engine.NewPlan(c.catalog, new(engine.Forecast), engine.PlanConfig{Policy: c.policy})

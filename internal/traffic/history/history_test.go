@@ -62,7 +62,7 @@ func TestTraceRemovesRepeatsAndStrayReleases(t *testing.T) {
 		`{"id":"x","eligible":[],"market":"eu"}`,
 		`{"kind":"release","id":"a"}`,
 		`{"id":"a","eligible":["c2","c1","c2"]}`,
-		`{"id":"b","eligible":["c1","c2"],"time":5}`,
+		`{"id":"b","eligible":["c1","c2"],"time":"1970-01-01T00:00:05Z"}`,
 		`{"id":"a","eligible":["c3"]}`,
 		`{"kind":"release","id":"a"}`,
 		`{"kind":"release","id":"a"}`,
@@ -190,10 +190,49 @@ func TestOnlyAForecastWithTermsIsSampled(t *testing.T) {
 	}
 }
 
-func TestParseLength(t *testing.T) {
-	for text, want := range map[string]time.Duration{"day": day, "week": 7 * day, "3d": 3 * day, "90m": 90 * time.Minute, "0d": 0, "-1h": 0, "d": 0, "month": 0} {
-		if got, err := ParseLength(text); got != want || (err != nil) != (want == 0) {
+func TestSetLength(t *testing.T) {
+	for text, want := range map[string]time.Duration{"day": day, "week": 7 * day, "3d": 3 * day, "90m": 90 * time.Minute, "0d": 0, "-1h": 0, "d": 0, "months": 0} {
+		var c Calendar
+		err := c.SetLength(text)
+		if got := c.Length; got != want || (err != nil) != (want == 0) {
 			t.Errorf("%q: got %v, %v", text, got, err)
+		}
+	}
+}
+
+func TestMonthsFollowTheCalendar(t *testing.T) {
+	zone, _ := time.LoadLocation("America/New_York")
+	// The second is still January in New York, and the third already April.
+	messages := []string{
+		`{"id":1,"eligible":["a"],"time":"2026-03-20T00:00:00Z"}`, `{"id":2,"eligible":["a"],"time":"2026-02-01T04:30:00Z"}`,
+		`{"id":3,"eligible":["a"],"time":"2026-04-01T04:30:00Z"}`,
+	}
+	for _, c := range []struct {
+		length string
+		from   time.Time
+		want   string
+	}{
+		{length: "month", want: "2026-01-01=1 2026-02-01=0 2026-03-01=1 2026-04-01=1 "},
+		{length: "quarter", want: "2026-01-01=2 2026-04-01=1 "},
+		{length: "month", from: time.Date(2026, 1, 31, 0, 0, 0, 0, zone), want: "2026-01-31=1 2026-02-28=1 2026-03-31=1 "},
+	} {
+		calendar := Calendar{Zone: zone, From: c.from}
+		err := calendar.SetLength(c.length)
+		periods, splitErr := calendar.Split(traceOf(t, "", messages...))
+		forecaster := NewForecaster(ForecastConfig{Calendar: calendar, Scale: 1})
+		pass := forecaster.NewPass("")
+		for _, text := range messages {
+			err = cmp.Or(err, pass.Add(decodeTerms(t, text)))
+		}
+		err = cmp.Or(err, splitErr, pass.Finish())
+		var got string
+		var sizes []int
+		for _, p := range periods {
+			got += fmt.Sprintf("%s=%d ", p.Name, p.Arrivals())
+			sizes = append(sizes, p.Arrivals())
+		}
+		if err != nil || got != c.want || !slices.Equal(forecaster.Periods, sizes) {
+			t.Errorf("%s from %v: got %s and %v, %v", c.length, c.from, got, forecaster.Periods, err)
 		}
 	}
 }

@@ -24,26 +24,29 @@ func errNoTime(id []byte) error {
 // A Calendar cuts time into periods of one length.
 type Calendar struct {
 	Length   time.Duration // whole days follow the zone's clock changes
+	Months   int           // if above 0, periods follow the calendar, and Length is only their usual one
 	Zone     *time.Location
 	From, To time.Time // optional; otherwise the traffic's own span, from midnight
 }
 
-// ParseLength reads a period's length: day, week, 3d, or a Go duration such as 6h.
-func ParseLength(text string) (time.Duration, error) {
-	named := map[string]time.Duration{"hour": time.Hour, "day": day, "week": 7 * day}
-	length, err := time.ParseDuration(text)
+// SetLength reads a period's length: hour, day, week, month, quarter, year, 3d, or a Go duration such as 6h.
+func (c *Calendar) SetLength(text string) (err error) {
+	c.Months = map[string]int{"month": 1, "quarter": 3, "year": 12}[text]
+	c.Length = map[string]time.Duration{"hour": time.Hour, "day": day, "week": 7 * day}[text] + time.Duration(c.Months)*30*day
+	if c.Length > 0 {
+		return nil
+	}
+	c.Length, err = time.ParseDuration(text)
 	if days, isDays := strings.CutSuffix(text, "d"); isDays {
 		var n uint64
 		n, err = strconv.ParseUint(days, 10, 16)
-		length = time.Duration(n) * day
+		c.Length = time.Duration(n) * day
 	}
-	if named[text] > 0 {
-		return named[text], nil
+	if err != nil || c.Length < time.Second {
+		c.Length = 0
+		return fmt.Errorf("%q is not a length such as day, week, month, 3d or 6h", text)
 	}
-	if err != nil || length < time.Second {
-		return 0, fmt.Errorf("%q is not a length such as day, week, 3d or 6h", text)
-	}
-	return length, nil
+	return nil
 }
 
 // starts returns when each of a trace's periods begins.
@@ -61,7 +64,7 @@ func (c Calendar) starts(t *Trace) ([]int64, error) {
 	start, end := c.From, time.Unix(0, last)
 	if start.IsZero() {
 		earliest := time.Unix(0, first)
-		start = c.midnightBefore(earliest)
+		start = c.originBefore(earliest)
 		if c.Length < day {
 			start = start.Add(earliest.Sub(start).Truncate(c.Length))
 		}
@@ -78,12 +81,26 @@ func (c Calendar) starts(t *Trace) ([]int64, error) {
 	return starts, nil
 }
 
-func (c Calendar) midnightBefore(t time.Time) time.Time {
-	return c.midnight(t, 0)
+// originBefore returns where periods count from, if nothing says: the start of a time's day, month, quarter or year.
+func (c Calendar) originBefore(t time.Time) time.Time {
+	if c.Months == 0 {
+		return c.midnight(t, 0)
+	}
+	t = t.In(c.Zone)
+	month := t.Month() - (t.Month()-1)%time.Month(c.Months)
+	return c.midnight(time.Date(t.Year(), month, 1, 12, 0, 0, 0, c.Zone), 0)
+}
+
+// daysIn counts the days from a date to the same one so many months on, or to that month's last.
+func daysIn(from time.Time, months int) int {
+	year, month, date := from.Date()
+	last := time.Date(year, month+time.Month(months)+1, 0, 0, 0, 0, 0, time.UTC)
+	to := last.AddDate(0, 0, min(0, date-last.Day()))
+	return int(to.Sub(time.Date(year, month, date, 0, 0, 0, 0, time.UTC)) / day)
 }
 
 // IsMidnight reports whether a day begins at this time.
-func (c Calendar) IsMidnight(t time.Time) bool { return c.midnightBefore(t).Equal(t) }
+func (c Calendar) IsMidnight(t time.Time) bool { return c.midnight(t, 0).Equal(t) }
 
 // midnight returns when the day begins that comes so many after the one holding t.
 func (c Calendar) midnight(t time.Time, days int) time.Time {
@@ -98,6 +115,9 @@ func (c Calendar) midnight(t time.Time, days int) time.Time {
 
 func (c Calendar) after(start time.Time, periods int) time.Time {
 	days := periods * int(c.Length/day)
+	if c.Months > 0 {
+		days = daysIn(start.In(c.Zone), periods*c.Months)
+	}
 	switch {
 	case c.Length%day != 0:
 		return start.Add(time.Duration(periods) * c.Length)

@@ -26,11 +26,13 @@ func newPlacer(c Calendar) placer {
 func (p *placer) hasBounds() bool { return p.Length > 0 || !p.From.IsZero() && !p.To.IsZero() }
 
 // needsEarliest reports whether it matters from which midnight periods count.
-// Any does for those that fit into a day.
-func (p *placer) needsEarliest() bool { return p.Length > 0 && day%p.Length != 0 && p.From.IsZero() }
+// Any does for those that fit into a day, and months need none.
+func (p *placer) needsEarliest() bool {
+	return p.Length > 0 && day%p.Length != 0 && p.Months == 0 && p.From.IsZero()
+}
 
-// beginBefore has period 0 begin at the midnight before a time.
-func (p *placer) beginBefore(t time.Time) { p.origin = p.midnightBefore(t) }
+// beginBefore has period 0 begin on a midnight before a time.
+func (p *placer) beginBefore(t time.Time) { p.origin = p.originBefore(t) }
 
 // place counts an arrival, and returns the share of its period that had passed.
 func (p *placer) place(unixNanos int64) (float64, error) {
@@ -70,7 +72,7 @@ func (p *placer) moveTo(at time.Time) error {
 	if since.Abs()/p.Length >= maxPeriods {
 		return errManyPeriods
 	}
-	// Division is off by one before the origin, and round a change of clocks.
+	// Division is off before the origin, round a change of clocks, and for months.
 	p.period = int(since / p.Length)
 	for p.after(p.origin, p.period).After(at) {
 		p.period--

@@ -25,7 +25,7 @@ func decodeTerms(t interface{ Fatal(...any) }, text string) *message.Arrival {
 
 func TestATraceGivesItsArrivalsBack(t *testing.T) {
 	field := rapid.SampledFrom([]string{
-		`"eligible":["c","a","c"]`, `"eligible":[]`, `"size":0`, `"size":2.5`, `"value":8999999999.999999999`, `"time":5`,
+		`"eligible":["c","a","c"]`, `"eligible":[]`, `"size":0`, `"size":2.5`, `"value":8999999999.999999999`, `"time":1772445600`,
 		`"eligible":[{"resource":"b","cost":0.0004},"c",{"resource":"a","value":3},{"resource":"b","cost":9}]`,
 		`"attributes":{"s":"é","n":-7,"f":0.1,"yes":true,"no":false,"none":[],"list":["",1]}`, `"attributes":{"n":[2]}`,
 	})

@@ -45,8 +45,8 @@ type Source struct {
 }
 
 // Open checks the flags. haveFile says whether the user named a file of arrivals.
-func (f Flags) Open(haveFile bool) (*Source, error) {
-	s := &Source{flags: f}
+func (f Flags) Open(files input.Reader, haveFile bool) (*Source, error) {
+	s := &Source{Files: files, flags: f}
 	var err error
 	switch {
 	case haveFile == (f.ArrivalsTopic != ""):
@@ -54,30 +54,12 @@ func (f Flags) Open(haveFile bool) (*Source, error) {
 	case haveFile && len(f.FromOffsets)+len(f.ToOffsets) > 0:
 		err = errors.New("--from-offsets and --to-offsets need --arrivals-topic")
 	default:
-		s.From, s.To, err = ParseSpan("--from", f.From, "--to", f.To)
+		s.From, s.To, err = files.ParseSpan(files.Zone, "--from", f.From, "--to", f.To)
 	}
 	if err == nil {
 		s.shape, err = f.Shape.Open(f.ArrivalsTopic)
 	}
 	return s, cli.BadInput(err)
-}
-
-// ParseSpan reads two flags, either of which may be empty, that hold a start and an end.
-func ParseSpan(startFlag, startText, endFlag, endText string) (start, end time.Time, err error) {
-	parse := func(flag, text string) (t time.Time) {
-		if text != "" && err == nil {
-			t, err = input.ParseTime(text)
-			if err != nil {
-				err = fmt.Errorf("%s: %w", flag, err)
-			}
-		}
-		return t
-	}
-	start, end = parse(startFlag, startText), parse(endFlag, endText)
-	if err == nil && !end.IsZero() && !start.Before(end) {
-		err = fmt.Errorf("%s must be before %s", startFlag, endFlag)
-	}
-	return start, end, err
 }
 
 // connect reaches Kafka on first use, so that work on files needs no broker.

@@ -1,0 +1,137 @@
+package input
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"earmark/internal/format/message"
+)
+
+// A column that holds no field is ignored, or is an attribute. This file finds the few
+// that were meant as a field, since to pass those over would open a resource that
+// should be closed. Both the name and a cell must fit.
+
+// A doubt is a field that a spare column may hold.
+type doubt struct {
+	field string
+	// names are matched in lower case and without marks. A near miss of the field's own name fits too.
+	names *regexp.Regexp
+	fits  func(name, cell string) bool
+}
+
+func cellsLike(pattern string) func(name, cell string) bool {
+	like := regexp.MustCompile(pattern)
+	return func(_, cell string) bool { return like.MatchString(cell) }
+}
+
+func namesLike(pattern string) *regexp.Regexp { return regexp.MustCompile("^(" + pattern + ")$") }
+
+const (
+	timeOwner  = `(flight|campaign|date|time)?`
+	timeEnding = `s?(date|day|time|stamp|ts|at|on|utc)*`
+	validity   = `(valid|active|available|effective|date)?`
+)
+
+var (
+	anyCell    = cellsLike(``)
+	timeCell   = cellsLike(`\d{4}|\d[/.-]\w+[/.-]\d`)
+	numberCell = cellsLike(`^-?[\d.,]+$`)
+)
+
+var doubts = []doubt{
+	{"start", namesLike(timeOwner + `(start|begin)` + timeEnding + `|` + validity + `from` + timeEnding), timeCell},
+	{"end", namesLike(timeOwner + `(end|stop|expire|expiry|expiration)` + timeEnding + `|` + validity + `(to|until)` + timeEnding), timeCell},
+	{"targeting", namesLike(`(target|targeting|audience)(rules?|expression)?|rules?|filter|condition`), cellsLike(`[=<>]|\w\(|['"\w] in [\[\w]`)},
+	{"pacing", namesLike(`pace|pacing\w+|delivery\w*`), cellsLike(`(?i)^even(ly)?$`)},
+	{"priority", namesLike(`prio`), numberCell},
+	{"status", namesLike(`\w*status|state|(is)?(active|enabled|live|` + offColumns + `)`), closes},
+	{"eligible", namesLike(`(eligible|candidate)s?(resources?|ids?|list)?|resources?(ids?|list)?`), anyCell},
+	{"kind", namesLike(`(event|message|msg)?(type|kind)|event|action|op|operation`), cellsLike(`(?i)^released?$`)},
+	{"id", namesLike(`(order|request|arrival|event|message|booking|impression|transaction|auction|call|ticket|trip)(id|no|number)|uuid`), anyCell},
+	{"time", nil, timeCell},
+	{"market", nil, anyCell},
+	{"size", nil, numberCell},
+	{"value", nil, numberCell},
+}
+
+// unsupported are the columns that ask, in each kind of file, for what no market does.
+var unsupported = map[string][]doubt{
+	"resources": {
+		{"total", nil, anyCell},
+		{"parent", nil, anyCell},
+		{"caps", nil, anyCell},
+		{"counts", nil, func(_, cell string) bool { return !strings.EqualFold(cell, "cost") }},
+	},
+	"arrivals": {{"hold", nil, cellsLike(`^[\d.]*[1-9][\d.hms]*$`)}},
+}
+
+// bundleDoubt is for a long table, whose rows would be taken as choices and not as parts of one offer.
+var bundleDoubt = doubt{"offer", nil, anyCell}
+
+var marks = regexp.MustCompile(`[^a-z0-9]`)
+
+// doubtOf returns what a spare column's name may mean, or nil.
+func (t *recordFile) doubtOf(name string) *doubt {
+	name = marks.ReplaceAllString(strings.ToLower(name), "")
+	if name == bundleDoubt.field && t.layout.long {
+		return &bundleDoubt
+	}
+	for i, d := range unsupported[t.fields.kind] {
+		if d.field == name {
+			return &unsupported[t.fields.kind][i]
+		}
+	}
+	for i, d := range doubts {
+		if t.lacks(d.field) && (d.names != nil && d.names.MatchString(name) || message.Resembles([]byte(name), d.field)) {
+			return &doubts[i]
+		}
+	}
+	return nil
+}
+
+// lacks reports whether a field would be read, if only a column held it.
+func (t *recordFile) lacks(field string) bool {
+	wanted := slices.Contains(t.fields.names(), field) || t.fields.detecting && slices.Contains(t.fields.unread, field)
+	return wanted && slices.Contains(fieldsOf[t.fields.kind], field) && !t.layout.has(field) && !t.fields.declines(field)
+}
+
+// checkSpare refuses the latest record if any of its spare cells seems meant as a field.
+func (t *recordFile) checkSpare() error {
+	// A message is checked for the same as it is decoded.
+	if t.fields.kind == "arrivals" && !t.isTable() && !t.layout.long && !t.fields.numbered {
+		return nil
+	}
+	t.doubted = t.doubted[:0]
+	t.eachSpare(t.seeSpare)
+	if len(t.doubted) == 0 {
+		return nil
+	}
+	var names, fields []string
+	var reads, ignores string
+	for _, name := range t.doubted {
+		field := t.doubts[name].field
+		if !slices.Contains(fieldsOf[t.fields.kind], field) {
+			return fmt.Errorf("%.80q is not supported yet, and would have no effect: remove it, or give --ignore-column %s to go on without it", name, shellWord(name))
+		}
+		names, fields = append(names, name), append(fields, field)
+		reads += fmt.Sprintf(" --column %s=%s", field, shellWord(name))
+		ignores += fmt.Sprintf(" --column %s.%s=", t.fields.kind, field)
+	}
+	return fmt.Errorf("there is %s but no %s: give%s if that is it, or%s if it is not", List(names), List(fields), reads, ignores)
+}
+
+func (t *recordFile) seeSpare(name, cell string) {
+	d, known := t.doubts[name]
+	if !known {
+		d = t.doubtOf(name)
+		// Every line of JSON may bring new names.
+		if d != nil || len(t.doubts) < message.MaxAttributes {
+			t.doubts[name] = d
+		}
+	}
+	if d != nil && cell != "" && d.fits(name, cell) {
+		t.doubted = append(t.doubted, name)
+	}
+}
