@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/avro/atype"
 
 	"earmark/internal/format/jsontext"
+	"earmark/internal/format/message"
 )
 
 // AppendJSON appends the one value that data holds.
@@ -94,9 +95,9 @@ func (w *walker) value(node *avro.SchemaNode, depth int) {
 	case atype.Union:
 		w.value(choose(w, node.Branches), depth)
 	case atype.Enum:
-		w.out = jsontext.String(w.out, []byte(*choose(w, node.Symbols)))
+		w.out = message.AppendString(w.out, *choose(w, node.Symbols))
 	case atype.String:
-		w.out = jsontext.String(w.out, w.take(w.long()))
+		w.out = message.AppendString(w.out, w.take(w.long()))
 	case atype.Int, atype.Long:
 		w.out = unitOf(node).Append(w.out, w.long())
 	case atype.Boolean:
@@ -137,7 +138,7 @@ func (w *walker) bytes(node *avro.SchemaNode, data []byte) {
 			w.fail(inner.err)
 		}
 	case name == atype.UUID && node.Type == atype.Fixed && len(data) == len(uuid.UUID{}):
-		w.out = jsontext.String(w.out, []byte(uuid.UUID(data).String()))
+		w.out = message.AppendString(w.out, uuid.UUID(data).String())
 	default:
 		w.out = jsontext.Bytes(w.out, data)
 	}
@@ -159,7 +160,7 @@ func (w *walker) record(node *avro.SchemaNode, depth int) {
 	}
 	w.out = append(w.out, '{')
 	for i := range node.Fields {
-		w.out = jsontext.Key(w.out, []byte(node.Fields[i].Name))
+		w.out = jsontext.Key(w.out, node.Fields[i].Name)
 		w.value(&node.Fields[i].Type, depth)
 		w.out = append(w.out, ',')
 	}

@@ -11,8 +11,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/go-faster/jx"
-
 	"earmark/internal/format/message"
 )
 
@@ -37,15 +35,10 @@ var (
 // claim billions of empty items.
 func Limit(recordBytes int) int { return min(64<<10+256*recordBytes, message.MaxMessageBytes) }
 
-// String appends text in quotes. It leaves the check for UTF-8 to the reader.
-func String(dst, text []byte) []byte {
-	writer := jx.Writer{Buf: dst}
-	writer.ByteStr(text)
-	return writer.Buf
-}
-
 // Key appends a member's name with its colon.
-func Key(dst, name []byte) []byte { return append(String(dst, name), ':') }
+func Key[T string | []byte](dst []byte, name T) []byte {
+	return append(message.AppendString(dst, name), ':')
+}
 
 // Close ends an object or an array in which a comma follows every member.
 func Close(dst []byte, bracket byte) []byte {
@@ -71,7 +64,7 @@ func Float(dst []byte, x float64, bits int) []byte {
 	case math.IsNaN(x):
 		return append(dst, NaN...)
 	case math.IsInf(x, 0):
-		return String(dst, strconv.AppendFloat(nil, x, 'g', -1, bits))
+		return message.AppendString(dst, strconv.AppendFloat(nil, x, 'g', -1, bits))
 	case size >= 1e21 || (size > 0 && size < 1e-9):
 		return strconv.AppendFloat(dst, x, 'e', -1, bits)
 	}

@@ -142,15 +142,15 @@ func (o *Object) CheckList() error {
 // AppendJSON appends the message that Decode reads back as a.
 func (a *Arrival) AppendJSON(dst []byte) []byte {
 	if a.Release {
-		dst = appendString(append(dst, `{"kind":"release","id":`...), a.ID)
+		dst = AppendString(append(dst, `{"kind":"release","id":`...), a.ID)
 		dst = a.Size.appendField(dst, "size")
 		dst = a.Cost.appendField(dst, "cost")
 	} else {
-		dst = appendString(append(dst, `{"id":`...), a.ID)
+		dst = AppendString(append(dst, `{"id":`...), a.ID)
 		dst = a.AppendBody(dst)
 	}
 	if len(a.Market) > 0 && string(a.Market) != DefaultMarket {
-		dst = appendString(append(dst, `,"market":`...), a.Market)
+		dst = AppendString(append(dst, `,"market":`...), a.Market)
 	}
 	if a.Time != 0 {
 		dst = time.Unix(0, a.Time).UTC().AppendFormat(append(dst, `,"time":"`...), time.RFC3339Nano)

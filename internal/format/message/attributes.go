@@ -173,7 +173,7 @@ func appendAttributes(dst []byte, attributes []targeting.Attribute) []byte {
 		if i > 0 {
 			dst = append(dst, ',')
 		}
-		dst = append(appendString(dst, attribute.Name), ':')
+		dst = append(AppendString(dst, attribute.Name), ':')
 		if !attribute.List {
 			dst = appendAttributeValue(dst, attribute.Values[0])
 			continue
@@ -199,6 +199,6 @@ func appendAttributeValue(dst []byte, value targeting.Value) []byte {
 	case targeting.Bool:
 		return strconv.AppendBool(dst, value.Bool)
 	default:
-		return appendString(dst, value.Text)
+		return AppendString(dst, value.Text)
 	}
 }

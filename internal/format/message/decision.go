@@ -92,12 +92,12 @@ func (e *Encoder) Append(dst []byte, d *Decision) []byte {
 	return append(dst, e.reason...)
 }
 
-func (d *Decision) appendID(dst []byte) []byte { return appendString(append(dst, `{"id":`...), d.ID) }
+func (d *Decision) appendID(dst []byte) []byte { return AppendString(append(dst, `{"id":`...), d.ID) }
 
 func (d *Decision) appendOrigin(dst []byte) []byte {
-	dst = appendString(append(dst, `,"market":`...), d.Market)
-	dst = appendString(append(dst, `,"period":`...), d.Period)
-	return appendString(append(dst, `,"plan":`...), d.Plan)
+	dst = AppendString(append(dst, `,"market":`...), d.Market)
+	dst = AppendString(append(dst, `,"period":`...), d.Period)
+	return AppendString(append(dst, `,"plan":`...), d.Plan)
 }
 
 func (d *Decision) appendSeq(dst []byte) []byte {
@@ -105,21 +105,21 @@ func (d *Decision) appendSeq(dst []byte) []byte {
 }
 
 func (d *Decision) appendStatus(dst []byte) []byte {
-	return appendString(append(dst, `,"status":`...), d.Status)
+	return AppendString(append(dst, `,"status":`...), d.Status)
 }
 
 func (d *Decision) appendReason(dst []byte) []byte {
-	return append(appendString(append(dst, `,"reason":`...), d.Reason), '}')
+	return append(AppendString(append(dst, `,"reason":`...), d.Reason), '}')
 }
 
 func (d *Decision) appendCharges(dst []byte) []byte {
 	if d.Resource != "" {
-		dst = appendString(append(dst, `,"resource":`...), d.Resource)
+		dst = AppendString(append(dst, `,"resource":`...), d.Resource)
 	}
 	if len(d.Shares) > 0 {
 		dst = append(dst, `,"shares":[`...)
 		for _, share := range d.Shares {
-			dst = appendString(append(dst, `{"resource":`...), share.Resource)
+			dst = AppendString(append(dst, `{"resource":`...), share.Resource)
 			dst = appendAmount(append(dst, `,"amount":`...), share.Nanos)
 			dst = append(dst, "},"...)
 		}

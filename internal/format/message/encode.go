@@ -7,14 +7,14 @@ func AppendList[T string | []byte](dst []byte, ids []T) []byte {
 		if i > 0 {
 			dst = append(dst, ',')
 		}
-		dst = appendString(dst, id)
+		dst = AppendString(dst, id)
 	}
 	return append(dst, ']')
 }
 
-// appendString escapes only what JSON requires. A decision must encode to the
+// AppendString escapes only what JSON requires. A decision must encode to the
 // same bytes in every release, so this cannot follow a library's choices.
-func appendString[T string | []byte](dst []byte, s T) []byte {
+func AppendString[T string | []byte](dst []byte, s T) []byte {
 	dst = append(dst, '"')
 	if skipPlain([]byte(s), 0) == len(s) {
 		return append(append(dst, s...), '"')

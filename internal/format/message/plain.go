@@ -1,12 +1,13 @@
 package message
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math/bits"
 )
 
 // This file is the fast path for the form that nearly every producer writes:
-// an object of unescaped ASCII strings and unsigned numbers, with at most
+// an object of unescaped ASCII strings, unsigned numbers and nulls, with at most
 // a space after each colon and comma. It accepts nothing that scanAny would read
 // differently, and leaves every error to it. Each scan function returns the
 // position after what it read, or giveUp.
@@ -133,7 +134,14 @@ func scanScalar(data []byte, i int) (Value, int) {
 	if end := scanString(data, i); end != giveUp {
 		return Value{String, data[i+1 : end-1]}, end
 	}
+	if isNull(data, i) {
+		return Value{}, i + len("null")
+	}
 	return scanNumber(data, i)
+}
+
+func isNull(data []byte, i int) bool {
+	return data[i] == 'n' && bytes.HasPrefix(data[i:], []byte("null"))
 }
 
 func scanNumber(data []byte, i int) (Value, int) {

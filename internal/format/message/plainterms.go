@@ -110,13 +110,17 @@ func (r *attributeReader) scanPlain(data []byte, i int) int {
 			return giveUp
 		}
 		first := len(r.values)
-		list := data[i] == '['
-		if list {
+		list, null := data[i] == '[', isNull(data, i)
+		switch {
+		case null:
+			r.remove(name)
+			i += len("null")
+		case list:
 			i = r.scanPlainList(data, i)
-		} else {
+		default:
 			i = r.scanPlainValue(data, i)
 		}
-		if i == giveUp || r.add(name, first, list) != nil {
+		if i == giveUp || (!null && r.add(name, first, list) != nil) {
 			return giveUp
 		}
 		if data[i] != ',' {

@@ -186,7 +186,7 @@ func (t Term) appendField(dst []byte, name string) []byte {
 	if !t.Given {
 		return dst
 	}
-	dst = appendString(append(dst, ','), name)
+	dst = AppendString(append(dst, ','), name)
 	return appendAmount(append(dst, ':'), t.Nanos)
 }
 
@@ -197,10 +197,10 @@ func (a *Arrival) appendOffers(dst []byte) []byte {
 			dst = append(dst, ',')
 		}
 		if offer == (Offer{}) {
-			dst = appendString(dst, a.Eligible[i])
+			dst = AppendString(dst, a.Eligible[i])
 			continue
 		}
-		dst = appendString(append(dst, `{"resource":`...), a.Eligible[i])
+		dst = AppendString(append(dst, `{"resource":`...), a.Eligible[i])
 		dst = offer.Cost.appendField(dst, "cost")
 		dst = offer.Value.appendField(dst, "value")
 		dst = append(dst, '}')

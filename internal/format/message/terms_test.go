@@ -189,7 +189,8 @@ var (
 )
 
 func TestEveryOneByteEditOfTermsAgreesWithTheLibrary(t *testing.T) {
-	for _, message := range [][]byte{withID(`"eligible":[{"resource":1,"cost":0.5}, {"resource":"b"}]`), withID(`"attributes":{"a":[1,-2.5,"x"],"b":true}`)} {
+	for _, message := range [][]byte{withID(`"eligible":[{"resource":1,"cost":0.5}, {"resource":"b"}]`), withID(`"attributes":{"a":[1,-2.5,"x"],"b":true}`),
+		withID(`"eligible":[{"resource":1,"cost":null}],"time":null,"attributes":{"a":1,"a":null},"size":null`)} {
 		checkOneByteEdits(t, message)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"earmark/internal/format/jsontext"
+	"earmark/internal/format/message"
 )
 
 // A Walker holds the memory that reading a record takes. The zero Walker is
@@ -150,7 +151,7 @@ func (w *Walker) entry(field protoreflect.FieldDescriptor, data []byte) {
 func (w *Walker) single(field protoreflect.FieldDescriptor, v value) {
 	switch field.Kind() {
 	case protoreflect.StringKind:
-		w.out = jsontext.String(w.out, v.bytes)
+		w.out = message.AppendString(w.out, v.bytes)
 	case protoreflect.BytesKind:
 		w.out = jsontext.Bytes(w.out, v.bytes)
 	case protoreflect.MessageKind, protoreflect.GroupKind:
@@ -194,14 +195,14 @@ func appendSymbol(dst []byte, enum protoreflect.EnumDescriptor, number protorefl
 	case enum.FullName() == "google.protobuf.NullValue":
 		return append(dst, "null"...)
 	}
-	return jsontext.String(dst, []byte(symbol.Name()))
+	return message.AppendString(dst, string(symbol.Name()))
 }
 
 // appendDefault writes the default that a field declares.
 func appendDefault(dst []byte, field protoreflect.FieldDescriptor) []byte {
 	switch v := field.Default().Interface().(type) {
 	case string:
-		return jsontext.String(dst, []byte(v))
+		return message.AppendString(dst, v)
 	case []byte:
 		return jsontext.Bytes(dst, v)
 	case protoreflect.EnumNumber:

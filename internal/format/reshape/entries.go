@@ -6,6 +6,7 @@ import (
 	"github.com/go-faster/jx"
 
 	"earmark/internal/format/jsontext"
+	"earmark/internal/format/message"
 )
 
 var errNotEntry = errors.New("not an entry of a map")
@@ -22,7 +23,7 @@ func entriesAsObject(list []byte) []byte {
 		case value == nil:
 			return nil
 		case key[0] != '"':
-			key = jsontext.String(nil, key)
+			key = message.AppendString(nil, key)
 		}
 		object = append(append(object, key...), ':')
 		object = append(append(object, value...), ',')
