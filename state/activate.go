@@ -1,7 +1,6 @@
 package state
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -152,12 +151,13 @@ func (try *attempt) activate(ctx context.Context, fresh *engine.Market, ref mark
 	if err != nil {
 		return err
 	}
-	h.IDs.Window = cmp.Or(a.IDWindow, h.IDs.Window)
+	h.IDs.choose(a.IDWindow)
 	if err := try.undrop(ctx); err != nil {
 		return err
 	}
 	try.restartJournal(ctx)
 	try.engine = fresh
+	try.fitWindow()
 	return try.log(ctx, a.Now, changes)
 }
 

@@ -87,6 +87,7 @@ func (m *Market) Change(ctx context.Context, now time.Time, changes ...market.Ch
 		if err := try.writeRetired(ctx, retired); err != nil {
 			return err
 		}
+		try.fitWindow()
 		return try.log(ctx, now, active)
 	}})
 	return periods, err

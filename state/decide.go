@@ -22,6 +22,7 @@ type decider struct {
 	skips   map[string]*skips // by source; read only if a batch needs them
 	writer  logWriter
 	cursors []cursor
+	old     []oldAssignment
 
 	// What the index takes over if the commit succeeds.
 	added []located
@@ -66,6 +67,9 @@ func (d *decider) apply(ctx context.Context, try *attempt) error {
 		return ErrPlanChanged
 	}
 	if err := d.begin(ctx, try); err != nil {
+		return err
+	}
+	if err := d.moveWindow(ctx, try); err != nil {
 		return err
 	}
 	if err := d.answerBatches(ctx, try, current); err != nil {

@@ -14,8 +14,18 @@ const (
 	flagFractional = 1 << 3
 	flagTerms      = 1 << 4
 	flagPriced     = 1 << 5
+	flagCarried    = 1 << 6 // an assignment that was carried forward in the id log
 	flagSized      = 1 << 7
 )
+
+// flagsAt finds the flags of an encoded decision, which follow its seq.
+func flagsAt(text string) int {
+	at := 0
+	for at < len(text) && text[at] >= 0x80 {
+		at++
+	}
+	return at + 1
+}
 
 // appendDecision encodes d without its period and plan, which its list of entries gives.
 func appendDecision(b []byte, d *market.Decision) []byte {

@@ -18,7 +18,7 @@
 //     older than one seen before stops the market (loss.go).
 //  4. Each request is answered (answer.go), those of a backlog merged by time (cursor.go). A redelivery is known by its offset,
 //     and gets the answer it got before. Anything else goes to [market.Market.Step]
-//     with what is remembered of its id (idindex.go).
+//     with what is remembered of its id (idindex.go, window.go).
 //     An arrival of a scheduled period ends the batch
 //     early, so that the period can be started (schedule.go).
 //  5. MULTI and EXEC write the engine's changes (journal.go), the new decisions

@@ -43,7 +43,7 @@ func (try *attempt) drop(ctx context.Context, now time.Time) error {
 	}
 	if try.engine != nil {
 		if !h.Settings.Stated() {
-			h.Settings = market.ImpliedSettings(try.engine.Plan(), h.Plan.Rules, h.IDs.Window)
+			h.Settings = market.ImpliedSettings(try.engine.Plan(), h.Plan.Rules, h.IDs.chosen())
 		}
 		if err := try.changeRetired(ctx, func(retired market.Retired) { retired.TakeOver(try.engine) }); err != nil {
 			return err
@@ -62,7 +62,8 @@ func (try *attempt) drop(ctx context.Context, now time.Time) error {
 	if h.IDs.Next > 1 {
 		// The log goes on as if a whole window had passed, so that it shows ids to be forgotten.
 		next := h.IDs.Next + h.IDs.Window
-		h.IDs = idLog{Window: h.IDs.Window, Oldest: next, Open: next, Next: next}
+		h.IDs = idLog{Window: h.IDs.Window, Chosen: h.IDs.Chosen, Oldest: next, Open: next, Next: next}
+		h.ForgetAll()
 	}
 	h.Dropped = true
 	return nil

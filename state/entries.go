@@ -41,10 +41,23 @@ func (w *entryWriter) addCopy(entry []byte, d *market.Decision) {
 	w.data = append(w.data, entry...)
 }
 
+// addCarried adds a decision that is encoded already, and marks it as carried forward.
+func (w *entryWriter) addCarried(key *idKey, value, period, plan string) {
+	w.labelAs(period, plan)
+	w.data = appendSized(appendSized(w.data, key.stored()), value)
+	w.data[len(w.data)-len(value)+flagsAt(value)] |= flagCarried
+}
+
 func (w *entryWriter) label(d *market.Decision) {
 	if d != nil && (d.Period != w.period || d.Plan != w.plan) {
-		w.period, w.plan = d.Period, d.Plan
-		w.data = appendSized(append(w.data, 0), append(appendSized(nil, d.Period), d.Plan...))
+		w.labelAs(d.Period, d.Plan)
+	}
+}
+
+func (w *entryWriter) labelAs(period, plan string) {
+	if period != w.period || plan != w.plan {
+		w.period, w.plan = period, plan
+		w.data = appendSized(append(w.data, 0), append(appendSized(nil, period), plan...))
 	}
 }
 
@@ -75,6 +88,14 @@ func (r *entryReader) err() error {
 		return damaged("a list of decisions is cut short")
 	}
 	return nil
+}
+
+// flags returns those of the current entry without decoding it. A dead letter has none.
+func (r *entryReader) flags() byte {
+	if at := flagsAt(r.value); at < len(r.value) {
+		return r.value[at]
+	}
+	return 0
 }
 
 // decision decodes the current entry. It is nil for a dead letter.

@@ -92,6 +92,7 @@ func decodeHead(headValue, stopValue any) (*head, error) {
 		if err != nil {
 			return nil, damaged("the market's head: " + err.Error())
 		}
+		h.completeIDLog()
 	}
 	if text, ok := stopValue.(string); ok {
 		var s stop

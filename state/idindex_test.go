@@ -46,7 +46,7 @@ func TestAWorkerThatSleptThroughTheWindowFindsRecentIDs(t *testing.T) {
 	const window = 2 * blocksPerRead * blockEntries
 	activate(t, busy, plainPlan(t, roomy), market.Activation{Period: "p", IDWindow: window})
 	var f feed
-	f.send(t, sleeper, arrivals("first", 1, "r")...)
+	f.send(t, sleeper, arrivals("first", 1, "none")...)
 	var outcomes [][]market.Outcome
 	for i := range 5 {
 		outcomes = append(outcomes, f.send(t, busy, arrivals(fmt.Sprint(i, "-"), window/4, "r")...))

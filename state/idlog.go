@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// DefaultIDWindow is how many recent decisions a market remembers by id
-	// unless its plan says otherwise.
-	DefaultIDWindow = 1_000_000
+	// DefaultIDWindow is how many recent decisions a market remembers by id,
+	// unless its plan needs more or an operator says otherwise.
+	DefaultIDWindow = market.LeastFittedWindow
 	// MaxIDWindow is the largest id window.
 	MaxIDWindow = 100_000_000
 )
@@ -34,9 +34,16 @@ const (
 // of their first entries. The open block has a key of its own.
 type idLog struct {
 	Window int64 `json:"window"`
+	// Chosen means that an operator gave the window, which otherwise fits the plan.
+	Chosen bool `json:"chosen,omitempty"`
+
 	Oldest int64 `json:"oldest"` // blocks that start before it are gone
 	Open   int64 `json:"open"`   // where the open block starts
 	Next   int64 `json:"next"`
+	// Carried counts the entries that were carried forward, which the window does not count.
+	Carried int64 `json:"carried,omitempty"`
+	// LastRelease is at least the number of every release.
+	LastRelease int64 `json:"last_release,omitempty"`
 	// Sum covers every entry ever added, so an index can tell that it followed
 	// this log and not one that Redis has since forgotten or had replaced.
 	Sum uint64 `json:"sum,string"`
@@ -70,9 +77,24 @@ func (try *attempt) continueLog(buffer []byte) logWriter {
 
 // add returns what an index needs to know about the new entry.
 func (w *logWriter) add(ctx context.Context, key *hashedKey, d *market.Decision) located {
-	l, at := w.log, located{hash: key.hash, block: w.log.Open}
 	w.last = w.block.add(&key.key, d)
-	l.Next, l.Sum = l.Next+1, addToSum(l.Sum, key.hash, l.Open)
+	if d.Status == market.Released {
+		w.log.LastRelease = w.log.Next
+	}
+	return w.count(ctx, key.hash)
+}
+
+// carry adds an entry of an old block again.
+func (w *logWriter) carry(ctx context.Context, e *oldAssignment, period string) located {
+	w.block.addCarried(&e.key, e.value, period, e.plan)
+	w.log.Carried++
+	return w.count(ctx, hashed(e.key).hash)
+}
+
+// count numbers the entry that the block has just taken, and closes the block if it is full.
+func (w *logWriter) count(ctx context.Context, hash uint64) located {
+	l, at := w.log, located{hash: hash, block: w.log.Open}
+	l.Next, l.Sum = l.Next+1, addToSum(l.Sum, hash, l.Open)
 	if l.Next-l.Open >= blockEntries || len(w.block.data) >= blockBytes {
 		w.writes.XAdd(ctx, &redis.XAddArgs{Stream: w.stream, ID: streamID(l.Open), Values: []any{"entries", w.values.copy(w.block.data)}})
 		l.Open = l.Next
@@ -81,13 +103,9 @@ func (w *logWriter) add(ctx context.Context, key *hashedKey, d *market.Decision)
 	return at
 }
 
-// finish stores the open block and forgets the blocks wholly outside the window.
+// finish stores the open block.
 func (w *logWriter) finish(ctx context.Context, k keys) {
 	w.writes.Set(ctx, k.openIDs, w.block.data, 0)
-	if oldest := w.log.Next - w.log.Window - (blockEntries - 1); oldest > w.log.Oldest {
-		w.writes.XTrimMinID(ctx, k.ids, streamID(oldest))
-		w.log.Oldest = oldest
-	}
 }
 
 func (m *Market) readBlocks(ctx context.Context, from redis.Cmdable, start int64) *redis.XMessageSliceCmd {

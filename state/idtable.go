@@ -18,7 +18,7 @@ type located struct {
 const (
 	// A slot is a tag above the low bits of a block's number. The number wraps,
 	// but far later than a slot is swept away.
-	blockBits = 28
+	blockBits = 30
 	blockMask = 1<<blockBits - 1
 	// Shards grow and are swept one at a time, which keeps the pauses short.
 	shardBits = 6

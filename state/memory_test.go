@@ -121,7 +121,7 @@ func TestAForgottenIDCanBeAssignedAndReleasedAgain(t *testing.T) {
 	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "p", IDWindow: 2})
 	var f feed
 	f.send(t, m, append([]ask{{"x", []string{"r"}}}, arrivals("filler", blockEntries-1, "none")...)...)
-	f.send(t, m, ask{id: "x"}, ask{"last", []string{}}) // the arrival is now forgotten, its release not
+	f.send(t, m, ask{id: "x"}, ask{"last", []string{}}) // the arrival is now out of the window, its release not
 	equal(t, "assigned anew", assigned(f.send(t, m, ask{"x", []string{"r"}})), 1)
 	equal(t, "second release", f.send(t, m, ask{id: "x"})[0].Verdict, market.Decided)
 	equal(t, "used", usage(t, store, "m")["r"].Used.Units, 0)

@@ -8,9 +8,19 @@ import (
 
 // format covers every key of a market. Any commit brings a market up to it.
 //
-// Formats 1 and 2 differ from it in one thing: they keep the period's start, and
-// its count of late arrivals, outside the head.
+// Formats 1 and 2 keep the period's start, and its count of late arrivals, outside
+// the head. They carry no assignment forward in the id log, and have no key "ends".
 const format = 3
+
+// completeIDLog gives an older head what it did not record of its id log.
+func (h *head) completeIDLog() {
+	if h.Format == format {
+		return
+	}
+	h.IDs.Chosen = h.IDs.Window != DefaultIDWindow
+	h.IDs.LastRelease = h.IDs.Next
+	h.ForgotStanding = h.Seq > h.IDs.Next-h.IDs.Oldest
+}
 
 // readLateKey completes an older head from the value of its key "late", if any.
 func (h *head) readLateKey(value any) error {

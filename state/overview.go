@@ -71,7 +71,7 @@ func (m *Market) Recent(ctx context.Context, n int64) ([]market.Decision, error)
 				if err != nil {
 					return 0, err
 				}
-				if d != nil && number >= first && d.Period == h.Period {
+				if d != nil && number >= first && d.Period == h.Period && entries.flags()&flagCarried == 0 {
 					recent = append(recent, *d)
 				}
 			}

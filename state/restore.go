@@ -1,7 +1,6 @@
 package state
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -38,7 +37,8 @@ type History struct {
 	market.History
 	// RefuseGaps has it fail with ErrIncomplete instead.
 	RefuseGaps bool
-	// Recent holds the decisions to remember by id, oldest first.
+	// Recent holds the decisions to remember by id, oldest first: the latest, and
+	// before them the assignments that stand.
 	Recent []*Published
 	// Backlogs is keyed by source.
 	Backlogs map[string]Backlog
@@ -60,9 +60,11 @@ func (h *History) hasEarlyRelease() bool {
 func (r *Restoration) Finish(ctx context.Context, history *History, now time.Time) error {
 	m := r.view
 	var staged stagedLog
+	var standing int64
 	err := m.visit(ctx, func(conn *redis.Tx, h *head) error {
 		entries, err := m.mergeMemory(ctx, conn, h, history)
 		if err == nil {
+			standing = countStanding(entries, history.Period)
 			staged, err = m.stageLog(ctx, conn, entries)
 		}
 		return err
@@ -84,6 +86,7 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 			return err
 		}
 		h.EarlyReleases = h.EarlyReleases || history.hasEarlyRelease()
+		h.RestoreStanding(&history.History, standing)
 		try.restoreSources(ctx, history)
 		try.finishPeriods(ctx, history.Finished...)
 		return try.restoreAccounts(ctx, history, now)
@@ -103,13 +106,14 @@ func (try *attempt) restoreAccounts(ctx context.Context, history *History, now t
 	if err != nil {
 		return err
 	}
+	try.fitWindow()
 	try.writes.Unlink(ctx, try.keys.changes)
 	try.head.Changes = changeLog{}
 	if err := try.appendChanges(ctx, history.Changes); err != nil {
 		return err
 	}
 	if newSettings {
-		try.head.IDs.Window = cmp.Or(try.head.Settings.IDWindow, try.head.IDs.Window)
+		try.head.IDs.choose(try.head.Settings.IDWindow)
 		if err := try.log(ctx, now, []market.Change{try.head.SettingsChange()}); err != nil {
 			return err
 		}

@@ -49,9 +49,29 @@ func (m *Market) mergeMemory(ctx context.Context, conn *redis.Tx, h *head, histo
 		}
 	}
 	if !history.HasGaps {
-		kept = slices.DeleteFunc(kept, func(e logEntry) bool { return unpublished[e.key] })
+		// The history lists the assignments that stand. Another one was released, in a
+		// commit that Redis may have lost, and must not be given back twice.
+		kept = slices.DeleteFunc(kept, func(e logEntry) bool { return unpublished[e.key] || e.isAssignmentOf(history.Period) })
 	}
 	return inCommitOrder(append(kept, recent...), history), nil
+}
+
+func (e logEntry) isAssignmentOf(period string) bool {
+	return e.decision.Status == market.Assigned && e.decision.Period == period
+}
+
+// countStanding counts a period's assignments that no release follows.
+func countStanding(entries []logEntry, period string) (standing int64) {
+	released := map[idKey]bool{}
+	for _, e := range slices.Backward(entries) {
+		if e.decision.Status == market.Released {
+			released[e.key] = true
+		}
+		if e.isAssignmentOf(period) && !released[e.key.release()] {
+			standing++
+		}
+	}
+	return standing
 }
 
 // rememberedBeside lists the decisions in Redis's log whose keys are not known.
@@ -123,7 +143,7 @@ func (m *Market) stageLog(ctx context.Context, conn *redis.Tx, entries []logEntr
 
 // adoptLog puts a staged log in place of the market's.
 func (try *attempt) adoptLog(ctx context.Context, staged stagedLog) error {
-	staged.log.Window = try.head.IDs.Window
+	staged.log.Window, staged.log.Chosen = try.head.IDs.Window, try.head.IDs.Chosen
 	try.head.IDs = staged.log
 	try.writes.Unlink(ctx, try.keys.ids)
 	try.writes.Set(ctx, try.keys.openIDs, staged.openBlock, 0)

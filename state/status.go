@@ -19,6 +19,8 @@ type Summary struct {
 	// Decided is the period's last seq.
 	Decided  int64
 	IDWindow int64
+	// ChosenIDWindow is IDWindow if an operator gave that, and 0 while it fits the plan.
+	ChosenIDWindow int64
 	// Stopped says why the market is stopped, and is empty while it runs.
 	Stopped string
 	// Earned is the value of the period's assignments with terms, less their releases.
@@ -35,6 +37,7 @@ type Summary struct {
 func (h *head) summary() Summary {
 	s := Summary{Period: h.Period, Plan: h.Plan.ID, Planned: h.Plan.Activated, Decided: h.Seq, IDWindow: h.IDs.Window,
 		Earned: h.Earned, PeriodStart: h.PeriodStart, PeriodEnd: h.PeriodEnd, Late: h.Late, Rules: h.Plan.Rules, Settings: h.Settings}
+	s.ChosenIDWindow = h.IDs.chosen()
 	if h.stop != nil {
 		s.Stopped = h.stop.Why
 	}

@@ -23,5 +23,5 @@
 // A period is the time for which capacities hold. A charge is what a decision
 // takes from one resource. A seq numbers a period's decisions from 1. A resource
 // is retired while the active plan leaves it out. An early release is one that
-// came before its arrival.
+// came before its arrival. An assignment stands until it is released or its period ends.
 package market

@@ -14,7 +14,9 @@ type History struct {
 	Decided int64 // the highest seq
 	Used    map[string]engine.Amount
 	Earned  engine.Amount
-	Changes []Change
+	// Standing counts the assignments that are not released.
+	Standing int64
+	Changes  []Change
 	// EarlierPauses holds pauses, resumptions and settings from other periods.
 	EarlierPauses []Change
 
@@ -35,6 +37,7 @@ func (h *History) add(d *Decision, sign int64) {
 	if h.Used == nil {
 		h.Used = map[string]engine.Amount{}
 	}
+	h.Standing += sign
 	h.Earned = h.Earned.Add(sign * d.Value)
 	for _, charge := range d.Charges() {
 		h.Used[charge.Resource] = h.Used[charge.Resource].Add(sign * charge.Nanos)
@@ -55,6 +58,14 @@ func (s *State) Restore(history *History, stored []Change, run *engine.Market, r
 	}
 	retired.restoreOverrides(changes, m.Catalog)
 	return changes, s.restoreSettings(Announced(slices.Concat(history.EarlierPauses, changes)))
+}
+
+// RestoreStanding takes the number of standing assignments that a restore remembers.
+func (s *State) RestoreStanding(history *History, remembered int64) {
+	// What the topic lacks is remembered only if the store has kept it.
+	inGaps := history.HasGaps && (history.LostCommits || s.ForgotStanding)
+	s.Standing = remembered
+	s.ForgotStanding = remembered < history.Standing || inGaps
 }
 
 func (s *State) restoreUsage(history *History, run *engine.Market, retired Retired) {

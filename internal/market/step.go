@@ -55,12 +55,16 @@ func (m *Market) Step(message *Message, arrival *engine.Arrival, memory *Memory,
 		*out = Outcome{Verdict: Partial}
 	case message.Kind == Arrival:
 		m.arrive(message, arrival, memory, now, m.newDecision(out))
-	case memory.Arrival.Decision == nil && !m.Plan.RememberEarly:
+	case memory.Arrival.Decision == nil && !m.takesForEarly():
 		*out = Outcome{Verdict: UnknownRelease}
 	default:
 		m.release(memory.Arrival.Decision, m.newDecision(out))
 	}
 }
+
+// takesForEarly reports whether a release of an unknown id is answered as an early
+// one. Once it may be that of a forgotten assignment, the answer would hide a leak.
+func (s *State) takesForEarly() bool { return s.Plan.RememberEarly && !s.ForgotStanding }
 
 // answerTo returns the decision that a message of this kind would only repeat, or nil.
 func (m *Memory) answerTo(kind Kind) *Decision {
@@ -105,6 +109,7 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	m.describe(&m.Choice, d)
 	if d.Status == Assigned {
 		m.Earned = m.Earned.Add(d.Value)
+		m.Standing++
 	}
 }
 
@@ -158,6 +163,7 @@ func (m *Market) giveBack(arrival, d *Decision) {
 	d.Cost = arrival.Cost
 	d.Value = arrival.Value
 	m.Earned = m.Earned.Add(-arrival.Value)
+	m.Standing = max(0, m.Standing-1) // earlier releases of Earmark did not count theirs
 	for _, charge := range arrival.Charges() {
 		r, planned := m.Catalog.Index([]byte(charge.Resource))
 		if planned {

@@ -121,7 +121,7 @@ func settingsOf(ctx context.Context, view *state.Market, s *market.State, period
 		return market.Settings{}, err
 	}
 	summary, err := view.Summary(ctx)
-	return s.Settings.Over(market.ImpliedSettings(plan, period.Plan.Rules, cmp.Or(period.IDWindow, summary.IDWindow))), err
+	return s.Settings.Over(market.ImpliedSettings(plan, period.Plan.Rules, cmp.Or(period.IDWindow, summary.ChosenIDWindow))), err
 }
 
 // settleTerms reads the files in the market's mode of terms. If it has none that lasts, they are detected afresh.

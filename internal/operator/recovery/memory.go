@@ -1,6 +1,10 @@
 package recovery
 
-import "earmark/state"
+import (
+	"container/list"
+
+	"earmark/state"
+)
 
 const seqsPerPage = 4096
 
@@ -57,12 +61,16 @@ type entry struct {
 	hash    uint64
 	// matched marks an assignment and the release that gave it back.
 	matched bool
+	// place is set while the entry is among the older ones.
+	place *list.Element
 }
 
-// recent is a ring of the latest decisions, by subject.
+// recent has the decisions that a market remembers, by subject: a ring of the
+// latest, and the older assignments that still stand.
 type recent struct {
 	limit, added int
 	ring         []*entry
+	older        list.List // of *entry, oldest first
 	bySubject    map[subject]*entry
 }
 
@@ -70,26 +78,48 @@ func newRecent(limit int) *recent { return &recent{limit: limit, bySubject: map[
 
 func (r *recent) find(s subject) *entry { return r.bySubject[s] }
 
-func (r *recent) add(s subject, p *state.Published, hash uint64) {
-	e := &entry{Published: p, subject: s, hash: hash}
+// add returns the entry that has left the ring, if any, to be kept or forgotten.
+func (r *recent) add(e *entry) (left *entry) {
 	if len(r.ring) < r.limit {
 		r.ring = append(r.ring, nil)
 	}
 	slot := &r.ring[r.added%r.limit]
-	if old := *slot; old != nil && r.bySubject[old.subject] == old {
-		delete(r.bySubject, old.subject)
-	}
-	*slot, r.bySubject[s] = e, e
+	left = *slot
+	*slot, r.bySubject[e.subject] = e, e
 	r.added++
+	return left
 }
 
-// standing returns each subject's latest decision, oldest first.
-func (r *recent) standing() []*state.Published {
-	var list []*state.Published
+func (r *recent) keep(e *entry) { e.place = r.older.PushBack(e) }
+
+func (r *recent) oldest() *entry { return r.older.Front().Value.(*entry) }
+
+func (r *recent) forget(e *entry) {
+	if e.place != nil {
+		r.older.Remove(e.place)
+	}
+	if r.bySubject[e.subject] == e {
+		delete(r.bySubject, e.subject)
+	}
+}
+
+// all returns every entry, oldest first.
+func (r *recent) all() (entries []*entry) {
+	for place := r.older.Front(); place != nil; place = place.Next() {
+		entries = append(entries, place.Value.(*entry))
+	}
 	for i := r.added - len(r.ring); i < r.added; i++ {
-		if e := r.ring[i%r.limit]; r.bySubject[e.subject] == e {
-			list = append(list, e.Published)
+		entries = append(entries, r.ring[i%r.limit])
+	}
+	return entries
+}
+
+// latest returns each subject's latest decision, oldest first.
+func (r *recent) latest() (decisions []*state.Published) {
+	for _, e := range r.all() {
+		if r.bySubject[e.subject] == e {
+			decisions = append(decisions, e.Published)
 		}
 	}
-	return list
+	return decisions
 }

@@ -25,6 +25,7 @@ func (t *tally) moveOn(at int) {
 	next := newTally(t.result.Market, t.ahead[at], t.window, t.backlog)
 	next.ahead = t.ahead[at+1:]
 	next.recent = t.recent
+	next.mostStanding = t.mostStanding
 	next.changes = t.changes
 	next.periods = t.periods
 	t.backlog.firstOfPeriod = time.Time{}

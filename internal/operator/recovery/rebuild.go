@@ -81,6 +81,9 @@ func (m *rebuilding) begin(ctx context.Context, g *group, shape *topicShape) boo
 	}
 	m.backlog = newBacklog(g, m.remains)
 	m.tally = newTally(m.name, m.period, window, m.backlog)
+	if m.remains.ChosenIDWindow == 0 { // a lost plan or capacity may have widened the window
+		m.tally.mostStanding = max(window, market.MostFittedWindow)
+	}
 	if m.Period == "" {
 		m.tally.ahead = scheduledNames(m.schedule)
 	}

@@ -24,14 +24,17 @@ const (
 
 // tally adds up one market's decisions as the topic is read.
 type tally struct {
-	period  string
-	window  int64
-	backlog *backlog
+	period string
+	window int64
+	// mostStanding bounds the standing assignments that are kept beyond the window.
+	mostStanding int64
+	backlog      *backlog
 	// ahead has the scheduled periods, in order, that the tally moves on to if the topic shows them.
 	ahead []string
 
 	seen    seenSeqs
 	recent  *recent
+	strays  strays
 	changes map[market.Change]bool
 	periods []string // in order of their first decision
 	// began is the time of the period's first decision in the topic, and ended
@@ -51,7 +54,8 @@ type tally struct {
 }
 
 func newTally(name, period string, window int64, b *backlog) *tally {
-	return &tally{period: period, window: window, backlog: b,
+	return &tally{period: period, window: window, mostStanding: window, backlog: b,
+		strays: strays{releases: map[uint64][]*market.Decision{}},
 		recent: newRecent(int(window) + reorderSlack), changes: map[market.Change]bool{},
 		lastAssigned: map[string]int64{}, result: Result{Market: name, Period: period, ConflictingIDs: []string{}}}
 }
@@ -104,17 +108,16 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 		return
 	}
 	current := d.Period == t.period
-	fresh := !current || t.seen.add(d.Seq, hash)
-	if !fresh && earlier != nil {
-		return // an old decision, published again after the id was used anew
+	if current && !t.seen.add(d.Seq, hash) {
+		return // an old decision, published again after it was forgotten or its id was used anew
 	}
-	t.recent.add(s, p, hash)
+	t.remember(&entry{Published: p, subject: s, hash: hash})
 	t.backlog.answer(s, p, current)
-	if fresh && d.Status == market.Assigned {
+	if d.Status == market.Assigned {
 		t.terms = d.Terms
 		t.valued = d.Reason == engine.BestValue
 	}
-	if !current || !fresh {
+	if !current {
 		return
 	}
 
@@ -135,13 +138,7 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 			t.lastAssigned[share.Resource] = max(t.lastAssigned[share.Resource], d.Seq)
 		}
 	}
-	// A release counts only against an assignment that the topic shows, and once.
-	arrival := t.recent.find(subject{id: p.ID, kind: market.Arrival})
-	release := t.recent.find(subject{id: p.ID, kind: market.Release})
-	if arrival != nil && release != nil && !arrival.matched && !release.matched && release.Decision.GivesBack(&arrival.Decision) {
-		arrival.matched, release.matched = true, true
-		t.history.Release(&arrival.Decision)
-	}
+	t.match(p.ID)
 }
 
 func (t *tally) latestPeriod() string {
@@ -152,10 +149,11 @@ func (t *tally) latestPeriod() string {
 }
 
 func (t *tally) finish() (*Result, *state.History) {
+	t.matchStrays()
 	history := &t.history
 	history.Period = t.period
 	history.Decided = t.result.Decided
-	history.Recent = t.recent.standing()
+	history.Recent = t.recent.latest()
 	history.Backlogs = t.backlog.sources
 	history.Finished = slices.DeleteFunc(slices.Clone(t.periods), func(p string) bool { return p == t.period })
 	// The window is counted in commit order, which the topic's only comes near.

@@ -66,6 +66,36 @@ func TestUsageIgnoresCopiesOrderAndOtherPeriods(t *testing.T) {
 	}
 }
 
+func TestReleasesCountHoweverLongAfterTheirAssignmentsTheyCome(t *testing.T) {
+	const window, assignments = 5, 20
+	var topic []message.Decision
+	publish := func(d message.Decision) {
+		d.Seq = int64(len(topic) + 1)
+		topic = append(topic, d)
+	}
+	for i := range assignments {
+		publish(assignment(fmt.Sprint("a", i), 0, "r"))
+	}
+	for i := range reorderSlack + 2*window {
+		publish(message.Decision{ID: fmt.Sprint("refused", i), Market: "m", Period: "p", Status: message.Unassigned, Reason: "full"})
+	}
+	publish(releaseOf(topic[0], 0))  // the tally has forgotten this one
+	publish(releaseOf(topic[19], 0)) // and kept this one
+	publish(releaseOf(assignment("never published", 0, "r"), 0))
+	topic = append(topic, topic[0], topic[19]) // late copies
+
+	_, history := tallyOf(t, window, topic...).finish()
+	var remembered []string
+	for _, p := range history.Recent {
+		if p.Decision.Status == market.Assigned {
+			remembered = append(remembered, p.ID)
+		}
+	}
+	if history.Used["r"].Units != 18 || history.Standing != 18 || !reflect.DeepEqual(remembered, []string{"a15", "a16", "a17", "a18"}) {
+		t.Fatalf("%v are used, %d stand, and %v are remembered", history.Used, history.Standing, remembered)
+	}
+}
+
 func TestTwoHistoriesBothCount(t *testing.T) {
 	first := assignment("a", 1, "r")
 	result, history := tallyOf(t, 1000, first, assignment("b", 1, "r"), assignment("a", 2, "s"), first,

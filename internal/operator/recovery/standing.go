@@ -1,0 +1,100 @@
+package recovery
+
+import (
+	"github.com/cespare/xxhash/v2"
+
+	"earmark/internal/market"
+)
+
+// A release counts only against an assignment that the topic shows, and once.
+// Nearly always the two meet in the tally's memory. But where more assignments
+// stand than it keeps, a worker may have kept others than it did.
+
+// strays are the period's assignments and releases that have not met.
+type strays struct {
+	assignments []uint64 // by fingerprint, since they can be most of a period
+	releases    map[uint64][]*market.Decision
+}
+
+// fingerprint is the same for an assignment and its release.
+func fingerprint(e *entry) uint64 {
+	hash := xxhash.Sum64String(e.ID)
+	for _, charge := range e.Decision.Charges() {
+		hash = hash*0x100000001b3 + xxhash.Sum64String(charge.Resource) + uint64(charge.Nanos)
+	}
+	return hash
+}
+
+// unmatched reports whether an entry moved capacity in the period, and has not met its counterpart.
+func (t *tally) unmatched(e *entry) bool {
+	return !e.matched && e.Decision.Period == t.period && len(e.Decision.Charges()) > 0
+}
+
+// remember adds an entry to the memory, and keeps the one that it pushes out if that stands.
+func (t *tally) remember(e *entry) {
+	left := t.recent.add(e)
+	switch {
+	case left == nil:
+	case left.Decision.Status == market.Assigned && t.unmatched(left):
+		t.recent.keep(left)
+	default:
+		t.forget(left)
+	}
+	if int64(t.recent.older.Len()) > t.mostStanding {
+		t.forget(t.recent.oldest())
+	}
+}
+
+func (t *tally) forget(e *entry) {
+	t.recent.forget(e)
+	switch {
+	case e.matched && e.Decision.Status == market.Released:
+		// The topic can show an assignment after its release. Alone, it would seem to stand.
+		arrival := t.recent.find(subject{id: e.ID, kind: market.Arrival})
+		if arrival != nil && arrival.matched && e.Decision.GivesBack(&arrival.Decision) {
+			t.recent.forget(arrival)
+		}
+	case !t.unmatched(e):
+	case e.Decision.Status == market.Assigned:
+		t.strays.assignments = append(t.strays.assignments, fingerprint(e))
+	default:
+		t.addStrayRelease(e)
+	}
+}
+
+func (t *tally) addStrayRelease(e *entry) {
+	key := fingerprint(e)
+	t.strays.releases[key] = append(t.strays.releases[key], &e.Decision)
+}
+
+// match counts an id's release against its assignment, if both are remembered.
+func (t *tally) match(id string) {
+	arrival := t.recent.find(subject{id: id, kind: market.Arrival})
+	release := t.recent.find(subject{id: id, kind: market.Release})
+	if arrival == nil || release == nil || !t.unmatched(arrival) || release.matched || !release.Decision.GivesBack(&arrival.Decision) {
+		return
+	}
+	arrival.matched, release.matched = true, true
+	t.history.Release(&arrival.Decision)
+	if arrival.place != nil { // it was kept only because it stood
+		t.forget(arrival)
+	}
+}
+
+// matchStrays counts the releases whose assignments the tally had forgotten.
+func (t *tally) matchStrays() {
+	if len(t.strays.assignments) == 0 {
+		return
+	}
+	for _, e := range t.recent.ring {
+		if e.Decision.Status == market.Released && t.unmatched(e) {
+			t.addStrayRelease(e)
+		}
+	}
+	for _, key := range t.strays.assignments {
+		if releases := t.strays.releases[key]; len(releases) > 0 {
+			t.history.Release(releases[0])
+			t.strays.releases[key] = releases[1:]
+		}
+	}
+}
