@@ -57,3 +57,26 @@ func TestRefusalsPushNoAssignmentOutOfTheWindowOrOutOfARecovery(t *testing.T) {
 	s.wantReasons("early", "released_early")
 	s.wantUsed(0)
 }
+
+func TestARecoveryGivesAnIDThatIsUsedAgainNoOldAnswer(t *testing.T) {
+	s := newSite(t, 1)
+	flags := s.planFlags("a,3\nb,3\n", "--period=tue", "--id-window=100")
+	s.preprocessor(append([]string{"plan"}, flags...)...)
+	worker := s.startWorkers(1)[0]
+	s.send(order("arrival", "none"), order("release", "b"), cancellation("release"), order("both", "b"), cancellation("both"))
+	s.send(orders("between", 300, "none")...)
+	s.send(order("release", "b"))
+	worker.Stop()
+	s.kafka.Produce(t, s.job.Arrivals, order("arrival", "b"), cancellation("release"), order("both", "b"), cancellation("both"))
+
+	s.redis.Do("FLUSHALL")
+	s.wantSuccess(s.recover(flags...))
+	s.startWorkers(1)
+	s.send()
+	s.wantReasons("arrival", "no_eligible", "reserved")
+	s.wantReasons("release", "reserved", "released", "reserved", "released")
+	s.wantReasons("both", "reserved", "released", "reserved", "released")
+	if used := s.status().Resources[1].Used; used != 1 {
+		t.Fatalf("%v are used", used)
+	}
+}

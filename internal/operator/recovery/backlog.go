@@ -9,6 +9,7 @@ import (
 	"earmark/consumer"
 	"earmark/engine"
 	"earmark/internal/cli/progress"
+	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
 	"earmark/internal/kafka/kafkawire"
@@ -29,6 +30,7 @@ type subject struct {
 type place struct {
 	source string
 	offset int64
+	time   time.Time
 }
 
 // witness is an acknowledged arrival, whose decision the topic should hold.
@@ -46,6 +48,9 @@ type witness struct {
 type backlog struct {
 	sources map[string]state.Backlog
 	places  map[subject][]place
+	// publications has what the topic shows for those subjects, copies included.
+	publications map[subject][]publication
+	distinct     map[uint64]*state.Published // the same decisions, by hash
 
 	witnesses []*witness // each partition's in order
 	// earliest has the time of each witness's id, and answered the ids with a decision.
@@ -56,7 +61,8 @@ type backlog struct {
 }
 
 func newBacklog(g *group, remains *state.Remains) *backlog {
-	b := &backlog{sources: map[string]state.Backlog{}, places: map[subject][]place{}, earliest: map[string]time.Time{}, answered: map[string]bool{}}
+	b := &backlog{sources: map[string]state.Backlog{}, places: map[subject][]place{}, earliest: map[string]time.Time{}, answered: map[string]bool{},
+		publications: map[subject][]publication{}, distinct: map[uint64]*state.Published{}}
 	for _, p := range g.partitions {
 		// An offset that a tool or another application set may lie past arrivals
 		// that were never decided, and believing it would lose them.
@@ -83,31 +89,16 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 		}
 		span.FromOffsets[number] = from
 	}
-	decoder := reshape.Decoder{Shape: c.Shape}
-	var anyRead bool
-	var needsFlags error
-	err = readTopic(ctx, c.Client, span, bounds, func(record *consumer.Record) error {
+	return c.eachMessage(ctx, span, bounds, func(record *consumer.Record, arrival *message.Arrival) {
 		p, known := g.partitions[record.Partition]
-		arrival, err := decoder.Decode(ctx, record)
-		switch {
-		case err == nil:
-			anyRead = true
-		case registry.IsOutage(err):
-			return err
-		case errors.Is(err, reshape.ErrNeedsFlags):
-			needsFlags = err
-		}
-		if err != nil || !known || markets[string(arrival.Market)] == nil {
-			return nil
+		if !known || markets[string(arrival.Market)] == nil {
+			return
 		}
 		b := markets[string(arrival.Market)].backlog
-		s := subject{id: string(arrival.ID), kind: market.Arrival}
-		if arrival.Release {
-			s.kind = market.Release
-		}
+		s := subjectOf(arrival)
 		switch {
 		case record.Offset >= b.sources[p.source].Acknowledged:
-			b.places[s] = append(b.places[s], place{source: p.source, offset: record.Offset})
+			b.places[s] = append(b.places[s], place{source: p.source, offset: record.Offset, time: record.Time})
 		case p.noted && s.kind == market.Arrival:
 			w := &witness{id: s.id, source: p.source, time: record.Time}
 			// Decisions do not say in which mode a market without terms was, so both strict ones must take it.
@@ -115,6 +106,32 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 			w.validWithTerms = arrival.Check(engine.TermsUsed) == nil
 			w.costsOne = arrival.CostsOne()
 			b.addWitness(w)
+		}
+	})
+}
+
+func subjectOf(arrival *message.Arrival) subject {
+	if arrival.Release {
+		return subject{id: string(arrival.ID), kind: market.Release}
+	}
+	return subject{id: string(arrival.ID), kind: market.Arrival}
+}
+
+// eachMessage visits the records of the arrivals topic that can be read.
+func (c *Config) eachMessage(ctx context.Context, span consumer.Range, bounds []consumer.Bound, visit func(*consumer.Record, *message.Arrival)) error {
+	decoder := reshape.Decoder{Shape: c.Shape}
+	var anyRead bool
+	var needsFlags error
+	err := readTopic(ctx, c.Client, span, bounds, func(record *consumer.Record) error {
+		arrival, err := decoder.Decode(ctx, record)
+		switch {
+		case err == nil:
+			anyRead = true
+			visit(record, arrival)
+		case registry.IsOutage(err):
+			return err
+		case errors.Is(err, reshape.ErrNeedsFlags):
+			needsFlags = err
 		}
 		return nil
 	})
@@ -132,11 +149,8 @@ func (b *backlog) addWitness(w *witness) {
 	}
 }
 
-// answer gives a decision to the messages that it answers.
-func (b *backlog) answer(s subject, decision *state.Published, ofPeriod bool) {
-	for _, p := range b.places[s] {
-		b.sources[p.source].Decided[p.offset] = decision
-	}
+// answerWitness notes that the topic has a decision for a subject.
+func (b *backlog) answerWitness(s subject, ofPeriod bool) {
 	sent, isWitness := b.earliest[s.id]
 	if !isWitness || s.kind != market.Arrival {
 		return

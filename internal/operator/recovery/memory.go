@@ -59,6 +59,7 @@ type entry struct {
 	*state.Published
 	subject subject
 	hash    uint64
+	number  int // how many were added before it
 	// matched marks an assignment and the release that gave it back.
 	matched bool
 	// place is set while the entry is among the older ones.
@@ -85,6 +86,7 @@ func (r *recent) add(e *entry) (left *entry) {
 	}
 	slot := &r.ring[r.added%r.limit]
 	left = *slot
+	e.number = r.added
 	*slot, r.bySubject[e.subject] = e, e
 	r.added++
 	return left

@@ -75,10 +75,7 @@ func (m *rebuilding) begin(ctx context.Context, g *group, shape *topicShape) boo
 	if m.err != nil {
 		return false
 	}
-	window := max(m.remains.IDWindow, m.announced.Settings.IDWindow)
-	if m.Plan != nil {
-		window = max(window, m.Plan.IDWindow())
-	}
+	window := slices.Max(m.windows())
 	m.backlog = newBacklog(g, m.remains)
 	m.tally = newTally(m.name, m.period, window, m.backlog)
 	if m.remains.ChosenIDWindow == 0 { // a lost plan or capacity may have widened the window
@@ -88,6 +85,15 @@ func (m *rebuilding) begin(ctx context.Context, g *group, shape *topicShape) boo
 		m.tally.ahead = scheduledNames(m.schedule)
 	}
 	return true
+}
+
+// windows lists the id windows that the market may have once it is rebuilt.
+func (m *rebuilding) windows() []int64 {
+	windows := []int64{m.remains.IDWindow, m.announced.Settings.IDWindow}
+	if m.Plan != nil {
+		windows = append(windows, m.Plan.IDWindow())
+	}
+	return slices.DeleteFunc(windows, func(window int64) bool { return window == 0 })
 }
 
 func (m *rebuilding) note(format string, args ...any) {

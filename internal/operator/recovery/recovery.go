@@ -4,8 +4,9 @@
 // never acted on, and its arrival is simply decided again. That holds only if the
 // topic that is read has all that was published. So a recovery stops its markets,
 // reads the group's offsets (group.go), the arrivals around them (backlog.go) and
-// the assignments (tally.go), and holds the three and Redis against each other
-// (evidence.go). Only then does it change anything (rebuild.go).
+// the assignments (tally.go). It pairs the arrivals with their decisions (answers.go),
+// and holds the three and Redis against each other (evidence.go). Only then does it
+// change anything (rebuild.go).
 package recovery
 
 import (
@@ -171,7 +172,10 @@ func (c *Config) read(ctx context.Context, markets []*rebuilding) error {
 	if err := c.readArrivals(ctx, g, byName); err != nil {
 		return err
 	}
-	return c.readAssignments(ctx, shape, byName)
+	if err := c.readAssignments(ctx, shape, byName); err != nil {
+		return err
+	}
+	return c.answerBacklogs(ctx, g, byName)
 }
 
 func (c *Config) readAssignments(ctx context.Context, shape *topicShape, markets map[string]*rebuilding) error {

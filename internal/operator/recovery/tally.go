@@ -78,7 +78,10 @@ func (t *tally) add(record *consumer.Record, m *message.Decision) error {
 		}
 	}
 	t.ended = record.Time
-	t.addDecision(&state.Published{ID: m.ID, Decision: decision}, xxhash.Sum64(record.Value))
+	p := &state.Published{ID: m.ID, Decision: decision}
+	hash := xxhash.Sum64(record.Value)
+	t.backlog.addPublication(p, hash, record.Time)
+	t.addDecision(p, hash)
 	return nil
 }
 
@@ -112,7 +115,7 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 		return // an old decision, published again after it was forgotten or its id was used anew
 	}
 	t.remember(&entry{Published: p, subject: s, hash: hash})
-	t.backlog.answer(s, p, current)
+	t.backlog.answerWitness(s, current)
 	if d.Status == market.Assigned {
 		t.terms = d.Terms
 		t.valued = d.Reason == engine.BestValue
