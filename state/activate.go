@@ -140,6 +140,7 @@ func (try *attempt) activate(ctx context.Context, fresh *engine.Market, ref mark
 	if a.Period != h.Period {
 		if h.Period != "" {
 			try.finishPeriods(ctx, h.Period)
+			try.recordEnd(ctx)
 		}
 		try.startPeriodLog(ctx)
 	}

@@ -138,3 +138,17 @@ func (m *Market) withConn(ctx context.Context, f func(*redis.Tx) error) error {
 	}
 	return err
 }
+
+// ShardOf names the master that holds a market. A loss takes the latest commits of
+// one master. The name is empty outside a cluster, or while the master is not known.
+func (s *Store) ShardOf(ctx context.Context, market string) string {
+	cluster, ok := s.client.(*redis.ClusterClient)
+	if !ok {
+		return ""
+	}
+	node, err := cluster.MasterForKey(ctx, prefixOf(market))
+	if err != nil {
+		return ""
+	}
+	return node.Options().Addr
+}

@@ -34,6 +34,8 @@
 //
 // Between batches, [Store.Poll] looks for losses in every market (health.go), and
 // [Market.Evict] frees an idle one's cache but keeps its evidence (evict.go).
+// A process has evidence for only some markets, so one loss puts them all in doubt
+// until they are held against what was published (survey.go).
 //
 // # Words
 //

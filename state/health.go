@@ -26,6 +26,8 @@ type Health struct {
 	Stopped string
 	// Dropped means that an operator has dropped the market.
 	Dropped bool
+	// Unsurveyed means that the market has lost commits, and that any other may have too.
+	Unsurveyed bool
 
 	restored int64
 }
@@ -34,6 +36,7 @@ func healthOf(h *head) Health {
 	health := Health{Planned: h.Plan.Activated, Dropped: h.Dropped, restored: h.Restored}
 	if h.stop != nil {
 		health.Stopped = h.stop.Why
+		health.Unsurveyed = h.stop.Unsurveyed
 	}
 	return health
 }

@@ -27,15 +27,18 @@ type keys struct {
 	retired string // what resources outside the active plan had used
 	late    string // only in formats 1 and 2; see migrate.go
 	periods string // a list of finished periods
+	ends    string // a list of the last seq of each, since the last restore
 }
 
+// prefixOf escapes a name, so that a brace or colon in it forms no other tag or key.
+func prefixOf(name string) string { return "earmark:{" + url.QueryEscape(name) + "}:" }
+
 func keysOf(name string) keys {
-	// Escaping keeps a brace or colon in a name from forming another tag or key.
-	p := "earmark:{" + url.QueryEscape(name) + "}:"
+	p := prefixOf(name)
 	return keys{
 		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn", giveWay: p + "hold", herald: p + "next",
 		journal: p + "journal", pages: p + "pages", ids: p + "ids", openIDs: p + "ids.open",
-		changes: p + "changes", retired: p + "retired", periods: p + "periods", late: p + "late",
+		changes: p + "changes", retired: p + "retired", periods: p + "periods", ends: p + "ends", late: p + "late",
 	}
 }
 

@@ -29,12 +29,26 @@ type stop struct {
 	// Revocable marks the stop of a recovery that found the market running, and
 	// has changed nothing yet.
 	Revocable bool `json:"revocable,omitempty"`
+	findings
+}
+
+// findings are what is known of a loss. They outlast a recovery that fails.
+type findings struct {
+	// Unsurveyed means that nobody knows yet which other markets the loss has hit.
+	Unsurveyed bool `json:"unsurveyed,omitempty"`
+	// Lacks is a decision that was published, and that Redis does not have.
+	Lacks Reach `json:"lacks,omitzero"`
+}
+
+func lostCommits(version int64, format string, args ...any) stop {
+	why := "Redis lost commits: " + fmt.Sprintf(format, args...)
+	return stop{Version: version, Why: why, findings: findings{Unsurveyed: true}}
 }
 
 func (s *stop) err() error { return fmt.Errorf("%w: %s", ErrStopped, s.Why) }
 
 func forkedAt(version int64) stop {
-	return stop{Version: version, Why: fmt.Sprintf("Redis lost commits: it holds another history than version %d had", version)}
+	return lostCommits(version, "it holds another history than version %d had", version)
 }
 
 // Expect records that the market once committed the given version for a source,
@@ -82,13 +96,11 @@ func (m *Market) knownSoFar() evidence {
 
 func (e evidence) against(h *head) (stop, bool) {
 	if e.version > h.At.Version {
-		return stop{Version: e.version,
-			Why: fmt.Sprintf("Redis lost commits: it is at version %d and had reached %d", h.At.Version, e.version)}, true
+		return lostCommits(e.version, "it is at version %d and had reached %d", h.At.Version, e.version), true
 	}
 	for source, version := range e.sources {
 		if p := h.Sources[source]; version > h.Restored && (p == nil || p.Version < version) {
-			return stop{Version: version,
-				Why: fmt.Sprintf("Redis lost commits: version %d, from partition %s, is gone", version, source)}, true
+			return lostCommits(version, "version %d, from partition %s, is gone", version, source), true
 		}
 	}
 	return stop{}, false

@@ -35,6 +35,9 @@ func (m *Market) Stop(ctx context.Context) (*Restoration, error) {
 			}
 			r.stop.Revocable = r.before == nil
 		}
+		if h.stop != nil {
+			r.stop.findings = h.stop.findings
+		}
 		return &r.stop, nil
 	})
 }
@@ -50,6 +53,7 @@ func (r *Restoration) Persevere(ctx context.Context) error {
 		if !r.stands(h) {
 			return nil, errRestoredMeanwhile
 		}
+		r.stop.findings = h.stop.findings
 		return &r.stop, nil
 	})
 }
@@ -67,8 +71,13 @@ func (r *Restoration) StartScheduled(ctx context.Context, s market.Scheduled) er
 func (r *Restoration) Abandon(ctx context.Context) (stopped bool, err error) {
 	err = r.view.replaceStop(ctx, func(h *head) (*stop, error) {
 		next := h.stop
-		if r.stands(h) && !r.changed {
-			next = r.before
+		switch {
+		case !r.stands(h) || r.changed:
+		case r.before != nil:
+			next = new(*r.before)
+			next.findings = h.stop.findings
+		case h.stop.Revocable: // unless a survey has found a loss meanwhile
+			next = nil
 		}
 		stopped = next != nil
 		return next, nil
@@ -109,6 +118,8 @@ type Remains struct {
 	WasStopped bool
 	// WasDropped means that its latest arrivals may have become dead letters after a drop.
 	WasDropped bool
+	// Lacks is a published decision that a survey found Redis to lack, or zero.
+	Lacks Reach
 	// Finished lists the periods that the market has left.
 	Finished []string
 	// UnusedSeqs is what the period's last restore found, as in History.
@@ -143,6 +154,7 @@ func (r *Restoration) Remains(ctx context.Context) (*Remains, error) {
 		}
 		remains = &Remains{Summary: h.summary(), WasStopped: r.before != nil || h.Unsettled, Finished: finished,
 			UnusedSeqs: market.UnusedSeqs(changes), Places: map[string]Place{}}
+		remains.Lacks = h.stop.Lacks
 		remains.WasDropped = h.Dropped || r.before != nil && r.before.Why == unsettledWhy
 		for source, p := range h.Sources {
 			remains.Places[source] = Place{Acknowledged: p.Acknowledged, Pending: map[int64]int64{}}

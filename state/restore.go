@@ -55,6 +55,14 @@ func (h *History) hasEarlyRelease() bool {
 	return slices.ContainsFunc(h.Recent, func(p *Published) bool { return p.Decision.IsEarlyRelease() })
 }
 
+// Verify returns the error with which Finish would refuse the history, and changes nothing in Redis.
+func (r *Restoration) Verify(ctx context.Context, history *History) error {
+	return r.view.visit(ctx, func(conn *redis.Tx, h *head) error {
+		_, err := r.view.mergeMemory(ctx, conn, h, history)
+		return err
+	})
+}
+
 // Finish replaces the market's usage and memory with the history, atomically,
 // and lets workers go on. It adds to the history the changes that only Redis knew.
 func (r *Restoration) Finish(ctx context.Context, history *History, now time.Time) error {
@@ -89,6 +97,7 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 		h.RestoreStanding(&history.History, standing)
 		try.restoreSources(ctx, history)
 		try.finishPeriods(ctx, history.Finished...)
+		try.writes.Unlink(ctx, try.keys.ends) // what those periods lost is made good
 		return try.restoreAccounts(ctx, history, now)
 	}})
 }

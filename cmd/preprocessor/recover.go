@@ -23,7 +23,7 @@ type recoverCommand struct {
 	Topics      topics.Names    `embed:""`
 	Shape       reshape.Flags   `embed:""`
 	marketFlags `embed:""`
-	All         bool           `help:"Recover every stopped market, in one read of the topic."`
+	All         bool           `help:"Recover every market that is stopped, or whose decisions Redis has lost."`
 	Settle      time.Duration  `default:"3s" help:"How long decisions already on their way get to reach the topic. At least 1s."`
 	AllowGaps   bool           `help:"Recover even if the topic lacks some of the period's decisions, as after retention."`
 	Plan        planning.Flags `embed:"" group:"If Redis lost the plan or the period:"`
@@ -67,19 +67,17 @@ func (c *recoverCommand) Run(ctx context.Context) error {
 }
 
 func (c *recoverCommand) recover(ctx context.Context, config recovery.Config) error {
-	names := []string{c.Market}
+	var results []*recovery.Result
+	var failures error
 	if c.All {
-		var err error
-		names, err = recovery.Stopped(ctx, config)
-		if err != nil {
-			return err
-		}
+		results, failures = recovery.All(ctx, config)
+	} else {
+		results, failures = recovery.Run(ctx, config, c.Market)
 	}
-	if len(names) == 0 {
+	if len(results) == 0 && failures == nil {
 		fmt.Fprintln(os.Stderr, "No market is stopped.")
 		return nil
 	}
-	results, failures := recovery.Run(ctx, config, names...)
 	for _, result := range results {
 		if err := show(c.JSON, result, recoveryText(result)); err != nil {
 			return err

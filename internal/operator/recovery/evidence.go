@@ -50,7 +50,7 @@ func (m *rebuilding) checkPeriod() error {
 func (m *rebuilding) checkName() error {
 	r := m.remains
 	known := r.Period != "" || r.WasStopped || len(m.group.commits[m.name]) > 0 || len(m.tally.periods) > 0 || len(m.backlog.places) > 0
-	if !known && m.shape.decisions > 0 {
+	if !known && len(m.shape.markets) > 0 {
 		return errors.New("neither Redis nor the topics know it, though they know other markets: check --market, or use preprocessor plan for a new one")
 	}
 	return nil
@@ -162,10 +162,32 @@ func (m *rebuilding) checkUnused() error {
 	if len(m.group.commits[m.name]) > 0 {
 		return fmt.Errorf("topic %q has none of the decisions that group %q has acknowledged", m.Topics.Assignments, m.Topics.Group)
 	}
+	// The notes leave idle markets out, so for those the others must speak.
+	if m.remains.WasStopped && len(m.group.commits) > 0 && !m.showsANotedMarket() {
+		return fmt.Errorf("topic %q has no decision of any market that group %q has acknowledged", m.Topics.Assignments, m.Topics.Group)
+	}
 	if !m.group.ofWorkers && (len(m.backlog.places) > 0 || m.remains.WasStopped) {
 		return fmt.Errorf("topic %q has none of its decisions, and group %q has no offsets from workers to show that there were none", m.Topics.Assignments, m.Topics.Group)
 	}
 	return nil
+}
+
+func (m *rebuilding) showsANotedMarket() bool {
+	for name := range m.group.commits {
+		if m.shape.markets[name] != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// checkLack looks for the decision whose loss stopped the market.
+func (m *rebuilding) checkLack() error {
+	lack := m.remains.Lacks
+	if lack.Seq == 0 || m.shape.markets.Reaches(m.name, lack) {
+		return nil
+	}
+	return fmt.Errorf("topic %q lacks seq %d of period %q, which workers have published", m.Topics.Assignments, lack.Seq, lack.Period)
 }
 
 // wasDecidable reports whether the market would have decided an arrival, where it

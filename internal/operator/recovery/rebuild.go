@@ -117,6 +117,12 @@ func (m *rebuilding) rebuild(ctx context.Context) error {
 	if unused {
 		m.note("Topic %q has no decision of this market, so there was nothing to rebuild.", m.Topics.Assignments)
 	}
+	// A market without decisions cannot bear a topic out.
+	if len(m.tally.periods) > 0 || m.AllowGaps {
+		if err := m.stopOthers(ctx, history); err != nil {
+			return m.explain(err)
+		}
+	}
 	if err := m.replan(ctx, unused); err != nil {
 		return err
 	}
@@ -124,12 +130,8 @@ func (m *rebuilding) rebuild(ctx context.Context) error {
 		_, err := m.restoration.Abandon(ctx)
 		return err
 	}
-	err := m.restoration.Finish(ctx, history, time.Now())
-	if errors.Is(err, state.ErrIncomplete) {
-		return m.incomplete(err)
-	}
-	if err != nil {
-		return err
+	if err := m.restoration.Finish(ctx, history, time.Now()); err != nil {
+		return m.explain(err)
 	}
 	if history.HasGaps {
 		m.note("The topic lacks decisions. Usage is the higher of Redis's and the topic's, and may be too low.")
@@ -147,7 +149,7 @@ func (m *rebuilding) judge(history *state.History) error {
 	if err := cmp.Or(m.checkName(), m.checkPeriod(), m.checkNewPeriod()); err != nil {
 		return cli.BadInput(err)
 	}
-	gap := cmp.Or(m.checkSeqs(), m.checkLastArrivals())
+	gap := cmp.Or(m.checkSeqs(), m.checkLastArrivals(), m.checkLack())
 	if !m.AllowGaps {
 		if err := m.checkArrivalsTopic(); err != nil {
 			return err
@@ -162,11 +164,21 @@ func (m *rebuilding) judge(history *state.History) error {
 	history.LostCommits = !m.intact()
 	history.UnusedSeqs = m.tally.result.Missing
 	history.HasGaps = gap != nil
+	if gap != nil {
+		m.note("--allow-gaps has accepted that %v.", gap)
+	}
 	history.RefuseGaps = !m.AllowGaps
 	if latest := m.tally.latestPeriod(); latest != "" && m.tally.result.Decisions == 0 {
 		m.note("Period %q starts from zero. The topic's latest decisions are of period %q.", m.period, latest)
 	}
 	return nil
+}
+
+func (m *rebuilding) explain(err error) error {
+	if errors.Is(err, state.ErrIncomplete) {
+		return m.incomplete(err)
+	}
+	return err
 }
 
 func (m *rebuilding) incomplete(why error) error {

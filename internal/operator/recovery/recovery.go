@@ -6,16 +6,13 @@
 // reads the group's offsets (group.go), the arrivals around them (backlog.go) and
 // the assignments (tally.go). It pairs the arrivals with their decisions (answers.go),
 // and holds the three and Redis against each other (evidence.go). Only then does it
-// change anything (rebuild.go).
+// change anything (rebuild.go), and stop the other markets that the loss has hit (all.go).
 package recovery
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"slices"
 	"time"
 
 	"earmark/consumer"
@@ -24,6 +21,7 @@ import (
 	"earmark/internal/kafka/kafkawire"
 	"earmark/internal/kafka/topics"
 	"earmark/internal/operator/planning"
+	"earmark/internal/worker/survey"
 	"earmark/state"
 )
 
@@ -79,47 +77,26 @@ type Result struct {
 	Notes []string `json:"notes,omitempty"`
 }
 
-// Stopped lists the markets that are stopped, and those that a worker would stop
-// because Redis lacks commits that the group's offsets record.
-func Stopped(ctx context.Context, c Config) ([]string, error) {
-	g, err := readGroup(ctx, c)
-	if err != nil {
-		return nil, err
-	}
-	names, err := c.Store.Markets(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for name := range g.commits {
-		names = append(names, name)
-	}
-	slices.Sort(names)
-	var stopped []string
-	for _, name := range slices.Compact(names) {
-		view := c.Store.Market(name)
-		summary, summaryErr := view.Summary(ctx)
-		lost, err := view.Lacks(ctx, g.commits[name])
-		if err := cmp.Or(summaryErr, err); err != nil {
-			return nil, fmt.Errorf("market %q: %w", name, err)
-		}
-		if summary.Stopped != "" || lost {
-			stopped = append(stopped, name)
-		}
-	}
-	return stopped, nil
-}
-
 // Run stops the markets, reads each topic once, and rebuilds them. It returns the
 // results of those that go on, and the errors of the others. A market that is
 // refused is left as it was found, and Run may be called again.
 func Run(ctx context.Context, c Config, names ...string) ([]*Result, error) {
+	results, _, err := run(ctx, c, names)
+	return results, err
+}
+
+// run also returns what the assignments topic has of all markets, if it was read.
+func run(ctx context.Context, c Config, names []string) ([]*Result, survey.Markets, error) {
+	if len(names) == 0 {
+		return nil, nil, nil
+	}
 	// A right that is missing should show before a healthy market is stopped.
 	if _, err := consumer.Committed(ctx, c.Client, c.Topics.Group, c.Topics.Arrivals); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	announced, err := c.readSettings(ctx, names)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	var markets []*rebuilding
 	var failures []error
@@ -132,9 +109,13 @@ func Run(ctx context.Context, c Config, names ...string) ([]*Result, error) {
 		markets = append(markets, m)
 	}
 	if len(markets) == 0 {
-		return nil, errors.Join(failures...)
+		return nil, nil, errors.Join(failures...)
 	}
-	readErr := c.read(ctx, markets)
+	shape := &topicShape{markets: survey.Markets{}}
+	readErr := c.read(ctx, shape, markets)
+	if readErr != nil {
+		shape.markets = nil
+	}
 	var results []*Result
 	for _, m := range markets {
 		err := readErr
@@ -147,11 +128,11 @@ func Run(ctx context.Context, c Config, names ...string) ([]*Result, error) {
 		}
 		results = append(results, &m.tally.result)
 	}
-	return results, errors.Join(failures...)
+	return results, shape.markets, errors.Join(failures...)
 }
 
 // read gathers every market's evidence.
-func (c *Config) read(ctx context.Context, markets []*rebuilding) error {
+func (c *Config) read(ctx context.Context, shape *topicShape, markets []*rebuilding) error {
 	select {
 	case <-time.After(c.Settle):
 	case <-ctx.Done():
@@ -162,7 +143,6 @@ func (c *Config) read(ctx context.Context, markets []*rebuilding) error {
 	if err != nil {
 		return err
 	}
-	shape := new(topicShape)
 	byName := map[string]*rebuilding{}
 	for _, m := range markets {
 		if m.begin(ctx, g, shape) {
@@ -190,7 +170,7 @@ func (c *Config) readAssignments(ctx context.Context, shape *topicShape, markets
 			shape.unreadable++
 			return nil
 		}
-		shape.decisions++
+		shape.markets.Add(&decision)
 		if m := markets[decision.Market]; m != nil && m.err == nil {
 			m.err = m.tally.add(record, &decision)
 		}

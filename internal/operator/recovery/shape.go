@@ -4,11 +4,15 @@ import (
 	"time"
 
 	"earmark/consumer"
+	"earmark/internal/worker/survey"
 )
 
 // topicShape is what the assignments topic shows apart from any one market.
 type topicShape struct {
-	decisions, unreadable int64
+	markets    survey.Markets
+	unreadable int64
+	// concluded means that every market which lacks some of its decisions is stopped.
+	concluded bool
 	// wholeSince is the time of the latest record that follows deleted ones.
 	wholeSince time.Time
 	next       map[int]int64 // by partition, the offset after the last record

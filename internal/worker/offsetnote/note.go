@@ -13,7 +13,8 @@ import (
 const (
 	format = "1"
 	// maxNoteBytes stays under Kafka's default limit on offset metadata. Redis
-	// loses its latest commits, so the markets left out are the idlest.
+	// loses its latest commits, so the markets left out are the idlest. Once the others
+	// have shown a loss, package survey finds the rest of it.
 	maxNoteBytes = 3600
 )
 
@@ -32,10 +33,12 @@ type Commit struct {
 	Version int64
 }
 
-// Note lists a source's commits, the latest first.
+// Note lists a source's commits. Those of one shard come the latest first.
 type Note struct {
 	Source  string
 	Commits []Commit
+	// ShardOf names the server that holds a market. Nil means that there is only one.
+	ShardOf func(market string) string
 }
 
 // Parse reads what String wrote. Other text, such as another tool's metadata,
@@ -62,10 +65,10 @@ func Parse(text string) Note {
 	return note
 }
 
-// Record puts commits of different markets at the front.
+// Record puts commits of different markets, in the order of their making, at the front.
 func (n *Note) Record(source string, commits []Commit) {
 	if source != n.Source {
-		*n = Note{Source: source}
+		*n = Note{Source: source, ShardOf: n.ShardOf}
 	}
 	fresh := make(map[string]bool, len(commits))
 	for _, c := range commits {
@@ -73,8 +76,27 @@ func (n *Note) Record(source string, commits []Commit) {
 	}
 	older := slices.DeleteFunc(n.Commits, func(c Commit) bool { return fresh[c.Market] })
 	n.Commits = slices.Concat(commits, older)
+	slices.Reverse(n.Commits[:len(commits)])
+	if n.ShardOf != nil {
+		n.leadWithEveryShard()
+	}
 	// No entry takes fewer than four bytes, so more could never be written.
 	n.Commits = n.Commits[:min(len(n.Commits), maxNoteBytes/4)]
+}
+
+// leadWithEveryShard moves each shard's latest commit to the front, so that
+// a shard which is lost alone has a witness however idle its markets are.
+func (n *Note) leadWithEveryShard() {
+	var shards []string
+	for i, c := range n.Commits {
+		shard := n.ShardOf(c.Market)
+		if slices.Contains(shards, shard) {
+			continue
+		}
+		copy(n.Commits[len(shards)+1:], n.Commits[len(shards):i])
+		n.Commits[len(shards)] = c
+		shards = append(shards, shard)
+	}
 }
 
 func (n *Note) String() string {

@@ -19,6 +19,19 @@ func TestANoteKeepsTheLatestCommitsWithinKafkasLimit(t *testing.T) {
 	}
 }
 
+func TestANoteKeepsTheLatestCommitOfAnIdleShard(t *testing.T) {
+	note := Note{ShardOf: func(market string) string { return market[:1] }}
+	note.Record("s", []Commit{{"a1", 1}, {"a2", 2}, {"b1", 3}})
+	var busy []Commit
+	for i := range 2000 {
+		busy = append(busy, Commit{Market: fmt.Sprint("c", i), Version: 4})
+	}
+	note.Record("s", busy)
+	if got, want := Parse(note.String()).Commits[:4], []Commit{{"c1999", 4}, {"b1", 3}, {"a2", 2}, {"c1998", 4}}; !reflect.DeepEqual(got, want) {
+		t.Fatalf("got %v, want %v", got, want)
+	}
+}
+
 func TestStoredAndForeignNotes(t *testing.T) {
 	for text, want := range map[string]Note{
 		"1 arrivals%2Fabc%2F3 eu=2s default=7": {Source: "arrivals/abc/3", Commits: []Commit{{"eu", 100}, {"default", 7}}},

@@ -20,6 +20,7 @@ var errNoPlans = health.Holdup(notice.Redis, notice.NoPlan, "no market has a pla
 type markets struct {
 	store  *state.Store
 	health *health.Monitor
+	doubt  *doubt
 
 	mu      sync.Mutex
 	views   map[string]*state.Market
@@ -28,7 +29,7 @@ type markets struct {
 }
 
 func newMarkets(store *state.Store, monitor *health.Monitor) *markets {
-	return &markets{store: store, health: monitor, views: map[string]*state.Market{}, used: map[string]time.Time{}}
+	return &markets{store: store, health: monitor, doubt: newDoubt(), views: map[string]*state.Market{}, used: map[string]time.Time{}}
 }
 
 // keep returns the lasting view of a market that has, or once had, a plan.

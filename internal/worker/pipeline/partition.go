@@ -130,6 +130,9 @@ func (p *partition) step(ctx context.Context, work *workspace, h *hand) error {
 // attempt tries once to answer the hand's first records, and returns those that are left of them.
 func (p *partition) attempt(ctx context.Context, work *workspace, h *hand, pass order.Pass) ([]consumer.Record, error) {
 	records := h.records[:pass.Records]
+	if err := p.markets.doubt.err(); err != nil {
+		return records, err
+	}
 	// A small batch costs less than its round trips, so the rest of the convoy waits to share them.
 	if len(records) <= sharedRecords {
 		p.shared.decoding.Expect(p.number)

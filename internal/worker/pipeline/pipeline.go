@@ -1,7 +1,8 @@
 // Package pipeline is the worker: it takes arrivals from Kafka, has them decided
 // and committed in Redis, and publishes the decisions.
 //
-// A worker waits for a first plan (start.go), and then joins its group. Each of its
+// A worker holds Redis against the last decisions that were published (tail.go), waits
+// for a first plan (start.go), and then joins its group. Each of its
 // partitions goes through five steps with every batch (partition.go):
 //
 //  1. Fetch. Package consumer hands over the records that have arrived. Those of a
@@ -13,8 +14,9 @@
 //  5. Acknowledge. The consumer commits the offset, with a note of what Redis must now hold.
 //
 // The order is fixed, and each step is safe to repeat. Beside that path, a poll of Redis
-// notices lost commits in markets without traffic (watch.go), and the notes on the
-// offsets say how partitions are best dealt among workers (carriers.go).
+// notices lost commits in markets without traffic (watch.go). One market's loss holds
+// all until a survey has found the others (doubt.go). The notes on the
+// offsets also say how partitions are best dealt among workers (carriers.go).
 //
 // Each step reports to package health, which tells the operator.
 package pipeline
@@ -97,18 +99,19 @@ func (w *Worker) Run(ctx context.Context, t *telemetry.Telemetry) error {
 	stopMonitor := w.Health.Start(ctx, t)
 	defer stopMonitor()
 
+	// The watchers go on through the drain.
+	var watchers sync.WaitGroup
+	defer watchers.Wait()
+	watching, stopWatching := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopWatching()
+	watchers.Go(func() { w.surveyLosses(watching) })
+
 	if err := w.awaitPlan(ctx); err != nil {
 		if ctx.Err() != nil {
 			return nil
 		}
 		return err
 	}
-
-	// The watchers go on through the drain.
-	var watchers sync.WaitGroup
-	defer watchers.Wait()
-	watching, stopWatching := context.WithCancel(context.WithoutCancel(ctx))
-	defer stopWatching()
 	watchers.Go(func() { w.watchMarkets(watching) })
 	watchers.Go(func() { w.gate.Watch(watching) })
 	watchers.Go(func() { w.Health.WatchDelivery(watching, w.markets) })
@@ -136,6 +139,7 @@ func (w *Worker) consume(ctx context.Context) error {
 		Open: func(claim consumer.Claim) consumer.Handler {
 			note := offsetnote.Parse(claim.Note)
 			w.markets.expect(note)
+			note.ShardOf = func(market string) string { return w.Store.ShardOf(ctx, market) }
 			w.Health.Handling(claim.Partition, false) // starts its clock
 			w.gate.Claim(claim.Partition, max(claim.Offset, 0))
 			return &partition{Worker: w, number: claim.Partition, note: note, resumed: max(claim.Offset, 0), shutdown: ctx,

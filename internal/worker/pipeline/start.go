@@ -19,8 +19,9 @@ const startLimit = 10 * time.Second
 // awaitPlan keeps the worker out of its group until some market has a plan.
 func (w *Worker) awaitPlan(ctx context.Context) error {
 	w.Health.WorkerBlocked(health.Holdup(notice.Kafka, notice.NoAnswer, "the worker has not read its group's offsets"))
+	var read tail
 	return backoff.RetryNotify(func() error {
-		err := w.tryToStart(ctx)
+		err := w.tryToStart(ctx, &read)
 		// An unreadable market comes back as the error only if there is no other to serve.
 		if fatal(err) || state.Permanent(err) {
 			return backoff.Permanent(err)
@@ -31,15 +32,20 @@ func (w *Worker) awaitPlan(ctx context.Context) error {
 
 // tryToStart returns nil if there is a market to serve. Otherwise it records why
 // not, unless it can see that no record waits.
-func (w *Worker) tryToStart(ctx context.Context) error {
+func (w *Worker) tryToStart(ctx context.Context, read *tail) error {
 	claims, err := w.learnFromGroup(ctx, startLimit)
 	if err != nil {
 		err = fmt.Errorf("reading the offsets of group %q: %w", w.Topics.Group, err)
 		w.Health.WorkerBlocked(err)
 		return err
 	}
+	unchecked := w.checkTail(ctx, read, claims)
 	// One market's failure must not keep the worker from the others.
 	err = w.markets.poll(ctx)
+	if unchecked != nil {
+		w.Health.WorkerBlocked(unchecked)
+		return unchecked
+	}
 	if !fatal(err) {
 		err = w.markets.anyPlan(ctx)
 	}

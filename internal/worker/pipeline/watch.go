@@ -89,8 +89,10 @@ func (m *markets) check(ctx context.Context, views []*state.Market) []state.Chec
 		}
 		switch {
 		case result.Err == nil:
+			m.doubt.observe(views[i].Name(), result.Unsurveyed)
 			m.health.MarketRead(views[i].Name(), result.Health)
 		case state.Unreadable(result.Err):
+			m.doubt.observe(views[i].Name(), false) // no survey could clear its mark
 			m.health.MarketUnreadable(views[i].Name(), result.Err)
 		}
 	}
