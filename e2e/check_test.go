@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
+	"strings"
 	"testing"
 
 	"earmark/internal/testrig"
@@ -76,7 +77,12 @@ func TestCheckNamesEveryProblem(t *testing.T) {
 func (s *securedServers) checkWithDescribeOnly(t *testing.T) {
 	wantChecked(t, s.login("plain", "earmark"), "")
 	for i, right := range documentedKafkaRights(t) {
-		if right.command == "worker" {
+		switch {
+		case right == readAssignments:
+			if report := s.login("plain", withoutRight(i)).preprocess(t, "check"); !strings.Contains(report, "authorization failed for Read") {
+				t.Errorf("check does not warn of %v:\n%s", right, report)
+			}
+		case right.command == "worker":
 			wantChecked(t, s.login("plain", withoutRight(i)), `kafka: .*"`+right.name+`".*(?i:authorization failed).*`)
 		}
 	}

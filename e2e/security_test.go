@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -15,6 +16,7 @@ func TestSecuredServers(t *testing.T) {
 	t.Run("logins", s.tryLogins)
 	t.Run("wrong credentials", s.tryWrongCredentials)
 	t.Run("every Kafka ACL is needed", s.tryWithoutEachRight)
+	t.Run("workers that cannot read the assignments", s.tryWithoutReadingAssignments)
 	t.Run("recover and redrive", s.tryRepairs)
 	t.Run("production manifests", s.runProductionManifests)
 	t.Run("create topics", s.tryCreatingTopics)
@@ -96,11 +98,33 @@ func (s *securedServers) tryWithoutEachRight(t *testing.T) {
 		t.Run(fmt.Sprint(right), func(t *testing.T) {
 			name, args := "preprocessor", []string{right.command}
 			if right.command == "worker" {
-				name, args = "worker", nil
+				name, args = "worker", s.workerFlagsThatNeed(t, right, withoutRight(i))
 			}
 			wantRefusal(t, s.login("plain", withoutRight(i)).exec(t, name, args...), "authorization failed", strings.TrimSuffix(right.name, "."))
 		})
 	}
+}
+
+// workerFlagsThatNeed gives a user a new group for the one right that a group with notes can do without.
+func (s *securedServers) workerFlagsThatNeed(t *testing.T, right kafkaRight, user string) []string {
+	if right != readAssignments {
+		return nil
+	}
+	s.grant(t, kafkaRight{operation: "Read", kind: "group", name: "new"}, user)
+	return []string{"--group=new"}
+}
+
+var readAssignments = kafkaRight{"worker", "Read", "topic", "assignments"}
+
+func (s *securedServers) tryWithoutReadingAssignments(t *testing.T) {
+	user := withoutRight(slices.Index(documentedKafkaRights(t), readAssignments))
+	worker := testrig.Start(t, s.login("plain", user).command(t, "worker"))
+	wantDecided(t, s.kafka, worker)
+	s.redis.Do("FLUSHALL")
+	worker.WaitLog("cannot search for what Redis lost")
+	s.login("plain", "recover").preprocess(t, append([]string{"recover", "--all", "--settle=1s", "--period=first"}, sampleInputs(t)...)...)
+	wantDecided(t, s.kafka, worker)
+	worker.Stop()
 }
 
 // tryWithDescribeOnly lets a worker see that its topics and its group exist, so
@@ -112,9 +136,10 @@ func (s *securedServers) tryWithDescribeOnly(t *testing.T) {
 			continue
 		}
 		t.Run(right.name, func(t *testing.T) {
+			args := s.workerFlagsThatNeed(t, right, withoutRight(i))
 			right.operation = "Describe"
 			s.grant(t, right, withoutRight(i))
-			result := s.login("plain", withoutRight(i)).exec(t, "worker")
+			result := s.login("plain", withoutRight(i)).exec(t, "worker", args...)
 			wantRefusal(t, result, "authorization failed", right.name)
 			if s.kafka.Behind(t, "earmark", "arrivals") == nil {
 				t.Error("offsets were committed for arrivals without an answer")

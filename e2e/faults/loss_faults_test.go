@@ -55,18 +55,18 @@ func interruptRecovery(r *run) {
 	r.recoverMarkets([]*market{m}, damage{})
 }
 
-// loseUnnoticed is the risk that remains: Redis forgets published decisions, and
-// every worker that knew of them dies before committing its offsets.
-func loseUnnoticed(r *run) {
+// loseWitnesses has Redis forget published decisions, and every worker that knew of
+// them die before committing its offsets. Only the assignments topic shows the loss.
+func loseWitnesses(r *run) {
 	server := r.redis.servers[0]
 	r.withholdOffsets()
 	server.Do("SAVE")
 	r.awaitDecisions(400)
+	r.mayStop = true
 	r.killWorkers()
 	server.Kill()
 	server.Restart()
 	r.replaceKilled()
-	r.catchUp()
-	r.mayStop = true
-	r.recoverMarkets(r.markets, damage{harmed: true})
+	r.awaitLog(stoppedLine)
+	r.recoverMarkets(r.markets, damage{})
 }

@@ -69,7 +69,7 @@ var faults = []fault{
 	{name: "restart Redis from an old snapshot", inject: restoreSnapshot, only: standalone, needs: lossy | harmful},
 	{name: "lose a new period", inject: losePeriod, only: standalone, needs: lossy | fewMarkets},
 	{name: "kill recover and run it again", inject: interruptRecovery, needs: lossy},
-	{name: "lose commits and every witness", inject: loseUnnoticed, only: standalone, needs: lossy | harmful},
+	{name: "lose commits and every witness", inject: loseWitnesses, only: standalone, needs: lossy | harmful},
 	{name: "mistakes with recover on a healthy market", inject: mistakeHealthy, needs: lossy},
 	{name: "mistakes with recover after FLUSHALL", inject: mistakeEmptied, needs: lossy | fewMarkets},
 

@@ -101,6 +101,8 @@ func (t *topic) checkRights(operations int32) {
 		t.found(Advice, "was not checked for the right to "+name+": the service does not tell", "see to that right yourself")
 	case !may(needed):
 		t.found(Refusal, "is closed to this user: authorization failed for "+name, "grant "+name+" on it")
+	case t.role == assignments && !may(kmsg.ACLOperationRead):
+		t.found(Advice, "cannot show workers what Redis has lost: authorization failed for Read", "grant Read on it")
 	}
 }
 

@@ -36,7 +36,7 @@ type Flags struct {
 	IfNewPeriod bool              `help:"Do nothing if the period has, or had, a plan."`
 	Force       bool              `help:"Plan even if the inputs are those of the active plan, or a new market's name is nearly another's."`
 	ResetUsage  bool              `help:"Allow a new period that overlaps the active one, and so spends that time's capacity again."`
-	IDWindow    *int64            `name:"id-window" placeholder:"N" help:"How many recent decisions the market remembers by id, for repeats and releases (1000000, or as last set)."`
+	IDWindow    *int64            `name:"id-window" placeholder:"N" help:"How many recent decisions the market remembers by id, and how many older assignments that still stand (as last set, or to fit the plan)."`
 	Rules       periodflags.Flags `embed:""`
 	// Schedule has a flag only in the command that plans: a recovery needs its plan now.
 	Schedule bool `kong:"-"`
