@@ -162,6 +162,9 @@ func (m *rebuilding) checkUnused() error {
 	if len(m.group.commits[m.name]) > 0 {
 		return fmt.Errorf("topic %q has none of the decisions that group %q has acknowledged", m.Topics.Assignments, m.Topics.Group)
 	}
+	if len(m.shape.markets) == 0 && m.shape.unreadable > 0 {
+		return fmt.Errorf("topic %q has records, and none is a decision", m.Topics.Assignments)
+	}
 	// The notes leave idle markets out, so for those the others must speak.
 	if m.remains.WasStopped && len(m.group.commits) > 0 && !m.showsANotedMarket() {
 		return fmt.Errorf("topic %q has no decision of any market that group %q has acknowledged", m.Topics.Assignments, m.Topics.Group)
