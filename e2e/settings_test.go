@@ -219,6 +219,28 @@ func TestSettingsLastAndARecoveryRestoresThem(t *testing.T) {
 	}
 }
 
+func TestASettingReachesAScheduledPlanAndCanBeTakenBack(t *testing.T) {
+	t.Parallel()
+	s := &site{t: t, redis: testrig.StartRedis(t)}
+	zone, _, _ := zoneAt(12)
+	s.wantSuccess(s.tryPlan("--daily", "--schedule", zone))
+	s.wantPlanSays("will undo the change to --policy", "--late=count", "--policy=adaptive")
+	s.wantPlanSays("--late goes from count to grace", "--daily", "--schedule", "--late=grace")
+	s.wantPlanSays("(adaptive,", "--daily", "--schedule")
+}
+
+func TestAForgottenDailyIsRefusedOnceTheDayIsOver(t *testing.T) {
+	t.Parallel()
+	s := &site{t: t, redis: testrig.StartRedis(t)}
+	zone, start, end := zoneAt(12)
+	s.wantSuccess(s.tryPlan("--daily", zone))
+	// The day becomes yesterday, as if the clock had moved on.
+	const head = "earmark:{default}:head"
+	back := strings.NewReplacer(start.Format(time.RFC3339), start.AddDate(0, 0, -1).Format(time.RFC3339), end.Format(time.RFC3339), start.Format(time.RFC3339))
+	s.redis.Do("SET", head, back.Replace(s.redis.Do("GET", head).(string)))
+	s.wantRefusal(s.tryPlan(), "give --daily")
+}
+
 func TestASmallBudgetKeepsItsPace(t *testing.T) {
 	s := newSite(t, 1)
 	var messages []string

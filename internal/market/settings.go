@@ -123,12 +123,16 @@ func (s *Scheduled) follow(before, after Settings) {
 	if !own.Stated() {
 		return
 	}
+	planned := *own
 	replace(&own.TimeZone, before.TimeZone, after.TimeZone)
 	replace(&own.Terms, before.Terms, after.Terms)
 	replace(&own.Policy, before.Policy, after.Policy)
 	replace(&own.Late, before.Late, after.Late)
 	replace(&own.EarlyRelease, before.EarlyRelease, after.EarlyRelease)
 	replace(&own.IDWindow, before.IDWindow, after.IDWindow)
+	if *own != planned {
+		s.Plan.Inputs = "" // or the command that made the plan would change nothing
+	}
 	s.Plan.Rules = own.Rules()
 	s.IDWindow = cmp.Or(own.IDWindow, s.IDWindow)
 }
@@ -180,5 +184,9 @@ func (s *State) restoreSettings(announced Change) (changed bool) {
 	if !s.Plan.Closed {
 		s.Plan.Rules = s.Settings.Rules()
 	}
-	return stored != s.SettingsChange()
+	changed = stored != s.SettingsChange()
+	if changed {
+		s.Plan.Inputs = ""
+	}
+	return changed
 }
