@@ -100,7 +100,7 @@ func liveDay(t *testing.T, k *testrig.Kafka, day pastDay, policy string, between
 	job, redis := k.NewJob(t, 6), testrig.StartRedis(t)
 	redisFlags := []string{"--redis-url", redis.URL}
 	testrig.Run(t, "preprocessor", "plan", "--redis-url", redis.URL, "--resources", day.resources, "--forecast", day.forecast,
-		"--policy", policy, "--seed", "11", "--period", "monday")
+		"--policy", policy, "--seed", "11", "--period", "monday", "--early-release", "dead")
 	worker := testrig.StartWorker(t, job, redis.URL)
 	for third := range 3 {
 		k.Produce(t, job.Arrivals, day.messages[third*len(day.messages)/3:(third+1)*len(day.messages)/3]...)

@@ -35,7 +35,7 @@ func TestTelemetryOfARunningWorker(t *testing.T) {
 	defer collector.Close()
 
 	settings := variables{"REDIS_URL": redis.URL, "HTTP_ADDR": addr}
-	settings.preprocess(t, append([]string{"plan", "--daily"}, sampleInputs(t)...)...)
+	settings.preprocess(t, append([]string{"plan", "--daily", "--late=count"}, sampleInputs(t)...)...)
 	cmd := settings.command(t, "worker", job.WorkerFlags()...)
 	cmd.Env = append(cmd.Env, "OTEL_EXPORTER_OTLP_ENDPOINT="+collector.URL, "OTEL_SERVICE_NAME=named-by-variable")
 	worker := testrig.Start(t, cmd)
