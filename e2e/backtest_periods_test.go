@@ -42,7 +42,7 @@ func TestBacktestScoresEachDay(t *testing.T) {
 	wantPhrases(t, result.Stderr, "warning: the 140 arrivals span 7 days")
 	wantPhrases(t, result.Stdout, "2026-03-08 20 20 20 20 10", "total scored 140 140 140 140 70", "greedy -10.00 0.00 -10.00 to -10.00 0 7 a clear loss", "Deploy guarded")
 	html, _ := os.ReadFile(page)
-	wantPhrases(t, string(html), "<td>2026-03-08<td>20", "<td>a clear loss")
+	wantPhrases(t, string(html), "<td>2026-03-08<td>20", `"finding">a clear loss`)
 
 	// Bounds that span the week ask for one period.
 	if one := week.score(t, 0, "--arrivals", arrivals, "--period-start", "2026-03-02", "--period-end", "2026-03-09"); one.Optimum != 20 || one.Advice.Policy != "" {

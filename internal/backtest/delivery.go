@@ -4,7 +4,7 @@ import "math"
 
 // A Delivery is how an evenly paced resource was used along its line.
 type Delivery struct {
-	Line Line
+	Line Line           // empty in a sum over periods whose lines differ
 	Use  [Steps]float64 // by the arrivals of each step that stand at the end
 }
 

@@ -34,6 +34,11 @@ func (l Line) Of(terms engine.Terms) (Line, bool) {
 	return l, terms.Even && l.Start != 0 && l.End != 0 && l.End > l.Start
 }
 
+// meets reports whether a resource's dates overlap this period.
+func (l Line) meets(terms engine.Terms) bool {
+	return (terms.Start == 0 || terms.Start < l.End) && (terms.End == 0 || terms.End > l.Start)
+}
+
 func (l Line) elapsed(at int64) int64 { return min(max(at, l.Start), l.End) - l.Start }
 
 // share returns how much of the line has passed, from 0 to 1.

@@ -99,7 +99,7 @@ func (t *total) add(period *history.Period, r *Result) {
 	}
 	for p, s := range r.Policies {
 		row.Policies = append(row.Policies, PeriodScore{Policy: s.Policy, Value: s.Value, Matched: s.Matched, Ratio: s.Ratio})
-		t.addScore(p, &s)
+		t.addScore(p, &s, PeriodLine(period.Start, period.End))
 	}
 	t.Periods = append(t.Periods, row)
 	t.Slices = append(t.Slices, Slice{Arrivals: r.Arrivals, Time: period.Start.UnixNano()})
@@ -129,7 +129,7 @@ func (t *total) add(period *history.Period, r *Result) {
 	}
 }
 
-func (t *total) addScore(p int, s *Score) {
+func (t *total) addScore(p int, s *Score, period Line) {
 	if p == len(t.Policies) {
 		t.Policies = append(t.Policies, Score{
 			Policy: s.Policy, Peer: s.Peer, Fractional: s.Fractional, Refusals: map[string]float64{},
@@ -147,9 +147,10 @@ func (t *total) addScore(p int, s *Score) {
 		sum.Refusals[reason] += count
 	}
 	for r, use := range s.Uses {
-		sum.Uses[r].Capacity += use.Capacity
-		sum.Uses[r].Used += use.Used
-		sum.Uses[r].Refused += use.Refused
+		// Capacity outside a resource's dates could never be used, so it was not left over either.
+		if use.Used > 0 || period.meets(t.Catalog.Terms(int32(r))) {
+			sum.Uses[r].add(use)
+		}
 	}
 	var assigned float64
 	for _, slice := range s.Assigned {
@@ -160,6 +161,25 @@ func (t *total) addScore(p int, s *Score) {
 		t.paced[s.Policy]++
 		sum.OffPace = cmp.Or(sum.OffPace, new(float64))
 		*sum.OffPace += (*s.OffPace - *sum.OffPace) / t.paced[s.Policy] // a running mean
+	}
+}
+
+// add sums a resource's use over periods.
+func (u *ResourceUse) add(period ResourceUse) {
+	u.Capacity += period.Capacity
+	u.Used += period.Used
+	u.Refused += period.Refused
+	if period.Delivery == nil {
+		return
+	}
+	if u.Delivery == nil {
+		u.Delivery = &Delivery{Line: period.Delivery.Line}
+	}
+	if u.Delivery.Line != period.Delivery.Line {
+		u.Delivery.Line = Line{}
+	}
+	for step, use := range period.Delivery.Use {
+		u.Delivery.Use[step] += use
 	}
 }
 

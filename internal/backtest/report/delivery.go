@@ -41,10 +41,10 @@ func (r Report) deliveries(detailed backtest.Score) deliveries {
 	for i, s := range r.Scores() {
 		if s.Policy == detailed.Policy || s.Policy == peers.Highest {
 			series = append(series, deliverySeries{s.Uses, svg.Colour(i)})
-			d.Legend = append(d.Legend, key{svg.Colour(i), s.Policy})
+			d.Legend = append(d.Legend, key{Colour: svg.Colour(i), Name: s.Policy})
 		}
 	}
-	d.Legend = append(d.Legend, key{lineColour, "an even line to the capacity"})
+	d.Legend = append(d.Legend, key{Colour: lineColour, Name: "an even line to the capacity"})
 	for _, resource := range paced[:min(len(paced), linesDrawn)] {
 		use := detailed.Uses[resource]
 		title := fmt.Sprintf("%.60s: %s of %s", r.Catalog.Resource(int32(resource)).ID, r.Use(use.Used), r.Use(use.Capacity))
@@ -74,9 +74,12 @@ func deliveryChart(title string, resource int, series []deliverySeries) chart {
 		}
 		c.Lines = append(c.Lines, line)
 	}
-	span := series[0].uses[resource].Delivery.Line
-	c.Label(area.Left, area.Bottom+17, "start", clockTime(span.Start))
-	c.Label(area.Right, area.Bottom+17, "end", clockTime(span.End))
+	start, end := "start", "end"
+	if span := series[0].uses[resource].Delivery.Line; span != (backtest.Line{}) {
+		start, end = clockTime(span.Start), clockTime(span.End)
+	}
+	c.Label(area.Left, area.Bottom+17, "start", start)
+	c.Label(area.Right, area.Bottom+17, "end", end)
 	return c
 }
 

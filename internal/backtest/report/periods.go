@@ -12,6 +12,8 @@ import (
 type grid struct {
 	Title, Caption string
 	Rows           [][]string
+	// Cards means that the rows are few, so a narrow page may give each several lines.
+	Cards bool
 }
 
 // Grids returns the tables of a backtest over many periods, and none for one.
@@ -74,6 +76,7 @@ func most(period backtest.PeriodResult) string {
 func (r Report) differenceGrid() grid {
 	g := grid{
 		Title:   "Gain or luck",
+		Cards:   true,
 		Caption: fmt.Sprintf("What each policy reached in a period, less what %s reached in it.", r.Differences[0].Baseline),
 		Rows:    [][]string{{"policy", "mean", "std dev", "95% interval", "ahead", "behind", "finding"}},
 	}

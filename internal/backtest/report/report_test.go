@@ -76,16 +76,14 @@ func TestHostileNamesStayText(t *testing.T) {
 }
 
 func TestPageIsSelfContainedAndSmall(t *testing.T) {
-	names := make([]string, 20_000)
-	for i := range names {
-		names[i] = fmt.Sprint("r", i)
-	}
-	page, _ := render(t, reportOn(t, names, 1))
+	page, _ := render(t, reportOn(t, manyNames(20_000), 2))
 	if outside := regexp.MustCompile(`<script|<link|src=|href=|url\(|@import|https?:`).FindString(page); outside != "" {
 		t.Errorf("the page holds %s", outside)
 	}
-	if charts := strings.Count(page, `class="chart"`); charts != 4 || len(page) > 100_000 {
-		t.Errorf("%d charts in %d bytes", charts, len(page))
+	// Only the folds of the table of resources grow with their number.
+	unfolded := regexp.MustCompile(`(?s)<details>.*</details>`).ReplaceAllString(page, "")
+	if charts := strings.Count(page, `class="chart"`); charts != 4 || len(unfolded) > 100_000 || len(page) > 20_000*100 {
+		t.Errorf("%d charts in %d bytes, or %d with the folds", charts, len(unfolded), len(page))
 	}
 }
 

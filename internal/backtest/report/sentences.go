@@ -87,7 +87,10 @@ func (r Report) Notes() []string {
 
 // Glossary explains the report's own words, and each peer that it scores.
 func (r Report) Glossary() []string {
-	words := []string{"δ is the share of the optimum that the forecast did not foresee: 0 for a perfect forecast, and 1 for a useless one."}
+	words := []string{
+		"A surprise is an arrival whose set of eligible resources was not forecast, or has come more often than forecast.",
+		"δ is the share of the optimum that the forecast did not foresee: 0 for a perfect forecast, and 1 for a useless one.",
+	}
 	if r.HasTerms() {
 		words = []string{"The bound is the most value that hindsight could earn if arrivals could be split. It is proven, but whole assignments may be unable to reach it."}
 	}
