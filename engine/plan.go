@@ -206,13 +206,22 @@ type Block struct {
 	Demand, Capacity int64
 }
 
-// Blocks returns the skeleton, highest level first, or nil if the policy does not compute it.
+// Blocks returns the skeleton, highest level first. It works one out if the policy
+// had no need of it, and returns nil for a valued policy, whose demand is no count.
 func (p *Plan) Blocks() []Block {
+	if p.valued {
+		return nil
+	}
+	levels, levelOf := p.levels, p.levelOf
+	if levels == nil {
+		s := skeleton.Decompose(p.graph(), p.counts, p.capacity, func(_, _ int64) {})
+		levels, levelOf = s.Levels, s.LevelOf
+	}
 	var blocks []Block
-	for _, level := range p.levels {
+	for _, level := range levels {
 		blocks = append(blocks, Block{Demand: level.Demand, Capacity: level.Capacity})
 	}
-	for r, level := range p.levelOf {
+	for r, level := range levelOf {
 		blocks[level].Resources = append(blocks[level].Resources, int32(r))
 	}
 	return blocks

@@ -34,17 +34,15 @@ func (c *explainCommand) Run(ctx context.Context) error {
 		if c.Arrival != "" {
 			return c.try(ctx, store, c.Arrival)
 		}
-		arrival, release, err := store.Market(c.Market).Recall(ctx, c.ID)
-		switch {
-		case err != nil:
-			return err
-		case arrival != nil || release != nil:
-			explanation := inspect.Explain(c.Market, c.ID, arrival, release)
-			return show(c.JSON, explanation, explanation.Text())
-		case strings.HasPrefix(c.ID, `{"`): // an id may look like this too, so ids come first
+		explanation, err := inspect.LookUp(ctx, store, c.Market, c.ID)
+		_, unknown := errors.AsType[*inspect.NotRemembered](err)
+		if unknown && strings.HasPrefix(c.ID, `{"`) { // an id may look like this too, so ids come first
 			return c.try(ctx, store, c.ID)
 		}
-		return fmt.Errorf("market %q remembers no decision for %q: it has not been decided there, or is older than the id window", c.Market, c.ID)
+		if err != nil {
+			return err
+		}
+		return show(c.JSON, explanation, explanation.Text())
 	})
 }
 

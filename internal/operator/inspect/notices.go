@@ -22,6 +22,8 @@ type Notices struct {
 	// Stalls belong to partitions, so each may hold up any market.
 	Stalls      []notice.Stall `json:"stalls,omitempty"`
 	DeadLetters notice.Tally   `json:"dead_letters,omitempty"`
+	// NoWorker means that no worker has a notice in Redis, as each has while it runs.
+	NoWorker bool `json:"-"`
 }
 
 // ReadNotices reads what workers have left in Redis.
@@ -40,7 +42,7 @@ func ReadNotices(ctx context.Context, store *state.Store, now time.Time) (Notice
 		stalls = slices.DeleteFunc(stalls, func(s notice.Stall) bool { return s.Cause == notice.WorkerSilent })
 		stalls = slices.Insert(stalls, 0, refusedWrites(refusal))
 	}
-	return Notices{Stalls: stalls, DeadLetters: notice.ParseTally(tally, now)}, nil
+	return Notices{Stalls: stalls, DeadLetters: notice.ParseTally(tally, now), NoWorker: len(reports) == 0}, nil
 }
 
 // refusedWrites is the stall that no worker can report.

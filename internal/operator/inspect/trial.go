@@ -9,6 +9,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/rules/resolve"
 	"earmark/state"
 )
@@ -47,6 +48,8 @@ type Trial struct {
 	Stopped string    `json:"stopped,omitempty"`
 	Reason  string    `json:"reason"`
 	Why     string    `json:"why"`
+	// AfterPeriod means that the time is past the active period, so a scheduled one may decide in its place.
+	AfterPeriod bool `json:"after_period,omitempty"`
 	// Chosen has the resource that would serve it, or several under a fractional policy.
 	Chosen    []string  `json:"chosen"`
 	Resources []Verdict `json:"resources"`
@@ -69,10 +72,10 @@ type Verdict struct {
 }
 
 // Try decides the arrival on a copy of the market that state.Market.Inspect has lent.
-func (r *Request) Try(market *engine.Market, summary state.Summary, now time.Time) (*Trial, error) {
-	plan := market.Plan()
+func (r *Request) Try(run *engine.Market, summary state.Summary, now time.Time) (*Trial, error) {
+	plan := run.Plan()
 	catalog := plan.Catalog()
-	j := judge{market: market, catalog: catalog}
+	j := judge{market: run, catalog: catalog}
 	if err := j.message.Fill(r.object); err != nil {
 		return nil, fmt.Errorf("the arrival would be a dead letter: %w", err)
 	}
@@ -87,11 +90,17 @@ func (r *Request) Try(market *engine.Market, summary state.Summary, now time.Tim
 	if err != nil {
 		return nil, err
 	}
+	t := &Trial{Market: r.Market, Time: time.Unix(0, arrival.Time).UTC(), Stopped: summary.Stopped, Chosen: []string{}, Resources: []Verdict{}}
+	t.AfterPeriod = !summary.PeriodEnd.IsZero() && !t.Time.Before(summary.PeriodEnd)
+	// A worker refuses such an arrival before it asks the policy.
+	if reason := summary.TurnsAway(market.LatenessOf(arrival.Time, summary.PeriodStart), false); reason != 0 {
+		t.Reason, t.Why = reason.String(), reason.Meaning()
+		return t, nil
+	}
+
 	j.arrival = arrival
 	j.decision = j.decide(arrival)
-
-	t := &Trial{Market: r.Market, Time: time.Unix(0, j.arrival.Time).UTC(), Stopped: summary.Stopped,
-		Reason: j.decision.Reason.String(), Why: j.decision.Reason.Meaning(), Chosen: []string{}}
+	t.Reason, t.Why = j.decision.Reason.String(), j.decision.Reason.Meaning()
 	for _, id := range resolver.Unknown() {
 		t.Unknown = append(t.Unknown, string(id))
 	}
@@ -99,7 +108,18 @@ func (r *Request) Try(market *engine.Market, summary state.Summary, now time.Tim
 		t.Chosen = append(t.Chosen, catalog.Resource(charge.Resource).ID)
 	}
 	t.Resources = j.verdicts()
+	if j.decision.Reason == engine.NoEligible {
+		t.Why = whyNoneIsEligible(t.Resources)
+	}
 	return t, nil
+}
+
+// whyNoneIsEligible tells apart the causes that a stored decision cannot.
+func whyNoneIsEligible(verdicts []Verdict) string {
+	if slices.ContainsFunc(verdicts, func(v Verdict) bool { return v.Verdict != notListed }) {
+		return "The targeting rules shut the arrival out of every resource that it could have had."
+	}
+	return "The arrival names no resource that the market knows."
 }
 
 // decide leaves the market as it was.

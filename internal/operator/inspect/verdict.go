@@ -13,6 +13,8 @@ import (
 	"earmark/internal/rules/targeting"
 )
 
+const notListed = "not_listed"
+
 // judge holds one trial while each resource gets its verdict.
 type judge struct {
 	market   *engine.Market
@@ -41,7 +43,7 @@ func (j *judge) verdicts() []Verdict {
 		case eligible:
 			j.weigh(v, r, j.catalog.Offer(j.arrival, place))
 		case !j.message.Unlisted && !listed[v.ID]:
-			v.say("not_listed", "the arrival's eligible list does not name it")
+			v.say(notListed, "the arrival's eligible list does not name it")
 		default:
 			j.blameRule(v, r)
 		}
@@ -143,6 +145,12 @@ func (t *Trial) Text() string {
 	}
 	fmt.Fprintf(&text, "In market %s, an arrival like this at %s would %s. Nothing was changed.\nReason %s: %s\n",
 		cli.Text(t.Market), t.Time.Format(time.RFC3339), outcome, t.Reason, t.Why)
+	if t.AfterPeriod {
+		text.WriteString("That time is after the active period. If a period is scheduled for it, that one's plan would decide instead.\n")
+	}
+	if len(t.Resources) == 0 {
+		return text.String()
+	}
 	if len(t.Unknown) > 0 {
 		fmt.Fprintf(&text, "The plan has no resource %s.\n", cli.Text(strings.Join(t.Unknown, ", ")))
 	}

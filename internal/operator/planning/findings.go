@@ -36,11 +36,7 @@ func (r *Result) Text() string {
 		return text.String()
 	}
 
-	var expected int64
-	for t := range int32(plan.Forecast().Len()) {
-		expected += plan.Expected(t)
-	}
-	say("It can serve %s of %s forecast arrivals (%s types, %s resources).", humanize.Comma(plan.Matched()), humanize.Comma(expected),
+	say("It can serve %s of %s forecast arrivals (%s types, %s resources).", humanize.Comma(plan.Matched()), humanize.Comma(expectedArrivals(plan)),
 		humanize.Comma(int64(plan.Forecast().Len())), humanize.Comma(int64(plan.Catalog().Len())))
 	if residual, converged, applies := plan.Convergence(); applies && converged {
 		say("The solver converged, with residual %.1e.", residual)
@@ -58,6 +54,11 @@ func (r *Result) Text() string {
 		}
 	}
 	spare, reserved := unfilled(plan)
+	if plan.Policy() == engine.Adaptive { // it gives no resource to the forecast, so all would seem unfilled
+		say("\nCapacity that the forecast leaves over: %s. This policy holds nothing back, so any arrival may take any of the capacity.",
+			cli.Number(reserved-float64(plan.Matched())))
+		return text.String()
+	}
 	if len(spare) > 0 {
 		say("\nNot filled by the forecast:")
 		for _, i := range spare[:min(len(spare), listed)] {

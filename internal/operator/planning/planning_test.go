@@ -3,12 +3,14 @@ package planning
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/alicebob/miniredis/v2"
 
+	"earmark/engine"
 	"earmark/state"
 )
 
@@ -45,6 +47,44 @@ func TestFindings(t *testing.T) {
 	}
 	if got := strings.Join(levels, " "); got != "5/2 2/3 0" {
 		t.Errorf("levels are %s", got)
+	}
+}
+
+func TestEveryCountingPolicyNamesAnOverbookedResource(t *testing.T) {
+	for _, policy := range slices.DeleteFunc(engine.Policies(), engine.Policy.Valued) {
+		flags := flagsFor(t, "tight,1\nloose,30\n", "tight,3\nloose,20\n")
+		flags.Policy = string(policy)
+		job, err := flags.Read(time.Now())
+		if err != nil {
+			t.Fatal(err)
+		}
+		result, err := job.DryRun("eu")
+		if err != nil {
+			t.Fatal(err)
+		}
+		text := result.Text()
+		_, rest, found := strings.Cut(text, "tight: 3 expected for a capacity of 1\n")
+		if !found || strings.Contains(rest, "tight") || !strings.Contains(rest, ": 10.") || len(result.Document().Overbooked) != 1 {
+			t.Errorf("want tight overbooked and 10 to spare, got:\n%s", text)
+		}
+	}
+}
+
+func TestAPlanOfMillionsStaysWithinItsCapacities(t *testing.T) {
+	flags := flagsFor(t, "mart,117283949.55\n", "")
+	if err := os.WriteFile(flags.Forecast, []byte("eligible,size,count\nmart,987654.31,500\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	job, err := flags.Read(time.Now())
+	if err != nil {
+		t.Fatal(err)
+	}
+	result, err := job.DryRun("eu")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if text := result.Text(); !strings.Contains(text, "117,283,949.55  117,283,949.55") {
+		t.Errorf("want the capacity planned in full, got:\n%s", text)
 	}
 }
 

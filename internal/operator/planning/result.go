@@ -87,7 +87,7 @@ func (r *Result) Document() Document {
 	}
 	for i := range int32(catalog.Len()) {
 		d.Resources[i] = resourceDocument{ID: catalog.Resource(i).ID, Capacity: json.Number(catalog.Capacity(i).AppendDecimal(nil)),
-			Planned: plan.Planned(i), Reserved: plan.Reserved(i)}
+			Planned: plannedUse(plan, i), Reserved: plan.Reserved(i)}
 		if valued {
 			d.Resources[i].Price = new(plan.Price(i))
 		}
@@ -101,6 +101,9 @@ func (r *Result) Document() Document {
 // overbooked lists the blocks with more demand than capacity, the worst first.
 func overbooked(plan *engine.Plan) []overbookedBlock {
 	blocks := []overbookedBlock{}
+	if plan.Matched() == expectedArrivals(plan) { // which may spare working out the blocks
+		return blocks
+	}
 	for _, block := range plan.Blocks() {
 		if block.Demand <= block.Capacity || len(block.Resources) == 0 {
 			continue
@@ -112,4 +115,11 @@ func overbooked(plan *engine.Plan) []overbookedBlock {
 		blocks = append(blocks, b)
 	}
 	return blocks
+}
+
+func expectedArrivals(plan *engine.Plan) (expected int64) {
+	for t := range int32(plan.Forecast().Len()) {
+		expected += plan.Expected(t)
+	}
+	return expected
 }

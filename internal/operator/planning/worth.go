@@ -41,13 +41,18 @@ func describeWorth(w io.Writer, plan *engine.Plan, value float64) {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "resource\tcapacity\tplanned\tone more unit is worth")
 	for _, r := range dearest[:min(len(dearest), tabled)] {
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", cli.Text(catalog.Resource(r).ID), catalog.Capacity(r).AppendDecimal(nil),
-			money(plan.Planned(r)), money(plan.Price(r)))
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", cli.Text(catalog.Resource(r).ID), humanize.Commaf(catalog.Capacity(r).Float64()),
+			money(plannedUse(plan, r)), money(plan.Price(r)))
 	}
 	_ = table.Flush()
 	if len(dearest) > tabled {
 		_, _ = fmt.Fprintf(w, "and %s more, which --json lists\n", humanize.Comma(int64(len(dearest)-tabled)))
 	}
+}
+
+// plannedUse never passes the capacity, as a plan's rounding of millions would seem to.
+func plannedUse(plan *engine.Plan, r int32) float64 {
+	return min(plan.Planned(r), plan.Catalog().Capacity(r).Float64())
 }
 
 // money writes an estimate. One impression may be worth far less than a cent.
