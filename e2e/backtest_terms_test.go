@@ -54,7 +54,7 @@ func TestYieldIsAheadOnTheAdsExample(t *testing.T) {
 		t.Error("the page does not draw the paced flight")
 	}
 	summary := testrig.Run(t, "standalone", "--terms")
-	if !strings.Contains(summary, "Giving each arrival to the highest value earns 160.01") {
+	if !strings.Contains(summary, "Giving each arrival to the highest value earns 158.75") {
 		t.Errorf("standalone printed %s", summary)
 	}
 }

@@ -33,3 +33,17 @@ func TestTheExampleRunsFromAnyFolderAndThenServes(t *testing.T) {
 		t.Fatalf("SIGTERM gave exit status %d", code)
 	}
 }
+
+func TestEachSampleDayRefusesSomeArrivals(t *testing.T) {
+	t.Parallel()
+	wantPhrases(t, testrig.Run(t, "standalone", "--terms", "--seed", "1"), "Refused 4 as no_eligible", "as full")
+	wantPhrases(t, testrig.Run(t, "standalone", "--seed", "1"), "Refused 7 as full")
+}
+
+func TestServersAloneTakeNoFiles(t *testing.T) {
+	t.Parallel()
+	result := testrig.Exec(t, testrig.Command(testrig.Binary(t, "standalone"), "--servers-only", "--resources", adsFile(t, "resources.csv")))
+	if result.Code != 2 || !strings.Contains(result.Stderr, "takes no files") {
+		t.Errorf("got %+v", result)
+	}
+}

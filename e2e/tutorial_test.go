@@ -4,29 +4,55 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"earmark/internal/testrig"
 )
 
-// The tutorial's commands run as one script. Each line of the output that the
-// page shows must come, in order, from the block above it. "…" stands for lines left out.
-func TestTheTutorialShowsItsRealOutput(t *testing.T) {
+// The tutorial offers two ways to get servers, and a reader takes one.
+const (
+	ownServers      = "export EARMARK_KAFKA_BROKERS=localhost"
+	embeddedServers = "standalone --servers-only"
+)
+
+func TestTheTutorialRunsWithNoServers(t *testing.T) {
 	t.Parallel()
+	followTutorial(t, ownServers, strings.NewReplacer())
+}
+
+// The topics and the group get names of their own, since tests share the broker.
+func TestTheTutorialRunsOnRealServers(t *testing.T) {
+	t.Parallel()
+	job := testrig.SharedKafka(t).NewJob(t, 1)
+	followTutorial(t, embeddedServers, strings.NewReplacer("localhost:9092", job.Brokers, "redis://localhost:6379", testrig.StartRedis(t).URL,
+		"-t arrivals", "-t "+job.Arrivals, "-t assignments", "-t "+job.Assignments,
+		"worker --create-topics", "worker --create-topics "+strings.Join(job.WorkerFlags(), " ")))
+}
+
+// followTutorial runs the commands as one script, but for the block that starts with skip. Each line of
+// the output that the page shows must come, in order, from the block above it. "…" stands for lines left out.
+func followTutorial(t *testing.T, skip string, names *strings.Replacer) {
 	testrig.Need(t, "kcat")
 	const separator = "-- next block --"
-	script := "trap 'kill $(jobs -p); wait' EXIT\n"
+	blocks := codeBlocks(t, "docs/tutorial.md")
+	kept := slices.DeleteFunc(slices.Clone(blocks), func(b codeBlock) bool { return strings.HasPrefix(b.text, skip) })
+	if len(kept) != len(blocks)-1 {
+		t.Fatalf("want one block that starts with %q", skip)
+	}
+	script := "trap 'kill $(jobs -p) 2> /dev/null || true; wait' EXIT\n"
 	var shown []string
-	for _, block := range codeBlocks(t, "docs/tutorial.md") {
+	for _, block := range kept {
 		if block.language == "sh" {
-			script += block.text + "echo '" + separator + "'\n"
+			script += names.Replace(block.text) + "echo '" + separator + "'\n"
 			shown = append(shown, "")
 		} else {
 			shown[len(shown)-1] = block.text
 		}
 	}
-	result := runTutorial(t, script)
+	shell := readersShell(t, script)
+	result := testrig.Exec(t, shell)
 	if result.Code != 0 {
 		t.Fatalf("exit status %d\n%s\n%s", result.Code, result.Stdout, result.Stderr)
 	}
@@ -43,6 +69,13 @@ func TestTheTutorialShowsItsRealOutput(t *testing.T) {
 			}
 		}
 	}
+	wantEveryAdvertiser(t, filepath.Join(shell.Dir, "report.html"))
+}
+
+func wantEveryAdvertiser(t *testing.T, report string) {
+	page, err := os.ReadFile(report)
+	testrig.Check(t, err)
+	wantPhrases(t, string(page), "<td>megamart<", "<td>trail-shoes<", "<td>city-bank<", "<td>lunch-box<", "<td>film-club<", "<td>house<")
 }
 
 // A plan's id covers the last bit of its prices, which processors round differently.
@@ -50,22 +83,3 @@ var changing = regexp.MustCompile(`\) of \d{4}-\d\d-\d\dT[\d:]+Z|\b[0-9a-f]{16}\
 
 // steady hides when a plan was made, and its id.
 func steady(text string) string { return changing.ReplaceAllString(text, "?") }
-
-// runTutorial gives the script a folder, servers and topics of its own.
-func runTutorial(t *testing.T, script string) testrig.Result {
-	kafka := testrig.SharedKafka(t)
-	job := kafka.NewJob(t, 1)
-	script = strings.NewReplacer("localhost:9092", job.Brokers, "redis://localhost:6379", testrig.StartRedis(t).URL,
-		"-t arrivals", "-t "+job.Arrivals, "-t assignments", "-t "+job.Assignments,
-		"worker --create-topics", "worker --create-topics "+strings.Join(job.WorkerFlags(), " ")).Replace(script)
-
-	path := os.Getenv("PATH")
-	for _, name := range []string{"worker", "preprocessor", "backtest"} {
-		path = filepath.Dir(testrig.Binary(t, name)) + string(os.PathListSeparator) + path
-	}
-	shell := testrig.Command("bash", "-e", "-c", script)
-	shell.Dir = t.TempDir()
-	shell.Env = append(shell.Env, "PATH="+path)
-	testrig.Check(t, os.Symlink(filepath.Join(testrig.Root(t), "examples"), filepath.Join(shell.Dir, "examples")))
-	return testrig.Exec(t, shell)
-}

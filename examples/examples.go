@@ -11,8 +11,9 @@ import "embed"
 var Delivery embed.FS
 
 // Ads is a day of a news site's page views, which needs terms. Five advertisers bid
-// against their budgets, and the site's own advertisement fills what they leave. The
-// highest bidder is also the only one that wants most of the evening's views.
+// against their budgets, and the site's own advertisement fills a few of the views that they
+// leave. The highest bidder is also the only one that wants most of the evening's views.
+// Some views are refused: those of children, whom its rule shuts out, and the day's last.
 //
 //go:embed ads
 var Ads embed.FS

@@ -43,6 +43,8 @@ type command struct {
 
 	PlayOver time.Duration `placeholder:"DURATION" help:"Spread the arrivals over this long, such as 2m, to watch them in the console. It implies --serve."`
 
+	ServersOnly bool `help:"Run only an empty Kafka and Redis, for your own plan and worker, and print the variables that name them. They keep nothing once interrupted."`
+
 	Rules periodflags.Flags `embed:""`
 	Shape reshape.Flags     `embed:""`
 }
@@ -56,6 +58,9 @@ func (c *command) Run(ctx context.Context) error {
 	out := &printer{to: os.Stdout}
 	if c.Assignments == "-" {
 		out.to = os.Stderr
+	}
+	if c.ServersOnly {
+		return c.serveEmpty(ctx, out)
 	}
 	if c.PlayOver < 0 {
 		return cli.BadInput(errors.New("--play-over cannot be negative"))
@@ -163,7 +168,7 @@ func (c *command) useExample(dir string, out *printer) error {
 	if c.Terms.On {
 		files, folder = examples.Ads, "ads"
 		forecast = "forecast.jsonl"
-		story = "five advertisers bid for a day of page views, against budgets, and a filler takes the rest."
+		story = "five advertisers bid for a day of page views, against budgets, and a filler takes a few more."
 		c.PeriodStart = cmp.Or(c.PeriodStart, "2026-03-02T00:00:00Z")
 		c.PeriodEnd = cmp.Or(c.PeriodEnd, "2026-03-03T00:00:00Z")
 	}

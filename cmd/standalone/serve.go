@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"net"
 
 	"golang.org/x/sync/errgroup"
 
+	"earmark/internal/cli"
 	"earmark/internal/cli/redisflags"
 	"earmark/internal/operator/console"
 	"earmark/internal/traffic/history"
@@ -27,7 +29,8 @@ func (c *command) serve(ctx context.Context, s *servers, trace *history.Trace, s
 	group.Go(func() error {
 		if c.Arrivals != "" {
 			if c.PlayOver > 0 {
-				out.say("Playing the arrivals over %s. Watch them at %s\n", c.PlayOver, console.URL(listener))
+				out.say("Playing the arrivals over %s. Watch them at %s\nTo look or make changes meanwhile, give preprocessor --redis-url %s\n",
+					c.PlayOver, console.URL(listener), s.redisURL)
 			}
 			err := c.play(ctx, s, trace, score, out)
 			if c.PlayOver > 0 && ctx.Err() != nil {
@@ -43,4 +46,23 @@ func (c *command) serve(ctx context.Context, s *servers, trace *history.Trace, s
 		return out.err
 	})
 	return group.Wait()
+}
+
+// serveEmpty runs the servers alone until the context ends, for the user's own commands.
+func (c *command) serveEmpty(ctx context.Context, out *printer) error {
+	if c.Resources != "" || c.Forecast != "" || c.Arrivals != "" || c.Assignments != "" || c.PlayOver != 0 {
+		return cli.BadInput(errors.New("--servers-only plans and decides nothing, so it takes no files and no --play-over"))
+	}
+	s, err := startServers(ctx)
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	// A shell can read this line as it stands.
+	out.say("export EARMARK_KAFKA_BROKERS=%s EARMARK_REDIS_URL=%s", s.kafka.Brokers[0], s.redisURL)
+	if out.err != nil {
+		return out.err
+	}
+	<-ctx.Done()
+	return nil
 }
