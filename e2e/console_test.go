@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"io"
 	"net/http"
 	"regexp"
@@ -20,16 +21,19 @@ func consoleOf(t *testing.T, process *testrig.Process) string {
 	return address
 }
 
-func waitForPage(t *testing.T, address, want string) {
+// waitForPage returns the page once it matches a pattern.
+func waitForPage(t *testing.T, address, want string) string {
 	t.Helper()
+	var page []byte
 	testrig.Eventually(t, want+" on the page", func() bool {
 		response, err := http.Get(address)
 		testrig.Check(t, err)
 		defer func() { _ = response.Body.Close() }()
-		page, err := io.ReadAll(response.Body)
+		page, err = io.ReadAll(response.Body)
 		testrig.Check(t, err)
 		return regexp.MustCompile(want).Match(page)
 	})
+	return string(page)
 }
 
 func TestTheConsoleShowsWhatAWorkerDoes(t *testing.T) {
@@ -51,10 +55,75 @@ func TestTheConsoleShowsWhatAWorkerDoes(t *testing.T) {
 	}
 }
 
+// watchMarkets has a worker decide one arrival in each market, and starts a console with the same settings.
+func watchMarkets(t *testing.T, settings variables, markets ...string) (address string) {
+	k := testrig.FakeKafka(t)
+	settings = settings.with(variables{"KAFKA_BROKERS": k.Addr()})
+	files := []string{"--resources", testrig.WriteFile(t, "resources.csv", "id,capacity\nharbour,2\n"),
+		"--forecast", testrig.WriteFile(t, "forecast.csv", "eligible,count\nharbour,2\n")}
+	for _, market := range markets {
+		settings.preprocess(t, append([]string{"plan", "--market", market}, files...)...)
+	}
+	worker := testrig.Start(t, settings.command(t, "worker", "--create-topics", "--partitions=1"))
+	worker.WaitLog("worker started")
+	address = consoleOf(t, testrig.Start(t, settings.command(t, "preprocessor", "console", "--listen", "127.0.0.1:0")))
+	k.Produce(t, "arrivals", "not JSON")
+	for _, market := range markets {
+		k.Produce(t, "arrivals", fmt.Sprintf(`{"id":"o1","market":%q,"eligible":["harbour"]}`, market))
+		waitForPage(t, address+"market?id=o1&name="+market, "(?s)0 of the 1 arrivals.*o1 was assigned to harbour.*<code>malformed</code>")
+	}
+	waitForPage(t, address+"markets", fmt.Sprintf("(?s)<dt>Healthy<dd>%d<.*their periods<dd>%[1]d<", len(markets)))
+	wantCleanStop(t, worker)
+	waitForPage(t, address+"markets", "(?s)<dt>Healthy<dd>0<.*no worker")
+	return address
+}
+
+func TestTheConsoleReadsEveryShardOfACluster(t *testing.T) {
+	t.Parallel()
+	cluster := testrig.StartCluster(t, 2, false)
+	first, _ := cluster.Roles("{b}")
+	second, _ := cluster.Roles("{a}")
+	if first == second {
+		t.Fatal("both markets are on one shard")
+	}
+	address := watchMarkets(t, variables{"REDIS_URL": cluster.URL}, "a", "b")
+
+	cluster.Reshard("{a}", first, nil)
+	testrig.Run(t, "preprocessor", "capacity", "harbour", "777", "--market", "a", "--redis-url", cluster.URL)
+	waitForPage(t, address+"market?name=a&id=o1", `(?s)"Capacity">777.*o1 was assigned to harbour`)
+	first.Kill()
+	waitForPage(t, address+"market?name=a", `(?s)Redis is away.*"Capacity">777`)
+}
+
+func TestTheConsoleLogsInOverTLSAsTheManualsUser(t *testing.T) {
+	t.Parallel()
+	authority := issueCertificate(t, "authority", nil)
+	server := issueCertificate(t, "redis", authority)
+	port := testrig.FreePort(t)
+	redis := testrig.StartRedis(t, fmt.Sprint("tls-port ", port), "tls-auth-clients no",
+		"tls-cert-file "+server.certFile, "tls-key-file "+server.keyFile, "tls-ca-cert-file "+authority.certFile)
+	addDocumentedRedisUser(t, redis, "earmark")
+	redis.Do("ACL", "SETUSER", "default", "resetkeys") // so a client that does not log in reads nothing
+	settings := variables{"REDIS_URL": "rediss://" + testrig.Loopback(port), "REDIS_CA_FILE": authority.certFile,
+		"REDIS_USERNAME": "earmark", "REDIS_PASSWORD": redisPassword}
+	address := watchMarkets(t, settings, "a")
+
+	redis.Do("ACL", "SETUSER", "earmark", "off")
+	redis.Do("CLIENT", "KILL", "USER", "earmark")
+	wantNoSecret(t, waitForPage(t, address+"market?name=a", "(?s)Redis is away.*WRONGPASS"))
+	redis.Do("ACL", "SETUSER", "earmark", "on")
+	waitForPage(t, address+"market?name=a&id=o1", "o1 was assigned to harbour")
+}
+
 func TestADayPlayedSlowlyCanBeWatchedAndLeft(t *testing.T) {
 	t.Parallel()
 	slow := testrig.Start(t, testrig.Command(testrig.Binary(t, "standalone"), "--terms", "--play-over", "10m"))
 	waitForPage(t, consoleOf(t, slow), `<dt>Decided<dd>[1-9]\d?<`) // of 356
+	redis := regexp.MustCompile(`--redis-url (\S+)`).FindStringSubmatch(slow.Log())
+	if redis == nil {
+		t.Fatal("Redis's address was not printed at the start")
+	}
+	wantPhrases(t, testrig.Run(t, "preprocessor", "explain", "view-1", "--redis-url", redis[1]), "view-1 was assigned")
 	if code := slow.Stop(); code != 0 {
 		t.Fatalf("SIGTERM gave exit status %d", code)
 	}

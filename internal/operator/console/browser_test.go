@@ -6,10 +6,10 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"os"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"earmark/internal/testrig"
 )
@@ -30,29 +30,6 @@ addEventListener("DOMContentLoaded", () => {
 });
 `
 
-// browse returns the page as it stands after five seconds of the browser's virtual time.
-func browse(t *testing.T, address string) string {
-	args := []string{"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
-		"--disable-component-update", "--disable-sync", "--disable-dev-shm-usage", "--user-data-dir=" + t.TempDir(),
-		"--virtual-time-budget=5000", "--dump-dom"}
-	if os.Geteuid() == 0 {
-		args = append(args, "--no-sandbox") // Chromium does not start as root otherwise
-	}
-	result := testrig.Exec(t, testrig.Command(testrig.Need(t, "chromium"), append(args, address)...))
-	if result.Code != 0 {
-		t.Fatalf("chromium: exit status %d\n%s", result.Code, result.Stderr)
-	}
-	return result.Stdout
-}
-
-// withoutPolicy drops the content security policy, so that only escaping keeps a script from running.
-type withoutPolicy struct{ http.ResponseWriter }
-
-func (w withoutPolicy) WriteHeader(status int) {
-	w.Header().Del("Content-Security-Policy")
-	w.ResponseWriter.WriteHeader(status)
-}
-
 func TestInChromiumThePageRefreshesAndTextStaysText(t *testing.T) {
 	t.Parallel()
 	const script, image = "<script>alert(1)</script>", `"><img src=x onerror=alert(2)>`
@@ -72,7 +49,7 @@ func TestInChromiumThePageRefreshesAndTextStaysText(t *testing.T) {
 					move()
 				}
 				if !keepPolicy {
-					w = withoutPolicy{w}
+					w = testrig.WithoutPolicy{ResponseWriter: w} // so only escaping keeps a script from running
 				}
 				if r.URL.Path == "/console.js" {
 					w.Header().Set("Content-Type", "text/javascript")
@@ -83,7 +60,7 @@ func TestInChromiumThePageRefreshesAndTextStaysText(t *testing.T) {
 			}))
 			defer server.Close()
 
-			page := browse(t, server.URL+path+"&id=o1")
+			page := testrig.DumpPage(t, server.URL+path+"&id=o1", 5*time.Second)
 			shown := html.EscapeString(script)
 			wantInOrder(t, page, `data-first="1"`, `data-typed="half typed"`, `role="alert" hidden`,
 				"<dt>Decided</dt><dd>7<", `<th scope="row">`+shown, "o1 was assigned to "+shown)

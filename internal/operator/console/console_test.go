@@ -109,7 +109,7 @@ func TestManyResourcesArePagedAndSearched(t *testing.T) {
 	}
 	wantInOrder(t, s.get(marketM+"&sort=name&page=999"), "Depot09950", "Depot09999", "9,951 to 10,000 of 10,000")
 	wantInOrder(t, s.get(marketM+"&q=depot012&page=2"), "Depot01250", "51 to 100 of 100", "page=1&amp;q=depot012")
-	wantInOrder(t, s.get(marketM+"&q=nowhere&page=-1"), "No resource's id holds")
+	wantInOrder(t, s.get(marketM+"&q=nowhere&page=-1"), "The search for “nowhere” found 0.", `href="?name=m">Show all`)
 }
 
 func TestManyTabsShareTheirReads(t *testing.T) {

@@ -17,6 +17,7 @@ const (
 	unreadable
 	mayBeStalled
 	noPlan
+	noWorker
 	healthy
 	dropped
 )
@@ -26,6 +27,7 @@ var healths = [...]badge{
 	unreadable:   {"unreadable", "bad"},
 	mayBeStalled: {"may be stalled", "warn"},
 	noPlan:       {"no plan", "warn"},
+	noWorker:     {"no worker", "warn"},
 	healthy:      {"healthy", "good"},
 	dropped:      {"dropped", "quiet"},
 }
@@ -54,6 +56,8 @@ func (m marketRow) Advice() string {
 		return "It cannot be read: " + m.Err.Error() + "."
 	case noPlan:
 		return "It has no plan yet. Run preprocessor plan."
+	case noWorker:
+		return "No worker reports to this Redis. Until one runs, arrivals wait."
 	case dropped:
 		return "It was dropped, so its arrivals become dead letters."
 	default:
@@ -61,7 +65,7 @@ func (m marketRow) Advice() string {
 	}
 }
 
-func healthOf(o state.Overview, stalls bool) health {
+func healthOf(o state.Overview, notices inspect.Notices) health {
 	switch {
 	case o.Err != nil:
 		return unreadable
@@ -71,8 +75,10 @@ func healthOf(o state.Overview, stalls bool) health {
 		return dropped
 	case o.Plan == "":
 		return noPlan
-	case stalls: // they belong to partitions, so each may hold up any market
+	case len(notices.Stalls) > 0: // they belong to partitions, so each may hold up any market
 		return mayBeStalled
+	case notices.NoWorker:
+		return noWorker
 	}
 	return healthy
 }
@@ -85,7 +91,7 @@ func marketRows(names []string, overviews []state.Overview, notices inspect.Noti
 	}
 	rows := make([]marketRow, len(names))
 	for i, name := range names {
-		rows[i] = marketRow{Overview: overviews[i], Name: name, DeadLetters: letters[name], health: healthOf(overviews[i], len(notices.Stalls) > 0)}
+		rows[i] = marketRow{Overview: overviews[i], Name: name, DeadLetters: letters[name], health: healthOf(overviews[i], notices)}
 	}
 	slices.SortStableFunc(rows, func(a, b marketRow) int {
 		return cmp.Or(cmp.Compare(a.health, b.health), cmp.Compare(b.DeadLetters, a.DeadLetters))

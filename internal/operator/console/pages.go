@@ -46,6 +46,14 @@ func newFrame(title string, r *http.Request, surveyed reading[survey], notices i
 	return f
 }
 
+// Halt says in a few words that arrivals are waiting. It is empty if none are known to.
+func (f frame) Halt() string {
+	if len(f.Stalls) > 0 {
+		return "Workers are stalled."
+	}
+	return ""
+}
+
 func (f frame) status() int {
 	if f.Away != nil {
 		return http.StatusServiceUnavailable
@@ -89,6 +97,14 @@ type marketPage struct {
 	Rows   []*resourceRow
 	Paging paging
 	Lookup *lookup
+}
+
+// Halt puts the market's own trouble before the workers'.
+func (p marketPage) Halt() string {
+	if p.Market != nil && p.Market.health <= unreadable {
+		return "This market is " + p.Market.Badge().Words + "."
+	}
+	return p.frame.Halt()
 }
 
 func (s *source) serveMarket(w http.ResponseWriter, r *http.Request) {

@@ -44,14 +44,21 @@ func onePage[T any](rows []T, query url.Values) ([]T, paging) {
 	return rows[start:end], p
 }
 
-// link leads to the same list with one parameter changed. It drops the id, so as not to look it up again.
-func link(query url.Values, key, value string) string {
-	changed := url.Values{}
-	for _, kept := range []string{"name", "q", "sort"} {
-		if query.Get(kept) != "" {
-			changed.Set(kept, query.Get(kept))
+// view is the part of a query that says which rows to show. It lacks the id, so as not to look it up again.
+func view(query url.Values) url.Values {
+	kept := url.Values{}
+	for _, key := range []string{"name", "q", "sort", "page"} {
+		if query.Get(key) != "" {
+			kept.Set(key, query.Get(key))
 		}
 	}
+	return kept
+}
+
+// link leads to the same list with one parameter changed. Another search or order starts at its first page.
+func link(query url.Values, key, value string) string {
+	changed := view(query)
+	changed.Del("page")
 	changed.Set(key, value)
-	return "?" + changed.Encode()
+	return "?" + view(changed).Encode()
 }

@@ -16,13 +16,15 @@ import (
 // templates escape every value for its place in the page. Users' text also goes
 // through text, which spells out what could reverse or hide the words around it.
 var templates = template.Must(template.New("").Funcs(template.FuncMap{
-	"text":    cli.Text,
-	"number":  number,
-	"price":   inspect.PriceText,
-	"link":    link,
-	"percent": func(share float64) float64 { return math.Round(1000*share) / 10 },
-	"clock":   func(t time.Time) string { return t.UTC().Format("15:04:05 UTC") },
-	"date":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") },
+	"text":     cli.Text,
+	"number":   number,
+	"price":    inspect.PriceText,
+	"estimate": estimate,
+	"link":     link,
+	"view":     view,
+	"percent":  func(share float64) float64 { return math.Round(1000*share) / 10 },
+	"clock":    func(t time.Time) string { return t.UTC().Format("15:04:05 UTC") },
+	"date":     func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") },
 }).ParseFS(web, "web/*.html"))
 
 func render(w http.ResponseWriter, status int, name string, page any) {
@@ -43,6 +45,14 @@ func number(value any) string {
 		return inspect.PriceText(x)
 	}
 	return cli.Number(x)
+}
+
+// estimate is number without the decimals of a large amount, which would only look exact.
+func estimate(x float64) string {
+	if x >= 1000 {
+		x = math.Round(x)
+	}
+	return number(x)
 }
 
 func floatOf(value any) float64 {

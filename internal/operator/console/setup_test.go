@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/format/notice"
 	"earmark/internal/market"
 	"earmark/internal/testrig"
 	"earmark/state"
@@ -31,6 +32,8 @@ type site struct {
 func newSite(t testing.TB) *site {
 	s := &site{t: t, redis: testrig.StartRedis(t)}
 	s.store = s.open(false)
+	report := notice.Report{Worker: "w", Written: time.Now(), Due: time.Now().Add(time.Hour)}
+	testrig.Check(t, s.store.PostNotice(t.Context(), report.Worker, report.Encode()))
 	s.console = newHandler(newSource(s.open(true)), true)
 	return s
 }

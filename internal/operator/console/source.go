@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"earmark/internal/format/message"
-	"earmark/internal/market"
 	"earmark/internal/operator/inspect"
 	"earmark/state"
 )
@@ -138,19 +137,20 @@ type lookup struct {
 }
 
 func (s *source) lookUp(ctx context.Context, name, id string) *lookup {
-	var arrival, release *market.Decision
+	var answer lookup
 	err := s.lookups.run(ctx, func(ctx context.Context) (err error) {
 		if err := s.reach(ctx, name); err != nil {
 			return err
 		}
-		arrival, release, err = s.store.Market(name).Recall(ctx, id)
+		answer.Explanation, err = inspect.LookUp(ctx, s.store, name, id)
+		if absent, is := errors.AsType[*inspect.NotRemembered](err); is {
+			answer.Failure = fmt.Sprintf("This market remembers no decision for %q. %s", id, absent.Why)
+			return nil // it was a whole read, so the queue must rest after it
+		}
 		return err
 	})
-	switch {
-	case err != nil:
-		return &lookup{Failure: "The id could not be looked up: " + err.Error()}
-	case arrival == nil && release == nil:
-		return &lookup{Failure: fmt.Sprintf("This market remembers no decision for %q. It has not been decided here, or is older than the id window.", id)}
+	if err != nil {
+		answer.Failure = "The id could not be looked up: " + err.Error()
 	}
-	return &lookup{Explanation: inspect.Explain(name, id, arrival, release)}
+	return &answer
 }

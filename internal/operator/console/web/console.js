@@ -6,19 +6,26 @@ const refreshMillis = 2000;
 const patienceMillis = 30000;
 
 /**
- * Leaves a part alone while text in it is selected, and keeps the focus on its links.
+ * Keeps the focus on the part's links.
  * @param {Element} part
  * @param {Element} fresh
  * @returns {void}
  */
 function swap(part, fresh) {
-  const selection = getSelection();
-  const selected = !selection.isCollapsed && part.contains(selection.anchorNode);
-  if (selected || part.isEqualNode(fresh)) return;
+  if (part.isEqualNode(fresh)) return;
   const focused = part.contains(document.activeElement) && document.activeElement.getAttribute("href");
   part.replaceChildren(...fresh.childNodes);
   const link = [...part.querySelectorAll("a")].find((a) => a.getAttribute("href") === focused);
   link?.focus({ preventScroll: true });
+}
+
+/** @returns {Element[]} */
+const liveParts = () => [...document.querySelectorAll("[data-live]")];
+
+/** @returns {boolean} Whether a swap would take away text that is selected. */
+function isSelecting() {
+  const selection = getSelection();
+  return !selection.isCollapsed && liveParts().some((part) => selection.containsNode(part, true));
 }
 
 /** @returns {Promise<void>} It fails unless the console answers with this page. */
@@ -27,11 +34,13 @@ async function refresh() {
   address.searchParams.delete("id"); // a lookup reads the whole id window, so it is not repeated
   const response = await fetch(address, { signal: AbortSignal.timeout(patienceMillis) });
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
-  for (const part of document.querySelectorAll("[data-live]")) {
-    const fresh = page.getElementById(part.id);
-    if (!fresh) throw new Error(`the answer lacks the part ${part.id}`);
-    swap(part, fresh);
-  }
+  const missing = liveParts().find((part) => !page.getElementById(part.id));
+  if (missing) throw new Error(`the answer lacks the part ${missing.id}`);
+  // All parts wait together, so that the time of reading is true of each.
+  const paused = isSelecting();
+  document.getElementById("paused").hidden = !paused;
+  if (paused) return;
+  for (const part of liveParts()) swap(part, page.getElementById(part.id));
 }
 
 /** @returns {Promise<void>} */
@@ -44,3 +53,8 @@ async function keepFresh() {
 }
 
 addEventListener("DOMContentLoaded", () => setTimeout(keepFresh, refreshMillis));
+
+// Back may restore a page with the text that was typed to leave it, beside results that were not made from that text.
+addEventListener("pageshow", (event) => {
+  if (event.persisted) for (const form of document.forms) form.reset();
+});
