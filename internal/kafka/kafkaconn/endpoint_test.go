@@ -33,7 +33,7 @@ func TestAnswersOfTokenServers(t *testing.T) {
 	}
 	for name, c := range map[string]struct {
 		contentType, answer string
-		seconds             time.Duration // 0 for an unstated life
+		seconds             int // 0 for an unstated life
 	}{
 		"whole seconds":      {asJSON + "; charset=utf-8", living("3600"), 3600},
 		"a fraction":         {asJSON, living("3598.999871"), 3598},
@@ -55,7 +55,7 @@ func TestAnswersOfTokenServers(t *testing.T) {
 			asked := time.Now()
 			token, expires, err := login.FetchToken(t.Context())
 			testrig.Check(t, err)
-			issued := expires.Add(-c.seconds * time.Second)
+			issued := expires.Add(-time.Duration(c.seconds) * time.Second)
 			right := expires.IsZero()
 			if c.seconds > 0 {
 				right = !issued.Before(asked) && !issued.After(time.Now())

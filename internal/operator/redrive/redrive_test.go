@@ -18,10 +18,10 @@ func TestMain(m *testing.M) { os.Exit(testrig.Main(m)) }
 func TestALetterThatAForgottenRunMayHaveSentIsNotSentUnasked(t *testing.T) {
 	testrig.EachKafka(t, func(t *testing.T, k *testrig.Kafka) {
 		config := Config{Client: testrig.Connect(t, k.Brokers).Client, From: k.NewTopic(t, 1, "retention.ms=-1"), To: k.NewTopic(t, 1), Cause: deadletter.NoPlan}
-		write := func(days time.Duration) {
+		write := func(days int) {
 			arrival := consumer.Record{Value: fmt.Appendf(nil, `{"id":"%d days","eligible":["a"]}`, days)}
 			letter := deadletter.Of(config.To, &arrival, deadletter.NoPlan, "")
-			letter.Time = time.Now().Add(-days * 24 * time.Hour)
+			letter.Time = time.Now().AddDate(0, 0, -days)
 			letters := producer.New(producer.Config{Client: config.Client, Topic: config.From})
 			testrig.Check(t, letters.Publish(t.Context(), []producer.Record{letter}, nil))
 		}
