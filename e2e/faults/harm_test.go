@@ -72,7 +72,8 @@ func TestCheckerFindsEachKindOfHarm(t *testing.T) {
 		"reported 0 conflicts":    {old: `b","seq":2,"status":"unassigned"`, new: twice, spoil: recovered(recovery{})},
 		"reported an excess":      {old: `b","seq":2,"status":"unassigned"`, new: twice, spoil: recovered(recovery{Conflicts: 1, Excess: []usage{{"r", 1, 2}}})},
 		"decided in the old":      {spoil: scheduled(midnight{at: noon, before: "day-0"})},
-		"was not refused":         {spoil: scheduled(midnight{at: noon.Add(time.Millisecond), after: "day-0", refusesLate: true})},
+		"decided in the new":      {spoil: scheduled(midnight{at: noon.Add(time.Millisecond), after: "day-0"})},
+		"in another period":       {spoil: func(e *evidence) { e.sent.subjects[subject{market: "m", id: "a"}].day = "day-1" }},
 		"refused as late":         {old: `"unassigned"`, new: `"unassigned","reason":"period_over"`, spoil: scheduled(midnight{at: noon, after: "day-0"})},
 	} {
 		e, decisions := soundEvidence()

@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -26,6 +27,8 @@ type market struct {
 	types        [][]string
 	flags        []string // for plan, without the policy, period and seed
 	midnight     *midnight
+	// day is the period of a market that is planned by the calendar.
+	day string
 
 	recovery *recovery
 	// harmed allows what was published before the recovery to break the guarantees,
@@ -85,7 +88,7 @@ func drawEligible(rng *rand.Rand) (eligible []string) {
 	return eligible
 }
 
-func (m *market) periodName() string { return fmt.Sprint("day-", m.period) }
+func (m *market) periodName() string { return cmp.Or(m.day, fmt.Sprint("day-", m.period)) }
 
 // key is any key on the market's shard.
 func (m *market) key() string { return "{" + m.name + "}" }
@@ -94,6 +97,12 @@ func (r *run) addMarket(name string, shortMemory bool) {
 	m := newMarket(r.t, r.rng, name, shortMemory)
 	r.markets = append(r.markets, m)
 	r.plan(m)
+}
+
+func (r *run) addGuest(name string) *market {
+	m := newMarket(r.t, r.rng, name, false)
+	r.guests = append(r.guests, m)
+	return m
 }
 
 // someMarkets returns all the markets, or a few of a crowd.
@@ -113,11 +122,11 @@ func (r *run) preprocessor(command string, args ...string) string {
 
 // status is the output of preprocessor status.
 type status struct {
-	Market, Period, Plan, Stopped string
-	Decided                       int64
-	Earned                        float64
-	Resources                     []usage
-	Stalls                        []stall
+	Market, Period, Plan, Policy, Stopped string
+	Decided                               int64
+	Earned                                float64
+	Resources                             []usage
+	Stalls                                []stall
 }
 
 type usage struct {

@@ -26,6 +26,7 @@ type arrival struct {
 	subject
 	text      string
 	time      time.Time
+	day       string           // the period that its time lies in, where the market has such periods
 	offers    map[string]offer // by eligible resource
 	partition int32
 	// scattered is set by a repeat in another partition, which has no order with the rest.
@@ -59,12 +60,16 @@ func (l *load) message(m *market, partition int32) string {
 }
 
 func (l *load) arrival(m *market, partition int32) *arrival {
+	return l.arrivalAt(m, partition, time.Now().UTC().Truncate(time.Millisecond))
+}
+
+func (l *load) arrivalAt(m *market, partition int32, at time.Time) *arrival {
 	eligible := pick(l.rng, m.types)
 	if l.rng.IntN(5) == 0 {
 		eligible = drawEligible(l.rng)
 	}
 	id := fmt.Sprintf(pick(l.rng, []string{"a%d", "a-long-id-%016d"}), l.sent.messages)
-	a := &arrival{subject: subject{market: m.name, id: id}, time: time.Now().UTC().Truncate(time.Millisecond),
+	a := &arrival{subject: subject{market: m.name, id: id}, time: at, day: m.day,
 		offers: map[string]offer{}, partition: partition}
 	fields := map[string]any{"id": id, "market": m.name, "time": a.time, "eligible": eligible}
 	for _, resource := range eligible {

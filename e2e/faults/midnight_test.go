@@ -11,7 +11,6 @@ import (
 type midnight struct {
 	at            time.Time
 	before, after string // the two periods
-	refusesLate   bool
 }
 
 // crossMidnight schedules the next period of some markets, and lets a backlog grow
@@ -46,25 +45,30 @@ func crossMidnight(r *run) {
 
 func (r *run) schedule(m *market, at time.Time) {
 	late := pick(r.rng, []string{"count", "refuse"})
-	m.midnight = &midnight{at: at, before: m.periodName(), refusesLate: late == "refuse"}
+	m.midnight = &midnight{at: at, before: m.periodName()}
 	m.period++
 	m.midnight.after = m.periodName()
 	r.preprocessor("plan", append(r.planFlags(m), "--schedule", "--late", late,
 		"--period-start", at.Format(time.RFC3339), "--period-end", at.Add(time.Hour).Format(time.RFC3339))...)
 }
 
-// checkDay holds an arrival's decision against the side of midnight that it was sent on.
+// checkDay holds an arrival's decision to the period that its own time lies in. With
+// the ledger of each period, that bounds every resource's use by the arrivals' own day.
 func (l *ledger) checkDay(d *decision) {
+	asked := l.sent.subjects[d.subject()]
+	if asked.day != "" && d.Period != asked.day {
+		l.problem("an arrival of %s was decided in another period: %s", asked.day, d.text)
+	}
 	night := l.market.midnight
 	if night == nil {
 		return
 	}
-	early := l.sent.subjects[d.subject()].time.Before(night.at)
+	early := asked.time.Before(night.at)
 	switch {
 	case !early && d.Period == night.before:
 		l.problem("an arrival of the new day was decided in the old: %s", d.text)
-	case early && d.Period == night.after && night.refusesLate && d.Reason != "period_over":
-		l.problem("a late arrival was not refused: %s", d.text)
+	case early && d.Period == night.after: // it was in the topic before any of the new day
+		l.problem("an arrival of the old day was decided in the new: %s", d.text)
 	case !early && d.Reason == "period_over":
 		l.problem("an arrival of the new day was refused as late: %s", d.text)
 	}

@@ -117,7 +117,5 @@ func redrive(r *run) {
 	for range 2 {
 		testrig.Run(r.t, "preprocessor", append([]string{"redrive"}, r.job.WorkerFlags()...)...)
 	}
-	r.load.pause()
-	r.load.markets = r.markets
-	r.load.resume()
+	r.setLoad(r.markets)
 }

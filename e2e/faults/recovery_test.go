@@ -72,6 +72,10 @@ func (r *run) recoverMarkets(markets []*market, d damage) {
 			commands = append(commands, []string{"--market", m.name})
 		}
 	}
+	r.runRecoveries(commands, d)
+}
+
+func (r *run) runRecoveries(commands [][]string, d damage) {
 	outputs := make([]strings.Builder, len(commands))
 	var processes []*testrig.Process
 	for i, flags := range commands {
@@ -88,16 +92,19 @@ func (r *run) recoverMarkets(markets []*market, d damage) {
 
 // noteRecoveries keeps what recover reported, for the checker to hold against the topic.
 func (r *run) noteRecoveries(output string, d damage) {
+	markets := slices.Concat(r.markets, r.guests)
 	for line := range strings.Lines(output) {
 		reported := new(recovery)
 		testrig.Check(r.t, json.Unmarshal([]byte(line), reported))
-		at := slices.IndexFunc(r.markets, func(m *market) bool { return m.name == reported.Market })
+		at := slices.IndexFunc(markets, func(m *market) bool { return m.name == reported.Market })
 		if at < 0 {
 			r.violated("recover made a market that nobody planned: %s", line)
 		}
-		r.markets[at].recovery = reported
-		r.markets[at].harmed = d.harmed
-		r.logf("recovered %+v", *reported)
+		markets[at].recovery = reported
+		markets[at].harmed = d.harmed
+		if at < len(r.markets) {
+			r.logf("recovered %+v", *reported)
+		}
 	}
 }
 

@@ -26,7 +26,9 @@ type run struct {
 	job     testrig.Job
 	redis   *deployment
 	markets []*market
-	load    *load
+	// guests are markets that one fault has added for itself. They are checked like the others.
+	guests []*market
+	load   *load
 
 	binary      string
 	workerFlags []string
@@ -157,7 +159,7 @@ func (r *run) checkpoint() {
 }
 
 func (r *run) observe() *evidence {
-	return &evidence{sent: &r.load.sent, markets: r.markets, statuses: r.statuses(), thaws: r.thaws,
+	return &evidence{sent: &r.load.sent, markets: slices.Concat(r.markets, r.guests), statuses: r.statuses(), thaws: r.thaws,
 		decisions: append(slices.Clip(r.deleted), r.kafka.ReadAll(r.t, r.job.Assignments)...), dead: r.kafka.ReadAll(r.t, r.job.Dead)}
 }
 

@@ -30,6 +30,7 @@ const (
 	wide                        // eight partitions
 	fewMarkets                  // each market must have fresh decisions at a given moment
 	bootstrap                   // workers first reach Kafka at an address that leads nothing
+	guests                      // it adds markets that no later loss could plan again
 )
 
 type fault struct {
@@ -90,6 +91,10 @@ var faults = []fault{
 	{name: "redeliver across a new period", inject: redeliverAcross(nextPeriod)},
 	{name: "cross a scheduled midnight under a backlog", inject: crossMidnight},
 	{name: "redrive a market that had no plan", inject: redrive},
+	{name: "work off an uneven backlog of three days", inject: workOffBacklog, needs: guests},
+	{name: "slips with plan", inject: slip, needs: guests},
+	{name: "a new group", inject: renameGroup},
+	{name: "FLUSHALL under 2,000 markets and no worker", inject: loseCrowd(2000), only: standalone, needs: lossy | fewMarkets},
 }
 
 // script is what a seed decides before its run starts.
@@ -112,9 +117,10 @@ func newScript(seed uint64) script {
 	if s.topology == "" {
 		s.topology = []topology{standalone, sentinel, cluster}[(seed/count+seed%count)%3]
 	}
-	allowed := appendOnly | bootstrap
+	allowed := appendOnly | bootstrap | guests
 	if lead.needs&lossy != 0 {
 		allowed &^= appendOnly // a restart would find the lost commits in the log
+		allowed &^= guests
 	}
 	others := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool {
 		return f.name == lead.name || f.needs&^allowed != 0 || f.only != "" && f.only != s.topology
