@@ -22,9 +22,11 @@ type Message struct {
 	// Time is an arrival's own time, or else its record's, in Unix nanoseconds.
 	// With 0 it is never late, and starts no scheduled period.
 	Time int64
-	// Believed is 0, or an earlier time that stands for Time where that is in doubt.
+	// Believed is 0, or an earlier time that stands for a Time which cannot be right.
 	// The arrival then starts no period, and moves no clock, beyond it.
 	Believed int64
+	// Doubted means that the arrivals after it speak against its Time. It starts no period.
+	Doubted bool
 }
 
 // Memory is what a market remembers of one message's id.

@@ -10,7 +10,7 @@ const MostScheduled = 8
 
 // isDue reports whether a scheduled period must start before a new message is decided.
 func (s *State) isDue(message *Message, now time.Time) bool {
-	if len(s.Scheduled) == 0 || message.Kind != Arrival || message.Time == 0 {
+	if len(s.Scheduled) == 0 || message.Kind != Arrival || message.Time == 0 || message.Doubted {
 		return false
 	}
 	return message.Reached(now) >= s.Scheduled[0].Start.UnixNano()

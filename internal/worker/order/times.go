@@ -22,6 +22,8 @@ type Stamp struct {
 	Written int64
 	// Arrival is false for a release, and for a record that cannot be read.
 	Arrival bool
+	// Market is a hash of its market's name.
+	Market uint64
 }
 
 // Written returns a record's Kafka timestamp as a Stamp has it.
@@ -102,20 +104,42 @@ func holdBackTail(times []int64, stamps []Stamp) {
 	}
 }
 
-// Outvoted reports whether the first record is dated well after most of the many
-// that follow it. Either it is wrong or they are all late, and it costs less to doubt one.
-func Outvoted(stamps []Stamp) bool {
-	votes, against := 0, 0
-	for _, stamp := range stamps[1:min(len(stamps), 4*voters)] {
-		if votes < voters && stamp.isSure() {
-			votes++
-			if stamp.Time() < stamps[0].Time()-skew {
-				against++
-			}
+// Doubted lists the arrivals that are dated well after most of the many that follow
+// them. Either such a one is wrong or they are all late, and it costs less to doubt one.
+// The times are from Believe, and more is as there.
+func Doubted(stamps []Stamp, times []int64, more bool) (doubted []int) {
+	for i, stamp := range stamps {
+		if stamp.Arrival && stamp.Time() > times[i]+skew && outvoted(stamp, stamps[i+1:], more) {
+			doubted = append(doubted, i)
 		}
 	}
-	return votes >= quorum && 4*against >= 3*votes
+	return doubted
 }
 
-// Differ reports whether a time and the one that is believed in its place are far apart.
-func Differ(own, believed int64) bool { return own > believed+skew }
+func outvoted(stamp Stamp, followers []Stamp, more bool) bool {
+	var all, own ballot
+	for _, follower := range followers[:min(len(followers), 4*voters)] {
+		if all.votes == voters || !follower.isSure() {
+			continue
+		}
+		against := follower.Time() < stamp.Time()-skew
+		all.add(against)
+		if follower.Market == stamp.Market {
+			own.add(against)
+		}
+	}
+	// Another market on the partition may be replaying another year, so its own can clear it.
+	return all.isAgainst() && own.isAgainst() && (all.votes >= quorum || more && all.votes > 0)
+}
+
+type ballot struct{ votes, against int }
+
+func (b *ballot) add(against bool) {
+	b.votes++
+	if against {
+		b.against++
+	}
+}
+
+// isAgainst takes three votes in four, and is true of no votes.
+func (b ballot) isAgainst() bool { return 4*b.against >= 3*b.votes }

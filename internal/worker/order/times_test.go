@@ -54,15 +54,28 @@ func TestBelieve(t *testing.T) {
 }
 
 func TestOnlyManyArrivalsOutvoteOne(t *testing.T) {
-	for own, want := range map[string]bool{
-		"30 " + strings.Repeat("5 ", 40):          true,
-		"30 30 30 " + strings.Repeat("5 r ", 40):  true,
-		"30 5 5 5":                                false,
-		"30 " + strings.Repeat("5 30 ", 40):       false,
-		"30 " + strings.Repeat("9000 ", 40) + "5": false,
+	for own, want := range map[string][]int{
+		"30 " + strings.Repeat("5 ", 40):          {0},
+		"30 30 30 " + strings.Repeat("5 r ", 40):  {0, 1, 2},
+		"30 5 5 5":                                nil,
+		"30 " + strings.Repeat("5 5 30 30 ", 15):  nil,
+		"30 " + strings.Repeat("9000 ", 40) + "5": nil,
 	} {
-		if got := Outvoted(stampsOf(own)); got != want {
+		stamps := stampsOf(own)
+		if got := Doubted(stamps, Believe(nil, stamps, false), false); !slices.Equal(got, want) {
 			t.Errorf("%s: got %v", own, got)
 		}
+	}
+
+	stamps := stampsOf("30 5 5")
+	if got := Doubted(stamps, Believe(nil, stamps, true), true); !slices.Equal(got, []int{0}) {
+		t.Errorf("at the end of a fetch: got %v", got)
+	}
+
+	stamps = stampsOf("30 5 5 30 " + strings.Repeat("5 ", 40))
+	stamps[0].Market = 1
+	stamps[3].Market = 1
+	if got := Doubted(stamps, Believe(nil, stamps, false), false); slices.Contains(got, 0) {
+		t.Errorf("its own market bears the first out, and yet got %v", got)
 	}
 }

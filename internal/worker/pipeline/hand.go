@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"earmark/consumer"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
@@ -30,6 +32,8 @@ type hand struct {
 	// last is the time of the latest record that was read.
 	last        int64
 	hasReleases bool
+	// doubted has, in order, the offsets of arrivals that must start no period.
+	doubted []int64
 }
 
 // stampOf reads a record's times. Its error is an outage of the schema registry.
@@ -39,6 +43,7 @@ func stampOf(ctx context.Context, decoder *reshape.Decoder, record *consumer.Rec
 	switch {
 	case err == nil:
 		stamp.Own = arrival.Time
+		stamp.Market = xxhash.Sum64(arrival.Market)
 		stamp.Arrival = !arrival.Release
 		return stamp, arrival.Release, nil
 	case registry.IsOutage(err):
@@ -84,6 +89,10 @@ func (h *hand) readTimes(ctx context.Context, work *workspace) error {
 	more := h.batch.Next < h.batch.End || len(work.stamps) < len(h.records)
 	h.times = order.Believe(h.times[:0], work.stamps, more)
 	h.last = h.times[len(h.times)-1]
+	h.doubted = nil
+	for _, i := range order.Doubted(work.stamps, h.times, more) {
+		h.doubted = append(h.doubted, h.records[i].Offset)
+	}
 	return nil
 }
 

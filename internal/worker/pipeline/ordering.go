@@ -3,6 +3,7 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"earmark/consumer"
@@ -90,12 +91,10 @@ func (w *workspace) setOrder(h *hand, m *marketBatch) {
 	for i, stamp := range w.stamps {
 		request := &requests[i]
 		request.Order = w.times[i]
-		switch {
-		case stamp.IsAhead():
+		_, request.Doubted = slices.BinarySearch(h.doubted, request.Offset)
+		if stamp.IsAhead() {
 			request.Believed = min(request.Order, h.timeAt(request.Offset))
 			request.Order = request.Believed
-		case stamp.Arrival && order.Differ(stamp.Time(), request.Order) && order.Outvoted(w.stamps[i:]):
-			request.Believed = request.Order
 		}
 	}
 }
