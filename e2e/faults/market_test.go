@@ -113,7 +113,16 @@ func (r *run) planFlags(m *market) []string {
 	return append([]string{"--policy", m.policy, "--period", m.periodName(), "--seed", fmt.Sprint(r.rng.Uint32())}, m.flags...)
 }
 
-func (r *run) plan(m *market) { r.preprocessor("plan", r.planFlags(m)...) }
+// activateFlags are planFlags for the plan command. A new period cuts short one that
+// began at a midnight and still has time to run, which that command must be told.
+func (r *run) activateFlags(m *market) []string {
+	if m.midnight != nil && m.midnight.after != m.periodName() {
+		return append(r.planFlags(m), "--reset-usage")
+	}
+	return r.planFlags(m)
+}
+
+func (r *run) plan(m *market) { r.preprocessor("plan", r.activateFlags(m)...) }
 
 func (r *run) preprocessor(command string, args ...string) string {
 	r.t.Helper()

@@ -34,14 +34,14 @@ func killPreprocessor(r *run) {
 		return r.status(m)
 	}
 	for _, after := range []status{
-		attempt(&testrig.Trap{Match: redisCommand("}:plan:"), Fate: testrig.LoseReply}, r.padded(r.planFlags(m))),
-		attempt(&testrig.Trap{Match: redisExec, Fate: testrig.LoseRequest}, r.padded(r.planFlags(m))),
+		attempt(&testrig.Trap{Match: redisCommand("}:plan:"), Fate: testrig.LoseReply}, r.padded(r.activateFlags(m))),
+		attempt(&testrig.Trap{Match: redisExec, Fate: testrig.LoseRequest}, r.padded(r.activateFlags(m))),
 	} {
 		if after.Plan != before.Plan || after.Period != before.Period {
 			r.violated("a plan that was never activated moved %s to plan %s of %s", m.name, after.Plan, after.Period)
 		}
 	}
-	attempt(&testrig.Trap{Match: redisExec, Fate: testrig.LoseReply}, r.planFlags(m))
+	attempt(&testrig.Trap{Match: redisExec, Fate: testrig.LoseReply}, r.activateFlags(m))
 	r.catchUp()
 	r.plan(m) // the operator, who cannot know how far it got, runs it again
 }
@@ -72,7 +72,7 @@ func racePreprocessors(r *run) {
 		held <- true
 		<-release
 	}})
-	slow := r.startPlan(url, r.planFlags(m))
+	slow := r.startPlan(url, r.activateFlags(m))
 	r.await("the first plan to reach its commit", func() bool { return len(held) > 0 })
 	m.drawPolicy(r.rng)
 	r.plan(m)
