@@ -106,7 +106,7 @@ func (s *session) onStage(ctx context.Context, setting trial, measure func(*stag
 			cluster := testrig.StartCluster(t, setting.shards, false)
 			stage.redis, stage.redisURL = cluster.Nodes, cluster.URL
 		} else {
-			server := testrig.StartRedis(t, "latency-monitor-threshold 1")
+			server := testrig.StartRedis(t)
 			stage.redis, stage.redisURL = []*testrig.Redis{server}, server.URL
 		}
 		if setting.baseline != nil {

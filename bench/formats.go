@@ -28,8 +28,8 @@ func (s *session) formats(ctx context.Context) {
 		return trial{load: l, flags: []string{"--schema-registry-url", registry.URL}}
 	}
 	results := s.inTurn(ctx, trial{load: s.standard}, encoded(appendAvro), encoded(appendProtobuf))
-	rateRow("Avro records, against plain JSON", results[1], results[0], "≥ 0.5×")
-	rateRow("Protobuf records, against plain JSON", results[2], results[0], "≥ 0.5×")
+	rateRow("Avro records, against plain JSON", results[1], results[0])
+	rateRow("Protobuf records, against plain JSON", results[2], results[0])
 }
 
 func appendAvro(m *message.Arrival, dst []byte) []byte {

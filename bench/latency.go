@@ -47,7 +47,7 @@ func (s *session) latencyRow(ctx context.Context, policy engine.Policy, makeLoad
 	byP99 := func(m millis) float64 { return m.p99 }
 	ours, copied := medianRun(ourRuns, byP99), medianRun(copiedRuns, byP99)
 	row(fmt.Sprintf("p99 latency with `%s` at %s, against the pass-through", policy, perSecond(rate)),
-		ours.String(), copied.String(), times(ours.p99/copied.p99), fmt.Sprintf("≤ %.1f ms", 2*copied.p99+5))
+		ours.String(), copied.String(), times(ours.p99/copied.p99))
 }
 
 // millis is the outcome of one run.

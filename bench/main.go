@@ -5,18 +5,16 @@ package main
 import (
 	"context"
 	"errors"
-	"path/filepath"
 
 	"earmark/internal/cli"
 	"earmark/internal/testrig"
 )
 
 type commands struct {
-	All         allCommand         `cmd:"" default:"withargs" help:"Run every benchmark at its default size."`
-	Workers     workersCommand     `cmd:"" help:"Workers on Apache Kafka and redis-server."`
-	Plan        planCommand        `cmd:"" help:"Planning, beside SciPy's maximum flow."`
-	Reconstruct reconstructCommand `cmd:"" help:"The reconstruct solver, beside general solvers."`
-	Baseline    baselineCommand    `cmd:"" hidden:""`
+	All      allCommand      `cmd:"" default:"withargs" help:"Run every benchmark at its default size."`
+	Workers  workersCommand  `cmd:"" help:"Workers on Apache Kafka and redis-server."`
+	Plan     planCommand     `cmd:"" help:"Planning, beside SciPy's maximum flow."`
+	Baseline baselineCommand `cmd:"" hidden:""`
 }
 
 var grammar commands
@@ -30,17 +28,11 @@ type allCommand struct{}
 // Run relies on the parser having given every command its defaults. Planning
 // goes first because Linux counts a parent's peak memory towards its child's.
 func (allCommand) Run(ctx context.Context) error {
-	return errors.Join(grammar.Plan.Run(ctx), grammar.Reconstruct.Run(ctx), grammar.Workers.Run(ctx))
+	return errors.Join(grammar.Plan.Run(ctx), grammar.Workers.Run(ctx))
 }
 
 // AfterRun removes the binaries and ends the servers that the benchmarks shared.
 func (*commands) AfterRun() error {
 	testrig.Close()
 	return nil
-}
-
-// buildBinaries builds the product's commands and returns their folder.
-func buildBinaries(ctx context.Context) (dir string, err error) {
-	err = testrig.Do(func(t testrig.TB) { dir = filepath.Dir(testrig.Binary(t, "preprocessor")) })
-	return dir, errors.Join(err, ctx.Err())
 }

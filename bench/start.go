@@ -17,13 +17,10 @@ func (s *session) start(ctx context.Context) {
 	l := newLoad(s.t, 1, rows/10, rows, 10*rows)
 	s.onStage(ctx, trial{load: l, baseline: func(context.Context, *stage) {}}, func(stage *stage) {
 		l.activate(ctx, stage.t, stage.redisURL, l.plan)
-		l.activate(ctx, stage.t, stage.redisURL, l.plan) // replacing a plan also deletes one
 		stage.firstDecision(humanize.Comma(int64(s.Edges)) + " edges")
-		longest := int64(1) // the monitor records nothing shorter
-		for _, event := range stage.redis[0].Do("latency", "latest").([]any) {
-			longest = max(longest, event.([]any)[3].(int64))
-		}
-		row("Longest Redis command in storing and loading that plan", fmt.Sprintf("≤ %d ms", longest), "", "", "≤ 50 ms")
+		stored, err := l.plan.MarshalBinary()
+		testrig.Check(stage.t, err)
+		row("That plan's size for each edge", fmt.Sprintf("%.1f bytes", float64(len(stored))/float64(s.Edges)), "", "")
 	})
 
 	s.replacePlan(ctx, l)
@@ -34,7 +31,7 @@ func (s *session) start(ctx context.Context) {
 		began := time.Now()
 		testrig.Run(stage.t, "preprocessor", append(files, "--redis-url", stage.redisURL)...)
 		row(fmt.Sprintf("Planning `yield` for %s resources and %s forecast rows", humanize.Comma(int64(resources)), humanize.Comma(int64(rows))),
-			fmt.Sprintf("%.1f s", time.Since(began).Seconds()), "", "", "≤ 30 s")
+			fmt.Sprintf("%.1f s", time.Since(began).Seconds()), "", "")
 		stage.firstDecision("that plan")
 	})
 }
@@ -45,7 +42,7 @@ func (s *session) replacePlan(ctx context.Context, l *load) {
 	l.arrivals = int(rate * (warmUp + s.Duration).Seconds())
 	measure := func(name, binary string) {
 		s.onStage(ctx, trial{load: l, binary: binary}, func(stage *stage) {
-			row(name, fmt.Sprintf("%.0f ms", stage.latency(ctx, rate).longest), "", "", "")
+			row(name, fmt.Sprintf("%.0f ms", stage.latency(ctx, rate).longest), "", "")
 		})
 	}
 	measure("The longest wait at "+perSecond(rate)+" while that plan is replaced", "")
@@ -59,7 +56,7 @@ func (s *stage) firstDecision(plan string) {
 	began := time.Now()
 	testrig.StartWorker(s.t, s.job, s.redisURL)
 	s.kafka.WaitRecords(s.t, s.job.Assignments, 1)
-	row("A new worker's first decision on "+plan, fmt.Sprintf("%.1f s", time.Since(began).Seconds()), "", "", "≤ 5 s")
+	row("A new worker's first decision on "+plan, fmt.Sprintf("%.1f s", time.Since(began).Seconds()), "", "")
 }
 
 // writeValuedFiles returns the arguments that plan on its files, for a period that has just begun.

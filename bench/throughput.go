@@ -132,7 +132,6 @@ var (
 	commitSeconds = regexp.MustCompile(`(?m)^earmark_commit_duration_seconds_sum\S* (\S+)$`)
 	commits       = regexp.MustCompile(`(?m)^earmark_commit_duration_seconds_count\S* (\S+)$`)
 	decisions     = regexp.MustCompile(`(?m)^earmark_decisions_total\S* (\S+)$`)
-	heapInUse     = regexp.MustCompile(`(?m)^# HeapAlloc = (\d+)$`)
 )
 
 func (s *stage) sum(pattern *regexp.Regexp, text []byte) (sum float64) {
@@ -142,13 +141,6 @@ func (s *stage) sum(pattern *regexp.Regexp, text []byte) (sum float64) {
 		sum += number
 	}
 	return sum
-}
-
-// liveHeap collects twice, which also empties the worker's pools of buffers.
-func (s *stage) liveHeap() float64 {
-	const path = "/debug/pprof/heap?gc=1&debug=1"
-	s.get(path)
-	return s.sum(heapInUse, s.get(path))
 }
 
 // get returns nothing if the worker does not answer.

@@ -51,7 +51,7 @@ func (c *workersCommand) Run(ctx context.Context) error {
 		for range 2 { // lets the broker's compiler finish
 			s.run(ctx, trial{load: s.standard, baseline: passThrough})
 		}
-		fmt.Printf("\n%s arrivals, %d cores, median of %d.\n\n| Measure | Earmark | Baseline | Result | Target |\n|---|---|---|---|---|\n",
+		fmt.Printf("\n%s arrivals, %d cores, median of %d.\n\n| Measure | Earmark | Baseline | Result |\n|---|---|---|---|\n",
 			humanize.Comma(int64(c.Arrivals)), runtime.NumCPU(), c.Rounds)
 		parts := map[string]func(context.Context){"copy": s.againstCopy, "peers": s.againstPeers, "yield": s.valued, "rules": s.targeted, "formats": s.formats,
 			"resources": s.manyResources, "markets": s.manyMarkets, "distance": s.distantRedis, "memory": s.memory,
@@ -98,14 +98,14 @@ func (s *session) inTurn(ctx context.Context, trials ...trial) []runs {
 	return results
 }
 
-func row(measure, ours, baseline, result, target string) {
-	fmt.Printf("| %s | %s | %s | %s | %s |\n", measure, ours, baseline, result, target)
+func row(measure, ours, baseline, result string) {
+	fmt.Printf("| %s | %s | %s | %s |\n", measure, ours, baseline, result)
 }
 
-func rateRow(measure string, trial, baseline runs, target string) {
+func rateRow(measure string, trial, baseline runs) {
 	show := func(measure string, trial, baseline []throughput) {
 		a, b := median(trial, rateOf), median(baseline, rateOf)
-		row(measure, perSecond(a), perSecond(b), times(a/b), target)
+		row(measure, perSecond(a), perSecond(b), times(a/b))
 	}
 	show(measure, trial.ours, baseline.ours)
 	switch {
