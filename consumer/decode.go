@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kbin"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -166,19 +167,19 @@ func (p *page) appendRecords(batch *kmsg.RecordBatch, partition int, from int64)
 	}
 	p.packed += len(batch.Records)
 	p.unpacked += len(body)
-	in := fields{data: body}
+	in := kbin.Reader{Src: body}
 	for range batch.NumRecords {
-		in.varint() // length
-		in.take(1)  // attributes
-		millis := batch.FirstTimestamp + in.varint()
+		in.Varint() // length
+		in.Int8()   // attributes
+		millis := batch.FirstTimestamp + in.Varlong()
 		if batch.Attributes&logAppendTimeBit != 0 {
 			millis = batch.MaxTimestamp
 		}
-		offset := batch.FirstOffset + in.varint()
-		key := in.take(in.varint())
-		value := in.take(in.varint())
-		headers := p.readHeaders(&in)
-		if in.broken {
+		offset := batch.FirstOffset + int64(in.Varint())
+		key := in.VarintBytes()
+		value := in.VarintBytes()
+		headers, ok := p.readHeaders(&in)
+		if !ok {
 			return errMalformed
 		}
 		if len(p.records) == recordsLimit {
@@ -191,53 +192,22 @@ func (p *page) appendRecords(batch *kmsg.RecordBatch, partition int, from int64)
 	return nil
 }
 
-func (p *page) readHeaders(in *fields) []kafka.Header {
-	count := in.varint()
+// readHeaders ends a record, and reports whether all of that could be read.
+func (p *page) readHeaders(in *kbin.Reader) (headers []kafka.Header, ok bool) {
+	count := int(in.Varint())
 	if count <= 0 {
-		return nil
+		return nil, in.Ok()
 	}
 	start := len(p.headers)
-	if count > int64(headersLimit-start) {
-		in.broken = true
-		return nil
+	if count > headersLimit-start {
+		return nil, false
 	}
-	for i := int64(0); i < count && !in.broken; i++ {
-		known := &p.keys[i%int64(len(p.keys))]
-		if key := in.take(in.varint()); string(key) != *known {
+	for i := 0; i < count && in.Ok(); i++ {
+		known := &p.keys[i%len(p.keys)]
+		if key := in.VarintBytes(); string(key) != *known {
 			*known = string(key)
 		}
-		p.headers = append(p.headers, kafka.Header{Key: *known, Value: in.take(in.varint())})
+		p.headers = append(p.headers, kafka.Header{Key: *known, Value: in.VarintBytes()})
 	}
-	return slices.Clip(p.headers[start:])
-}
-
-// fields reads the fields of records. After running out it returns zeros.
-type fields struct {
-	data   []byte
-	at     int
-	broken bool
-}
-
-func (f *fields) varint() int64 {
-	value, size := binary.Varint(f.data[f.at:])
-	if size <= 0 {
-		f.broken = true
-		return 0
-	}
-	f.at += size
-	return value
-}
-
-// take returns the next bytes, or nil for a negative length.
-func (f *fields) take(length int64) []byte {
-	if length < 0 {
-		return nil
-	}
-	if length > int64(len(f.data)-f.at) {
-		f.broken = true
-		return nil
-	}
-	start := f.at
-	f.at += int(length)
-	return f.data[start:f.at:f.at]
+	return slices.Clip(p.headers[start:]), in.Ok()
 }

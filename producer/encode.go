@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"hash/crc32"
 	"math"
-	"math/bits"
 	"slices"
 	"time"
 
 	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kbin"
 )
 
 // Where the fields of a record batch (format 2) start.
@@ -55,18 +55,19 @@ func appendBatch(dst []byte, records []Record, chosen []int32, now time.Time, li
 		if count == 0 {
 			firstTime = millis
 		}
-		size := 1 + varintSize(millis-firstTime) + varintSize(int64(count)) + recordSize(record)
+		size := 1 + kbin.VarlongLen(millis-firstTime) + kbin.VarlongLen(int64(count)) + recordSize(record)
 		if count > 0 && len(dst)+binary.MaxVarintLen32+size > limit {
 			break
 		}
 		dst = append(binary.AppendVarint(dst, int64(size)), 0) // no attributes
 		dst = binary.AppendVarint(dst, millis-firstTime)
 		dst = binary.AppendVarint(dst, int64(count))
-		dst = appendField(appendField(dst, record.Key), record.Value)
+		dst = kbin.AppendVarintBytes(dst, record.Key)
+		dst = kbin.AppendVarintBytes(dst, record.Value)
 		dst = binary.AppendVarint(dst, int64(len(record.Headers)))
 		for _, header := range record.Headers {
-			dst = append(binary.AppendVarint(dst, int64(len(header.Key))), header.Key...)
-			dst = appendField(dst, header.Value)
+			dst = kbin.AppendVarintString(dst, header.Key)
+			dst = kbin.AppendVarintBytes(dst, header.Value)
 		}
 		maxTime = max(maxTime, millis)
 		count++
@@ -109,25 +110,13 @@ func seal(batch []byte, producer int64, epoch int16, sequence int32) {
 	binary.BigEndian.PutUint32(batch[checksumAt:], crc32.Checksum(batch[attributesAt:], castagnoli))
 }
 
-func appendField(dst, field []byte) []byte {
-	if field == nil {
-		return binary.AppendVarint(dst, -1)
-	}
-	return append(binary.AppendVarint(dst, int64(len(field))), field...)
-}
-
 // recordSize is the encoded size of a record's key, value and headers.
 func recordSize(record *Record) int {
-	size := fieldSize(len(record.Key)) + fieldSize(len(record.Value)) + varintSize(int64(len(record.Headers)))
+	size := fieldSize(len(record.Key)) + fieldSize(len(record.Value)) + kbin.VarlongLen(int64(len(record.Headers)))
 	for _, header := range record.Headers {
 		size += fieldSize(len(header.Key)) + fieldSize(len(header.Value))
 	}
 	return size
 }
 
-func fieldSize(length int) int { return varintSize(int64(length)) + length }
-
-func varintSize(value int64) int {
-	zigzag := uint64(value<<1) ^ uint64(value>>63)
-	return (bits.Len64(zigzag|1) + 6) / 7
-}
+func fieldSize(length int) int { return kbin.VarlongLen(int64(length)) + length }

@@ -6,10 +6,11 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/prometheus/procfs"
 )
 
 // Process is a running program whose output goes to a log.
@@ -120,27 +121,21 @@ func (p *Process) Kill() {
 }
 
 // Memory returns the resident bytes of a running process.
-func (p *Process) Memory() int64 { return p.procFields("statm")[1] * int64(os.Getpagesize()) }
+func (p *Process) Memory() int64 { return int64(p.stat().ResidentMemory()) }
 
 // CPU returns the processor time used so far.
 func (p *Process) CPU() time.Duration {
 	if p.Exited() {
 		return p.cmd.ProcessState.UserTime() + p.cmd.ProcessState.SystemTime()
 	}
-	const userTicks, systemTicks, tick = 11, 12, 10 * time.Millisecond
-	fields := p.procFields("stat")
-	return time.Duration(fields[userTicks]+fields[systemTicks]) * tick
+	return time.Duration(p.stat().CPUTime() * float64(time.Second))
 }
 
-// procFields reads the numbers in one of Linux's files on the process, after its name.
-func (p *Process) procFields(file string) []int64 {
-	content, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", p.Pid(), file))
+// stat needs Linux.
+func (p *Process) stat() procfs.ProcStat {
+	proc, err := procfs.NewProc(p.Pid())
 	Check(p.t, err)
-	text := string(content)
-	var numbers []int64
-	for field := range strings.FieldsSeq(text[strings.LastIndexByte(text, ')')+1:]) {
-		number, _ := strconv.ParseInt(field, 10, 64)
-		numbers = append(numbers, number)
-	}
-	return numbers
+	stat, err := proc.Stat()
+	Check(p.t, err)
+	return stat
 }

@@ -145,9 +145,7 @@ func (k *Kafka) Committed(t TB, group, topic string) map[int]int64 {
 // SetOffset moves a group that has no members, as an operator's tool does.
 func (k *Kafka) SetOffset(t TB, group, topic string, partition int, offset int64) {
 	t.Helper()
-	var offsets kadm.Offsets
-	offsets.AddOffset(topic, int32(partition), offset, -1)
-	Retry(t, "setting an offset of "+group, func() error { return k.Admin.CommitAllOffsets(context.Background(), group, offsets) })
+	k.CommitWithMetadata(t, group, kadm.Offset{Topic: topic, Partition: int32(partition), At: offset, LeaderEpoch: -1})
 }
 
 // Behind returns nil if a group has committed exactly the ends of a topic.
