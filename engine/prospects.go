@@ -12,19 +12,14 @@ type Prospect struct {
 	Line float64
 }
 
-// forecaster is a decider that prices capacity and foresees its use.
-type forecaster interface {
-	foresee(r int32) (price, expected float64)
-}
-
 // Prospect describes resource r. It reports false if the policy is not valued.
 func (m *Market) Prospect(r int32) (Prospect, bool) {
-	d, ok := m.decider.(forecaster)
+	y, ok := m.decider.(*yielder)
 	if !ok {
 		return Prospect{}, false
 	}
 	var p Prospect
-	p.Price, p.Expected = d.foresee(r)
+	p.Price, p.Expected = y.foresee(r)
 	if lines := m.ledger.lines; lines != nil && lines[r] != (line{}) {
 		p.Line = m.Capacity(r).Float64() * lines[r].share(m.Clock())
 	}
@@ -50,27 +45,20 @@ func (m *Market) SetClock(time int64) {
 	m.ledger.observe(time) // the second sighting makes it believed
 }
 
-// valuedPlan is the part of a plan that a valued policy makes.
-type valuedPlan interface {
-	expectedValue() float64
-	price(r int32) float64
-	SampledRows() int
-}
-
 // ExpectedValue returns what the plan expects to earn from its forecast. It
 // reports false if the policy is not valued.
 func (p *Plan) ExpectedValue() (float64, bool) {
-	valued, ok := p.data.(valuedPlan)
+	valued, ok := p.data.(yieldPlan)
 	if !ok {
 		return 0, false
 	}
-	return valued.expectedValue(), true
+	return valued.Value, true
 }
 
 // SampledRows returns the number of rows behind ExpectedValue and Price, if they are
 // only a sample of the forecast. It is 0 otherwise, and for a plan that was read.
 func (p *Plan) SampledRows() int {
-	valued, ok := p.data.(valuedPlan)
+	valued, ok := p.data.(yieldPlan)
 	if !ok {
 		return 0
 	}
@@ -79,9 +67,9 @@ func (p *Plan) SampledRows() int {
 
 // Price returns what one more unit of resource r would add to ExpectedValue.
 func (p *Plan) Price(r int32) float64 {
-	valued, ok := p.data.(valuedPlan)
+	valued, ok := p.data.(yieldPlan)
 	if !ok {
 		return 0
 	}
-	return valued.price(r)
+	return valued.Prices[r]
 }

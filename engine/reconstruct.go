@@ -116,24 +116,15 @@ func (d *reconstructor) held(r int32) float64 {
 }
 
 func (d *reconstructor) decide(a *Arrival, decision *Decision) {
-	d.shares, d.usable = d.shares[:0], d.usable[:0]
+	d.usable = d.usable[:0]
 	for _, r := range a.Eligible {
-		d.shares = append(d.shares, Share{Resource: r})
 		// A paused resource is an edge that went missing, which the others make up for.
 		if d.plan.capacity[r] > 0 && !d.market.ledger.paused(r) {
 			d.usable = append(d.usable, r)
 		}
 	}
-	reason := Reconstructed
-	if wanted := Unit - d.split(a.Eligible); wanted > 0 && d.pourRest(wanted) {
-		reason = WaterLevel
-	}
-	shares := slices.DeleteFunc(d.shares, func(s Share) bool { return s.Nanos == 0 })
-	if len(shares) == 0 {
-		decision.Reason = d.market.ledger.whyRefused(a, true)
-		return
-	}
-	decision.Shares, decision.Reason = shares, reason
+	d.begin(a)
+	d.finish(a, decision, d.split(a.Eligible), Reconstructed)
 }
 
 // split fills in the reconstruction function's shares, each cut to what its resource has

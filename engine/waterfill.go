@@ -98,15 +98,25 @@ func (w *waterfill) held(r int32) float64 { return w.holding(r).Float64() }
 func (w *waterfill) adjusted(int32, int64) {}
 
 func (w *waterfill) decide(a *Arrival, d *Decision) {
+	w.begin(a)
+	var planned int64
+	if !d.Surprise {
+		planned = w.takePlanned(a.Type)
+	}
+	w.finish(a, d, planned, Planned)
+}
+
+// begin gives each eligible resource an empty share.
+func (w *waterfill) begin(a *Arrival) {
 	w.shares = w.shares[:0]
 	for _, r := range a.Eligible {
 		w.shares = append(w.shares, Share{Resource: r})
 	}
-	wanted, reason := int64(Unit), Planned
-	if !d.Surprise {
-		wanted -= w.takePlanned(a.Type)
-	}
-	if wanted > 0 && w.pourRest(wanted) {
+}
+
+// finish pours what is left of an arrival whose shares hold so many billionths for a reason.
+func (w *waterfill) finish(a *Arrival, d *Decision, given int64, reason Reason) {
+	if given < Unit && w.pourRest(Unit-given) {
 		reason = WaterLevel
 	}
 	shares := slices.DeleteFunc(w.shares, func(s Share) bool { return s.Nanos == 0 })

@@ -95,8 +95,6 @@ func (p yieldPlan) write(w *wire.Writer) { p.Write(w) }
 
 func (p yieldPlan) planned(r int32) float64 { return p.Uses[r] }
 
-func (p yieldPlan) expectedValue() float64 { return p.Value }
-
 // closedGap is the largest gap at which the plan's figures count as those of its linear program.
 const closedGap = 0.01
 
@@ -106,5 +104,3 @@ func (p yieldPlan) convergence() (gap float64, converged, known bool) {
 	}
 	return p.Gap, p.Gap <= closedGap, true
 }
-
-func (p yieldPlan) price(r int32) float64 { return p.Prices[r] }

@@ -12,7 +12,6 @@ type interior struct {
 	alpha       []Value
 	flow, slack []float64
 	most        []float64 // the most an edge can carry; it scales the edge's barrier
-	totalMost   float64
 
 	dAlpha        []float64
 	dFlow, dSlack []float64
@@ -34,7 +33,6 @@ func newInterior(g *part) *interior {
 		for e := g.start[i]; e < g.start[i+1]; e++ {
 			r := g.resource[e]
 			m.most[e] = min(count, g.target[r])
-			m.totalMost += m.most[e]
 			steepest = max(steepest, m.most[e]/(count*g.capacity[r]))
 		}
 	}

@@ -68,7 +68,7 @@ func (g *part) cut(i int, alpha []Value) ([]int32, Cut) {
 	return cutAbove(g.floor(alpha), eligible, alpha, g.capacity)
 }
 
-// residual is Problem.Residual within the part. It overwrites load.
+// residual is Problem.residual within the part. It overwrites load.
 func (g *part) residual(alpha []Value, load []float64) float64 {
 	clear(load)
 	for i, count := range g.count {
@@ -91,7 +91,7 @@ func (g *part) residual(alpha []Value, load []float64) float64 {
 func (g *part) solve(maxSteps int, progress func(fraction float64)) []Value {
 	const defaultSteps = 200
 	// Aiming lower leaves room for the rounding that stacking the parts adds.
-	const aim = Tolerance / 2
+	const aim = maxResidual / 2
 	// A small part goes on while it gains, since that is cheap and leaves tidier shares.
 	const small, tidy = 10_000, 1e-10
 	if maxSteps == 0 {

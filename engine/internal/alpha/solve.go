@@ -10,8 +10,8 @@ package alpha
 
 import "math"
 
-// Tolerance is the residual at which a solution counts as converged.
-const Tolerance = 1e-6
+// maxResidual is the residual at which a solution counts as converged.
+const maxResidual = 1e-6
 
 // Problem is a forecast with the facts of its matching skeleton.
 type Problem struct {
@@ -36,8 +36,8 @@ type Solution struct {
 	Residual float64
 }
 
-// Converged reports whether the residual is within Tolerance.
-func (s Solution) Converged() bool { return s.Residual <= Tolerance }
+// Converged reports whether the residual is within maxResidual.
+func (s Solution) Converged() bool { return s.Residual <= maxResidual }
 
 // Solve returns the best α it finds. The same problem always gives the same solution.
 func Solve(p *Problem) Solution {
@@ -73,7 +73,7 @@ func Solve(p *Problem) Solution {
 			alpha[r] = solved[k].rebase(from, to)
 		}
 	})
-	return Solution{Alpha: alpha, Residual: p.Residual(alpha)}
+	return Solution{Alpha: alpha, Residual: p.residual(alpha)}
 }
 
 // tightestCut finds the least lift of a part that puts each of its types' cuts above
@@ -96,8 +96,8 @@ func (p *Problem) tightestCut(part *part, types []int32, solved, alpha []Value, 
 	return cut, ceiling
 }
 
-// Residual measures alpha as the online phase will use it, on whole eligible sets.
-func (p *Problem) Residual(alpha []Value) float64 {
+// residual measures alpha as the online phase will use it, on whole eligible sets.
+func (p *Problem) residual(alpha []Value) float64 {
 	load := make([]float64, len(alpha))
 	var usable []int32
 	for i, count := range p.Count {

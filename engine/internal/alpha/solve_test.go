@@ -83,7 +83,7 @@ func TestTheAppendixFormulaMeetsEveryTarget(t *testing.T) {
 			}
 		}
 		for r, target := range p.Target {
-			if math.Abs(load[r]-target) > Tolerance*max(1, target) {
+			if math.Abs(load[r]-target) > maxResidual*max(1, target) {
 				t.Fatalf("loads %v, want %v", load, p.Target)
 			}
 		}
@@ -104,8 +104,8 @@ func TestAmountsOfAnySizeSideBySide(t *testing.T) {
 func TestAnUnfinishedSolutionSaysSo(t *testing.T) {
 	p := shapes(3000)["heavy tails"]().problem()
 	p.MaxSteps = 2
-	if s := Solve(p); s.Converged() || s.Residual != p.Residual(s.Alpha) {
-		t.Errorf("residual %g after two steps, measured as %g", s.Residual, p.Residual(s.Alpha))
+	if s := Solve(p); s.Converged() || s.Residual != p.residual(s.Alpha) {
+		t.Errorf("residual %g after two steps, measured as %g", s.Residual, p.residual(s.Alpha))
 	}
 }
 

@@ -70,7 +70,7 @@ func TestDamagedChangesWriteNothing(t *testing.T) {
 		"half a step":    {0x80},
 		"no value":       binary.AppendVarint(nil, 1),
 		"a cell below 0": appendCell(nil, -4, 1),
-		"past the tail":  appendCell(nil, MaxTail+PageSize, 1),
+		"past the tail":  appendCell(nil, maxTail+PageSize, 1),
 	} {
 		var s Store
 		if err := s.Apply(append(appendCell(nil, 3, 9), tail...)); err == nil || s.Pages() != 0 {

@@ -10,8 +10,8 @@ import (
 const (
 	// PageSize is the number of cells in a page.
 	PageSize = 1024
-	// MaxTail bounds the tail, so that damaged changes cannot exhaust memory.
-	MaxTail = 1 << 26
+	// maxTail bounds the tail, so that damaged changes cannot exhaust memory.
+	maxTail = 1 << 26
 )
 
 // Changes and pages have one form: pairs of signed varints, holding a cell's
@@ -85,7 +85,7 @@ func (s *Store) Apply(changes []byte) error {
 
 func (s *Store) decode(cells []original, changes []byte) ([]original, error) {
 	var index int64
-	limit := uint64(s.reserved) + MaxTail + PageSize
+	limit := uint64(s.reserved) + maxTail + PageSize
 	for at := 0; at < len(changes); {
 		var step, value int64
 		size := 2

@@ -88,15 +88,6 @@ func (p *Prepared) New(seed uint64) *Peer {
 	return peer
 }
 
-// New prepares the named peer and starts one trial.
-func New(name string, catalog *engine.Catalog, forecast *engine.Forecast, seed uint64) (*Peer, error) {
-	prepared, err := Prepare(name, catalog, forecast, seed)
-	if err != nil {
-		return nil, err
-	}
-	return prepared.New(seed), nil
-}
-
 // A rule picks among resources. The Peer's gate does the accounting.
 type rule interface {
 	// choose returns one of open, the arrival's eligible resources that have

@@ -91,17 +91,14 @@ func TestFirstChoices(t *testing.T) {
 		"greedy": {0, 0, 0, 0}, "balance": {0, 1, 0, 1}, "dual": {0, 1, 0, 1},
 		"mpd": {1, 1, 1, 1}, "swor": {1, 1, 1, 1}, "hwm": {1, 1, 1, 1},
 	} {
-		p, err := New(name, catalog, forecast, 1)
-		if err != nil {
-			t.Fatal(err)
-		}
+		p := mustPrepare(t, name, catalog, forecast).New(1)
 		for i, r := range want {
 			if got := p.Decide(either).Resource; got != r {
 				t.Errorf("%s gave arrival %d to resource %d, want %d", name, i, got, r)
 			}
 		}
 	}
-	if _, err := New("best", catalog, forecast, 1); err == nil {
+	if _, err := Prepare("best", catalog, forecast, 1); err == nil {
 		t.Error("an unknown peer was accepted")
 	}
 }

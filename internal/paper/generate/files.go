@@ -32,7 +32,7 @@ func (in *Instance) Write(files Files, arrivals [][]int32) error {
 		if line == 0 {
 			return []byte("id,capacity"), nil
 		}
-		return fmt.Appendf(nil, "%s,%d", ResourceID(int32(line-1)), in.Capacity[line-1]), nil
+		return fmt.Appendf(nil, "%s,%d", resourceID(int32(line-1)), in.Capacity[line-1]), nil
 	}); err != nil {
 		return err
 	}
@@ -56,7 +56,7 @@ type row struct {
 func ids(eligible []int32) []string {
 	names := make([]string, len(eligible))
 	for k, r := range eligible {
-		names[k] = ResourceID(r)
+		names[k] = resourceID(r)
 	}
 	return names
 }

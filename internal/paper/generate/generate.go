@@ -8,8 +8,8 @@ import (
 	"slices"
 )
 
-// MaxEdges bounds the eligible ids that an instance's arrivals list between them.
-const MaxEdges = 100_000_000
+// maxEdges bounds the eligible ids that an instance's arrivals list between them.
+const maxEdges = 100_000_000
 
 // Config shapes an instance. Each generator says which fields it reads.
 type Config struct {
@@ -47,8 +47,8 @@ func (c Config) check(edgesPerArrival float64) error {
 		return fmt.Errorf("epsilon is %v; it must be from 0 to 1", c.Epsilon)
 	case edgesPerArrival < 1:
 		return fmt.Errorf("the degree is %d; it must be at least 1", c.Degree)
-	case edges > MaxEdges:
-		return fmt.Errorf("the arrivals would list up to %.0f eligible ids; the limit is %d", edges, MaxEdges)
+	case edges > maxEdges:
+		return fmt.Errorf("the arrivals would list up to %.0f eligible ids; the limit is %d", edges, maxEdges)
 	}
 	return nil
 }
@@ -58,10 +58,7 @@ func (c Config) units() int { return c.Resources * c.Capacity }
 func (c Config) adversarial() int { return int(math.Round(c.Delta * float64(c.units()))) }
 
 func (c Config) start() (*Instance, *rand.Rand) {
-	in := &Instance{Capacity: make([]int64, c.Resources)}
-	for r := range in.Capacity {
-		in.Capacity[r] = int64(c.Capacity)
-	}
+	in := &Instance{Capacity: slices.Repeat([]int64{int64(c.Capacity)}, c.Resources)}
 	return in, newRandom(c.Seed, 1)
 }
 

@@ -7,14 +7,14 @@ import (
 	"earmark/engine"
 )
 
-// ResourceID is the id that resource r has in catalogs and files.
-func ResourceID(r int32) string { return "r" + strconv.Itoa(int(r)) }
+// resourceID is the id that resource r has in catalogs and files.
+func resourceID(r int32) string { return "r" + strconv.Itoa(int(r)) }
 
 // Catalog returns the instance's resources.
 func (in *Instance) Catalog() (*engine.Catalog, error) {
 	resources := make([]engine.Resource, len(in.Capacity))
 	for r, capacity := range in.Capacity {
-		resources[r] = engine.Resource{ID: ResourceID(int32(r)), Capacity: capacity}
+		resources[r] = engine.Resource{ID: resourceID(int32(r)), Capacity: capacity}
 	}
 	return engine.NewCatalog(resources)
 }
