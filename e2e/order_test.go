@@ -116,6 +116,17 @@ func TestABacklogOnSixPartitionsIsDecidedAsOnOne(t *testing.T) {
 	}
 }
 
+func TestAReleaseInABacklogWaitsForItsArrivalsDay(t *testing.T) {
+	s := newSite(t, 2)
+	s.wantSuccess(s.tryPlan(marchDay(2)...))
+	s.wantSuccess(s.tryPlan(marchDay(3, "--schedule")...))
+	release := fmt.Sprintf(`{"kind":"release","id":"x","time":%q}`, march(3, 0.75))
+	testrig.Send(t, s.kafka.Client, testrig.Records(s.job.Arrivals, 2, onDay(2, "a"), onDay(2, "b"), onDay(3, "x"), release)...)
+	s.startWorkers(1)
+	s.kafka.WaitCommitted(t, s.job.Group, s.job.Arrivals)
+	s.wantAnswers("x 3 assigned", "x 3 released")
+}
+
 func TestWildTimesDoNotReleaseAPace(t *testing.T) {
 	s := newSite(t, 2)
 	start := time.Now().UTC().Add(-time.Hour).Truncate(time.Second)

@@ -69,8 +69,17 @@ func (d *decider) answerTogether(ctx context.Context, try *attempt, batches []*B
 		}
 	}
 	now := time.Now()
+	var due time.Time // the earliest start that a batch has stopped at
 	for c := earliest(cursors); c != nil; c = earliest(cursors) {
+		// A release starts no period, but must not overtake the arrivals that wait for one.
+		if !due.IsZero() && c.Requests[c.answered].Order >= due.UnixNano() {
+			c.Due = due
+			continue
+		}
 		d.answerNext(ctx, try, c, now)
+		if !c.Due.IsZero() && (due.IsZero() || c.Due.Before(due)) {
+			due = c.Due
+		}
 	}
 	for i := range cursors {
 		if err := cursors[i].close(ctx, try); err != nil {
