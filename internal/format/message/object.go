@@ -41,6 +41,7 @@ type Object struct {
 	offers     []Offer
 	attributes attributeReader
 	flaw       flaw
+	strangers  Strangers
 	lastTime   lastTime
 }
 

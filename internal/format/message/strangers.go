@@ -26,9 +26,49 @@ var (
 	otherKindWords = []string{`"released"`, `"cancel"`, `"cancelled"`, `"canceled"`, `"delete"`, `"confirm"`, `"finish"`}
 )
 
-// MeantAs returns the field that a stranger seems to stand for, among those
-// that its message lacks, or "". Both its name and its value must fit.
-func (f RawField) MeantAs(lacks Lacks) string {
+// Strangers judges the strangers of one stream of messages. It remembers the latest
+// name at each place, since messages repeat their names and few are like any field's.
+type Strangers struct{ names []strangerName }
+
+type strangerName struct {
+	text    []byte
+	isAlike bool
+}
+
+// MeantAs returns the field that a stranger seems to stand for, among those that its
+// message lacks, or "". Both its name and its value must fit. Places count from 0.
+func (s *Strangers) MeantAs(place int, f RawField, lacks Lacks) string {
+	for len(s.names) <= place && len(s.names) < MaxAttributes {
+		s.names = append(s.names, strangerName{})
+	}
+	name := &s.names[min(place, len(s.names)-1)]
+	if !bytes.Equal(name.text, f.Name) {
+		name.text = append(name.text[:0], f.Name[:min(len(f.Name), MaxAttributeNameBytes)]...)
+		name.isAlike = isLikeAField(f.Name)
+	}
+	if name.isAlike {
+		if meant := f.meantAs(lacks); meant != "" {
+			return meant
+		}
+	}
+	if lacks.Eligible && lacks.Attributes && f.seemsEnvelope() {
+		return wholeMessage
+	}
+	return ""
+}
+
+// isLikeAField reports whether any value could make a stranger of this name seem meant as a field.
+func isLikeAField(name []byte) bool {
+	lacksAll := Lacks{true, true, true, true, true, true, true}
+	for _, value := range []string{`[]`, `{}`, `"release"`, `true`, `1772359200`} {
+		if (RawField{Name: name, JSON: []byte(value)}).meantAs(lacksAll) != "" {
+			return true
+		}
+	}
+	return false
+}
+
+func (f RawField) meantAs(lacks Lacks) string {
 	// Every resource is open to such a message, so less is enough for a doubt.
 	bare := lacks.Eligible && lacks.Attributes
 	switch {
@@ -48,8 +88,6 @@ func (f RawField) MeantAs(lacks Lacks) string {
 		return "value"
 	case lacks.Attributes && f.JSON[0] == '{' && (Resembles(f.Name, "attributes") || isAmong(f.Name, attributesNames)):
 		return "attributes"
-	case bare && f.seemsEnvelope():
-		return wholeMessage
 	}
 	return ""
 }
@@ -139,8 +177,8 @@ func (a *Arrival) checkOthers(o *Object) error {
 }
 
 func (a *Arrival) checkStrangers(o *Object, lacks Lacks) error {
-	for _, field := range o.Others {
-		switch meant := field.MeantAs(lacks); meant {
+	for place, field := range o.Others {
+		switch meant := o.strangers.MeantAs(place, field, lacks); meant {
 		case "", string(field.Name): // the field itself, with no value
 		case "size", "value", "attributes": // only a market with terms would have read these
 			a.noteFlaw(o, flaw{field: meant, text: field.Name, err: errStranger})

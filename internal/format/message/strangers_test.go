@@ -8,6 +8,7 @@ import (
 )
 
 func TestFieldsThatWereMeantForEarmarkAreNamed(t *testing.T) {
+	var d Decoder
 	for fields, want := range map[string]string{
 		`"eligble":["std"]`:                          `"eligble" seems meant as eligible`,
 		`"elegable":["std"],"attributes":{"a":1}`:    `"elegable" seems meant as eligible`,
@@ -43,7 +44,11 @@ func TestFieldsThatWereMeantForEarmarkAreNamed(t *testing.T) {
 		`"kind":"confirm"`:                                `kind "confirm"`,
 		`"kind":"finish"`:                                 `kind "finish"`,
 	} {
-		_, err := new(Decoder).decodeFor(engine.TermsUsed, withID(fields))
+		// The decoder has just seen harmless names in the same places.
+		if _, err := d.Decode(withID(`"user":1,"page":2`)); err != nil {
+			t.Fatal(err)
+		}
+		_, err := d.decodeFor(engine.TermsUsed, withID(fields))
 		if err == nil || !strings.Contains(err.Error(), want) || Cause(err) != "malformed" {
 			t.Errorf("%s: got %v, want %s", fields, err, want)
 		}

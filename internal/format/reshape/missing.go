@@ -110,8 +110,8 @@ func (k *picker) addStrangers(p *paths) {
 		lacks.Eligible, lacks.Value = isLacking(eligibleField), isLacking(valueField)
 		lacks.Attributes = isLacking(attributesField) && len(p.attributes) == 0
 	}
-	for _, member := range k.strangers {
-		if slices.Contains(p.message.nodes, member.of) && member.MeantAs(lacks) != "" {
+	for place, member := range k.strangers {
+		if slices.Contains(p.message.nodes, member.of) && k.judge.MeantAs(place, member.RawField, lacks) != "" {
 			k.addMember(member.Name, member.JSON)
 		}
 	}

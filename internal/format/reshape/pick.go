@@ -29,6 +29,7 @@ type picker struct {
 	opened []bool
 	// strangers are the members of those objects that no path leads to.
 	strangers []stranger
+	judge     message.Strangers
 	// readers has one for each node, since the nodes of a path are read at once.
 	readers []jx.Decoder
 	connect connectSchemas
