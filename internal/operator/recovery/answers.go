@@ -101,10 +101,14 @@ func (c *Config) answerBacklogs(ctx context.Context, g *group, markets map[strin
 		if firstTimes[record.Partition].IsZero() {
 			firstTimes[record.Partition] = record.Time
 		}
-		name, s := string(arrival.Market), subjectOf(arrival)
-		_, doubtful := counts[name][s]
-		if doubtful && record.Offset < markets[name].backlog.sources[g.partitions[record.Partition].source].Acknowledged {
-			counts[name][s]++
+		m := markets[string(arrival.Market)]
+		if m == nil {
+			return
+		}
+		s := subjectOf(arrival)
+		_, doubtful := counts[m.name][s]
+		if doubtful && record.Offset < m.backlog.sources[g.partitions[record.Partition].source].Acknowledged {
+			counts[m.name][s]++
 		}
 	})
 	if err != nil {
