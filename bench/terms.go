@@ -69,7 +69,7 @@ func targetedLoads(t testrig.TB, arrivals int) (rules, lists *load) {
 	var scratch targeting.Scratch
 	var forecast engine.Forecast
 	for n := range termsRows {
-		forecast.Add(index.Match(nil, visitor(arrivals+n), &scratch), float64(arrivals)/termsRows)
+		forecast.Add(index.Match(nil, visitor(arrivals+n), 0, &scratch), float64(arrivals)/termsRows)
 	}
 	rules.planOn(t, catalog, &forecast)
 	rules.body = func(n int, m *message.Arrival) { m.Unlisted, m.Attributes = true, visitor(n) }
@@ -78,7 +78,7 @@ func targetedLoads(t testrig.TB, arrivals int) (rules, lists *load) {
 	catalog, err = engine.NewCatalog(resources)
 	testrig.Check(t, err)
 	lists.planOn(t, catalog, &forecast)
-	lists.body = func(n int, m *message.Arrival) { lists.list(random, index.Match(nil, visitor(n), &scratch), m) }
+	lists.body = func(n int, m *message.Arrival) { lists.list(random, index.Match(nil, visitor(n), 0, &scratch), m) }
 	return rules, lists
 }
 

@@ -29,6 +29,8 @@ type Catalog struct {
 	resources  []Resource
 	mode       TermsMode
 	terms      []Terms // nil stands for DefaultTerms throughout
+	zone       string
+	plainRules bool
 	hasFlights bool
 	hasTiers   bool // priorities differ
 	// An open-addressed table, since a lookup happens for every eligible id of

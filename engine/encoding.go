@@ -20,7 +20,8 @@ import (
 //   - Format 1 has no terms and no valued policy.
 //   - Format 2 adds them.
 //   - Format 3 adds the modes TermsUnused and TermsIgnored, one ledger for all
-//     markets, another layout of Yield's cells, and its solver's gap.
+//     markets, another layout of Yield's cells, its solver's gap, a time zone
+//     and a newer meaning of targeting rules.
 const (
 	planMagic    = "earmark plan"
 	newestFormat = 3
@@ -55,6 +56,7 @@ func (p *Plan) encode() []byte {
 	w.Ints([]int64{int64(p.seed), p.start, p.end, p.matched})
 	writeCatalog(w, p.catalog)
 	p.writeTerms(w)
+	p.writeDialect(w)
 	p.writeForecast(w)
 	w.Ints(p.capacity)
 	w.Ints(p.counts)
@@ -108,6 +110,7 @@ func readPlan(r *wire.Reader, entry policyEntry, format byte) (*Plan, error) {
 	if err := p.readTerms(r); err != nil {
 		return nil, err
 	}
+	p.readDialect(r)
 	p.readForecast(r)
 	p.capacity = r.Ints(p.catalog.Len(), MaxCapacity)
 	p.counts = r.Ints(p.forecast.Len(), MaxCapacity+1)
@@ -176,6 +179,21 @@ func (p *Plan) readTerms(r *wire.Reader) (err error) {
 	}
 	p.lines, err = newLines(p.catalog, p.start, p.end, p.format)
 	return err
+}
+
+// writeDialect writes what settles the meaning of the targeting rules.
+func (p *Plan) writeDialect(w *wire.Writer) {
+	w.Text(p.catalog.Zone())
+	w.Int(flag(p.catalog.plainRules))
+}
+
+func (p *Plan) readDialect(r *wire.Reader) {
+	if p.format < 3 {
+		p.catalog.plainRules = true
+		return
+	}
+	p.catalog.zone = r.Text()
+	p.catalog.plainRules = r.UpTo(1) == 1
 }
 
 func flag(set bool) int64 {

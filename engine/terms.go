@@ -76,6 +76,10 @@ func (c *Catalog) Terms(r int32) Terms {
 	return c.terms[r]
 }
 
+// HasPlainRules reports whether the targeting rules were stored before format 3.
+// Their arithmetic and equality are then CEL's own, as they were when planned.
+func (c *Catalog) HasPlainRules() bool { return c.plainRules }
+
 // Capacity returns the exact capacity of resource r.
 func (c *Catalog) Capacity(r int32) Amount {
 	return Amount{Units: c.resources[r].Capacity, Nanos: c.Terms(r).Fraction}

@@ -4,7 +4,9 @@ import (
 	"context"
 
 	"earmark/engine"
+	"earmark/internal/backtest"
 	"earmark/internal/backtest/audit"
+	"earmark/internal/cli"
 	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 	"earmark/internal/format/table"
@@ -73,4 +75,18 @@ func (c *runCommand) followDecisions(in *inputs) error {
 	default:
 		return &input.Evidence{Mode: ran, Fact: "the decisions have no costs or values"}
 	}
+}
+
+// reviewRules holds the rules against the arrivals. An audit goes on whatever it finds, since production ran with them.
+func (c *runCommand) reviewRules(files input.Reader, in *inputs) error {
+	rules, err := backtest.ReviewRules(in.catalog, in.trace)
+	if err != nil {
+		return err
+	}
+	err = files.Review(c.where(), "", rules)
+	if err != nil && c.audits() {
+		files.Warnf("", "%v", err)
+		return nil
+	}
+	return cli.BadInput(err)
 }

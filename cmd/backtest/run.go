@@ -92,6 +92,9 @@ func (c *runCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := c.reviewRules(source.Files, in); err != nil {
+		return err
+	}
 	config.Policies, err = c.policies(in.catalog)
 	if err != nil {
 		return cli.BadInput(err)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/cli"
@@ -24,7 +25,7 @@ const DefaultHistory = 7
 func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, forecast *engine.Forecast, config Config) (*Result, error) {
 	total := newTotal(whole, config)
 	config.Emit = tellRefused(config.Emit, periods)
-	var past [][]engine.Row
+	var past []pastPeriod
 	var arrivalsDone int64
 	for p := range periods {
 		period := &periods[p]
@@ -40,7 +41,7 @@ func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, f
 		if config.History == 0 {
 			forecast, err = config.ForecastOf(period)
 		} else if len(past) > 0 {
-			forecast = meanForecast(whole.catalog, past)
+			forecast = meanForecast(whole.catalog, past, period)
 		}
 		if err != nil {
 			return nil, err
@@ -56,7 +57,7 @@ func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, f
 		}
 		// A period joins the history only once it has been run.
 		if config.History > 0 {
-			past = append(past, traffic.rows(period, max(1, history.MaxRows/config.History)))
+			past = append(past, traffic.asHistory(period, max(1, history.MaxRows/config.History)))
 			past = past[max(0, len(past)-config.History):]
 		}
 		arrivalsDone += int64(period.Arrivals())
@@ -114,9 +115,21 @@ func tellRefused(emit func(*message.Decision) error, periods []history.Period) f
 	}
 }
 
-// rows describes one period's traffic for a forecast. With terms, it keeps one
+// A pastPeriod gives the rows that one period adds to the forecast of a later one.
+type pastPeriod func(later *history.Period) []engine.Row
+
+func (t *Traffic) asHistory(period *history.Period, limit int) pastPeriod {
+	// Monday's arrivals forecast Saturday's, and a rule on the time must take them for Saturday's.
+	if _, timed := resolve.TimedResource(t.catalog); timed {
+		return func(later *history.Period) []engine.Row { return t.rows(period, later, limit) }
+	}
+	rows := t.rows(period, period, limit)
+	return func(*history.Period) []engine.Row { return rows }
+}
+
+// rows describes one period's traffic as if it came in another. With terms, it keeps one
 // arrival at random from each run of them, so that at most limit rows stand for all.
-func (t *Traffic) rows(period *history.Period, limit int) (rows []engine.Row) {
+func (t *Traffic) rows(period, other *history.Period, limit int) (rows []engine.Row) {
 	if !t.catalog.HasTerms() {
 		for kind := range t.actual.Len() {
 			rows = append(rows, t.actual.Row(kind))
@@ -130,19 +143,27 @@ func (t *Traffic) rows(period *history.Period, limit int) (rows []engine.Row) {
 	stride := (t.trace.Len() + limit - 1) / limit
 	for first := 0; first < t.trace.Len(); first += stride {
 		count := min(stride, t.trace.Len()-first)
+		m := *reader.Arrival(int32(first + random.IntN(count)))
+		at := span.share(m.Time)
+		length := other.End.Sub(other.Start)
+		m.Time = other.Start.Add(min(time.Duration(at*float64(length)).Round(time.Microsecond), length-time.Microsecond)).UnixNano()
 		// Resolving again keeps the resources that were out of flight, and may not be next time.
-		a, err := resolver.Resolve(t.catalog, reader.Arrival(int32(first+random.IntN(count))))
+		a, err := resolver.Resolve(t.catalog, &m)
 		if err != nil {
 			continue // a dead letter
 		}
-		rows = append(rows, engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: span.share(a.Time), Count: float64(count)})
+		rows = append(rows, engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: at, Count: float64(count)})
 	}
 	return rows
 }
 
-func meanForecast(catalog *engine.Catalog, periods [][]engine.Row) *engine.Forecast {
+func meanForecast(catalog *engine.Catalog, periods []pastPeriod, next *history.Period) *engine.Forecast {
+	var rows []engine.Row
+	for _, rowsFor := range periods {
+		rows = append(rows, rowsFor(next)...)
+	}
 	var sum, mean engine.Forecast
-	for _, row := range slices.Concat(periods...) {
+	for _, row := range rows {
 		row.Eligible, row.Offers = slices.Clone(row.Eligible), slices.Clone(row.Offers) // a forecast sorts them
 		if catalog.HasTerms() {
 			row.Count /= float64(len(periods))

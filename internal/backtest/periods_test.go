@@ -196,3 +196,19 @@ func TestAdviceTellsAGainFromLuck(t *testing.T) {
 		}
 	}
 }
+
+// Monday's arrivals were not open to the resource, yet they forecast Tuesday's, which are.
+func TestRolledForecastTakesPastArrivalsForTheNewDays(t *testing.T) {
+	terms := engine.DefaultTerms()
+	terms.Targeting = "weekday() == 'Tue'"
+	in := instance{catalog: must(engine.NewCatalogWithTerms([]engine.Resource{{ID: "a", Capacity: 24}}, []engine.Terms{terms}))}
+	for i := range 2 * 96 {
+		a := arrivalAt(fmt.Sprint(i), monday.Add(time.Duration(i)*15*time.Minute), "a")
+		a.Value = message.Term{Nanos: int64(1+i%96/48*9) * engine.Unit, Given: true}
+		in.messages = append(in.messages, a)
+	}
+	result, _ := runDays(t, in.traffic(t), nil, time.UTC, Config{Policies: []string{"yield"}})
+	if tuesday := result.Periods[1]; tuesday.reached("yield") < 220 {
+		t.Errorf("got %+v", tuesday)
+	}
+}

@@ -181,20 +181,20 @@ func (t *Traffic) arrival(i int32) engine.Arrival {
 	return a
 }
 
-// CheckTimes fails if a resource has dates or is paced, and an arrival has no
-// time. A worker would take its record's timestamp, which a file does not have.
+// CheckTimes fails if a resource has dates, is paced or has a rule on the time, and an arrival
+// has no time. A worker would take its record's timestamp, which a file does not have.
 func CheckTimes(catalog *engine.Catalog, trace *history.Trace) error {
-	for r := range int32(catalog.Len()) {
-		if terms := catalog.Terms(r); !terms.Even && terms.Start == 0 && terms.End == 0 {
-			continue
+	id, needed := resolve.TimedResource(catalog)
+	need := "its targeting"
+	for r := int32(0); !needed && int(r) < catalog.Len(); r++ {
+		terms := catalog.Terms(r)
+		id, needed, need = catalog.Resource(r).ID, terms.Even || terms.Start != 0 || terms.End != 0, "its dates or its pacing"
+	}
+	for i := int32(0); needed && int(i) < trace.Len(); i++ {
+		if trace.Time(i) == 0 {
+			return cli.BadInput(fmt.Errorf("arrival %.80q has no time, which resource %.80q needs for %s: give every arrival a time",
+				trace.IDs.Name(i), id, need))
 		}
-		for i := range int32(trace.Len()) {
-			if trace.Time(i) == 0 {
-				return cli.BadInput(fmt.Errorf("arrival %.80q has no time, which resource %.80q needs for its dates or its pacing: give every arrival a time",
-					trace.IDs.Name(i), catalog.Resource(r).ID))
-			}
-		}
-		break
 	}
 	return nil
 }

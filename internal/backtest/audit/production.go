@@ -154,5 +154,5 @@ func (g *growingCatalog) finish() (*engine.Catalog, error) {
 	if err != nil {
 		return nil, err
 	}
-	return grown.WithTermsMode(given.TermsMode()), nil
+	return grown.WithTermsMode(given.TermsMode()).WithZone(given.Zone()), nil
 }

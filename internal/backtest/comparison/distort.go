@@ -85,6 +85,6 @@ func (w *Workload) withCapacities(distortion string, change func(engine.Amount) 
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", other.name, err)
 	}
-	other.catalog = changed.WithTermsMode(w.catalog.TermsMode())
+	other.catalog = changed.WithTermsMode(w.catalog.TermsMode()).WithZone(w.catalog.Zone())
 	return other, nil
 }

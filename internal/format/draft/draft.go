@@ -4,7 +4,8 @@
 // The engine wants each row with all its resources. A row that lists none may be
 // open to thousands, so a Draft keeps only the number of its audience. Over then
 // lays the draft over a period (overlay.go), which repeats or cuts a forecast made
-// for another length (repeat.go). Last, the rows are expanded for the engine
+// for another length (repeat.go), and applies the rules that read the time (timed.go).
+// Last, the rows are expanded for the engine
 // (expand.go). If that would pass a budget, rows that the policy cannot tell apart
 // are merged first (merge.go), and a valued policy gets a sample of them (thin.go).
 package draft
@@ -39,6 +40,9 @@ type Draft struct {
 	catalog  *engine.Catalog
 	rows     []Row
 	arrivals []float64 // by audience
+
+	timed bool
+	kept  []message.Arrival // by the rows' source, if the draft is timed
 }
 
 // A Row is forecast arrivals of one kind and time.
@@ -53,21 +57,28 @@ type Row struct {
 	// At is the share of the period that has passed when they come, or engine.NoTime.
 	At    float64
 	Count float64
+	// Time is what rules took for their time, in Unix nanoseconds. It is set only in the overlay of a timed draft.
+	Time int64
 }
 
 // New returns an empty draft.
 func New(catalog *engine.Catalog) *Draft {
-	return &Draft{Listed: new(engine.Forecast), catalog: catalog}
+	_, timed := resolve.TimedResource(catalog)
+	return &Draft{Listed: new(engine.Forecast), catalog: catalog, timed: timed}
 }
 
+// Catalog returns the resources that the draft is for.
+func (d *Draft) Catalog() *engine.Catalog { return d.catalog }
+
 // AddListed adds a row whose resources are resolved already.
-func (d *Draft) AddListed(a engine.Arrival, at, count float64) {
+func (d *Draft) AddListed(m *message.Arrival, a engine.Arrival, at, count float64) {
 	// Without terms a row is no more than its type, and a million of them need not be kept apart.
 	if !d.catalog.HasTerms() {
 		d.Listed.Add(a.Eligible, count)
 		return
 	}
 	d.Listed.AddRow(engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: at, Count: count})
+	d.keep(m)
 	d.add(Row{Listed: int32(d.Listed.Rows() - 1), At: at, Count: count})
 }
 
@@ -90,6 +101,7 @@ func (d *Draft) AddUnlisted(m *message.Arrival, at, count float64) (err error) {
 	if d.arrivals[audience] > engine.MaxCapacity {
 		return ErrTypeTooLarge
 	}
+	d.keep(m)
 	d.add(Row{Unlisted: true, Audience: audience, Size: m.Size, Value: m.Value, At: at, Count: count})
 	return nil
 }

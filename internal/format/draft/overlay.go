@@ -29,6 +29,20 @@ type Overlay struct {
 // Over lays the draft over a period, which may be unknown. A forecast made for
 // another length is repeated or cut. The error says that it is unclear how.
 func (d *Draft) Over(period Span) (*Overlay, error) {
+	o, err := d.fit(period)
+	if err != nil || !d.timed {
+		return o, err
+	}
+	return o.withTimes()
+}
+
+// Fits returns the error that Over would give for a period's length, at no cost.
+func (d *Draft) Fits(period Span) error {
+	_, err := d.fit(period)
+	return err
+}
+
+func (d *Draft) fit(period Span) (*Overlay, error) {
 	o := &Overlay{draft: d, period: period}
 	cycle, length := nominal(d.History.length()), nominal(period.length())
 	if cycle <= 0 || length <= 0 {

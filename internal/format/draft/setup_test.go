@@ -50,7 +50,7 @@ func visit(kind int) *message.Arrival {
 func add(t *testing.T, d *Draft, m *message.Arrival, at, count float64) {
 	t.Helper()
 	if !m.Unlisted {
-		d.AddListed(must(new(resolve.Resolver).Resolve(d.catalog, m)), at, count)
+		d.AddListed(m, must(new(resolve.Resolver).Resolve(d.catalog, m)), at, count)
 	} else if err := d.AddUnlisted(m, at, count); err != nil {
 		t.Fatal(err)
 	}

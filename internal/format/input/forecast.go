@@ -9,6 +9,7 @@ import (
 	"earmark/internal/format/draft"
 	"earmark/internal/format/message"
 	"earmark/internal/rules/resolve"
+	"earmark/internal/rules/review"
 )
 
 // Forecast returns every row of a forecast file in full, for a period like its history's.
@@ -33,11 +34,14 @@ func (r Reader) Lay(path string, d *draft.Draft, period draft.Span) (*draft.Over
 	if overlay.Note != "" {
 		r.Notef(path, "%s", overlay.Note)
 	}
+	if d.Timed() {
+		r.warnOfIdleRules(path, overlay.Draft())
+	}
 	return overlay, nil
 }
 
 // Draft streams a forecast file, all of whose resources must be in the
-// catalog. With terms, it warns of the rules that no row reaches.
+// catalog. With terms, it holds the rules against the rows.
 func (r Reader) Draft(path string, catalog *engine.Catalog) (*draft.Draft, error) {
 	markets := []Market{{Name: r.Market, Catalog: catalog}}
 	if err := r.Drafts(path, markets); err != nil {
@@ -53,7 +57,11 @@ func (r Reader) Drafts(path string, markets []Market) error {
 	for i := range markets {
 		m := &markets[i]
 		m.Draft = draft.New(m.Catalog)
-		builders[i] = &forecastBuilder{Market: m, dropUnknown: r.DropUnknown, several: len(markets) > 1, reach: newReach(m.Catalog), dropped: map[string]bool{}}
+		rules, err := review.New(m.Catalog)
+		if err != nil {
+			return err
+		}
+		builders[i] = &forecastBuilder{Market: m, dropUnknown: r.DropUnknown, several: len(markets) > 1, rules: rules, dropped: map[string]bool{}}
 		for resource := range int32(m.Catalog.Len()) {
 			r.keepWhole(m.Catalog.Resource(resource).ID)
 		}
@@ -81,6 +89,15 @@ func (r Reader) Drafts(path string, markets []Market) error {
 	return nil
 }
 
+// PastTime returns when a row's arrivals came in its history, in Unix nanoseconds, or 0 if that is not known.
+func (row ForecastRow) PastTime() int64 {
+	if row.History.Start.IsZero() {
+		return 0
+	}
+	length := row.History.End.Sub(row.History.Start)
+	return row.History.Start.UnixNano() + int64(max(row.At, 0)*float64(length))
+}
+
 // A forecastBuilder gathers one market's forecast.
 type forecastBuilder struct {
 	*Market
@@ -89,12 +106,12 @@ type forecastBuilder struct {
 
 	resolver resolve.Resolver
 	total    float64
-	reach    *reach
+	rules    *review.Review
 	dropped  map[string]bool
 }
 
 func (b *forecastBuilder) addRow(row ForecastRow) error {
-	b.reach.add(row)
+	b.rules.Add(row.Arrival, row.PastTime(), row.Count)
 	b.Draft.History = row.History
 	if row.Arrival.Unlisted && b.Catalog.HasTerms() {
 		if err := b.count(row.Count); err != nil {
@@ -106,7 +123,7 @@ func (b *forecastBuilder) addRow(row ForecastRow) error {
 	if err != nil {
 		return err
 	}
-	b.Draft.AddListed(arrival, row.At, row.Count)
+	b.Draft.AddListed(row.Arrival, arrival, row.At, row.Count)
 	return nil
 }
 
@@ -152,10 +169,16 @@ func (b *forecastBuilder) warn(r Reader, path string) error {
 		ids := slices.Sorted(maps.Keys(b.dropped))
 		r.Warnf(path, "%sdropped, as the resources file lacks them: %s%s", b.label(), List(ids), Lookalike(ids[0], b.Catalog))
 	}
-	if !r.HasTerms() {
+	if !b.rules.HasRules() || b.total == 0 {
 		return nil
 	}
-	return b.reach.warn(r, path, b.Draft.Reached())
+	if err := r.Review(path, b.label(), b.rules); err != nil {
+		return err
+	}
+	if !b.Draft.Timed() { // else Lay does
+		r.warnOfIdleRules(path, b.Draft)
+	}
+	return nil
 }
 
 // checkType finds the row at which the count of a type passes its limit.

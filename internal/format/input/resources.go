@@ -48,7 +48,7 @@ func (r Reader) Markets(path string) ([]Market, error) {
 	}
 	names := slices.Sorted(maps.Keys(list.markets))
 	if list.unmarked == len(list.ids) {
-		catalog, err := list.catalog(r.catalogMode(), path, message.DefaultMarket)
+		catalog, err := list.catalog(r, path, message.DefaultMarket)
 		return []Market{{Name: r.Market, Catalog: catalog}}, err
 	}
 	if list.unmarked > 0 {
@@ -69,7 +69,7 @@ func (r Reader) Markets(path string) ([]Market, error) {
 	markets := make([]Market, len(names))
 	for i, name := range names {
 		markets[i].Name = name
-		markets[i].Catalog, err = list.catalog(r.catalogMode(), path, name)
+		markets[i].Catalog, err = list.catalog(r, path, name)
 		if err != nil {
 			return nil, err
 		}
@@ -126,7 +126,7 @@ func (l *resourceList) finish(file *recordFile) error {
 	return l.terms.finish(r, path, l.ids)
 }
 
-func (l *resourceList) catalog(mode engine.TermsMode, path, market string) (*engine.Catalog, error) {
+func (l *resourceList) catalog(r Reader, path, market string) (*engine.Catalog, error) {
 	rows := l.markets[market].rows
 	resources := make([]engine.Resource, len(rows))
 	for i, row := range rows {
@@ -134,11 +134,7 @@ func (l *resourceList) catalog(mode engine.TermsMode, path, market string) (*eng
 		resources[i] = engine.Resource{ID: l.ids[row], Capacity: capacity.Units}
 		l.terms.terms[row].Fraction = capacity.Nanos
 	}
-	catalog, err := l.terms.catalog(path, resources, rows, l.lines)
-	if err != nil {
-		return nil, err
-	}
-	return catalog.WithTermsMode(mode), nil
+	return l.terms.catalog(r, path, resources, rows, l.lines)
 }
 
 func (l *resourceList) add(file *recordFile, row *record) error {

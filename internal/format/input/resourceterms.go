@@ -147,7 +147,7 @@ func (t *termsReader) finish(r Reader, path string, ids []string) error {
 }
 
 // catalog takes the resources of some of the rows. lines gives every row's line.
-func (t *termsReader) catalog(path string, resources []engine.Resource, rows, lines []int) (*engine.Catalog, error) {
+func (t *termsReader) catalog(r Reader, path string, resources []engine.Resource, rows, lines []int) (*engine.Catalog, error) {
 	terms := make([]engine.Terms, len(rows))
 	for i, row := range rows {
 		terms[i] = t.terms[row]
@@ -156,6 +156,7 @@ func (t *termsReader) catalog(path string, resources []engine.Resource, rows, li
 	if err != nil {
 		return nil, &Error{Path: path, Err: err}
 	}
+	catalog = catalog.WithTermsMode(r.catalogMode()).WithZone(cmp.Or(r.Zone, time.UTC).String())
 	if _, err := resolve.Index(catalog); err != nil {
 		if bad, ok := errors.AsType[*targeting.RuleError](err); ok {
 			id := resources[bad.Rule].ID
@@ -163,7 +164,7 @@ func (t *termsReader) catalog(path string, resources []engine.Resource, rows, li
 		}
 		return nil, &Error{Path: path, Err: err}
 	}
-	return catalog, nil
+	return catalog, r.warnOfDoubts(path, catalog)
 }
 
 func (t *termsReader) rankLast() {

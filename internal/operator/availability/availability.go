@@ -10,13 +10,14 @@ package availability
 
 import (
 	"fmt"
-	"slices"
 
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
+	"earmark/internal/format/message"
 	"earmark/internal/rules/resolve"
+	"earmark/internal/rules/review"
 	"earmark/internal/rules/targeting"
 )
 
@@ -35,21 +36,23 @@ func Ask(files input.Reader, q Question) (*Answer, error) {
 	if err := targeting.Check(q.Targeting); err != nil {
 		return nil, cli.BadInput(fmt.Errorf("--targeting: %w", err))
 	}
-	rule, err := targeting.NewIndex([]string{q.Targeting})
-	if err != nil {
-		return nil, err
-	}
 	catalog, err := files.Resources(q.Resources)
 	if err != nil {
 		return nil, err
 	}
 	// The flow needs the forecast's rows apart, which a market without terms would add up.
-	d := newDemand(catalog.WithTermsMode(engine.TermsUsed), rule)
+	d, err := newDemand(catalog.WithTermsMode(engine.TermsUsed), q.Targeting)
+	if err != nil {
+		return nil, cli.BadInput(err)
+	}
 	if err := files.ForecastRows(q.Forecast, d.add); err != nil {
 		return nil, err
 	}
-	for _, name := range d.unseen {
-		files.Warnf(q.Forecast, "the rule names the attribute %q, which no row has", name)
+	for _, doubt := range d.review.Doubts() {
+		files.Warnf("", "%s", doubt)
+	}
+	if err := files.Review(q.Forecast, "", d.review); err != nil {
+		return nil, err
 	}
 	m, err := d.within(files, q)
 	if err != nil {
@@ -66,7 +69,7 @@ type demand struct {
 	draft  *draft.Draft
 	wanted []wanted // by the rows' source
 	total  float64
-	unseen []string // the rule's attributes that no row has had
+	review *review.Review // of the new resource's rule
 
 	resolver resolve.Resolver
 	scratch  targeting.Scratch
@@ -79,8 +82,22 @@ type wanted struct {
 	outsideFlight bool  // as in a row
 }
 
-func newDemand(catalog *engine.Catalog, rule *targeting.Index) *demand {
-	return &demand{catalog: catalog, rule: rule, draft: draft.New(catalog), unseen: slices.Clone(rule.Names(0))}
+func newDemand(catalog *engine.Catalog, rule string) (*demand, error) {
+	own, err := engine.NewCatalogWithTerms([]engine.Resource{{ID: "the new resource"}}, []engine.Terms{{Targeting: rule}})
+	if err != nil {
+		return nil, err
+	}
+	own = own.WithZone(catalog.Zone())
+	d := &demand{catalog: catalog, draft: draft.New(catalog)}
+	d.rule, err = resolve.Index(own)
+	if err != nil {
+		return nil, err
+	}
+	if d.rule.Timed() {
+		d.draft.KeepArrivals()
+	}
+	d.review, err = review.New(own)
+	return d, err
 }
 
 func (d *demand) add(row input.ForecastRow) error {
@@ -89,11 +106,9 @@ func (d *demand) add(row input.ForecastRow) error {
 		return errTooMany
 	}
 	d.draft.History = row.History
-	for _, attribute := range row.Arrival.Attributes {
-		d.unseen = slices.DeleteFunc(d.unseen, func(name string) bool { return name == string(attribute.Name) })
-	}
 	// No past arrival can have listed a resource that does not exist yet, so the rule alone decides.
-	admitted := d.rule.Admits(0, row.Arrival.Attributes, &d.scratch)
+	d.review.Add(&message.Arrival{Unlisted: true, Attributes: row.Arrival.Attributes}, row.PastTime(), row.Count)
+	admitted := d.rule.Admits(0, row.Arrival.Attributes, 0, &d.scratch)
 	d.wanted = append(d.wanted, wanted{admitted: admitted, size: row.Arrival.Size.Or(engine.Unit)})
 	if row.Arrival.Unlisted {
 		return d.draft.AddUnlisted(row.Arrival, row.At, row.Count)
@@ -106,7 +121,7 @@ func (d *demand) add(row input.ForecastRow) error {
 	if unknown := d.resolver.Unknown(); len(unknown) > 0 {
 		return input.UnknownResource(unknown[0], d.catalog)
 	}
-	d.draft.AddListed(arrival, row.At, row.Count)
+	d.draft.AddListed(row.Arrival, arrival, row.At, row.Count)
 	return nil
 }
 
@@ -124,7 +139,7 @@ func (d *demand) within(files input.Reader, q Question) (*pooledMarket, error) {
 	if err != nil {
 		return nil, err
 	}
-	sorter, err := newSorter(d.draft, newPools(d.catalog, d.draft.Listed, period), period, q.Flight)
+	sorter, err := newSorter(overlay.Draft(), newPools(d.catalog, overlay.Draft().Listed, period), period, q.Flight)
 	if err != nil {
 		return nil, err
 	}
@@ -136,6 +151,10 @@ func (d *demand) within(files input.Reader, q Question) (*pooledMarket, error) {
 	for _, r := range rows {
 		total += r.Count
 		w := d.wanted[r.Source]
+		if d.rule.Timed() {
+			m := overlay.Arrival(r)
+			w.admitted = d.rule.Admits(0, m.Attributes, m.Time, &d.scratch)
+		}
 		if r.At == engine.NoTime && inFlight < 1 && w.admitted {
 			outside := r
 			outside.Count *= 1 - inFlight

@@ -221,3 +221,12 @@ func TestAnswers(t *testing.T) {
 		}
 	}
 }
+
+func TestRulesOnTheTime(t *testing.T) {
+	const forecast = `{"count":240,"attributes":{"kind":1}}` + "\n"
+	answer, notes := ask(t, "id,capacity,targeting\nearly,50,hour() < 6\n", forecast,
+		Question{Targeting: "hour() < 12 && kind == 1", Period: Span{Start: hour(0), End: hour(24)}})
+	if math.Abs(answer.Matching-120) > 1e-6 || math.Abs(answer.Available-70) > 1e-6 || notes != "" {
+		t.Errorf("got %+v, with the notes %q", answer, notes)
+	}
+}

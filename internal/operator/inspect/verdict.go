@@ -57,7 +57,7 @@ func (v *Verdict) say(verdict, format string, args ...any) {
 }
 
 func (j *judge) blameRule(v *Verdict, r int32) {
-	if _, err := j.rules.Explain(int(r), j.message.Attributes); err != nil {
+	if _, err := j.rules.Explain(int(r), j.message.Attributes, j.message.Time); err != nil {
 		v.say("rule_error", "its rule fails: %v", err)
 	} else {
 		v.say("rule_false", "its rule is false: %.200s", j.catalog.Terms(r).Targeting)

@@ -122,7 +122,7 @@ func (all *readings) read(r *reading, files input.Reader) (err error) {
 	}
 	// A forecast that does not suit the period must be refused that early too.
 	for _, market := range r.markets {
-		if _, err := market.Draft.Over(all.period.span()); err != nil {
+		if err := market.Draft.Fits(all.period.span()); err != nil {
 			return &input.Error{Path: flags.Forecast, Err: err}
 		}
 	}

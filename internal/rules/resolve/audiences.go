@@ -2,7 +2,6 @@ package resolve
 
 import (
 	"encoding/binary"
-	"fmt"
 	"iter"
 	"slices"
 
@@ -57,9 +56,9 @@ func NewAudiences(catalog *engine.Catalog) (*Audiences, error) {
 		rule.topValue = max(rule.topValue, terms.Value)
 	}
 	var err error
-	a.index, err = targeting.NewIndex(texts)
+	a.index, err = Compile(catalog, texts)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrRules, err)
+		return nil, err
 	}
 	return a, nil
 }
@@ -67,7 +66,7 @@ func NewAudiences(catalog *engine.Catalog) (*Audiences, error) {
 // Find returns the audience of an arrival that lists no resources, or the error
 // that a Resolver would give. Audiences are numbered from 0 as they are found.
 func (a *Audiences) Find(m *message.Arrival) (int32, error) {
-	a.matched = a.index.Match(a.matched[:0], m.Attributes, &a.scratch)
+	a.matched = a.index.Match(a.matched[:0], m.Attributes, m.Time, &a.scratch)
 	number := a.number(a.matched)
 	worth := m.Value.Or(m.Size.Or(engine.Unit))
 	if _, fits := multiply(a.found[number].topValue, worth); !fits {

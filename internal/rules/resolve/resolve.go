@@ -34,12 +34,16 @@ type Resolver struct {
 	scratch targeting.Scratch
 }
 
-// Reset lets later arrivals reuse the memory of all earlier ones, and lets go of the catalog.
+// Reset lets later arrivals reuse the memory of all earlier ones, and lets go of the catalog and the tally.
 func (r *Resolver) Reset() {
 	r.eligible = r.eligible[:0]
 	r.offers = r.offers[:0]
 	r.catalog, r.rules = nil, nil
+	r.scratch.Tally = nil
 }
+
+// Count has a tally count the rules' errors on the next message. A tally serves one catalog.
+func (r *Resolver) Count(tally *targeting.Tally) { r.scratch.Tally = tally }
 
 // Len returns how many eligible resources the arrivals since Reset have in all.
 func (r *Resolver) Len() int { return len(r.eligible) }
@@ -111,8 +115,11 @@ func (r *Resolver) fill(a *engine.Arrival, m *message.Arrival) (err error) {
 }
 
 func (r *Resolver) addMatching(m *message.Arrival, priced bool) error {
+	if r.rules.targeted == nil {
+		r.scratch.Tally = nil // it would count arrivals for nobody
+	}
 	start := len(r.eligible)
-	r.eligible = r.rules.index.Match(r.eligible, m.Attributes, &r.scratch)
+	r.eligible = r.rules.index.Match(r.eligible, m.Attributes, m.Time, &r.scratch)
 	if !priced {
 		return nil
 	}
@@ -142,7 +149,7 @@ func (r *Resolver) addListed(m *message.Arrival, priced bool) error {
 			r.unknown = append(r.unknown, m.Eligible[place])
 			continue
 		}
-		if !r.rules.admit(resource, m.Attributes, &r.scratch) {
+		if !r.rules.admit(resource, m, &r.scratch) {
 			continue
 		}
 		r.eligible = append(r.eligible, resource)

@@ -6,9 +6,12 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"time"
+	_ "time/tzdata" // small images have no zone files
 	"weak"
 
 	"earmark/engine"
+	"earmark/internal/format/message"
 	"earmark/internal/rules/targeting"
 )
 
@@ -34,6 +37,20 @@ var compiled sync.Map
 func Index(catalog *engine.Catalog) (*targeting.Index, error) {
 	r := compiledRules(catalog)
 	return r.index, r.err
+}
+
+// TimedResource returns the first resource whose rule reads the arrival's time, if any does.
+func TimedResource(catalog *engine.Catalog) (id string, found bool) {
+	r := rulesOf(catalog)
+	if r.index == nil || !r.index.Timed() {
+		return "", false
+	}
+	for resource := range catalog.Len() {
+		if r.index.ReadsTime(resource) {
+			return catalog.Resource(int32(resource)).ID, true
+		}
+	}
+	return "", false
 }
 
 // noRules spares a catalog without terms the look-up. A batch may change catalogs at every message.
@@ -73,14 +90,26 @@ func (r *rules) fill(catalog *engine.Catalog) {
 	if !slices.Contains(r.targeted, true) {
 		r.targeted = nil
 	}
-	var err error
-	r.index, err = targeting.NewIndex(texts)
-	if err != nil {
-		r.err = fmt.Errorf("%w: %w", ErrRules, err)
-	}
+	r.index, r.err = Compile(catalog, texts)
 }
 
-// admit reports whether a resource has no rule, or one that holds for the attributes.
-func (r *rules) admit(resource int32, attributes []targeting.Attribute, scratch *targeting.Scratch) bool {
-	return r.targeted == nil || !r.targeted[resource] || r.index.Admits(int(resource), attributes, scratch)
+// Compile gives any rules the meaning that they would have in a catalog. Its error is ErrRules.
+func Compile(catalog *engine.Catalog, texts []string) (*targeting.Index, error) {
+	zone, err := time.LoadLocation(catalog.Zone())
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrRules, err)
+	}
+	index, err := targeting.NewIndex(texts, targeting.Dialect{Zone: zone, Plain: catalog.HasPlainRules()})
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrRules, err)
+	}
+	if index.Timed() && zone == time.Local {
+		return nil, fmt.Errorf("%w: they read the time, and the zone Local is another on each machine: give --time-zone a name such as Europe/Berlin", ErrRules)
+	}
+	return index, nil
+}
+
+// admit reports whether a resource has no rule, or one that holds for the arrival.
+func (r *rules) admit(resource int32, m *message.Arrival, scratch *targeting.Scratch) bool {
+	return r.targeted == nil || !r.targeted[resource] || r.index.Admits(int(resource), m.Attributes, m.Time, scratch)
 }

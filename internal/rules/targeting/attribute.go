@@ -1,8 +1,10 @@
 package targeting
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math"
+	"slices"
 )
 
 // Attribute is one named fact about an arrival. Of several with one name, the last counts.
@@ -10,6 +12,15 @@ type Attribute struct {
 	Name   []byte
 	Values []Value // exactly one, unless List is set
 	List   bool
+}
+
+// Clone returns an attribute that shares no memory with a.
+func (a Attribute) Clone() Attribute {
+	a.Name, a.Values = bytes.Clone(a.Name), slices.Clone(a.Values)
+	for i := range a.Values {
+		a.Values[i].Text = bytes.Clone(a.Values[i].Text)
+	}
+	return a
 }
 
 // Kind says which field of a Value holds it.

@@ -2,7 +2,9 @@ package targeting
 
 import (
 	"cmp"
+	"encoding/binary"
 	"slices"
+	"sort"
 )
 
 // column finds the clauses that a key of one subject hits.
@@ -13,6 +15,7 @@ import (
 type column struct {
 	words  []int32  // the words of the index in which the subject has clauses; a row holds only these
 	bounds []string // rising
+	heads  []uint64 // of the bounds
 	passed []int32  // passed[i] is the number of flips at the first i bounds
 	flips  []int32  // bits of a row
 	stride int
@@ -47,15 +50,35 @@ func newColumn(flips []flip) *column {
 		}
 		if i+1 == len(flips) || flips[i+1].bound != f.bound {
 			c.bounds = append(c.bounds, f.bound)
+			c.heads = append(c.heads, headOf([]byte(f.bound)))
 			c.passed = append(c.passed, int32(len(c.flips)))
 		}
 	}
 	return c
 }
 
+// headOf returns a key's first eight bytes. Two heads that differ are in the order of their keys.
+func headOf(key []byte) (head uint64) {
+	if len(key) >= 8 {
+		return binary.BigEndian.Uint64(key)
+	}
+	for i, b := range key {
+		head |= uint64(b) << (56 - 8*i)
+	}
+	return head
+}
+
+// atOrBelow counts the bounds that are not above key. The heads spare it most comparisons of strings.
+func (c *column) atOrBelow(key []byte) int {
+	head := headOf(key)
+	return sort.Search(len(c.heads), func(i int) bool {
+		return c.heads[i] > head || c.heads[i] == head && c.bounds[i] > string(key)
+	})
+}
+
 // mark sets in s.hits the bits of the clauses that s.key hits.
 func (c *column) mark(s *Scratch) {
-	passed := int(c.passed[atOrBelow(c.bounds, s.key)])
+	passed := int(c.passed[c.atOrBelow(s.key)])
 	kept := passed / c.stride
 	row := s.row[:len(c.words)]
 	copy(row, c.rows[kept*len(row):])

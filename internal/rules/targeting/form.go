@@ -48,18 +48,18 @@ func (n *node) form(want bool) form {
 	case n.op == opHas:
 		return leafForm(clause{probes: []probe{{value, everything}}, negated: !want})
 	case n.op == opValue && want:
-		return leafForm(clause{probes: []probe{{value, n.test.yes}}})
+		return leafForm(clause{probes: []probe{{value, n.question.test.yes}}})
 	case n.op == opValue:
-		return leafForm(clause{probes: []probe{{value, n.test.no}}})
+		return leafForm(clause{probes: []probe{{value, n.question.test.no}}})
 	case n.op == opExists && want:
-		return leafForm(clause{probes: []probe{{elements, n.test.yes}}})
+		return leafForm(clause{probes: []probe{{elements, n.question.test.yes}}})
 	case n.op == opExists:
 		lists := ofClass(classList)
 		if n.loops {
 			lists = lists.union(oneOf(emptyString))
 		}
 		isList := clause{probes: []probe{{value, lists}}}
-		allFalse := clause{probes: []probe{{elements, everything.without(n.test.no)}}, negated: true}
+		allFalse := clause{probes: []probe{{elements, everything.without(n.question.test.no)}}, negated: true}
 		return leafForm(isList, allFalse)
 	default:
 		return form{terms: []term{{}}, loose: true, weight: 1}

@@ -83,10 +83,11 @@ func TestIndexedFormsNeedNeitherCELNorMemory(t *testing.T) {
 		}
 		attributes := attributesOf(g.visitor())
 		matched := make([]int32, 0, 200)
-		var scratch Scratch
+		scratch := Scratch{Tally: new(Tally)}
 		allocations := testing.AllocsPerRun(10, func() {
-			index.Match(matched, attributes, &scratch)
-			index.Admits(0, attributes, &scratch)
+			index.Match(matched, attributes, 0, &scratch)
+			index.Admits(0, attributes, 0, &scratch)
+			scratch.Tally.Reset()
 		})
 		if allocations > 0 {
 			t.Errorf("%s: %v allocations", shape.name, allocations)
@@ -106,12 +107,12 @@ func TestNormalFormStaysSmall(t *testing.T) {
 	if len(index.owners) > 240 {
 		t.Errorf("%d terms for 240 leaves", len(index.owners))
 	}
-	if len(index.Match(nil, attributesOf(values), new(Scratch))) != 1 {
+	if len(index.Match(nil, attributesOf(values), 0, new(Scratch))) != 1 {
 		t.Error("the rule does not admit an arrival that meets every factor")
 	}
 	for name := range values {
 		values[name] = false
-		if len(index.Match(nil, attributesOf(values), new(Scratch))) != 0 {
+		if len(index.Match(nil, attributesOf(values), 0, new(Scratch))) != 0 {
 			t.Errorf("the rule admits an arrival without %s", name)
 		}
 		values[name] = true
@@ -125,7 +126,7 @@ func TestLongestRules(t *testing.T) {
 		"a in ["+members+"]",
 		"a=="+strings.ReplaceAll(members, ", ", "||a=="),
 		"a!="+strings.ReplaceAll(members, ", ", "&&a!="))
-	if got := index.Match(nil, attributesOf(map[string]any{"a": -7}), new(Scratch)); !slices.Equal(got, []int32{0, 1}) {
+	if got := index.Match(nil, attributesOf(map[string]any{"a": -7}), 0, new(Scratch)); !slices.Equal(got, []int32{0, 1}) {
 		t.Errorf("matched %v", got)
 	}
 }
@@ -133,7 +134,7 @@ func TestLongestRules(t *testing.T) {
 func TestLastOfARepeatedNameCounts(t *testing.T) {
 	index := mustIndex(t, "a == 1", "a == 2", "a + 0 == 1", "a + 0 == 2")
 	attributes := slices.Concat(attributesOf(map[string]any{"a": 1}), attributesOf(map[string]any{"a": 2}))
-	if got := index.Match(nil, attributes, new(Scratch)); !slices.Equal(got, []int32{1, 3}) {
+	if got := index.Match(nil, attributes, 0, new(Scratch)); !slices.Equal(got, []int32{1, 3}) {
 		t.Errorf("matched %v", got)
 	}
 }
@@ -155,11 +156,11 @@ func BenchmarkMatch(b *testing.B) {
 				for i := range arrivals {
 					arrivals[i] = attributesOf(g.visitor())
 				}
-				var scratch Scratch
+				scratch := Scratch{Tally: new(Tally)} // as a worker has
 				var matched []int32
 				total := 0
 				for i := 0; b.Loop(); i++ {
-					matched = index.Match(matched[:0], arrivals[i%len(arrivals)], &scratch)
+					matched = index.Match(matched[:0], arrivals[i%len(arrivals)], 0, &scratch)
 					total += len(matched)
 				}
 				b.ReportMetric(scanning.Seconds()*float64(b.N)/b.Elapsed().Seconds(), "times-faster")
@@ -191,9 +192,28 @@ func timeScan(b *testing.B, g generator, rules []string, index *Index) time.Dura
 			}
 		}
 		times = append(times, time.Since(began))
-		if got := index.Match(nil, attributesOf(values), new(Scratch)); !slices.Equal(got, want) {
+		if got := index.Match(nil, attributesOf(values), 0, new(Scratch)); !slices.Equal(got, want) {
 			b.Fatalf("matched %v, want %v", got, want)
 		}
 	}
 	return slices.Min(times)
+}
+
+// BenchmarkKeywords is for rules that search each element of a list, which no index can answer.
+func BenchmarkKeywords(b *testing.B) {
+	var rules []string
+	for i := range 1000 {
+		rules = append(rules, fmt.Sprintf("tags.exists(t, t.contains('kw%dx'))", i))
+	}
+	var tags []any
+	for i := range 40 {
+		tags = append(tags, fmt.Sprintf("some-kw%dx-tag", 100*i))
+	}
+	index, attributes := mustIndex(b, rules...), attributesOf(map[string]any{"tags": tags})
+	var scratch Scratch
+	for b.Loop() {
+		if matched := index.Match(nil, attributes, 0, &scratch); len(matched) != 10 {
+			b.Fatalf("matched %v", matched)
+		}
+	}
 }

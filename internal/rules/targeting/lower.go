@@ -2,6 +2,7 @@ package targeting
 
 import (
 	"math"
+	"slices"
 
 	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/operators"
@@ -20,32 +21,39 @@ type lowering struct {
 }
 
 func (l *lowering) lower(e ast.Expr) (*node, error) {
-	if leaf := indexedLeaf(e); leaf != nil {
+	if o, ok := logicalOp(e); ok {
+		n := &node{op: o}
+		for _, arg := range e.AsCall().Args() {
+			child, err := l.lower(arg)
+			if err != nil {
+				return nil, err
+			}
+			n.children = append(n.children, child)
+		}
+		return n, nil
+	}
+	switch leaf := l.leaf(e); {
+	case leaf == nil:
+		return l.programLeaf(e)
+	case leaf.searches():
+		return l.searchLeaf(e, leaf), nil
+	default:
 		return leaf, nil
 	}
-	var n node
-	switch {
-	case isCall(e, operators.LogicalAnd):
-		n.op = opAnd
-	case isCall(e, operators.LogicalOr):
-		n.op = opOr
-	case isCall(e, operators.LogicalNot):
-		n.op = opNot
-	default:
-		return l.programLeaf(e)
-	}
-	for _, arg := range e.AsCall().Args() {
-		child, err := l.lower(arg)
-		if err != nil {
-			return nil, err
-		}
-		n.children = append(n.children, child)
-	}
-	return &n, nil
 }
 
-// indexedLeaf returns the node for e if e is a form that the index knows, or else nil.
-func indexedLeaf(e ast.Expr) *node {
+func logicalOp(e ast.Expr) (op, bool) {
+	switch {
+	case isCall(e, operators.LogicalAnd):
+		return opAnd, true
+	case isCall(e, operators.LogicalOr):
+		return opOr, true
+	}
+	return opNot, isCall(e, operators.LogicalNot)
+}
+
+// leaf returns the node for e if it needs no cel-go, or else nil.
+func (l *lowering) leaf(e ast.Expr) *node {
 	if constant, ok := e.AsLiteral().(types.Bool); ok {
 		if constant {
 			return &node{op: opAnd}
@@ -56,83 +64,91 @@ func indexedLeaf(e ast.Expr) *node {
 		return &node{op: opHas, name: name}
 	}
 	if e.Kind() == ast.ComprehensionKind {
-		return quantifier(e.AsComprehension())
+		return l.quantifier(e.AsComprehension())
 	}
 	if isCall(e, operators.In) {
 		args := e.AsCall().Args()
 		key, isLiteral := literalKey(args[0])
 		name, isAttribute := readAttribute(args[1])
 		if isLiteral && isAttribute {
-			return &node{op: opExists, name: name, test: within(oneOf(key), everything)}
+			return &node{op: opExists, name: name, question: l.equality(true, key)}
 		}
 	}
-	subject, t := comparison(e)
+	subject, q := l.comparison(e)
 	if name, ok := readAttribute(subject); ok {
-		return &node{op: opValue, name: name, test: t}
+		return &node{op: opValue, name: name, question: q}
+	}
+	if field := readClock(subject); field != nil && q != isTrue {
+		return &node{op: opValue, name: clockMark + field.function, question: q}
 	}
 	return nil
 }
 
 // quantifier returns the node for list.exists(x, ...) or list.all(x, ...), or nil. The parser has expanded
 // those macros into loops whose step is "result || ..." and "result && ...".
-func quantifier(loop ast.ComprehensionExpr) *node {
+func (l *lowering) quantifier(loop ast.ComprehensionExpr) *node {
 	name, ok := readAttribute(loop.IterRange())
 	exists := isCall(loop.LoopStep(), operators.LogicalOr)
 	if !ok || !exists && !isCall(loop.LoopStep(), operators.LogicalAnd) {
 		return nil
 	}
-	t, ok := elementTest(loop.LoopStep().AsCall().Args()[1], loop.IterVar())
-	if !ok {
+	q := l.elementQuestion(loop.LoopStep().AsCall().Args()[1], loop.IterVar())
+	if q == nil {
 		return nil
 	}
 	if exists {
-		return &node{op: opExists, name: name, test: t, loops: true}
+		return &node{op: opExists, name: name, question: q, loops: true}
 	}
-	counterexample := &node{op: opExists, name: name, test: t.not(), loops: true}
+	counterexample := &node{op: opExists, name: name, question: join(opNot, q), loops: true}
 	return &node{op: opNot, children: []*node{counterexample}}
 }
 
-// elementTest returns e as a test of a macro's variable, if e only compares that variable with literals.
-func elementTest(e ast.Expr, variable string) (test, bool) {
-	switch {
-	case isCall(e, operators.LogicalNot):
-		t, ok := elementTest(e.AsCall().Args()[0], variable)
-		return t.not(), ok
-	case isCall(e, operators.LogicalAnd), isCall(e, operators.LogicalOr):
-		left, leftOK := elementTest(e.AsCall().Args()[0], variable)
-		right, rightOK := elementTest(e.AsCall().Args()[1], variable)
-		if isCall(e, operators.LogicalAnd) {
-			return left.and(right), leftOK && rightOK
+// elementQuestion returns e as a question about a macro's variable, if e only holds that against literals.
+func (l *lowering) elementQuestion(e ast.Expr, variable string) *question {
+	o, ok := logicalOp(e)
+	if !ok {
+		subject, q := l.comparison(e)
+		if subject.AsIdent() != variable {
+			return nil
 		}
-		return left.or(right), leftOK && rightOK
+		return q
 	}
-	subject, t := comparison(e)
-	return t, subject.AsIdent() == variable
+	var parts []*question
+	for _, arg := range e.AsCall().Args() {
+		parts = append(parts, l.elementQuestion(arg, variable))
+	}
+	if slices.Contains(parts, nil) {
+		return nil
+	}
+	return join(o, parts...)
 }
 
-var isTrue = within(oneOf(string([]byte{classBool, 1})), ofClass(classBool))
+var isTrue = &question{test: within(oneOf(string([]byte{classBool, 1})), ofClass(classBool))}
 
-// comparison splits e into an expression and a test of it against literals. Where e has no such form, the
-// expression is e itself and the test is whether it is true.
-func comparison(e ast.Expr) (ast.Expr, test) {
+// comparison splits e into an expression and a question that holds it against literals. Where e has no such form,
+// the expression is e itself and the question is whether it is true.
+func (l *lowering) comparison(e ast.Expr) (ast.Expr, *question) {
 	call := e.AsCall()
 	function, args := call.FunctionName(), call.Args()
+	if subject, search := textSearch(e); search != nil {
+		return subject, &question{search: search, searches: true}
+	}
 	if function == overloads.StartsWith && call.IsMemberFunction() && len(args) == 1 {
 		if key, ok := literalKey(args[0]); ok && key[0] == classString {
-			return call.Target(), within(withPrefix(key), ofClass(classString))
+			return call.Target(), &question{test: within(withPrefix(key), ofClass(classString))}
 		}
 	}
 	if function == operators.In {
 		if keys, ok := literalKeys(args[1]); ok {
-			return args[0], within(oneOf(keys...), everything)
+			return args[0], l.equality(true, keys...)
 		}
 	}
 	if mirror, ok := mirrored[function]; ok {
 		if key, ok := literalKey(args[1]); ok {
-			return args[0], relation(function, key)
+			return args[0], l.relation(function, key)
 		}
 		if key, ok := literalKey(args[0]); ok {
-			return args[1], relation(mirror, key)
+			return args[1], l.relation(mirror, key)
 		}
 	}
 	return e, isTrue
@@ -148,22 +164,36 @@ var mirrored = map[string]string{
 	operators.GreaterEquals: operators.LessEquals,
 }
 
-// relation returns the test "value operator key". Values of different classes are unequal, but have no order.
-func relation(operator, key string) test {
+// relation returns the question "value operator key". Values of different classes are unequal, but have no order.
+func (l *lowering) relation(operator, key string) *question {
 	switch operator {
-	case operators.Equals:
-		return within(oneOf(key), everything)
-	case operators.NotEquals:
-		return within(oneOf(key), everything).not()
+	case operators.Equals, operators.NotEquals:
+		return l.equality(operator == operators.Equals, key)
 	case operators.GreaterEquals:
-		return within(ranges{key}, ofClass(key[0]))
+		return &question{test: within(ranges{key}, ofClass(key[0]))}
 	case operators.Less:
-		return within(ranges{key}, ofClass(key[0])).not()
+		return &question{test: within(ranges{key}, ofClass(key[0])).not()}
 	case operators.Greater:
-		return within(ranges{after(key)}, ofClass(key[0]))
+		return &question{test: within(ranges{after(key)}, ofClass(key[0]))}
 	default:
-		return within(ranges{after(key)}, ofClass(key[0])).not()
+		return &question{test: within(ranges{after(key)}, ofClass(key[0])).not()}
 	}
+}
+
+// equality returns the question whose answer is ifEqual for the values that have one of the keys.
+func (l *lowering) equality(ifEqual bool, keys ...string) *question {
+	q := &question{ifEqual: ifEqual, foreign: anyShape}
+	for _, key := range keys {
+		q.foreign &^= classShapes[key[0]]
+	}
+	if !l.Plain {
+		q.twins = twinsOf(keys)
+	}
+	q.test = within(oneOf(keys...), everything)
+	if !ifEqual {
+		q.test = q.test.not()
+	}
+	return q
 }
 
 // literalKey returns the key of e, if e is a literal that an attribute can hold.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -44,7 +45,7 @@ type generator struct{ *rand.Rand }
 func pick[T any](g generator, choices ...T) T { return choices[g.IntN(len(choices))] }
 
 func (g generator) value() any {
-	return pick[any](g, "", "a", "a\x00", "ab", "b", "é", -1, 0, 1, 2, 1<<53+3, -0.5, 1.5, 1e300, true, false)
+	return pick[any](g, "", "a", "a\x00", "ab", "b", "é", "1", "02", "1.5", "True", -1, 0, 1, 2, 1<<53+3, -0.5, 1.5, 1e300, true, false)
 }
 
 func (g generator) arrival() map[string]any {
@@ -78,9 +79,11 @@ func (g generator) attribute() string {
 
 func (g generator) comparison(subject string) string {
 	relation := pick(g, " == ", " != ", " < ", " <= ", " > ", " >= ")
-	switch g.IntN(7) {
+	switch g.IntN(8) {
 	case 0:
 		return subject
+	case 7:
+		return subject + pick(g, ".contains", ".endsWith", ".matches") + pick(g, `("")`, `("b")`, `("é")`, `("1")`)
 	case 1:
 		return subject + ".startsWith(" + pick(g, `""`, `"a"`, `"ab"`, `"é"`) + ")"
 	case 2, 3:
@@ -122,7 +125,7 @@ func (g generator) logic(depth int, leaf func() string) string {
 	return "(" + g.logic(depth-1, leaf) + pick(g, " && ", " || ") + g.logic(depth-1, leaf) + ")"
 }
 
-func TestIndexAgreesWithCEL(t *testing.T) {
+func TestPlainDialectAgreesWithCEL(t *testing.T) {
 	var scratch Scratch // one serves indexes of all sizes
 	outcomes := map[string]int{}
 	for seed, size := range []int{300, 1, 64, 0, 700, 65} {
@@ -134,16 +137,16 @@ func TestIndexAgreesWithCEL(t *testing.T) {
 			rules = append(rules, rule)
 			oracles = append(oracles, plainProgram(t, rule))
 		}
-		index := mustIndex(t, rules...)
+		index := mustIndexIn(t, Dialect{Plain: true}, rules...)
 		for range 150 {
 			values := g.arrival()
 			attributes, variables := attributesOf(values), variablesOf(values)
-			matched := index.Match(nil, attributes, &scratch)
+			matched := index.Match(nil, attributes, 0, &scratch)
 			var want []int32
 			for i, oracle := range oracles {
 				result, _, _ := oracle.Eval(variables)
 				answer, isBool := result.(types.Bool)
-				admitted, err := index.Explain(i, attributes)
+				admitted, err := index.Explain(i, attributes, 0)
 				if admitted != bool(answer) || isBool != (err == nil) || slices.Contains(matched, int32(i)) != admitted {
 					t.Fatalf("seed %d: %s on %#v: cel-go gives %v, Explain %v, %v, and Match %v", seed, rules[i], values, result, admitted, err, matched)
 				}
@@ -162,6 +165,40 @@ func TestIndexAgreesWithCEL(t *testing.T) {
 	}
 }
 
+// Twins apart, the newer dialect only gives answers where CEL has errors, so a rule that worked means what it did.
+func TestRulesThatCELAnswersKeepTheirAnswers(t *testing.T) {
+	twinned := regexp.MustCompile(`"(1|02|1\.5|True)"`).MatchString
+	g := generator{rand.New(rand.NewPCG(7, 0))}
+	var rules []string
+	for len(rules) < 300 {
+		if rule := g.logic(g.IntN(3), g.leaf); !twinned(rule) {
+			rules = append(rules, rule)
+		}
+	}
+	plain, newer := mustIndexIn(t, Dialect{Plain: true}, rules...), mustIndex(t, rules...)
+	compared := 0
+	for range 200 {
+		values := g.arrival()
+		if twinned(fmt.Sprintf("%#v", values)) {
+			continue
+		}
+		attributes := attributesOf(values)
+		for i, rule := range rules {
+			want, err := plain.Explain(i, attributes, 0)
+			if err != nil {
+				continue
+			}
+			compared++
+			if got, err := newer.Explain(i, attributes, 0); got != want || err != nil {
+				t.Fatalf("%s on %#v: got %v, %v, want %v", rule, values, got, err, want)
+			}
+		}
+	}
+	if compared < 10_000 {
+		t.Errorf("only %d answers were compared", compared)
+	}
+}
+
 // FuzzRule holds that any text is refused or indexed, and that the index then agrees with the rule's tree.
 func FuzzRule(f *testing.F) {
 	g := generator{rand.New(rand.NewPCG(1, 0))}
@@ -169,7 +206,7 @@ func FuzzRule(f *testing.F) {
 		f.Add(g.logic(3, g.leaf), g.Uint64())
 	}
 	f.Fuzz(func(t *testing.T, rule string, seed uint64) {
-		index, err := NewIndex([]string{rule})
+		index, err := NewIndex([]string{rule}, Dialect{})
 		if (err == nil) != (Check(rule) == nil) {
 			t.Fatalf("NewIndex gives %v and Check %v", err, Check(rule))
 		}
@@ -180,8 +217,8 @@ func FuzzRule(f *testing.F) {
 		var scratch Scratch
 		for range 8 {
 			attributes := attributesOf(g.arrival())
-			matched := index.Match(nil, attributes, &scratch)
-			if admitted, err := index.Explain(0, attributes); admitted != (len(matched) == 1) {
+			matched := index.Match(nil, attributes, 0, &scratch)
+			if admitted, err := index.Explain(0, attributes, 0); admitted != (len(matched) == 1) {
 				t.Fatalf("matched %v, though the rule gives %v, %v", matched, admitted, err)
 			}
 		}

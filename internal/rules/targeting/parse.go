@@ -1,6 +1,7 @@
 package targeting
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -44,12 +45,17 @@ var factory = ast.NewExprFactory()
 // "x" in @attributes. So one CEL environment serves all rules, whatever their attributes are called.
 type syntax struct {
 	*ast.AST
+	Dialect
 	source common.Source
-	names  []string // of the attributes, sorted
 	lastID int64
+
+	// What rewriting has found.
+	timed   bool
+	doubts  []string
+	refusal error
 }
 
-func parse(rule string) (*syntax, error) {
+func parse(rule string, dialect Dialect) (*syntax, error) {
 	if len(rule) > MaxRuleBytes {
 		return nil, fmt.Errorf("the rule has %d bytes, and the limit is %d", len(rule), MaxRuleBytes)
 	}
@@ -60,13 +66,13 @@ func parse(rule string) (*syntax, error) {
 	source := common.NewTextSource(rule)
 	parsed, issues := p.Parse(source)
 	if found := issues.GetErrors(); len(found) > 0 {
-		return nil, errorAt(found[0].Location, found[0].Message+advice(found[0].Message))
+		offset, _ := source.LocationOffset(found[0].Location)
+		return nil, errorAt(found[0].Location, found[0].Message+cmp.Or(strayAdvice(rule, int(offset)), advice(found[0].Message)))
 	}
-	s := &syntax{AST: parsed, source: source, lastID: ast.MaxID(parsed)}
+	s := &syntax{AST: parsed, Dialect: dialect, source: source, lastID: ast.MaxID(parsed)}
+	s.doubtCharacters(rule)
 	s.rewrite(parsed.Expr(), nil)
-	slices.Sort(s.names)
-	s.names = slices.Compact(s.names)
-	return s, nil
+	return s, s.refusal
 }
 
 func advice(message string) string {
@@ -91,6 +97,13 @@ func errorAt(place common.Location, message string) error {
 
 func (s *syntax) errorAt(e ast.Expr, format string, args ...any) error {
 	return errorAt(s.SourceInfo().GetStartLocation(e.ID()), fmt.Sprintf(format, args...))
+}
+
+// refuse keeps the first fault that rewriting finds.
+func (s *syntax) refuse(e ast.Expr, format string, args ...any) {
+	if s.refusal == nil {
+		s.refusal = s.errorAt(e, format, args...)
+	}
 }
 
 func (s *syntax) newID() int64 {
@@ -145,7 +158,6 @@ func (s *syntax) rewriteName(e ast.Expr, name string) {
 		return
 	}
 	name = strings.TrimPrefix(name, mapName+".")
-	s.names = append(s.names, name)
 	key := factory.NewLiteral(s.newID(), types.String(name))
 	if e.AsSelect().IsTestOnly() {
 		e.SetKindCase(factory.NewCall(e.ID(), operators.In, key, all))
@@ -156,7 +168,8 @@ func (s *syntax) rewriteName(e ast.Expr, name string) {
 
 func (s *syntax) rewriteCall(e ast.Expr, locals []string) {
 	call := e.AsCall()
-	if call.IsMemberFunction() {
+	// The strings in strings.quote(x) is part of the function's name.
+	if call.IsMemberFunction() && (call.FunctionName() != "quote" || call.Target().AsIdent() != "strings") {
 		s.rewrite(call.Target(), locals)
 	}
 	// Words such as type, list and string name attributes, except beside type(x).
@@ -168,11 +181,15 @@ func (s *syntax) rewriteCall(e ast.Expr, locals []string) {
 			s.rewrite(arg, locals)
 		}
 	}
-	if name, ok := readAttribute(e); ok {
-		s.names = append(s.names, name)
+	if !isRelation(e) {
+		s.rewriteClock(e)
+		return
 	}
-	if name, ok := soughtAttribute(e); ok {
-		s.names = append(s.names, name)
+	s.checkClockLiterals(e)
+	s.rewriteVersions(e)
+	s.doubtTextOrder(e)
+	if !s.Plain {
+		s.rewriteDivisions(e)
 	}
 }
 
@@ -192,6 +209,10 @@ func isCall(e ast.Expr, function string) bool {
 
 func isEquality(e ast.Expr) bool {
 	return isCall(e, operators.Equals) || isCall(e, operators.NotEquals) || isCall(e, operators.In)
+}
+
+func isRelation(e ast.Expr) bool {
+	return mirrored[e.AsCall().FunctionName()] != "" || isCall(e, operators.In)
 }
 
 // readAttribute returns x if e is @attributes["x"].

@@ -1,11 +1,11 @@
 package targeting
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
-	"maps"
-	"math"
 	"slices"
-	"sync"
+	"strings"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/ast"
@@ -13,43 +13,38 @@ import (
 	"cel.dev/cel-go/common/debug"
 	"cel.dev/cel-go/common/overloads"
 	"cel.dev/cel-go/common/types"
-	"cel.dev/cel-go/common/types/ref"
-	"cel.dev/cel-go/common/types/traits"
 	"cel.dev/cel-go/interpreter"
 )
-
-// Limits on the parts of a rule that cel-go evaluates. Cost is cel-go's count of steps, not a time, so every
-// worker and backtest gives an arrival the same answer.
-const (
-	maxCost       = 100_000 // of a rule as estimated, and of each program as it runs
-	assumedSize   = 32      // of every list and string, in the estimate
-	maxOperations = 500     // cel-go's type check takes time quadratic in them
-	maxRegexSize  = 10_000  // instructions
-)
-
-var sharedEnv = sync.OnceValues(func() (*cel.Env, error) {
-	return cel.NewEnv(
-		cel.Variable(mapVariable, cel.MapType(cel.StringType, cel.DynType)),
-		cel.CrossTypeNumericComparisons(true),
-		cel.RegexProgramSizeLimit(maxRegexSize),
-		cel.ASTValidators(cel.ValidateRegexLiterals(), cel.ValidateTimestampLiterals(), cel.ValidateDurationLiterals()),
-	)
-})
 
 // program is a part of a rule that the index does not know.
 type program struct {
 	cel.Program
-	number int // within its index
+	search *node // takes the place of cel-go, if it is set
+	number int   // within its index
 	cost   uint64
+	names  []string // of the attributes that it reads
 }
 
 // programs holds an index's programs by their text. Rules share them, so each runs once for an arrival.
 type programs map[string]*program
 
+// searchLeaf has rules share a search, as they do any program.
+func (l *lowering) searchLeaf(e ast.Expr, search *node) *node {
+	text := debug.ToDebugString(e)
+	if l.programs[text] == nil {
+		l.programs[text] = &program{search: search, number: len(l.programs)}
+	}
+	return &node{op: opProgram, program: l.programs[text]}
+}
+
 func (l *lowering) programLeaf(e ast.Expr) (*node, error) {
+	var names []string
 	ast.PostOrderVisit(e, ast.NewExprVisitor(func(part ast.Expr) {
 		if part.Kind() != ast.LiteralKind && part.Kind() != ast.IdentKind {
 			l.operations++
+		}
+		if name, ok := readAttribute(part); ok && !slices.Contains(names, name) && l.operations <= maxOperations {
+			names = append(names, name)
 		}
 	}))
 	if l.operations > maxOperations {
@@ -63,7 +58,7 @@ func (l *lowering) programLeaf(e ast.Expr) (*node, error) {
 		if err != nil {
 			return nil, err
 		}
-		p.number = len(l.programs)
+		p.number, p.names = len(l.programs), names
 		l.programs[text] = p
 	}
 	l.cost = cost.SafeAdd(l.cost, p.cost)
@@ -87,7 +82,7 @@ func (l *lowering) compile(e ast.Expr) (*program, error) {
 	if err != nil {
 		return nil, l.errorAt(e, "%v", err)
 	}
-	planned, err := env.Program(checked, cel.CostLimit(maxCost), cel.OptimizeRegex(interpreter.MatchesRegexOptimization))
+	planned, err := env.Program(checked, cel.CostTracking(callCosts{}), cel.CostLimit(maxCost), cel.OptimizeRegex(interpreter.MatchesRegexOptimization))
 	if err != nil {
 		return nil, l.errorAt(e, "%v", err)
 	}
@@ -96,14 +91,10 @@ func (l *lowering) compile(e ast.Expr) (*program, error) {
 
 // check refuses e if it calls what does not exist, or cannot be a boolean.
 func (l *lowering) check(env *cel.Env, e ast.Expr) (*cel.Ast, error) {
-	// The checker would refuse size(x) == 2.0, though numbers compare by value. So it is not told the left type.
-	ast.PostOrderVisit(e, ast.NewExprVisitor(func(part ast.Expr) {
-		if isEquality(part) {
-			args := part.AsCall().Args()
-			left := factory.NewCall(l.newID(), overloads.TypeConvertDyn, args[0])
-			part.SetKindCase(factory.NewCall(part.ID(), part.AsCall().FunctionName(), left, args[1]))
-		}
-	}))
+	if isArithmetic(e) {
+		return nil, l.errorAt(e, "this is arithmetic, where true or false is needed")
+	}
+	ast.PostOrderVisit(e, ast.NewExprVisitor(l.replaceOperator))
 	// An environment takes syntax from another parser only as a protocol buffer.
 	encoded, err := ast.ToProto(ast.NewAST(e, nil))
 	if err != nil {
@@ -124,15 +115,25 @@ func (l *lowering) check(env *cel.Env, e ast.Expr) (*cel.Ast, error) {
 	return checked, nil
 }
 
-type assumedSizes struct{}
-
-func (assumedSizes) EstimateSize(cost.AstNode) *cost.SizeEstimate {
-	return &cost.SizeEstimate{Max: assumedSize}
+// replaceOperator gives an operator the meaning that it has in the dialect.
+func (l *lowering) replaceOperator(e ast.Expr) {
+	operator, args := e.AsCall().FunctionName(), e.AsCall().Args()
+	switch {
+	case isEquality(e) && l.Plain:
+		// The checker would refuse size(x) == 2.0, though numbers compare by value. So it is not told the left type.
+		left := factory.NewCall(l.newID(), overloads.TypeConvertDyn, args[0])
+		e.SetKindCase(factory.NewCall(e.ID(), operator, left, args[1]))
+	case l.Plain:
+	case isEquality(e):
+		e.SetKindCase(factory.NewCall(e.ID(), twinEquality[operator], args...))
+	case mixedArithmetic[operator] != "" && !slices.ContainsFunc(args, isSequence):
+		e.SetKindCase(factory.NewCall(e.ID(), mixedArithmetic[operator], args...))
+	}
 }
 
-func (assumedSizes) EstimateCallCost(string, string, *cost.AstNode, []cost.AstNode) *cost.CallEstimate {
-	return nil
-}
+// isSequence reports whether e is written as a string or a list. The macros map and filter add up lists, which
+// only CEL's own operator does in place.
+func isSequence(e ast.Expr) bool { return literalShape(e)&(stringShape|listShape) != 0 }
 
 func (p *program) run(input *activation) (bool, error) {
 	result, _, err := p.Eval(input)
@@ -146,51 +147,31 @@ func (p *program) run(input *activation) (bool, error) {
 	return bool(answer), nil
 }
 
-// activation is an arrival's attributes as cel-go reads them: the map that is a program's only variable.
-type activation struct {
-	traits.Mapper
-	values map[string]any
+// lacked returns the attribute whose absence is the cause of an error, if that is its cause.
+func (p *program) lacked(err error) (name string, ok bool) {
+	if errors.Is(err, errNoTime) {
+		return clockMark, true
+	}
+	name, ok = strings.CutPrefix(err.Error(), "no such key: ")
+	return name, ok && slices.Contains(p.names, name)
 }
 
-func newActivation(attributes []Attribute) *activation {
-	values := make(map[string]any, len(attributes))
-	for _, attribute := range attributes {
-		values[string(attribute.Name)] = attribute.celValue()
+// cause puts an error of cel-go into the user's words.
+func (p *program) cause(err error, attributes []Attribute) error {
+	if name, ok := p.lacked(err); ok {
+		return missingError(name, attributes)
 	}
-	return &activation{Mapper: types.NewStringInterfaceMap(types.DefaultTypeAdapter, values), values: values}
-}
-
-func (a *activation) ResolveName(name string) (any, bool) { return a, name == mapVariable }
-
-func (a *activation) Parent() interpreter.Activation { return nil }
-
-// Iterator gives the names in order. In a Go map's order, a loop's result and cost would vary between runs.
-func (a *activation) Iterator() traits.Iterator {
-	return types.NewStringList(types.DefaultTypeAdapter, slices.Sorted(maps.Keys(a.values))).Iterator()
-}
-
-func (a *Attribute) celValue() ref.Val {
-	if !a.List {
-		return a.Values[0].celValue()
+	if cancelled, ok := errors.AsType[interpreter.EvalCancelledError](err); ok && cancelled.Cause == interpreter.CostLimitExceeded {
+		return fmt.Errorf("the rule passes its cost limit of %d steps, since the arrival's lists or strings are long", maxCost)
 	}
-	elements := make([]ref.Val, len(a.Values))
-	for i := range a.Values {
-		elements[i] = a.Values[i].celValue()
+	if !strings.HasPrefix(err.Error(), "no such overload") {
+		return err
 	}
-	return types.NewRefValList(types.DefaultTypeAdapter, elements)
-}
-
-func (v *Value) celValue() ref.Val {
-	switch {
-	case v.Kind == String:
-		return types.String(v.Text)
-	case v.Kind == Int:
-		return types.Int(v.Int)
-	case v.Kind == Bool:
-		return types.Bool(v.Bool)
-	case v.Float == math.Trunc(v.Float) && v.Float >= -1<<63 && v.Float < 1<<63:
-		return types.Int(v.Float)
-	default:
-		return types.Double(v.Float)
+	var found []string
+	for _, name := range p.names {
+		if attribute := find(attributes, name); attribute != nil {
+			found = append(found, fmt.Sprintf("%.80q is %s", name, attribute.shape()))
+		}
 	}
+	return fmt.Errorf("a function or an operator does not take these types: %s", cmp.Or(strings.Join(found, ", "), err.Error()))
 }

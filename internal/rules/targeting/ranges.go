@@ -15,7 +15,7 @@ var everything = ranges{""}
 // after returns the least string above key.
 func after(key string) string { return key + "\x00" }
 
-// oneOf returns the set of the given keys, which it sorts.
+// oneOf returns the set of the given keys, which it overwrites.
 func oneOf(keys ...string) ranges {
 	slices.Sort(keys)
 	set := make(ranges, 0, 2*len(keys))
@@ -34,11 +34,8 @@ func withPrefix(prefix string) ranges {
 
 func ofClass(class byte) ranges { return withPrefix(string([]byte{class})) }
 
-func (r ranges) contains(key []byte) bool { return atOrBelow(r, key)%2 == 1 }
-
-// atOrBelow counts the bounds that are not above key.
-func atOrBelow(bounds []string, key []byte) int {
-	return sort.Search(len(bounds), func(i int) bool { return bounds[i] > string(key) })
+func (r ranges) contains(key []byte) bool {
+	return sort.Search(len(r), func(i int) bool { return r[i] > string(key) })%2 == 1
 }
 
 func (r ranges) union(other ranges) ranges {
@@ -85,6 +82,13 @@ type test struct{ yes, no ranges }
 // within returns the test that is true in set, and false in the rest of domain.
 func within(set, domain ranges) test {
 	return test{yes: domain.intersect(set), no: domain.without(set)}
+}
+
+func (t test) apply(key []byte) (answer, ok bool) {
+	if t.yes.contains(key) {
+		return true, true
+	}
+	return false, t.no.contains(key)
 }
 
 func (t test) not() test { return test{yes: t.no, no: t.yes} }

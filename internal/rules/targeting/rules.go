@@ -3,13 +3,24 @@ package targeting
 import (
 	"fmt"
 	"strings"
+	"time"
 )
+
+// Dialect is what a market settles about the meaning of its rules.
+type Dialect struct {
+	// Zone is where the arrival's time is read. It is UTC if nil.
+	Zone *time.Location
+	// Plain keeps CEL's own arithmetic and equality, for a plan that was stored with those.
+	Plain bool
+}
 
 // rule is a compiled rule.
 type rule struct {
-	tree  *node
-	names []string
-	exact bool // the index needs no help from the tree
+	tree   *node
+	uses   []use // sorted by name
+	doubts []string
+	timed  bool // it reads the arrival's time
+	exact  bool // the index needs no help from the tree
 }
 
 // RuleError says which rule NewIndex refused.
@@ -25,33 +36,48 @@ func (e *RuleError) Unwrap() error { return e.Err }
 // Check returns an error, with the column within the rule, if the rule does not parse, is too costly or cannot
 // be a boolean.
 func Check(rule string) error {
-	_, err := compile(rule, programs{})
+	_, err := compile(rule, Dialect{Zone: time.UTC}, programs{})
 	return err
 }
 
-func compile(text string, shared programs) (rule, error) {
+func compile(text string, dialect Dialect, shared programs) (rule, error) {
 	if strings.TrimSpace(text) == "" {
 		return rule{tree: &node{op: opAnd}}, nil
 	}
-	parsed, err := parse(text)
+	parsed, err := parse(text, dialect)
 	if err != nil {
 		return rule{}, err
 	}
+	compiled := rule{uses: usesOf(parsed.Expr()), doubts: parsed.doubts, timed: parsed.timed}
 	l := lowering{syntax: parsed, programs: shared}
-	tree, err := l.lower(parsed.Expr())
-	return rule{tree: tree, names: parsed.names}, err
+	compiled.tree, err = l.lower(parsed.Expr())
+	return compiled, err
 }
 
 // Admits reports whether Match would find one rule. It is the quicker way to ask about a few.
-func (x *Index) Admits(rule int, attributes []Attribute, scratch *Scratch) bool {
-	scratch.begin(x)
-	return x.rules[rule].tree.evaluate(attributes, scratch).is(true)
+func (x *Index) Admits(rule int, attributes []Attribute, at int64, scratch *Scratch) bool {
+	r := &x.rules[rule]
+	scratch.begin(x, at)
+	if r.timed {
+		attributes = scratch.withClock(attributes, x.zone)
+	}
+	answer := r.tree.evaluate(attributes, scratch)
+	switch t := scratch.Tally; {
+	case t == nil:
+	case t.Thorough || scratch.mistyped || answer.failed != nil && !answer.lacking:
+		t.inspect(x, rule, attributes)
+		t.noteFailure(rule, answer, attributes, scratch)
+	case answer.lacking:
+		t.noteAbsence(x, rule, answer.failed.lacked(scratch), attributes)
+	}
+	return answer.is(true)
 }
 
 // Explain is Admits that also tells a rule that is false from one that ends in an error.
-func (x *Index) Explain(rule int, attributes []Attribute) (bool, error) {
+func (x *Index) Explain(rule int, attributes []Attribute, at int64) (bool, error) {
 	var scratch Scratch
-	scratch.begin(x)
+	scratch.begin(x, at)
+	attributes = scratch.withClock(attributes, x.zone)
 	answer := x.rules[rule].tree.evaluate(attributes, &scratch)
 	if answer.failed != nil {
 		return false, answer.failed.cause(attributes, &scratch)
@@ -59,5 +85,11 @@ func (x *Index) Explain(rule int, attributes []Attribute) (bool, error) {
 	return answer.value, nil
 }
 
-// Names returns, sorted, the attributes that a rule names. A rule may read others by computing their names.
-func (x *Index) Names(rule int) []string { return x.rules[rule].names }
+// Doubts returns what looks like a slip in a rule's text, though the rule is valid.
+func (x *Index) Doubts(rule int) []string { return x.rules[rule].doubts }
+
+// ReadsTime reports whether a rule depends on the arrival's time.
+func (x *Index) ReadsTime(rule int) bool { return x.rules[rule].timed }
+
+// Timed reports whether any rule does.
+func (x *Index) Timed() bool { return x.timed }

@@ -40,7 +40,12 @@ func valueOf(value any) Value {
 
 func mustIndex(t testing.TB, rules ...string) *Index {
 	t.Helper()
-	index, err := NewIndex(rules)
+	return mustIndexIn(t, Dialect{}, rules...)
+}
+
+func mustIndexIn(t testing.TB, dialect Dialect, rules ...string) *Index {
+	t.Helper()
+	index, err := NewIndex(rules, dialect)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -84,18 +89,24 @@ func TestMeaning(t *testing.T) {
 		`long.all(a, long.all(b, a == b))`:                            "cost limit",
 		`long.all(a, long.all(b, a == b)) || country.matches("^D.$")`: "true",
 	} {
-		index := mustIndex(t, rule)
-		admitted, err := index.Explain(0, attributes)
-		got := fmt.Sprint(admitted)
-		if err != nil {
-			got = err.Error()
-		}
-		if !strings.Contains(got, want) || (err == nil) != (want == "true" || want == "false") {
-			t.Errorf("%s: got %s, want %s", rule, got, want)
-		}
-		if matched := index.Match(nil, attributes, new(Scratch)); (len(matched) == 1) != admitted {
-			t.Errorf("%s: matched %v, though the rule gives %s", rule, matched, got)
-		}
+		expect(t, mustIndex(t, rule), rule, attributes, 0, want)
+	}
+}
+
+// expect holds an index of one rule to "true", "false" or a part of an error, on every path.
+func expect(t *testing.T, index *Index, rule string, attributes []Attribute, at int64, want string) {
+	t.Helper()
+	admitted, err := index.Explain(0, attributes, at)
+	got := fmt.Sprint(admitted)
+	if err != nil {
+		got = err.Error()
+	}
+	if !strings.Contains(got, want) || (err == nil) != (want == "true" || want == "false") {
+		t.Errorf("%.100s: got %s, want %s", rule, got, want)
+	}
+	matched := index.Match(nil, attributes, at, new(Scratch))
+	if (len(matched) == 1) != admitted || index.Admits(0, attributes, at, new(Scratch)) != admitted {
+		t.Errorf("%.100s: Match or Admits differs from Explain, which gives %s", rule, got)
 	}
 }
 
@@ -104,10 +115,26 @@ func TestRefusedRules(t *testing.T) {
 		`country = "DE"`:                        "column 9 of the rule",
 		"a &&\n  b ==":                          "line 2, column 7",
 		`a && lower(b) == "x"`:                  "column 11 of the rule: undeclared reference to 'lower'",
-		`age + 1`:                               "column 5 of the rule: this is of type int",
+		`age + 1`:                               "column 5 of the rule: this is arithmetic",
+		`size(a)`:                               "this is of type int",
 		`a || "yes"`:                            "column 6 of the rule: this is of type string",
 		`namespace == "x"`:                      `attributes["name"]`,
 		`has(age)`:                              "has(attributes.name)",
+		"a ==\u00a0'x'":                         "character 5 is a no-break space (U+00A0)",
+		"é == ‘x’":                              "character 6 is a curly quote (U+2018)",
+		"a == 'x’":                              "character 8 is a curly quote",
+		"a == 'é\u00a0' &&\u200b b":             "character 13 is an invisible character",
+		`version(a) > '1.x'`:                    `"1.x" is not a version`,
+		`version(a) > 1.20`:                     "must be a string",
+		`version(a) in b`:                       "list.exists",
+		`clock() < '9:30'`:                      "column 11 of the rule: clock() is a string such as '09:30'",
+		`weekday() in ['Sat', 'Sunday']`:        "column 22 of the rule: weekday() is one of",
+		`weekday() == 6`:                        "weekday() is one of",
+		`weekday() <= 'Fri'`:                    "no order",
+		`hour() == '9'`:                         "hour() is a number",
+		`hour() < 1700`:                         "hour() is a number",
+		`date() >= '03/02/2026'`:                "date() is a string",
+		`hour()`:                                "of type int",
 		`a.matches("(")`:                        "column 11",
 		`l.all(a, l.all(b, l.all(c, a+b > c)))`: "too costly",
 
@@ -119,15 +146,21 @@ func TestRefusedRules(t *testing.T) {
 			t.Errorf("%.50s: got %v, want %q", rule, err, want)
 		}
 		var refused *RuleError
-		if _, err := NewIndex([]string{"a", rule}); !errors.As(err, &refused) || refused.Rule != 1 {
+		if _, err := NewIndex([]string{"a", rule}, Dialect{}); !errors.As(err, &refused) || refused.Rule != 1 {
 			t.Errorf("%.50s: NewIndex gave %v, want an error for the second rule", rule, err)
 		}
 	}
 }
 
-func TestNames(t *testing.T) {
-	index := mustIndex(t, `e.exists(x, x == a) && has(attributes.b) && "c" in attributes && type(attributes["d"]) == int && a`)
-	if got, want := index.Names(0), []string{"a", "b", "c", "d", "e"}; !slices.Equal(got, want) {
-		t.Errorf("got %v, want %v", got, want)
+func TestUses(t *testing.T) {
+	index := mustIndex(t, `e.exists(x, x == a || x > 1) && has(attributes.b) && "c" in attributes && type(attributes["d"]) == int && a && `+
+		`f in ['x', 1] && 'x' in g && h.lowerAscii() == 'x' && i * 2 > j && hour() > 1`)
+	want := []use{
+		{name: "a", values: boolShape}, {name: "b", optional: true}, {name: "c", optional: true}, {name: "d", values: anyShape},
+		{name: "e", values: listShape, elements: numberShape}, {name: "f", values: stringShape | numberShape},
+		{name: "g", values: listShape, elements: stringShape}, {name: "h", values: stringShape}, {name: "i", values: numberShape}, {name: "j"},
+	}
+	if got := index.rules[0].uses; !slices.Equal(got, want) {
+		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

@@ -9,9 +9,9 @@ const (
 	opOr                // false without children
 	opNot               // of its one child
 	opHas               // whether the attribute is there
-	opValue             // the test of the attribute's value
-	opExists            // whether the test is true of an element of the attribute
-	opProgram           // anything else
+	opValue             // a question about the attribute's value
+	opExists            // whether the answer to a question is true for an element of the attribute
+	opProgram           // anything that the index does not know
 )
 
 // node is a rule or a part of one.
@@ -19,9 +19,17 @@ type node struct {
 	op       op
 	children []*node
 	name     string
-	test     test
+	question *question
 	loops    bool // an opExists that was written as a macro, not with in
 	program  *program
+}
+
+// searches reports whether a leaf, which may be negated, searches text.
+func (n *node) searches() bool {
+	if n.op == opNot {
+		return n.children[0].searches()
+	}
+	return n.question != nil && n.question.searches
 }
 
 // cel-go loops over the empty string as over an empty list, though any other string is an error there.
@@ -32,6 +40,8 @@ const emptyString = string(rune(classString))
 type outcome struct {
 	value  bool
 	failed *node // the leaf at which the error arose
+	// lacking means that the error is only the absence of an attribute, or of the time.
+	lacking bool
 }
 
 func (o outcome) is(value bool) bool { return o.failed == nil && o.value == value }
@@ -46,14 +56,16 @@ func (n *node) evaluate(attributes []Attribute, s *Scratch) outcome {
 			if part.is(decisive) {
 				return part
 			}
-			if whole.failed == nil {
-				whole.failed = part.failed
+			// Of several errors, an absence says least.
+			if part.failed != nil && (whole.failed == nil || whole.lacking && !part.lacking) {
+				whole = part
 			}
 		}
 		return whole
 	case opNot:
 		part := n.children[0].evaluate(attributes, s)
-		return outcome{value: !part.value, failed: part.failed}
+		part.value = !part.value
+		return part
 	case opProgram:
 		return n.run(attributes, s)
 	}
@@ -62,71 +74,76 @@ func (n *node) evaluate(attributes []Attribute, s *Scratch) outcome {
 	case n.op == opHas:
 		return outcome{value: attribute != nil}
 	case attribute == nil:
-		return outcome{failed: n}
-	case n.op == opValue:
-		s.key = attribute.appendKey(s.key[:0])
-		return n.apply(s.key)
-	default:
+		return outcome{failed: n, lacking: true}
+	case n.op == opExists:
 		return n.exists(attribute, s)
+	case attribute.List:
+		return n.outcome(n.question.askOfList(s))
+	default:
+		return n.outcome(n.question.ask(&attribute.Values[0], s))
 	}
 }
 
-func (n *node) apply(key []byte) outcome {
-	switch {
-	case n.test.yes.contains(key):
-		return outcome{value: true}
-	case n.test.no.contains(key):
-		return outcome{value: false}
+func (n *node) outcome(answer, ok bool) outcome {
+	if !ok {
+		return outcome{failed: n}
 	}
-	return outcome{failed: n}
+	return outcome{value: answer}
 }
 
 func (n *node) exists(attribute *Attribute, s *Scratch) outcome {
 	if !attribute.List {
-		s.key = attribute.appendKey(s.key[:0])
-		if n.loops && string(s.key) == emptyString {
-			return outcome{value: false}
-		}
-		return outcome{failed: n}
+		v := &attribute.Values[0]
+		return n.outcome(false, n.loops && v.Kind == String && len(v.Text) == 0)
 	}
-	var whole outcome
+	sound := true
 	for i := range attribute.Values {
-		s.key = attribute.Values[i].appendKey(s.key[:0])
-		part := n.apply(s.key)
-		if part.is(true) {
-			return part
+		answer, ok := n.question.ask(&attribute.Values[i], s)
+		if ok && answer {
+			return outcome{value: true}
 		}
-		if part.failed != nil {
-			whole = part
-		}
+		sound = sound && ok
 	}
-	return whole
+	return n.outcome(false, sound)
 }
 
 func (n *node) run(attributes []Attribute, s *Scratch) outcome {
 	r := &s.results[n.program.number]
-	if r.arrival != s.arrival {
+	switch {
+	case r.arrival == s.arrival:
+	case n.program.search != nil:
+		*r = result{arrival: s.arrival, outcome: n.program.search.evaluate(attributes, s)}
+	default:
 		if s.input == nil {
-			s.input = newActivation(attributes)
+			s.input = newActivation(attributes, s.at)
 		}
-		r.arrival = s.arrival
-		r.value, r.err = n.program.run(s.input)
+		answer, err := n.program.run(s.input)
+		*r = result{arrival: s.arrival, outcome: n.outcome(answer, err == nil), err: err}
+		if err != nil {
+			_, r.lacking = n.program.lacked(err)
+		}
 	}
-	if r.err != nil {
-		return outcome{failed: n}
+	return r.outcome
+}
+
+// lacked returns the attribute that evaluate has just missed at this leaf.
+func (n *node) lacked(s *Scratch) string {
+	if n.op != opProgram {
+		return n.name
 	}
-	return outcome{value: r.value}
+	name, _ := n.program.lacked(s.results[n.program.number].err)
+	return name
 }
 
 // cause puts into words the error that evaluate has just found at this leaf.
 func (n *node) cause(attributes []Attribute, s *Scratch) error {
 	if n.op == opProgram {
-		return s.results[n.program.number].err
+		return n.program.cause(s.results[n.program.number].err, attributes)
 	}
 	attribute := find(attributes, n.name)
 	switch {
 	case attribute == nil:
-		return fmt.Errorf("the arrival has no attribute %q", n.name)
+		return missingError(n.name, attributes)
 	case n.op == opExists && attribute.List:
 		return fmt.Errorf("attribute %q has an element of a type that the rule cannot compare", n.name)
 	case n.op == opExists:
