@@ -18,6 +18,7 @@ const (
 	noticeIndexKey = "earmark:notices"         // a sorted set of workers, by when they last wrote
 	noticeKey      = "earmark:notices:worker:" // with a worker's name, its latest notice
 	tallyKey       = "earmark:notices:tally"   // one text that all workers add to
+	ruleTallyKey   = "earmark:notices:rules"   // another, for the errors of targeting rules
 
 	noticeLife = 10 * time.Minute
 	tallyLife  = 24 * time.Hour
@@ -74,24 +75,38 @@ func (s *Store) RefusesWrites(ctx context.Context) error {
 }
 
 // Tally returns the text that UpdateTally left within the last day, or "".
-func (s *Store) Tally(ctx context.Context) (string, error) { return readTally(ctx, s.client) }
+func (s *Store) Tally(ctx context.Context) (string, error) { return readTally(ctx, s.client, tallyKey) }
 
 // UpdateTally replaces the tally with what update makes of it. It fails if
 // another worker's update came between.
 func (s *Store) UpdateTally(ctx context.Context, update func(text string) string) error {
+	return s.updateTally(ctx, tallyKey, update)
+}
+
+// RuleTally is Tally for a second text.
+func (s *Store) RuleTally(ctx context.Context) (string, error) {
+	return readTally(ctx, s.client, ruleTallyKey)
+}
+
+// UpdateRuleTally is UpdateTally for that text.
+func (s *Store) UpdateRuleTally(ctx context.Context, update func(text string) string) error {
+	return s.updateTally(ctx, ruleTallyKey, update)
+}
+
+func (s *Store) updateTally(ctx context.Context, key string, update func(text string) string) error {
 	return s.client.Watch(ctx, func(conn *redis.Tx) error {
-		text, err := readTally(ctx, conn)
+		text, err := readTally(ctx, conn, key)
 		if err != nil {
 			return err
 		}
 		writes := conn.TxPipeline()
-		writes.Set(ctx, tallyKey, update(text), tallyLife)
+		writes.Set(ctx, key, update(text), tallyLife)
 		return firstFailure(writes.Exec(ctx))
-	}, tallyKey)
+	}, key)
 }
 
-func readTally(ctx context.Context, from redis.Cmdable) (string, error) {
-	text, err := from.Get(ctx, tallyKey).Result()
+func readTally(ctx context.Context, from redis.Cmdable, key string) (string, error) {
+	text, err := from.Get(ctx, key).Result()
 	if errors.Is(err, redis.Nil) {
 		return "", nil
 	}

@@ -31,7 +31,8 @@ func (c *statusCommand) Run(ctx context.Context) error {
 		}
 		now := time.Now()
 		notices, err := inspect.ReadNotices(ctx, store, now)
-		if err != nil {
+		ruleErrors, ruleErr := inspect.ReadRuleErrors(ctx, store, now)
+		if err = cmp.Or(err, ruleErr); err != nil {
 			// A user whose rights predate the notices still gets the markets.
 			fmt.Fprintf(os.Stderr, "Stalls and dead letters are not shown: %v\n", err)
 		}
@@ -41,7 +42,7 @@ func (c *statusCommand) Run(ctx context.Context) error {
 		if text := notices.Text(now); text != "" && !c.JSON {
 			fmt.Println(text)
 		}
-		err = c.showMarkets(ctx, store, names, notices)
+		err = c.showMarkets(ctx, store, names, notices, ruleErrors)
 		if err != nil && c.JSON && len(notices.Stalls) > 0 {
 			// There may have been no market's object to carry them.
 			return fmt.Errorf("%w\n%s", err, inspect.Notices{Stalls: notices.Stalls}.Text(now))
@@ -51,7 +52,7 @@ func (c *statusCommand) Run(ctx context.Context) error {
 }
 
 // showMarkets fails if it has none to show, or at the end if one cannot be read.
-func (c *statusCommand) showMarkets(ctx context.Context, store *state.Store, names []string, notices inspect.Notices) error {
+func (c *statusCommand) showMarkets(ctx context.Context, store *state.Store, names []string, notices inspect.Notices, ruleErrors inspect.RuleErrors) error {
 	missing := errors.New("no market has a plan; run preprocessor plan")
 	var unreadable []error
 	separator := ""
@@ -71,7 +72,8 @@ func (c *statusCommand) showMarkets(ctx context.Context, store *state.Store, nam
 		}
 		status := inspect.NewStatus(name, report)
 		status.Notices = notices.For(name)
-		if err := show(c.JSON, status, separator+status.Text()); err != nil {
+		status.RuleErrors = ruleErrors.Under(name, report.Summary.Plan)
+		if err := show(c.JSON, status, separator+status.Text()+status.RuleErrors.Text()); err != nil {
 			return err
 		}
 		separator, missing = "\n", nil

@@ -64,3 +64,29 @@ func TestATallyIsBoundedLosesNoLetterAndExpires(t *testing.T) {
 		t.Errorf("%d counts outlived their day", len(left))
 	}
 }
+
+func TestRuleTallyIsBoundedAndFollowsThePlan(t *testing.T) {
+	errors := func(plan string, resource int, cause string, second int) RuleErrors {
+		at := noon.Add(time.Duration(second) * time.Second)
+		return RuleErrors{Market: "eu", Plan: plan, Resource: fmt.Sprint(resource), Cause: cause, Count: 2, First: at, Last: at}
+	}
+	var tally RuleTally
+	for i := range 2 * ruleCounts {
+		tally = tally.Add(errors("old", i, MissingAttribute, 0))
+	}
+	tally = tally.AddAll(RuleTally{errors("old", 7, "failed", 1), errors("old", 7, "failed", 2)})
+	if got := ParseRuleTally(tally.Encode(), noon); len(got) != ruleCounts/2+1 || got[0].Cause != "failed" || got[0].Count != 4 {
+		t.Errorf("got %d counts, the first %+v", len(got), got[0])
+	}
+	for i := range 2 * ruleCounts {
+		tally = tally.Add(errors("old", i, "wrong_type", 3))
+	}
+	if len(tally) != ruleCounts {
+		t.Errorf("got %d counts", len(tally))
+	}
+	// A slow worker's count for the old plan must not take the new plan's away.
+	tally = tally.AddAll(RuleTally{errors("new", 1, "failed", 5), errors("old", 1, "failed", 4)})
+	if len(tally) != 2 || tally[0].Plan != "new" || len(ParseRuleTally(tally.Encode(), noon.Add(2*lettersLife))) != 0 {
+		t.Errorf("got %+v", tally)
+	}
+}

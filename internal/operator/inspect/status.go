@@ -35,6 +35,7 @@ type Status struct {
 	Clock  time.Time   `json:"clock,omitzero"`
 	Periods
 	Notices
+	RuleErrors RuleErrors `json:"rule_errors,omitempty"`
 }
 
 // Resource is one row of a Status.

@@ -61,7 +61,7 @@ func (m *Monitor) logNews(ctx context.Context) {
 	m.logDigests(true)
 }
 
-// postNotices keeps the worker's report and the count of dead letters in Redis,
+// postNotices keeps the worker's report and its counts of dead letters and rule errors in Redis,
 // for preprocessor status. A failure here holds up no record.
 func (m *Monitor) postNotices(ctx context.Context) {
 	name := workerName()
@@ -80,6 +80,9 @@ func (m *Monitor) postNotices(ctx context.Context) {
 		if err == nil {
 			err = m.unposted.post(ctx, m.Store)
 		}
+		if err == nil {
+			err = m.postRuleErrors(ctx)
+		}
 		if err != nil && ctx.Err() == nil && failures.due() {
 			m.Logger.Info("cannot leave notices in Redis for preprocessor status", "cause", err.Error())
 		}
@@ -87,6 +90,8 @@ func (m *Monitor) postNotices(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewellTimeout)
 	defer cancel()
 	_ = m.unposted.post(ctx, m.Store)
+	m.tellRuleErrors()
+	_ = m.postRuleErrors(ctx)
 	_ = m.Store.PostNotice(ctx, name, "") // else it expires
 }
 

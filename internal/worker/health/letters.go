@@ -38,10 +38,11 @@ func (m *Monitor) Late(market string, count int64) {
 		"detail", "they are timed before the active period, and by default those more than five minutes before it are refused; see plan --late")
 }
 
-// logDigests warns of each cause of dead letters, and of each market's late arrivals:
+// logDigests warns of each cause of dead letters, and of each market's rule errors and late arrivals:
 // at once, and then at a reminder's pace. On the way out it leaves nothing untold.
 func (m *Monitor) logDigests(exiting bool) {
 	m.letters.log(m.Logger, "dead letters", "cause", exiting)
+	m.ruleDigest.log(m.Logger, "rule errors", "market", exiting)
 	m.late.log(m.Logger, "late arrivals", "market", exiting)
 }
 

@@ -1,9 +1,9 @@
 // Package health tells operators how a worker is doing. It decides and publishes nothing.
 //
 // A [Monitor] learns in two ways. The pipeline reports to it: how far each partition
-// has come (progress.go), what became of each market (markets.go), and the dead letters
-// and late arrivals that it published (letters.go). And it looks for itself: at the
-// servers' settings and rights (probe.go), and at resources that will fall short
+// has come (progress.go), what became of each market (markets.go), the dead letters and
+// late arrivals that it published (letters.go), and the errors of targeting rules (rules.go).
+// And it looks for itself: at the servers' settings and rights (probe.go), and at resources that will fall short
 // (shortfall.go). An error that keeps records waiting is a holdup, which has a
 // server and a cause (holdup.go).
 //
@@ -54,6 +54,8 @@ type Monitor struct {
 	kafkaProbe, redisProbe probe
 	letters, late          digest
 	unposted               unposted
+	rules                  ruleErrors
+	ruleDigest             digest
 
 	// Each of these is used by one goroutine: the worker's start, and its poll of Redis.
 	startFailures, pollFailures reminder
@@ -73,6 +75,7 @@ func (m *Monitor) Start(ctx context.Context, t *telemetry.Telemetry) (stop func(
 	var running sync.WaitGroup
 	running.Go(func() { m.logNews(ctx) })
 	running.Go(func() { m.postNotices(ctx) })
+	running.Go(func() { m.watchRules(ctx) })
 	running.Go(func() { m.kafkaProbe.repeat(ctx, m.lookInterval(), m.probeKafka) })
 	running.Go(func() { m.redisProbe.repeat(ctx, m.lookInterval(), m.probeRedis) })
 	return func() {

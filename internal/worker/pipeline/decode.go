@@ -156,6 +156,7 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 	}
 	w.requests++
 	resolved := appendZero(&m.batch.Arrivals)
+	w.resolver.Count(&m.ruleErrors)
 	err := w.resolver.ResolveRecord(resolved, m.batch.Plan, arrival, record.Time)
 	if err != nil {
 		m.noteUnfit(record, err)

@@ -17,6 +17,7 @@ func (p *partition) report(work *workspace) {
 		m.batch.Conflicts = 0
 		if m.err == nil {
 			p.Health.Late(m.name, m.batch.Late)
+			p.Health.RuleErrors(m.name, m.batch.Plan, &m.ruleErrors)
 			m.report(p.telemetry)
 		}
 	}

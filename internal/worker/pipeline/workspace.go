@@ -12,6 +12,7 @@ import (
 	"earmark/internal/format/message"
 	"earmark/internal/format/reshape"
 	"earmark/internal/rules/resolve"
+	"earmark/internal/rules/targeting"
 	"earmark/internal/worker/health"
 	"earmark/internal/worker/order"
 	"earmark/producer"
@@ -27,8 +28,9 @@ type marketBatch struct {
 	batch   state.Batch
 	// ids has the requests' ids side by side. Among many markets' records, each
 	// later step would miss the processor's cache for every one.
-	ids     []byte
-	unknown []int32 // for each request, the eligible ids that the market lacks
+	ids        []byte
+	unknown    []int32 // for each request, the eligible ids that the market lacks
+	ruleErrors targeting.Tally
 	// err is why the records are not decided.
 	err error
 }
@@ -49,7 +51,8 @@ func (m *marketBatch) reserve(records int) {
 func (m *marketBatch) reset() {
 	clear(m.records)
 	clear(m.batch.Requests)
-	*m = marketBatch{records: m.records[:0], ids: m.ids[:0], unknown: m.unknown[:0], batch: m.batch}
+	m.ruleErrors.Reset()
+	*m = marketBatch{ruleErrors: m.ruleErrors, records: m.records[:0], ids: m.ids[:0], unknown: m.unknown[:0], batch: m.batch}
 	m.batch.Plan = nil
 	m.batch.Requests = m.batch.Requests[:0]
 	m.batch.Arrivals = m.batch.Arrivals[:0]

@@ -19,7 +19,7 @@ const (
 type instruments struct {
 	decisions, surprises, unknown, repeats, conflicts metric.Int64Counter
 	deadLetters, skipped, retries, consumed           metric.Int64Counter
-	late, orderPassed, repeatConflicts                metric.Int64Counter
+	late, orderPassed, repeatConflicts, ruleErrors    metric.Int64Counter
 	value, cost, orderWait                            metric.Float64Counter
 	commitTime, processTime                           metric.Float64Histogram
 }
@@ -46,6 +46,7 @@ func (in *instruments) createInstruments(ctx context.Context, meter metric.Meter
 	in.cost = amount("earmark.cost", "Capacity that assignments were charged, and that releases gave back.")
 	in.surprises = counter("earmark.surprises", "{arrival}", "Arrivals that the forecast did not expect.")
 	in.late = counter("earmark.late_arrivals", "{arrival}", "Arrivals timed before the period that decided them.")
+	in.ruleErrors = counter("earmark.rule_errors", "{error}", "Arrivals on which a targeting rule failed, or missed an attribute or its type.")
 	in.unknown = counter("earmark.unknown_resources", "{id}", "Eligible ids dropped because the market does not know them.")
 	in.repeats = counter("earmark.repeats", "{message}", "Repeated or redelivered messages that got their earlier decision.")
 	in.repeatConflicts = counter("earmark.repeat.conflicts", "{arrival}", "Arrivals that got the earlier decision of their id, though their size differs.")

@@ -237,3 +237,20 @@ func BenchmarkBatch(b *testing.B) {
 		})
 	}
 }
+
+func TestRuleErrorsNameABoundedNumberOfResources(t *testing.T) {
+	tel := start(t, Config{})
+	for range 2 {
+		for resource := range maxRules + 50 {
+			tel.RuleErrors("eu", fmt.Sprint("r", resource), "missing", 1)
+		}
+	}
+	tel.RuleErrors("eu", "r149", "failed", 3)
+	page := wantSeries(t, tel,
+		`earmark_rule_errors_total{cause="missing",market="eu",resource="r0"} 2`,
+		`earmark_rule_errors_total{cause="missing",market="eu",resource="(other)"} 100`,
+		`earmark_rule_errors_total{cause="failed",market="eu",resource="r149"} 3`)
+	if got := strings.Count(page, "\nearmark_rule_errors_total"); got != maxRules+2 {
+		t.Errorf("got %d series", got)
+	}
+}

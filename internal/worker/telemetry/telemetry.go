@@ -64,6 +64,8 @@ type Telemetry struct {
 	labels        map[string]string // market name to label, for at most maxMarkets
 	series        map[series]metric.MeasurementOption
 	subscriptions map[subscription]metric.MeasurementOption
+	ruleSeries    map[ruleSeries]metric.MeasurementOption
+	namedRules    map[string]int // by cause
 	markets       map[string]marketHealth
 	lags          map[int]int64
 	stalls        []notice.Stall
@@ -84,6 +86,8 @@ func Start(ctx context.Context, cfg Config) (*Telemetry, error) {
 		labels:        map[string]string{},
 		series:        map[series]metric.MeasurementOption{},
 		subscriptions: map[subscription]metric.MeasurementOption{},
+		ruleSeries:    map[ruleSeries]metric.MeasurementOption{},
+		namedRules:    map[string]int{},
 		markets:       map[string]marketHealth{},
 		lags:          map[int]int64{},
 	}
