@@ -78,7 +78,7 @@ func (t *Tally) appendTroubles(troubles []Trouble, about Trouble, counts *shapeC
 		missing.Cause = Misspelt
 	}
 	// A rule that asks whether an attribute is there expects to miss it, but not everywhere.
-	expected := about.use.optional && missing.Cause == Missing && !(t.Thorough && missing.Always)
+	expected := about.use.optional && missing.Cause == Missing && (!t.Thorough || !missing.Always)
 	if missing.Count > roundoff*about.Of && !expected {
 		troubles = append(troubles, missing)
 	}
