@@ -79,7 +79,7 @@ func drawVisits(random *rand.Rand, count int) (visits []visit) {
 			v.eligible = append(v.eligible, counters[c].id)
 		}
 		v.visitor = visitor{Zip: perhaps(random, "02134", "2134", "10115", "10001"), App: perhaps(random, "1.20", "1.2", "1.9.0"),
-			Country: perhaps(random, "NA", "DE"), Price: perhaps(random, 10.5, 0.3, tenth+0.2, 4.17),
+			Country: perhaps(random, "NA", "DE"), Price: perhaps(random, 10, 4, 0.3, tenth+0.2, 0, 4.17),
 			User: perhaps[int64](random, 9007199254740993, 9007199254740992, -1), Member: perhaps(random, true, false),
 			Tags: oneOf(random, nil, []string{"007"}, []string{"7", "golf"}, []string{"a, b", "007"})}
 		visits = append(visits, v)
