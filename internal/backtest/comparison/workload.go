@@ -12,6 +12,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/backtest"
+	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
 	"earmark/internal/traffic/history"
 )
@@ -47,6 +48,9 @@ func LoadWorkload(folder string, files input.Reader) (*Workload, error) {
 		return nil, err
 	}
 	w.start, w.end = period.Start, period.End
+	if err := files.CheckFlights(resources, w.catalog, draft.Span{Start: w.start, End: w.end}); err != nil {
+		return nil, err
+	}
 	w.forecast, err = readForecast(folder, files, w.catalog, period)
 	if err != nil {
 		return nil, err

@@ -81,6 +81,7 @@ func (r *arrivalReader) read(row *record) error {
 		return err
 	}
 	r.file.noteUnlisted(a)
+	r.file.warnOfAccentsIn(a.Attributes)
 	isTable := r.file.isTable()
 	if !terms || a.Release {
 		return nil

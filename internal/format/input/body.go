@@ -58,7 +58,8 @@ func newSheetBody(file *recordFile) (*sheetBody, error) {
 			return nil, fmt.Errorf("the columns of attributes are %w of %d: leave some out with --ignore-column", message.ErrOversized, message.MaxAttributes)
 		}
 		asText := containsFold(file.reader.TextColumns, name) || containsFold(file.reader.TextColumns, l.spelled[i])
-		b.columns = append(b.columns, attributeColumn{name: name, index: i, columnType: columnType{isText: asText, itemsAreText: asText}})
+		kind := columnType{isText: asText, itemsAreText: asText, numbers: numberColumn{delimiter: file.delimiter}}
+		b.columns = append(b.columns, attributeColumn{name: name, index: i, columnType: kind})
 	}
 	return b, nil
 }
@@ -153,8 +154,11 @@ func (b *sheetBody) writeValue(column *attributeColumn, cell table.Cell) error {
 		b.json.Str(text)
 	case form == booleanForm:
 		b.json.RawStr(strings.ToLower(text))
+	case form == writtenForm:
+		number, _ := column.plainNumber(text) // otherwise the column would be text
+		b.json.RawStr(number)
 	default:
-		b.json.RawStr(strings.Replace(text, ",", ".", 1))
+		b.json.RawStr(text)
 	}
 	return nil
 }

@@ -161,11 +161,12 @@ type recordFile struct {
 	doubts     map[string]*doubt // by spare column; nil for one that raises none
 	doubted    []string          // the columns that raise one in the latest record
 
-	watch         *Watch
-	described     map[string]bool // the JSON fields that need no note; nil for other formats
-	defaults      defaultWatch
-	noted         []string
-	notedUnlisted bool
+	watch           *Watch
+	described       map[string]bool // the JSON fields that need no note; nil for other formats
+	defaults        defaultWatch
+	noted           []string
+	notedUnlisted   bool
+	warnedOfAccents bool
 }
 
 // each calls use for every record, returns its error as it is, and closes the file.

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"earmark/engine"
+	"earmark/internal/rules/targeting"
 )
 
 // ErrUnknownResource marks a forecast's resource that the resources file lacks.
@@ -85,5 +86,22 @@ func (r Reader) warnOfTwins(path, what string, names []string) {
 			return
 		}
 		seen[plainName(name)] = name
+	}
+}
+
+// warnOfAccents speaks, once, of text whose accents are stored apart from their letters, as macOS may write them.
+// Rules compare bytes, as workers do, so it would not equal the same word as it is usually typed.
+func (t *recordFile) warnOfAccents(text []byte) {
+	if !t.warnedOfAccents && !norm.NFC.IsNormal(text) {
+		t.warnedOfAccents = true
+		t.reader.Warnf(t.path, "line %d: %+.80q is not in Unicode's usual form (NFC), so to a rule it differs from the same text in that form", t.line(), text)
+	}
+}
+
+func (t *recordFile) warnOfAccentsIn(attributes []targeting.Attribute) {
+	for _, attribute := range attributes {
+		for _, value := range attribute.Values {
+			t.warnOfAccents(value.Text)
+		}
 	}
 }

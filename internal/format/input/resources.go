@@ -166,6 +166,7 @@ func (l *resourceList) add(file *recordFile, row *record) error {
 	if err := l.terms.add(row, line); err != nil {
 		return err
 	}
+	file.warnOfAccents([]byte(l.terms.terms[len(l.ids)-1].Targeting))
 	closed, err := readStatus(file.layout.nameOf("status"), string(row.status.Text))
 	if err != nil {
 		return err

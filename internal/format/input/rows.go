@@ -92,6 +92,7 @@ func (f *forecastReader) read(row *record) error {
 	if !f.file.reader.HasTerms() {
 		f.arrival.DropTerms()
 	}
+	f.file.warnOfAccentsIn(f.arrival.Attributes)
 	at, err := f.shares.readShare(row.extraField(0))
 	if err != nil {
 		return err

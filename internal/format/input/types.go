@@ -20,6 +20,7 @@ type columnType struct {
 	isText        bool
 	itemsAreText  bool // in its lists
 	hasBlankMarks bool
+	numbers       numberColumn // knows its decimal mark
 }
 
 // blankMarks stand for no value among numbers, booleans or lists. Among words, NA may be Namibia.
@@ -33,48 +34,70 @@ const (
 	quotedForm
 	listForm
 	booleanForm
-	wholeForm
-	pointForm
-	commaForm
+	numberForm  // as JSON writes it
+	writtenForm // a number whose marks only its column can explain, such as 1.200
 	forms
 )
 
-var decimalComma = regexp.MustCompile(`^-?(0|[1-9]\d*),\d+$`)
+var (
+	writtenNumber = regexp.MustCompile(`^[-−]?(0|[1-9]\d*|[1-9]\d{0,2}([.,'’ \x{a0}\x{202f}]\d{3})+)([.,]\d+)?$`)
+	// Where commas separate cells, 1,2 is more likely a list, and 555 123 456 a telephone's number.
+	englishNumber = regexp.MustCompile(`^[-−]?(0|[1-9]\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d+)?$`)
+)
 
 func formOf(cell table.Cell, delimiter byte) form {
 	switch text := cell.Text; {
 	case cell.Kind == table.String:
 		return textForm
+	case cell.Kind == table.Number:
+		return numberForm
 	case table.IsList(text) && !table.IsObject(text):
 		return listForm
 	case strings.EqualFold(text, "true"), strings.EqualFold(text, "false"):
 		return booleanForm
-	case delimiter == ';' && decimalComma.MatchString(text):
-		return commaForm
-	case strings.IndexByte(`"-0123456789`, text[0]) < 0 || !jx.Valid([]byte(text)):
-		return textForm
-	case text[0] == '"':
+	case text[0] == '"' && jx.Valid([]byte(text)):
 		return quotedForm
 	}
-	return numberForm(cell)
+	return formOfNumber(cell.Text, delimiter)
 }
 
-// numberForm takes a code that is too long for a number, or such as 12e456, for text.
-func numberForm(cell table.Cell) form {
-	if _, err := strconv.ParseInt(cell.Text, 10, 64); err == nil {
-		return wholeForm
+func formOfNumber(text string, delimiter byte) form {
+	switch {
+	case strings.IndexByte("-0123456789", text[0]) < 0 && !strings.HasPrefix(text, "−"):
+		return textForm
+	case !strings.ContainsAny(text, ".,'’ \u00a0\u202f−"):
+	case delimiter != ',' && writtenNumber.MatchString(text), strings.ContainsAny(text, ",−") && englishNumber.MatchString(text):
+		return writtenForm
 	}
-	_, err := strconv.ParseFloat(cell.Text, 64)
-	if cell.Kind == table.Number || err == nil && strings.ContainsAny(cell.Text, ".eE") {
-		return pointForm
+	// A code may be too long for a number, or be such as 12e456.
+	_, err := strconv.ParseInt(text, 10, 64)
+	if strings.ContainsAny(text, ".eE") {
+		_, err = strconv.ParseFloat(text, 64)
 	}
-	return textForm
+	if err != nil || !jx.Valid([]byte(text)) {
+		return textForm
+	}
+	return numberForm
+}
+
+// plainNumber returns a cell of writtenForm as JSON, if what the column has shown so far settles it.
+func (c *columnType) plainNumber(text string) (number string, ok bool) {
+	unsigned := strings.TrimLeft(text, "-−")
+	number, settled := c.numbers.normalise(unsigned)
+	if !settled {
+		number, _ = c.numbers.decide(number) // empty if it could be either
+	}
+	if unsigned != text {
+		number = "-" + number
+	}
+	number = strings.TrimSuffix(number, ".")
+	return number, jx.Valid([]byte(number))
 }
 
 // A census is what the cells of one column spell.
 type census struct {
 	first     [forms]placedCell // of each form
-	surePoint bool              // some point cannot be a thousands separator
+	unsettled []placedCell      // written numbers that were not clear when they came
 	listWords bool
 }
 
@@ -83,7 +106,7 @@ type placedCell struct {
 	line int
 }
 
-func (c *census) add(cell table.Cell, line int, b *sheetBody) {
+func (c *census) add(cell table.Cell, line int, column *columnType, b *sheetBody) {
 	if cell.Text == "" || cell.Kind == table.Failed || slices.Contains(blankMarks, cell.Text) {
 		return
 	}
@@ -91,8 +114,10 @@ func (c *census) add(cell table.Cell, line int, b *sheetBody) {
 	if c.first[form].text == "" {
 		c.first[form] = placedCell{cell.Text, line}
 	}
-	if form == pointForm && !c.surePoint {
-		c.surePoint = b.file.delimiter != ';' || !oneGroup.MatchString(strings.TrimPrefix(cell.Text, "-"))
+	if form == writtenForm && !c.has(textForm) {
+		if _, ok := column.plainNumber(cell.Text); !ok {
+			c.unsettled = append(c.unsettled, placedCell{cell.Text, line})
+		}
 	}
 	if form == listForm && !c.listWords {
 		_, err := b.literal.List(cell.Text, false)
@@ -105,16 +130,21 @@ func (c *census) has(some ...form) bool {
 }
 
 // odd returns a cell that keeps the column from being one of numbers or of booleans, if any does.
-func (c *census) odd() placedCell {
+func (c *census) odd(column *columnType) placedCell {
 	switch {
 	case c.has(textForm):
 		return c.first[textForm]
 	case c.has(quotedForm):
 		return c.first[quotedForm]
-	case c.has(booleanForm) && c.has(wholeForm, pointForm, commaForm):
+	case c.has(booleanForm) && c.has(numberForm, writtenForm):
 		return c.first[booleanForm]
-	case c.has(commaForm) || !c.surePoint:
-		return c.first[pointForm]
+	case len(column.numbers.marks) > 1:
+		return c.first[writtenForm]
+	}
+	for _, cell := range c.unsettled {
+		if _, ok := column.plainNumber(cell.text); !ok {
+			return cell
+		}
 	}
 	return placedCell{}
 }
@@ -131,8 +161,9 @@ func (s *sheet) findTypes() {
 	defer ahead.source.Close()
 	censuses := make([]census, len(s.body.columns))
 	for rows := ahead.rows.(*sheet); rows.nextCells() == nil; {
-		for i, column := range s.body.columns {
-			censuses[i].add(cellAt(rows.cells, column.index), rows.line(), s.body)
+		for i := range s.body.columns {
+			column := &s.body.columns[i]
+			censuses[i].add(cellAt(rows.cells, column.index), rows.line(), &column.columnType, s.body)
 		}
 	}
 	for i := range censuses {
@@ -144,10 +175,10 @@ func (s *sheet) setType(column *attributeColumn, c *census) {
 	if column.isText {
 		return // the user said so
 	}
-	odd := c.odd()
+	odd := c.odd(&column.columnType)
 	column.isText, column.itemsAreText = odd.text != "", c.listWords
-	column.hasBlankMarks = !column.isText && c.has(listForm, booleanForm, wholeForm, pointForm, commaForm)
-	if column.isText && c.has(booleanForm, wholeForm, pointForm, commaForm) {
+	column.hasBlankMarks = !column.isText && c.has(listForm, booleanForm, numberForm, writtenForm)
+	if column.isText && c.has(booleanForm, numberForm, writtenForm) {
 		s.reader.Notef(s.path, "all of column %.80q is read as text, since line %d has %.40q", column.name, odd.line, odd.text)
 	}
 }

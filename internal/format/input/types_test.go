@@ -42,17 +42,23 @@ func TestAColumnHasOneType(t *testing.T) {
 		"[1,2] []":               `[1,2] []`,
 		"Sale [a]x[b]":           `"Sale" "[a]x[b]"`,
 		"2,5 7":                  `2.5 7`,
+		"2.500 1.200,75 −3":      `2500 1200.75 -3`,
+		"1\u202f200 1'000,5":     `1200 1000.5`,
+		"1.200.5 7":              `"1.200.5" "7"`,
 		"2,5 1.5":                `"2,5" "1.5"`,
 		"1.200 950":              `"1.200" "950"`, // beside semicolons, the point may separate thousands
 		"1.200 0.5":              `1.2 0.5`,
 	} {
 		content := "id;x\n"
-		for i, cell := range strings.Fields(cells) {
+		for i, cell := range strings.Split(cells, " ") {
 			content += fmt.Sprintf("%d;%s\n", i, cell)
 		}
 		if got, err := valuesOf(withTerms, save(t, content)); err != nil || got != want {
 			t.Errorf("%s: got %s, %v; want %s", cells, got, err, want)
 		}
+	}
+	if got, err := valuesOf(withTerms, save(t, "id,x\n1,900\n2,\"2,500\"\n3,\"-1,200.75\"\n")); err != nil || got != "900 2500 -1200.75" {
+		t.Errorf("with thousands: got %s, %v", got, err)
 	}
 	asText := withTerms
 	asText.TextColumns = []string{"X"}
@@ -122,4 +128,14 @@ func TestParquetColumnsThatAreNoAttributes(t *testing.T) {
 			t.Errorf("want %s once in\n%s", note, notes)
 		}
 	}
+}
+
+func TestAccentsInAnotherFormAreNamed(t *testing.T) {
+	const apart, warning = "Zu\u0308rich", "is not in Unicode's usual form"
+	checkReadings(t, []reading{
+		{flags: "terms", resources: "id,targeting\na,city != '" + apart + "'\n", want: "a=1", says: warning},
+		{flags: "terms", resources: "id\na\n", forecast: `{"eligible":["a"],"attributes":{"city":["` + apart + `"]}}`, want: "a=1 [0]=1", says: warning},
+		{flags: "terms", arrivals: `{"id":1,"attributes":{"city":"` + apart + `"}}`, want: "{1,attributes:{city:" + apart + "}}", says: warning},
+		{flags: "terms", arrivals: `{"id":1,"attributes":{"city":"Z\u00fcrich"}}`, want: "{1,attributes:{city:Z\u00fcrich}}"},
+	})
 }

@@ -34,12 +34,12 @@ func (c *calculator) calculate(at place, style int) Cell {
 	if err == nil {
 		value, err = c.book.file.CalcCellValue(at.sheet, at.cell)
 		if err != nil {
-			err = fmt.Errorf("gives %.80q", err)
+			err = fmt.Errorf("gives %.80q", err.Error())
 		}
 	}
 	switch {
 	case err != nil:
-		return Cell{fmt.Sprintf("the formula in %s was saved without a value, and %v: open and save the workbook in a spreadsheet", at.cell, err), Failed}
+		return Cell{fmt.Sprintf("the formula in %s was saved without a value, and %s: open and save the workbook in a spreadsheet", at.cell, err), Failed}
 	case len(value) > 1 && value[0] == '0' && value[1] != '.':
 		return Cell{Text: value} // a code, such as 007
 	}
