@@ -61,6 +61,7 @@ func TestNoSlipOfAPlanFreesTheDay(t *testing.T) {
 	// At any hour, some of these have the market's date and some another.
 	for _, other := range []string{"--time-zone=Pacific/Kiritimati", "--time-zone=Pacific/Marquesas", "--time-zone=Asia/Kolkata"} {
 		s.wantRefusal(s.tryPlan("--daily", other), "--reset-usage")
+		s.wantRefusal(s.tryPlan("--daily", "--schedule", other), "--reset-usage")
 	}
 	s.wantRefusal(s.tryPlan(bounds(start, end, "--period=other")...), "--reset-usage")
 	s.wantRefusal(s.tryPlan("--period=other"), "--reset-usage")

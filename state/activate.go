@@ -134,11 +134,12 @@ func (m *Market) warmUp(ctx context.Context, conn *redis.Tx, plan *engine.Plan, 
 // activate takes a fresh run of the plan, since workers would wait while one was made.
 func (try *attempt) activate(ctx context.Context, fresh *engine.Market, ref market.Plan, a market.Activation) error {
 	h := try.head
-	if h.Planned() {
+	postponed := h.Postpone(a, try.engine)
+	if h.Planned() && !postponed {
 		try.writes.Unlink(ctx, try.keys.planChunks(h.Plan)...)
 	}
 	if a.Period != h.Period {
-		if h.Period != "" {
+		if h.Period != "" && a.Leaving == market.Finish {
 			try.finishPeriods(ctx, h.Period)
 			try.recordEnd(ctx)
 		}

@@ -83,8 +83,20 @@ func (c *recoverCommand) recover(ctx context.Context, config recovery.Config) er
 			return err
 		}
 	}
-	return failures
+	if !c.All || failures == nil {
+		return failures
+	}
+	for line := range strings.SplitSeq(failures.Error(), "\n") {
+		fmt.Fprintln(os.Stderr, cli.Text(line))
+	}
+	return listedFailures{failures}
 }
+
+// listedFailures have been printed, one on each line. They still choose the exit status.
+type listedFailures struct{ error }
+
+func (listedFailures) Error() string   { return "the recovery is not complete, for the reasons above" }
+func (f listedFailures) Unwrap() error { return f.error }
 
 func recoveryText(r *recovery.Result) string {
 	var text strings.Builder

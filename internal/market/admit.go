@@ -36,6 +36,8 @@ type Activation struct {
 	Schedule bool
 	// ResetUsage allows a period that overlaps the active one.
 	ResetUsage bool
+	// Leaving is set by a recovery that goes back to an earlier period.
+	Leaving Leaving
 	// Settings are what the market remembers. Rules and IDWindow are what it goes by.
 	Settings Settings
 	Rules    Rules

@@ -98,7 +98,7 @@ func blameUser(err error) error {
 
 func (j *Job) activation(s *market.State) (market.Activation, error) {
 	a := market.Activation{Period: j.period.name, PeriodStart: j.period.start, PeriodEnd: j.period.end, Schedule: j.schedules(s),
-		Inputs: j.digest(), Force: j.flags.Force, IfNewPeriod: j.flags.IfNewPeriod, ResetUsage: j.flags.ResetUsage,
+		Inputs: j.digest(), Force: j.flags.Force, IfNewPeriod: j.flags.IfNewPeriod, ResetUsage: j.flags.ResetUsage, Leaving: j.leaving,
 		Settings: j.settings, Rules: j.settings.Rules(), IDWindow: j.settings.IDWindow, Now: j.now}
 	keepsStart := a.Period == s.Period && !s.PeriodStart.IsZero()
 	if j.flags.Rules.NeedsStart() && a.PeriodStart.IsZero() && !keepsStart {

@@ -69,6 +69,7 @@ type Job struct {
 	now      time.Time
 	settings market.Settings // those that the flags name, until the market's are known
 	recalled market.Change   // the settings that a recovery found in the topic
+	leaving  market.Leaving
 	period   period
 	library  *library
 	readings *readings

@@ -57,6 +57,9 @@ func (j *Job) Recalling(announced market.Change, s *market.State) (*Job, error) 
 	return &one, nil
 }
 
+// Leave says what becomes of the market's active period, if the job activates another.
+func (j *Job) Leave(how market.Leaving) { j.leaving = how }
+
 // Period returns the period that the flags name, which is empty if they leave it to the market.
 func (j *Job) Period() market.Scheduled {
 	if !j.flags.namesPeriod() {
@@ -100,6 +103,9 @@ func (j *Job) settle(ctx context.Context, view *state.Market, s *market.State) e
 		return err
 	}
 	j.settings = j.settings.Over(j.recalled.Settings.Over(kept))
+	if err := j.checkMidnight(s, basis); err != nil {
+		return cli.BadInput(err)
+	}
 	j.readings, err = j.library.readings(j.settings)
 	if err != nil {
 		return cli.BadInput(err)

@@ -51,31 +51,40 @@ func stopped(ctx context.Context, c Config) ([]string, error) {
 		names = append(names, name)
 	}
 	slices.Sort(names)
-	var stopped []string
-	for _, name := range slices.Compact(names) {
+	names = slices.Compact(names)
+	// After one failure, each of the others might take as long to fail.
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
+	stopped, _ := together(names, func(name string) (string, error) {
 		view := c.Store.Market(name)
 		summary, summaryErr := view.Summary(ctx)
 		lost, err := view.Lacks(ctx, g.commits[name])
 		if err := cmp.Or(summaryErr, err); err != nil {
-			return nil, fmt.Errorf("market %q: %w", name, err)
+			giveUp(fmt.Errorf("market %q: %w", name, err))
 		}
-		if summary.Stopped != "" || lost {
-			stopped = append(stopped, name)
+		if summary.Stopped == "" && !lost {
+			return "", nil
 		}
-	}
-	return stopped, nil
+		return name, nil
+	})
+	return slices.DeleteFunc(stopped, func(name string) bool { return name == "" }), context.Cause(ctx)
 }
 
 // stopOthers stops every market that the topic shows a loss to have hit. It must come
 // before the first market is rebuilt, which may have been the only witness. It must
 // also come after that market has borne the topic out, since a wrong one must stop nothing.
 func (m *rebuilding) stopOthers(ctx context.Context, history *state.History) error {
-	if m.shape.concluded {
+	if m.shape.concluded.Load() {
 		return nil
 	}
 	behind, err := m.Store.Behind(ctx, state.Survey{m.name: m.shape.markets.Latest(m.name)})
 	if err != nil || m.intact() && len(behind) == 0 {
 		return err
+	}
+	m.shape.concluding.Lock()
+	defer m.shape.concluding.Unlock()
+	if m.shape.concluded.Load() {
+		return nil
 	}
 	if err := m.restoration.Verify(ctx, history); err != nil {
 		return err
@@ -83,6 +92,6 @@ func (m *rebuilding) stopOthers(ctx context.Context, history *state.History) err
 	if err := m.Store.Conclude(ctx, m.shape.markets.Survey()); err != nil {
 		return fmt.Errorf("stopping the other markets that Redis lost: %w", err)
 	}
-	m.shape.concluded = true
+	m.shape.concluded.Store(true)
 	return nil
 }

@@ -40,7 +40,10 @@ func (m *rebuilding) checkPeriod() error {
 		return nil
 	case inTopic:
 		return fmt.Errorf("the topic shows that it has moved from period %q to %q: give that --period, with --resources and --forecast", m.period, latest)
-	case m.Period != m.period:
+	case m.Period != m.period && m.lostItsZone():
+		return fmt.Errorf("its days begin in %[1]s, but day %[2]q was planned without a zone: plan it again with --daily --time-zone %[1]s, and without --schedule",
+			cli.Text(m.announced.Settings.TimeZone), m.period)
+	case m.Period != m.period && !m.redisFollows():
 		return fmt.Errorf("the topic's latest period is %q but Redis is in %q: give --period, with --resources and --forecast, to say which is right", latest, m.period)
 	}
 	return nil

@@ -6,7 +6,8 @@ import (
 	"earmark/state"
 )
 
-const seqsPerPage = 4096
+// seqsPerPage is small, since each of thousands of markets has a page at least.
+const seqsPerPage = 256
 
 // seenSeqs tells a period's decisions from their copies in eight bytes each.
 type seenSeqs struct {

@@ -53,3 +53,59 @@ func (m *rebuilding) startScheduled(ctx context.Context) (planned bool, err erro
 	}
 	return !replaced, nil
 }
+
+// A Redis that was emptied can also be ahead of the topic: the daily job has planned
+// today, while the topic ends with yesterday. Either period may then be recovered.
+
+// latestEnd returns the end of the topic's latest period, or the time of its last decision if it shows no bounds.
+func (m *rebuilding) latestEnd() (end time.Time, bounded bool) {
+	if m.announced.Period == m.tally.latestPeriod() && !m.announced.PeriodEnd.IsZero() {
+		return m.announced.PeriodEnd, true
+	}
+	return m.tally.ended, false
+}
+
+// redisFollows reports whether Redis's period starts once the topic's latest is over.
+func (m *rebuilding) redisFollows() bool {
+	start := m.remains.PeriodStart
+	end, _ := m.latestEnd()
+	return !start.IsZero() && !start.Before(end) && !m.lostItsZone()
+}
+
+// lostItsZone reports whether Redis has a day in UTC only because it had forgotten the market's zone.
+func (m *rebuilding) lostItsZone() bool {
+	stored := m.remains.Settings
+	return stored.Daily && stored.TimeZone == "" && m.announced.Settings.Zone() != stored.Zone()
+}
+
+// leaving says what becomes of Redis's period when another is activated.
+func (m *rebuilding) leaving() market.Leaving {
+	r, published := m.remains, m.tally.periods
+	goesBack := slices.Contains(published, m.period) && !slices.Contains(published, r.Period)
+	mayHavePublished := m.AllowGaps && r.Decided > 0
+	switch {
+	case r.Period == "" || !goesBack || mayHavePublished:
+		return market.Finish
+	case m.redisFollows():
+		return market.Postpone
+	}
+	return market.Withdraw
+}
+
+// noteLeft says what going back has done to the plan that Redis had.
+func (m *rebuilding) noteLeft(ctx context.Context) error {
+	if m.leaving() == market.Finish {
+		return nil
+	}
+	schedule, err := m.view.Schedule(ctx)
+	if err != nil {
+		return err
+	}
+	left := m.remains.Period
+	if slices.Contains(scheduledNames(schedule), left) {
+		m.note("Period %q has published nothing, so its plan is now scheduled, and its first arrival starts it.", left)
+	} else {
+		m.note("Period %q has published nothing, so its plan is deleted, and it may be planned again.", left)
+	}
+	return nil
+}

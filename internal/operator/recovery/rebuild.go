@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -41,21 +42,19 @@ type rebuilding struct {
 
 func stop(ctx context.Context, c *Config, name string, announced market.Change) (*rebuilding, error) {
 	m := &rebuilding{Config: c, name: name, view: c.Store.Market(name), announced: announced}
-	if err := m.recall(ctx); err != nil {
-		return nil, fmt.Errorf("market %q: %w", name, err)
+	s, err := m.view.State(ctx)
+	if err == nil {
+		err = m.recall(s)
 	}
-	summary, err := m.view.Summary(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("market %q: %w", name, err)
 	}
-	m.period = cmp.Or(m.Period, summary.Period, planning.DefaultPeriod)
-	m.schedule, err = m.view.Schedule(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("market %q: %w", name, err)
-	}
-	stored := m.period == summary.Period || slices.Contains(scheduledNames(m.schedule), m.period)
-	if c.Plan == nil && (summary.Plan == "" || !stored) {
-		return nil, cli.BadInput(fmt.Errorf("market %q has no plan for the period in Redis: give --resources, --forecast and --period, or plan it first", name))
+	m.period = cmp.Or(m.Period, s.Period, planning.DefaultPeriod)
+	m.schedule = s.Scheduled
+	stored := m.period == s.Period || slices.Contains(scheduledNames(m.schedule), m.period)
+	if c.Plan == nil && (s.Plan.ID == "" || !stored) {
+		return nil, cli.BadInput(fmt.Errorf("market %q has no plan for the period in Redis: give --resources, --forecast and --period, "+
+			"or plan it first, or remove it with preprocessor drop if it is no longer used", name))
 	}
 	m.restoration, err = m.view.Stop(ctx)
 	if err != nil {
@@ -64,16 +63,17 @@ func stop(ctx context.Context, c *Config, name string, announced market.Change) 
 	return m, nil
 }
 
-// begin reads Redis, and reports whether the market is ready for the topics.
-func (m *rebuilding) begin(ctx context.Context, g *group, shape *topicShape) bool {
+// begin reads Redis, and makes the market ready for the topics.
+func (m *rebuilding) begin(ctx context.Context, g *group, shape *topicShape) (err error) {
 	m.group = g
 	m.shape = shape
-	m.remains, m.err = m.restoration.Remains(ctx)
-	if m.err == nil {
-		m.behindOffsets, m.err = m.view.Lacks(ctx, g.commits[m.name])
+	m.remains, err = m.restoration.Remains(ctx)
+	if err != nil {
+		return err
 	}
-	if m.err != nil {
-		return false
+	m.behindOffsets, err = m.view.Lacks(ctx, g.commits[m.name])
+	if err != nil {
+		return err
 	}
 	window := slices.Max(m.windows())
 	m.backlog = newBacklog(g, m.remains)
@@ -84,7 +84,7 @@ func (m *rebuilding) begin(ctx context.Context, g *group, shape *topicShape) boo
 	if m.Period == "" {
 		m.tally.ahead = scheduledNames(m.schedule)
 	}
-	return true
+	return nil
 }
 
 // windows lists the id windows that the market may have once it is rebuilt.
@@ -105,6 +105,9 @@ func (m *rebuilding) rebuild(ctx context.Context) error {
 		return m.err
 	}
 	m.period = m.tally.period
+	if !m.announced.Settings.Stated() { // they were not read beforehand
+		m.announced = market.Announced(slices.Collect(maps.Keys(m.tally.changes)))
+	}
 	result, history := m.tally.finish()
 	result.Unreadable = m.shape.unreadable
 	result.Excess = []Excess{}
@@ -214,12 +217,21 @@ func (m *rebuilding) replan(ctx context.Context, unused bool) error {
 			return err
 		}
 	}
+	return m.activate(ctx)
+}
+
+func (m *rebuilding) activate(ctx context.Context) error {
+	m.planning.Lock()
+	defer m.planning.Unlock()
 	job, err := m.Plan.For(m.name)
 	if err != nil {
 		return err
 	}
-	_, err = job.Activate(ctx, m.Store, m.name)
-	return err
+	job.Leave(m.leaving())
+	if _, err := job.Activate(ctx, m.Store, m.name); err != nil {
+		return err
+	}
+	return m.noteLeft(ctx)
 }
 
 // checkTerms refuses to go on with a plan that would charge one unit where the

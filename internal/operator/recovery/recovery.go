@@ -13,6 +13,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"sync"
 	"time"
 
 	"earmark/consumer"
@@ -46,6 +47,9 @@ type Config struct {
 	Settle time.Duration
 	// AllowGaps accepts a topic that may lack published decisions.
 	AllowGaps bool
+
+	// planning is held while Plan works, since all its copies share the files that it has read.
+	planning *sync.Mutex
 }
 
 // Excess is a resource that the topic shows above its capacity.
@@ -98,16 +102,8 @@ func run(ctx context.Context, c Config, names []string) ([]*Result, survey.Marke
 	if err != nil {
 		return nil, nil, err
 	}
-	var markets []*rebuilding
-	var failures []error
-	for _, name := range names {
-		m, err := stop(ctx, &c, name, announced[name])
-		if err != nil {
-			failures = append(failures, err)
-			continue
-		}
-		markets = append(markets, m)
-	}
+	c.planning = new(sync.Mutex)
+	markets, failures := together(names, func(name string) (*rebuilding, error) { return stop(ctx, &c, name, announced[name]) })
 	if len(markets) == 0 {
 		return nil, nil, errors.Join(failures...)
 	}
@@ -116,19 +112,17 @@ func run(ctx context.Context, c Config, names []string) ([]*Result, survey.Marke
 	if readErr != nil {
 		shape.markets = nil
 	}
-	var results []*Result
-	for _, m := range markets {
+	results, refusals := together(markets, func(m *rebuilding) (*Result, error) {
 		err := readErr
 		if err == nil {
 			err = m.rebuild(ctx)
 		}
 		if err != nil {
-			failures = append(failures, m.giveUp(ctx, err))
-			continue
+			return nil, m.giveUp(ctx, err)
 		}
-		results = append(results, &m.tally.result)
-	}
-	return results, shape.markets, errors.Join(failures...)
+		return &m.tally.result, nil
+	})
+	return results, shape.markets, errors.Join(append(failures, refusals...)...)
 }
 
 // read gathers every market's evidence.
@@ -143,11 +137,13 @@ func (c *Config) read(ctx context.Context, shape *topicShape, markets []*rebuild
 	if err != nil {
 		return err
 	}
+	ready, _ := together(markets, func(m *rebuilding) (*rebuilding, error) {
+		m.err = m.begin(ctx, g, shape) // rebuild reports it
+		return m, m.err
+	})
 	byName := map[string]*rebuilding{}
-	for _, m := range markets {
-		if m.begin(ctx, g, shape) {
-			byName[m.name] = m
-		}
+	for _, m := range ready {
+		byName[m.name] = m
 	}
 	if err := c.readArrivals(ctx, g, byName); err != nil {
 		return err

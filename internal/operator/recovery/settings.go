@@ -53,21 +53,20 @@ func (c *Config) readSettings(ctx context.Context, names []string) (map[string]m
 
 // anyEmptied reports whether Redis knows of no decision in some market's period.
 func (c *Config) anyEmptied(ctx context.Context, names []string) bool {
-	return slices.ContainsFunc(names, func(name string) bool {
+	emptied, _ := together(names, func(name string) (bool, error) {
 		summary, err := c.Store.Market(name).Summary(ctx)
-		return err == nil && summary.Decided == 0 // stopping the market reports the error
+		return summary.Decided == 0, err // stopping the market reports the error
 	})
+	return slices.Contains(emptied, true)
 }
 
 // recall gives the market a Config of its own, whose plan and period go by the announced settings.
-func (m *rebuilding) recall(ctx context.Context) error {
+func (m *rebuilding) recall(s *market.State) (err error) {
 	if m.Plan == nil {
 		return nil
 	}
-	s, err := m.view.State(ctx)
-	if err != nil {
-		return err
-	}
+	m.planning.Lock()
+	defer m.planning.Unlock()
 	own := *m.Config
 	own.Plan, err = own.Plan.Recalling(m.announced, s)
 	if err != nil {
@@ -93,10 +92,7 @@ func (m *rebuilding) checkNewPeriod() error {
 	if m.Plan != nil && (!inRedis || start.IsZero()) {
 		start = m.Plan.Period().Start
 	}
-	end, bounded := m.tally.ended, m.announced.Period == latest && !m.announced.PeriodEnd.IsZero()
-	if bounded {
-		end = m.announced.PeriodEnd
-	}
+	end, bounded := m.latestEnd()
 	follows := !start.IsZero() && !start.Before(end)
 	// Without bounds to go by, a name that both plan and recover were given is no slip.
 	confirmed := inRedis && (!bounded || start.IsZero() && !time.Now().Before(end))

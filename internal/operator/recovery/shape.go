@@ -1,6 +1,8 @@
 package recovery
 
 import (
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"earmark/consumer"
@@ -12,7 +14,9 @@ type topicShape struct {
 	markets    survey.Markets
 	unreadable int64
 	// concluded means that every market which lacks some of its decisions is stopped.
-	concluded bool
+	concluded atomic.Bool
+	// concluding is held by the market that stops them. The others wait, so that none is rebuilt before that.
+	concluding sync.Mutex
 	// wholeSince is the time of the latest record that follows deleted ones.
 	wholeSince time.Time
 	next       map[int]int64 // by partition, the offset after the last record
