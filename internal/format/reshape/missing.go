@@ -11,27 +11,38 @@ import (
 // A path that finds nothing may be mistyped, or lead to a field that this record
 // leaves out. This file tells which of those cannot be allowed to pass.
 
-// checkPaths refuses a record that would be open to every resource, or cost 1,
-// because a path finds nothing. For any other field it takes a near miss to be refused.
+// checkPaths refuses a record that would be open to every resource, or get a default amount, time
+// or market, because a path finds nothing. For any other field it takes a near miss to be refused.
 func (k *picker) checkPaths(p *paths) error {
 	if !p.given || k.isMissing(&p.fields[idField]) { // the message's reader speaks of the id
 		return nil
 	}
 	if k.isRelease(p) {
-		return k.checkSpelling(&p.fields[marketField])
+		return k.checkOptional(&p.fields[marketField])
+	}
+	if err := k.checkKind(p); err != nil {
+		return err
 	}
 	isOpened := func(n *node) bool { return k.opened[n.place] }
 	if p.message.flags != "" && !p.message.optional && !slices.ContainsFunc(p.message.nodes, isOpened) {
 		return fmt.Errorf("the record has no JSON object at%s", p.message.flags)
 	}
-	eligible, size, attributes := &p.fields[eligibleField], &p.fields[sizeField], &p.fields[attributesField]
+	eligible, attributes := &p.fields[eligibleField], &p.fields[attributesField]
+	size, value := &p.fields[sizeField], &p.fields[valueField]
 	switch {
 	case k.isMissing(eligible):
 		return k.errMissing(eligible)
 	case k.isMissing(size) && !k.endsInNull(size):
 		return k.errMissing(size)
+	case k.isMissing(value) && !k.endsInNull(value):
+		return k.errMissing(value)
 	case k.isMissing(attributes) && !k.endsInNull(attributes) && k.first(eligible) == nil:
 		return k.errMissing(attributes)
+	}
+	for _, field := range []int{marketField, timeField} {
+		if err := k.checkOptional(&p.fields[field]); err != nil {
+			return err
+		}
 	}
 	for field := range p.fields {
 		if err := k.checkSpelling(&p.fields[field]); err != nil {
@@ -41,6 +52,40 @@ func (k *picker) checkPaths(p *paths) error {
 	for _, attribute := range p.attributes {
 		if err := k.checkSpelling(attribute); err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+// checkOptional lets a record lack a time or a market only where the path is plainly no slip:
+// it ends in the field's own name, as a CloudEvent's optional time does, and leads that far.
+func (k *picker) checkOptional(s *source) error {
+	isOwnPlace := func(n *node) bool { return n.name == s.name && k.opened[n.parent.place] }
+	if k.isMissing(s) && !k.endsInNull(s) && !slices.ContainsFunc(s.nodes, isOwnPlace) {
+		return k.errMissing(s)
+	}
+	return k.checkSpelling(s)
+}
+
+// checkKind refuses a record that has no kind at its path, and says elsewhere that it is a release.
+func (k *picker) checkKind(p *paths) error {
+	kind := &p.fields[kindField]
+	if !k.isMissing(kind) {
+		return nil
+	}
+	lacks := message.Lacks{
+		Kind:       true,
+		Eligible:   k.first(&p.fields[eligibleField]) == nil,
+		Attributes: k.first(&p.fields[attributesField]) == nil && len(p.attributes) == 0,
+	}
+	for place, member := range k.strangers {
+		field := member.RawField
+		// One letter means a deletion only under Debezium's name for it.
+		if len(field.JSON) > len(`"d"`) || string(field.Name) == "op" {
+			field.JSON = kindOf(field.JSON)
+		}
+		if k.judge.MeantAs(place, field, lacks) == kind.name {
+			return errNothingAt(kind, member.Name)
 		}
 	}
 	return nil
@@ -87,9 +132,12 @@ func (k *picker) checkSpelling(s *source) error {
 	return nil
 }
 
-func (k *picker) errMissing(s *source) error {
+func (k *picker) errMissing(s *source) error { return errNothingAt(s, k.nearMiss(s)) }
+
+// errNothingAt takes the name of the member that the path may have been meant for, or nil.
+func errNothingAt(s *source, name []byte) error {
 	var instead string
-	if name := k.nearMiss(s); name != nil {
+	if name != nil {
 		instead = fmt.Sprintf(", though it has %.80q", name)
 	}
 	return fmt.Errorf("%s is missing: the record has nothing at%s%s; if it may be left out, add --field %[1]s=", s.name, s.flags, instead)
