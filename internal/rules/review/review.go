@@ -23,6 +23,7 @@ type Review struct {
 	catalog *engine.Catalog
 	index   *targeting.Index // nil if there are no rules
 
+	orders  textOrders
 	tally   targeting.Tally
 	scratch targeting.Scratch
 	places  []int32
@@ -38,6 +39,9 @@ func New(catalog *engine.Catalog) (r *Review, err error) {
 			break
 		}
 	}
+	if err == nil && r.index != nil {
+		r.orders = newTextOrders(r.index, catalog.Len())
+	}
 	return r, err
 }
 
@@ -52,12 +56,14 @@ func (r *Review) Add(m *message.Arrival, at int64, count float64) {
 	r.tally.Weight = count
 	if m.Unlisted {
 		r.places = r.index.Match(r.places[:0], m.Attributes, at, &r.scratch)
+		r.orders.addToAll(m.Attributes)
 		return
 	}
 	r.places = r.catalog.AppendIndexes(r.places[:0], m.Eligible)
 	for _, resource := range r.places {
 		if resource >= 0 && r.catalog.Terms(resource).Targeting != "" {
 			r.index.Admits(int(resource), m.Attributes, at, &r.scratch)
+			r.orders.addTo(resource, m.Attributes)
 		}
 	}
 }
@@ -69,7 +75,8 @@ type finding struct {
 }
 
 // Findings returns a warning for each thing that went wrong. The error is for the rules that cannot work on such
-// traffic: those whose literals never meet their attribute's type, and those that always fail.
+// traffic: those whose literals never meet their attribute's type, those that always fail, and those that
+// put numbers or dates in a wrong order.
 func (r *Review) Findings() (warnings []string, err error) {
 	var refused []finding
 	byCause := map[targeting.Cause][]finding{}
@@ -84,8 +91,9 @@ func (r *Review) Findings() (warnings []string, err error) {
 	for _, cause := range []targeting.Cause{targeting.Misspelt, targeting.WrongType, targeting.Failed, targeting.Missing} {
 		warnings = append(warnings, tell(byCause[cause])...)
 	}
-	if len(refused) > 0 {
-		err = errors.New(strings.Join(tell(refused), "; also, "))
+	warnings = append(warnings, r.tellOrders(false)...)
+	if refusals := append(tell(refused), r.tellOrders(true)...); len(refusals) > 0 {
+		err = errors.New(strings.Join(refusals, "; also, "))
 	}
 	return warnings, err
 }

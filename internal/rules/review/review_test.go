@@ -48,11 +48,23 @@ func said(r *Review) string {
 
 // Nine in ten arrivals have the usual attributes, and the rest the odd ones.
 func TestFindings(t *testing.T) {
+	const orders = `the targeting of "r0" orders the text of `
 	const cannot = `refused: the targeting of "r0" cannot work on these arrivals: `
 	for _, c := range []struct{ rule, usual, odd, want string }{
 		{`zip != '10001'`, `"zip":10115`, `"zip":10001`, cannot + `the attribute "zip" is a number, where the rule needs a string: leave out the quotes`},
 		{`!(zip in ['02134', '10115'])`, `"zip":10115`, ``, cannot + `the attribute "zip" is a number`},
-		{`age >= 18`, `"age":"31"`, `"age":"n/a"`, cannot + `the attribute "age" is a string, where the rule needs a number: put the rule's values in quotes`},
+		{`age >= 18`, `"age":"31"`, `"age":"n/a"`, cannot + `the attribute "age" is a string, where the rule needs a number: mend the cell or the value that is no number, or convert the attribute with int() or double()`},
+		{`age == 18`, `"age":"31"`, `"age":"n/a"`, cannot + `the attribute "age" is a string, where the rule needs a number: put the rule's values in quotes`},
+		{`age >= '18'`, `"age":"30"`, `"age":"9"`, "refused: " + orders + `"age", such as "9", against '18': as text`},
+		{`'18' <= age`, `"age":"unknown"`, `"age":"100"`, "refused: " + orders + `"age", such as "100"`},
+		{`low < high`, `"low":"1","high":"2"`, `"low":"9","high":"10"`, "refused: " + orders + `"low", such as "9", against "high"`},
+		{`due < '2026-02-01'`, `"due":"25.01.2026"`, ``, "refused: " + orders + `"due", such as "25.01.2026", against '2026-02-01': only dates`},
+		{`due >= date()`, `"due":"1/25/26"`, `"due":"2026-01-25"`, "refused: " + orders + `"due", such as "1/25/26", against date()`},
+		{`due < '01.02.2026'`, `"due":"25.01.2026"`, ``, "refused: " + orders + `"due"`},
+		{`income > '5000'`, `"income":"60000"`, `"income":"4000"`, orders + `"income", such as "60000"`},
+		{`zip >= '01000' && zip <= '19999'`, `"zip":"02134"`, `"zip":"80331"`, ``},
+		{`due < '2026-02-01' && due >= date()`, `"due":"2026-01-25"`, `"due":"2026-03-01T10:00:00Z"`, ``},
+		{`int(age) >= 18 && name < 'M'`, `"age":"100","name":"Al"`, `"age":"9","name":"7"`, ``},
 		{`member`, `"member":1`, `"member":0`, cannot + `the attribute "member" is a number, where the rule needs a boolean`},
 		{`tags != 'golf'`, `"tags":["golf"]`, `"tags":[]`, cannot + `the attribute "tags" is a list of strings, where the rule needs a string: write 'x' in list`},
 		{`'golf' in tags`, `"tags":"golf|jazz"`, ``, cannot + `the attribute "tags" is a string, where the rule needs a list of strings`},
@@ -103,5 +115,12 @@ func TestManyFindingsAreFewLines(t *testing.T) {
 	warnings, err := r.Findings()
 	if len(warnings) != named+1 || len(r.Doubts()) != 2*named+1 || !strings.Contains(fmt.Sprint(err), `"r3", "r4" and 995 more cannot work`) {
 		t.Errorf("got %d doubts, %q and %v", len(r.Doubts()), warnings, err)
+	}
+}
+
+func TestAQuantityInQuotesIsDoubtedWithoutTraffic(t *testing.T) {
+	doubts := reviewOf(t, `age >= '18'`, `zip >= '01000' && zip < '20000'`, `age == '18'`).Doubts()
+	if len(doubts) != 1 || !strings.HasPrefix(doubts[0], `targeting of "r0": it orders text by '18'`) {
+		t.Errorf("got %q", doubts)
 	}
 }

@@ -50,9 +50,10 @@ type syntax struct {
 	lastID int64
 
 	// What rewriting has found.
-	timed   bool
-	doubts  []string
-	refusal error
+	timed     bool
+	doubts    []string
+	orderings []Ordering
+	refusal   error
 }
 
 func parse(rule string, dialect Dialect) (*syntax, error) {
@@ -188,6 +189,7 @@ func (s *syntax) rewriteCall(e ast.Expr, locals []string) {
 	s.checkClockLiterals(e)
 	s.rewriteVersions(e)
 	s.doubtTextOrder(e)
+	s.noteOrdering(e)
 	if !s.Plain {
 		s.rewriteDivisions(e)
 	}

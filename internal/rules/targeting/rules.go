@@ -16,11 +16,12 @@ type Dialect struct {
 
 // rule is a compiled rule.
 type rule struct {
-	tree   *node
-	uses   []use // sorted by name
-	doubts []string
-	timed  bool // it reads the arrival's time
-	exact  bool // the index needs no help from the tree
+	tree      *node
+	uses      []use // sorted by name
+	doubts    []string
+	orderings []Ordering
+	timed     bool // it reads the arrival's time
+	exact     bool // the index needs no help from the tree
 }
 
 // RuleError says which rule NewIndex refused.
@@ -48,7 +49,7 @@ func compile(text string, dialect Dialect, shared programs) (rule, error) {
 	if err != nil {
 		return rule{}, err
 	}
-	compiled := rule{uses: usesOf(parsed.Expr()), doubts: parsed.doubts, timed: parsed.timed}
+	compiled := rule{uses: usesOf(parsed.Expr()), doubts: parsed.doubts, orderings: parsed.orderings, timed: parsed.timed}
 	l := lowering{syntax: parsed, programs: shared}
 	compiled.tree, err = l.lower(parsed.Expr())
 	return compiled, err

@@ -158,7 +158,8 @@ func TestUses(t *testing.T) {
 	want := []use{
 		{name: "a", values: boolShape}, {name: "b", optional: true}, {name: "c", optional: true}, {name: "d", values: anyShape},
 		{name: "e", values: listShape, elements: numberShape}, {name: "f", values: stringShape | numberShape},
-		{name: "g", values: listShape, elements: stringShape}, {name: "h", values: stringShape}, {name: "i", values: numberShape}, {name: "j"},
+		{name: "g", values: listShape, elements: stringShape}, {name: "h", values: stringShape}, {name: "i", values: numberShape, measured: true},
+		{name: "j", measured: true},
 	}
 	if got := index.rules[0].uses; !slices.Equal(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)

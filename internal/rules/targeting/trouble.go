@@ -132,6 +132,8 @@ func (t *Trouble) Advice() string {
 		return `write a list as ["a","b"]`
 	case wanted&stringShape != 0:
 		return "leave out the quotes in the rule, or send the attribute as a string; --text-column reads a file's column so"
+	case found == stringShape && (t.use.measured || t.shape&listShape != 0): // quotes could order it as text
+		return "mend the cell or the value that is no number, or convert the attribute with int() or double()"
 	case found == stringShape:
 		return "put the rule's values in quotes, or convert the attribute with double() or bool()"
 	}

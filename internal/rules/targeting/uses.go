@@ -65,6 +65,8 @@ type use struct {
 	values, elements shape
 	// optional means that the rule asks whether the attribute is there.
 	optional bool
+	// measured means that the rule orders it or calculates with it.
+	measured bool
 }
 
 // refuses reports whether an attribute of this shape can meet nothing that the rule compares it with.
@@ -158,6 +160,11 @@ var stringMethods = []string{
 	"lastIndexOf", "lowerAscii", "upperAscii", "replace", "reverse", "split", "substring", "trim",
 }
 
+var measuringOperators = []string{
+	operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals, operators.Add, operators.Subtract,
+	operators.Multiply, operators.Divide, operators.Modulo, operators.Negate, ratioFunction,
+}
+
 func (s survey) visitCall(e ast.Expr, loops loopVariables) {
 	call := e.AsCall()
 	if call.IsMemberFunction() {
@@ -170,6 +177,9 @@ func (s survey) visitCall(e ast.Expr, loops loopVariables) {
 	args := call.Args()
 	for i, arg := range args {
 		s.visit(arg, wantedOf(e, i), loops)
+		if name, ok := readAttribute(arg); ok && slices.Contains(measuringOperators, call.FunctionName()) {
+			s.of(name).measured = true
+		}
 	}
 	if isCall(e, operators.In) {
 		if name, ok := readAttribute(args[1]); ok {
