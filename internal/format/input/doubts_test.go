@@ -97,12 +97,17 @@ func TestALogWithoutIDs(t *testing.T) {
 func TestRowsThatAreNoData(t *testing.T) {
 	const fence = "```"
 	checkReadings(t, []reading{
-		{flags: "terms", arrivals: "id,size\n1,2\n2,3\nTotal,5\n", want: `error: line 4: "Total" is the sum of the rows above`},
+		{flags: "terms", arrivals: "id,size\n1,2\n2,3\nTotal,5\n", want: `error: line 4: "Total" is the sum of other rows`},
 		{arrivals: "id,eligible\nGrand Total,2\n1,a\n", want: `error: line 2: "Grand Total" is the sum`},
 		{flags: "terms", arrivals: "city,size\nRome,2\nTOTAL:,2\n", want: `error: "TOTAL:" is the sum`},
 		{arrivals: "id,eligible,time\ntotal,a,2026-03-02\n", want: "{total,[a],time:2026-03-02T00:00:00Z}"},
 		{flags: "terms", resources: "id\na\n", forecast: "city,count\nRome,2\nOslo,3\nTotal,5\n", want: `error: "Total" is the sum`},
 		{resources: "id,capacity\na,1\nb,2\nSubtotal,3\nc,9\n", want: `error: line 4: "Subtotal" is the sum`},
+		{resources: "id,capacity\nx,10\ny,5\nNorth Total,15\nz,4\nw,3\nSouth Total,7\n", want: `error: line 4: "North Total" is the sum of the rows above`},
+		{resources: "id,capacity\nx,10\nNorth Total,10\nz,4\nw,3\nSouth Total,7\n", want: `error: line 6: "South Total" is the sum`},
+		{resources: "id,capacity\nx,10\nAll Saints,5\nAll regions,15\n", want: `error: line 4: "All regions" is the sum`},
+		{resources: "id,capacity\nx,5\nAll Saints,5\nGas Total,3\n", want: "x=5 All Saints=5 Gas Total=3"},
+		{resources: "id,capacity\nTotal,3\na,1\nb,2\n", want: `error: line 2: "Total" is the sum of other rows`},
 		{resources: "id,capacity\na,1\nb,2\nTotal,7\n", want: "error: looks like a row of totals"},
 		{resources: "id,capacity\nShell,4\nTotal,7\nBP,2\n", want: "Shell=4 Total=7 BP=2", says: "warning: line 3 is read as a resource"},
 		{flags: "terms", arrivals: fence + "csv\nid,size\n1,2\n" + fence + "\n", want: "{1,size:2}", says: "line 4: a closing code fence is skipped"},
