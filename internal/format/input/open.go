@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/format/message"
@@ -87,6 +88,9 @@ func (t *recordFile) start() error {
 		return t.openParquet()
 	case table.FormatWorkbook:
 		return t.openWorkbook()
+	}
+	if t.fields.kind == "arrivals" && r.Zone != nil && r.Zone != time.UTC {
+		t.times.onLocal = t.noteLocalTime
 	}
 	t.rows = newObjectReader(t)
 	return nil

@@ -18,6 +18,8 @@ type timeReader struct {
 	all     iter.Seq[string] // every time from the first, to look ahead for the order
 	shownBy string           // the date that showed it
 	begun   bool
+	// onLocal, if set, is called for the first time that is another moment in UTC, for want of a zone.
+	onLocal func()
 }
 
 // fullYear leaves out 26/03/14, whose year could as well come first.
@@ -31,6 +33,9 @@ func (r *timeReader) parse(text string) (time.Time, error) {
 	if errors.Is(err, message.ErrDateOrder) {
 		return r.parseUnordered(text)
 	}
+	if err == nil && r.onLocal != nil {
+		r.watchZone(text, t)
+	}
 	if err == nil || r.format.Order == "" || len(r.readings(text)) == 0 {
 		return t, err
 	}
@@ -38,6 +43,18 @@ func (r *timeReader) parse(text string) (time.Time, error) {
 		return t, fmt.Errorf("time %.40q has its day and month the other way round from %.40q: keep to one order", text, r.shownBy)
 	}
 	return t, fmt.Errorf("time %.40q is no date under --date-order %s", text, r.format.Order)
+}
+
+func (r *timeReader) watchZone(text string, read time.Time) {
+	if inUTC, err := (message.TimeFormat{Order: r.format.Order}).Parse(text); err == nil && !inUTC.Equal(read) {
+		r.onLocal()
+		r.onLocal = nil
+	}
+}
+
+// noteLocalTime speaks up because a file of messages may stand in for a topic.
+func (t *recordFile) noteLocalTime() {
+	t.noteOnce(fmt.Sprintf("a time without a zone is read in %s, but a worker would read it as UTC: write the zone in each time", t.reader.Zone))
 }
 
 // checkFirst refuses a date and an hour without their marks, which would pass for Unix time in the 2030s.

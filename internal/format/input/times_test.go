@@ -31,7 +31,8 @@ func TestTimesInFiles(t *testing.T) {
 	const header, newYork = "id,eligible,time\n", "zone=America/New_York"
 	checkReadings(t, []reading{
 		{flags: newYork, arrivals: header + "1,a,2026-11-01 00:00\n2,a,2026-11-01 12:00\n3,a,2026-11-01T12:00:00Z\n", want: at("11-01T04", "11-01T17", "11-01T12")},
-		{flags: newYork, arrivals: `{"id":1,"eligible":["a"],"time":"2026-11-01T12:00:00"}`, want: at("11-01T17")},
+		{flags: newYork, arrivals: `{"id":1,"eligible":["a"],"time":"2026-11-01T12:00:00"}`, want: at("11-01T17"), says: "read in America/New_York, but a worker would read it as UTC"},
+		{flags: newYork, arrivals: `{"id":1,"eligible":["a"],"time":"2026-11-01T12:00:00-05:00"}`, want: at("11-01T17")},
 		{flags: newYork, arrivals: workbookOf("arrivals", [][]any{{"id", "eligible", "time"}, {1, "a", noon}}), want: at("11-01T17")},
 		{flags: newYork + " :time=wall", arrivals: typed, want: at("11-01T17"), says: "instant"},
 		{flags: newYork + " :time=instant", arrivals: typed, want: at("11-01T12"), says: "wall"},
