@@ -64,7 +64,7 @@ func checkFixture(t *testing.T, store *Store) {
 	again, err := fixtureBatch.try(t, m)
 	testrig.Check(t, err)
 	equal(t, "held outcomes", []any{again.Outcomes[0].Decision.Shares, again.Outcomes[1].Decision.Resource, again.Outcomes[2].Verdict},
-		[]any{[]market.Charge{{"b", engine.Unit}}, "a", market.UnknownRelease})
+		[]any{[]market.Charge{{Resource: "b", Nanos: engine.Unit}}, "a", market.UnknownRelease})
 	equal(t, "last change", again.Changes[len(again.Changes)-1].Kind, market.ChangePause)
 	arrival, release, err := m.Recall(t.Context(), "w1")
 	testrig.Check(t, err)

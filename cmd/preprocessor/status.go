@@ -72,7 +72,7 @@ func (c *statusCommand) showMarkets(ctx context.Context, store *state.Store, nam
 		}
 		status := inspect.NewStatus(name, report)
 		status.Notices = notices.For(name)
-		status.RuleErrors = ruleErrors.Under(name, report.Summary.Plan)
+		status.RuleErrors = ruleErrors.Under(name, report.Plan)
 		if err := show(c.JSON, status, separator+status.Text()+status.RuleErrors.Text()); err != nil {
 			return err
 		}
