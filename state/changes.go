@@ -146,8 +146,13 @@ func (try *attempt) announce(ctx context.Context, b *Batch) (last int64, err err
 	if decisions == 0 {
 		return 0, nil
 	}
-	last = min(log.Last, log.Announced+min(decisions, changeEntriesPerRead))
+	// Most entries are small, and a quiet market may have only this decision to carry them.
+	last = min(log.Last, log.Announced+changeEntriesPerRead)
 	b.Changes, err = try.waitingChanges(ctx, log.Announced+1, last)
+	if int64(len(b.Changes)) > decisions*ChangesPerDecision {
+		last = log.Announced + decisions
+		b.Changes, err = try.waitingChanges(ctx, log.Announced+1, last)
+	}
 	return last, err
 }
 

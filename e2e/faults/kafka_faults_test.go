@@ -64,7 +64,7 @@ func imposeQuota(r *run) {
 	throttled := func() bool {
 		return slices.ContainsFunc(r.loggedStalls(), func(s stall) bool { return s.Cause == "kafka_throttled" })
 	}
-	rate := 16_000.0
+	rate := 128_000.0 // the broker still counts the last fault's burst
 	next := time.Now()
 	r.await("a throttle of "+quota, func() bool {
 		if throttled() {
