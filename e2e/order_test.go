@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -114,6 +115,22 @@ func TestABacklogOnSixPartitionsIsDecidedAsOnOne(t *testing.T) {
 			t.Fatalf("got %q, want %q", got[i], want[i])
 		}
 	}
+}
+
+// The times of so dense a backlog are only sampled.
+func TestAWildTimeInADenseBacklogStartsNoPeriod(t *testing.T) {
+	s := newSite(t, 1)
+	s.wantSuccess(s.tryPlan(marchDay(2)...))
+	s.wantSuccess(s.tryPlan(marchDay(3, "--schedule")...))
+	var messages []string
+	for n := range 20_000 {
+		at := map[int]string{7_001: "2100-01-01T00:00:00Z", 12_001: march(3, 0.5)}[n]
+		messages = append(messages, fmt.Sprintf(`{"id":"%d","eligible":["a"],"time":%q%s}`, n, cmp.Or(at, march(2, 0.5)), strings.Repeat(" ", 200)))
+	}
+	s.kafka.Produce(t, s.job.Arrivals, messages...)
+	s.startWorkers(1)
+	s.kafka.WaitCommitted(t, s.job.Group, s.job.Arrivals)
+	s.wantPeriods("{2 0 [{3}]}")
 }
 
 func TestAReleaseInABacklogWaitsForItsArrivalsDay(t *testing.T) {

@@ -35,7 +35,7 @@ func Written(record, now time.Time) int64 {
 }
 
 // IsAhead reports whether the message was dated in the future when it was written.
-func (s Stamp) IsAhead() bool { return s.Own > s.Written+skew }
+func (s Stamp) IsAhead() bool { return IsWellAfter(s.Own, s.Written) }
 
 // Time is the message's own if that can be right, or else the record's.
 func (s Stamp) Time() int64 {
@@ -109,7 +109,7 @@ func holdBackTail(times []int64, stamps []Stamp) {
 // The times are from Believe, and more is as there.
 func Doubted(stamps []Stamp, times []int64, more bool) (doubted []int) {
 	for i, stamp := range stamps {
-		if stamp.Arrival && stamp.Time() > times[i]+skew && outvoted(stamp, stamps[i+1:], more) {
+		if stamp.Arrival && IsWellAfter(stamp.Time(), times[i]) && outvoted(stamp, stamps[i+1:], more) {
 			doubted = append(doubted, i)
 		}
 	}
@@ -122,7 +122,7 @@ func outvoted(stamp Stamp, followers []Stamp, more bool) bool {
 		if all.votes == voters || !follower.isSure() {
 			continue
 		}
-		against := follower.Time() < stamp.Time()-skew
+		against := IsWellAfter(stamp.Time(), follower.Time())
 		all.add(against)
 		if follower.Market == stamp.Market {
 			own.add(against)
@@ -143,3 +143,6 @@ func (b *ballot) add(against bool) {
 
 // isAgainst takes three votes in four, and is true of no votes.
 func (b ballot) isAgainst() bool { return 4*b.against >= 3*b.votes }
+
+// IsWellAfter reports whether a time is later than another by more than clocks differ.
+func IsWellAfter(at, other int64) bool { return at > other+skew }

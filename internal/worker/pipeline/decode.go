@@ -28,9 +28,9 @@ const (
 )
 
 // decode turns records into each market's requests.
-func (p *partition) decode(ctx context.Context, work *workspace, h *hand, records []consumer.Record) {
+func (p *partition) decode(ctx context.Context, work *workspace, topic string, records []consumer.Record) {
 	work.expectedMarkets = p.marketsBefore
-	work.split(ctx, h.batch.Topic, records, p.markets.Use)
+	work.split(ctx, topic, records, p.markets.Use)
 	p.marketsSeen = max(p.marketsSeen, len(work.markets))
 	p.loadPlans(ctx, work)
 	work.recognize()
@@ -38,12 +38,6 @@ func (p *partition) decode(ctx context.Context, work *workspace, h *hand, record
 		p.most = work.requests
 	} else {
 		p.most = min(p.most+p.most/4+1, recordsPerAttempt)
-	}
-	if h.live {
-		return
-	}
-	for _, m := range work.marketsWhere(isSound) {
-		work.setOrder(h, m)
 	}
 }
 

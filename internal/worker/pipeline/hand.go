@@ -32,6 +32,8 @@ type hand struct {
 	// last is the time of the latest record that was read.
 	last        int64
 	hasReleases bool
+	// sampled means that the times are those of a few records (sample.go).
+	sampled bool
 	// doubted has, in order, the offsets of arrivals that must start no period.
 	doubted []int64
 }
@@ -89,6 +91,7 @@ func (h *hand) readTimes(ctx context.Context, work *workspace) error {
 	more := h.batch.Next < h.batch.End || len(work.stamps) < len(h.records)
 	h.times = order.Believe(h.times[:0], work.stamps, more)
 	h.last = h.times[len(h.times)-1]
+	h.sampled = false
 	h.doubted = nil
 	for _, i := range order.Doubted(work.stamps, h.times, more) {
 		h.doubted = append(h.doubted, h.records[i].Offset)

@@ -45,11 +45,12 @@ func (p *partition) admit(ctx context.Context, work *workspace, h *hand) (order.
 	if h.live {
 		return order.Pass{Records: min(len(h.records), p.most)}, nil
 	}
-	if len(h.times) == 0 {
+	if len(h.times) == 0 && (p.hadReleases || !h.sampleTimes(ctx, work, p.slack)) {
 		if err := h.readTimes(ctx, work); err != nil {
 			return order.Pass{}, err
 		}
 	}
+	p.hadReleases = h.hasReleases
 	markets := max(p.marketsSeen, p.marketsBefore, 1)
 	return p.gate.Admit(h.batch.Stopping, &order.Hand{
 		Partition: p.number, Times: h.times, Fetched: h.fetched, End: h.end(),
@@ -71,6 +72,24 @@ func (p *partition) learnSlack(work *workspace) {
 	}
 	if shortest > 0 {
 		p.slack = max(shortest/slicesOfAPeriod, firstSlack)
+	}
+}
+
+// orderRequests prepares the requests of a backlog for their markets.
+func (p *partition) orderRequests(ctx context.Context, work *workspace, h *hand, pass order.Pass) {
+	if h.sampled && !h.fitsSample(work) {
+		exact := *h
+		exact.times = nil
+		// A schema that is out of reach may cut the times short of the records in this attempt.
+		if exact.readTimes(ctx, work) == nil && len(exact.times) >= pass.Records {
+			*h = exact
+			p.hadReleases = h.hasReleases
+		}
+	} else if h.sampled && pass.Round == nil {
+		return
+	}
+	for _, m := range work.marketsWhere(isSound) {
+		work.setOrder(h, m)
 	}
 }
 

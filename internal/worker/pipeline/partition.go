@@ -37,6 +37,8 @@ type partition struct {
 	ownConvoy                  int
 	// hasRead is false until its first batch.
 	hasRead bool
+	// hadReleases means that its last backlog had some, so that the next likely has too.
+	hadReleases bool
 	// most is how many records an attempt should take, to end in time.
 	most int
 	// slack is as in order.Hand.
@@ -141,7 +143,10 @@ func (p *partition) attempt(ctx context.Context, work *workspace, h *hand, pass 
 	}
 	source := offsetnote.Source(h.batch.Topic, h.batch.TopicID, h.batch.Partition)
 
-	p.decode(ctx, work, h, records)
+	p.decode(ctx, work, h.batch.Topic, records)
+	if !h.live {
+		p.orderRequests(ctx, work, h, pass)
+	}
 	p.decide(ctx, work, source, h.batch, pass.Round)
 	if err := p.publish(ctx, work); err != nil {
 		return records, err
