@@ -130,9 +130,11 @@ func (l *load) send(client *kgo.Client, partition int32, count int) {
 			l.failure.Store(&err)
 		}
 	}
+	// Workers cut a backlog by time, so one time keeps the batch in one commit.
+	at := recordTime()
 	for range count {
-		text := l.message(pick(l.rng, markets), partition)
-		client.Produce(ctx, &kgo.Record{Topic: l.run.job.Arrivals, Partition: partition, Value: []byte(text)}, fail)
+		text := l.message(pick(l.rng, markets), partition, at)
+		client.Produce(ctx, &kgo.Record{Topic: l.run.job.Arrivals, Partition: partition, Timestamp: at, Value: []byte(text)}, fail)
 	}
 	fail(nil, client.Flush(ctx))
 }

@@ -38,7 +38,7 @@ type arrival struct {
 // offer is in billionths, and is zero in a market without terms.
 type offer struct{ cost, value int64 }
 
-func (l *load) message(m *market, partition int32) string {
+func (l *load) message(m *market, partition int32, at time.Time) string {
 	kind := l.rng.IntN(100)
 	if kind < 2 {
 		return l.junk(m, kind == 0)
@@ -54,14 +54,16 @@ func (l *load) message(m *market, partition int32) string {
 			return l.repeat(earlier, partition)
 		}
 	}
-	a := l.arrival(m, partition)
+	a := l.arrivalAt(m, partition, at)
 	l.history = append(l.history, a)
 	return a.text
 }
 
 func (l *load) arrival(m *market, partition int32) *arrival {
-	return l.arrivalAt(m, partition, time.Now().UTC().Truncate(time.Millisecond))
+	return l.arrivalAt(m, partition, recordTime())
 }
+
+func recordTime() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
 
 func (l *load) arrivalAt(m *market, partition int32, at time.Time) *arrival {
 	eligible := pick(l.rng, m.types)

@@ -23,6 +23,8 @@ const (
 	// decodeTime bounds an attempt's time, however slow the rules are. Only between
 	// attempts is anything committed, and can the worker stop.
 	decodeTime = 500 * time.Millisecond
+	// plansPerAttempt does the same for a worker that meets thousands of markets at once.
+	plansPerAttempt = 256
 	// The clock is read for one request in so many.
 	requestsPerLook = 8
 )
@@ -57,8 +59,9 @@ func (w *workspace) split(ctx context.Context, topic string, records []consumer.
 	w.topic = topic
 	w.began = time.Now()
 	var m *marketBatch
+	toLoad := 0
 	for i := range records {
-		if w.overdue {
+		if w.overdue || toLoad == plansPerAttempt {
 			w.rest = records[i:]
 			return
 		}
@@ -77,6 +80,9 @@ func (w *workspace) split(ctx context.Context, topic string, records []consumer.
 			m, isNew = w.marketBatch(arrival.Market)
 			if isNew {
 				m.useView(cached(m.name))
+				if m.batch.Plan == nil {
+					toLoad++
+				}
 				m.reserve(min((len(records)-i)/max(w.expectedMarkets, len(w.markets)), state.MaxBatch))
 			}
 		}
