@@ -16,6 +16,10 @@ import (
 func loseCrowd(size int) func(*run) {
 	return func(r *run) {
 		r.drain()
+		// A busy machine takes seconds over hundreds of markets. Workers that took each such
+		// batch for a stall would do nothing but hand their partitions round.
+		usual := r.workerFlags
+		r.replaceWorkers(append(slices.Clone(usual), "--stall-after", "20s"))
 		template := newMarket(r.t, r.rng, "template", false)
 		var crowd []*market
 		for n := range size {
@@ -50,8 +54,16 @@ func loseCrowd(size int) func(*run) {
 		}
 		r.awaitLog(stoppedLine)
 		r.runRecoveries([][]string{{"--all"}}, damage{})
+		r.replaceWorkers(usual)
 		r.load.resume()
 	}
+}
+
+func (r *run) replaceWorkers(flags []string) {
+	count := len(r.workers)
+	r.stopWorkers(count)
+	r.workerFlags = flags
+	r.addWorkers(count)
 }
 
 // planCopies plans a template and copies its keys, since a process for each market would take minutes.

@@ -66,8 +66,6 @@ func (r *run) setLoad(markets []*market) {
 
 // renameGroup replaces the workers by some of a group that has read nothing.
 func renameGroup(r *run) {
-	count := len(r.workers)
-	r.stopWorkers(count)
 	r.job.Group += "-typo"
-	r.addWorkers(count)
+	r.replaceWorkers(r.workerFlags)
 }

@@ -14,20 +14,30 @@ const stuckAfter = 2 * time.Second
 // earlier records. Stuck is how long that one has stood still.
 func (m *Monitor) WaitsInOrder(partition, other int, waited, stuck time.Duration) {
 	m.telemetry.OrderWait(waited)
-	if stuck < stuckAfter {
-		// To wait behind a partition that moves is no stall, however long it takes.
-		m.waits.update(partition, func(p *wait) { p.well = time.Now() })
-		return
+	cause := fmt.Sprintf("partition %d has earlier records", other)
+	if stuck >= stuckAfter {
+		cause += fmt.Sprintf(", and has not moved for %s", stuck.Round(time.Second))
 	}
-	cause := fmt.Sprintf("partition %d has earlier records, and has not moved for %s", other, stuck.Round(time.Second))
 	var due bool
 	m.waits.update(partition, func(p *wait) {
-		p.failure = holdupOf(Holdup(notice.Kafka, notice.TimeOrder, cause))
-		due = p.failures.due()
+		if p.failure == nil || p.failure.cause == notice.TimeOrder { // a failure of its own says more
+			p.failure = holdupOf(Holdup(notice.Kafka, notice.TimeOrder, cause))
+			due = stuck >= stuckAfter && p.failures.due()
+		}
 	})
 	if due {
 		m.Logger.Warn("partition is waiting", "partition", partition, "server", notice.Kafka, "cause", cause)
 	}
+}
+
+// HasTurn says that a partition waits for no other. The time that it did must not be blamed on a server.
+func (m *Monitor) HasTurn(partition int) {
+	m.waits.update(partition, func(p *wait) {
+		if p.failure != nil && p.failure.cause == notice.TimeOrder {
+			p.failure = nil
+			p.well = time.Now()
+		}
+	})
 }
 
 // Passed says that the others have given up waiting for a partition.

@@ -51,6 +51,7 @@ func (p *partition) admit(ctx context.Context, work *workspace, h *hand) (order.
 		}
 	}
 	p.hadReleases = h.hasReleases
+	defer p.Health.HasTurn(p.number)
 	markets := max(p.marketsSeen, p.marketsBefore, 1)
 	return p.gate.Admit(h.batch.Stopping, &order.Hand{
 		Partition: p.number, Times: h.times, Fetched: h.fetched, End: h.end(),

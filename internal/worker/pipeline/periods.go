@@ -28,6 +28,7 @@ func (p *partition) startPeriods(ctx context.Context, work *workspace, h *hand) 
 	if err := p.gate.AwaitPeriod(h.batch.Stopping, p.number, start, h.recent); err != nil {
 		return err
 	}
+	p.Health.HasTurn(p.number)
 	due = slices.DeleteFunc(due, func(m *marketBatch) bool { return m.batch.Due.After(start) })
 	inParallel(due, func(m *marketBatch) {
 		period, err := m.view.StartScheduled(ctx, start)
