@@ -13,6 +13,7 @@ type Gate struct {
 	catalog *Catalog
 	cells   cells.Store
 	ledger  ledger
+	charges []Share // scratch space
 }
 
 // NewGate starts with the catalog's capacities and nothing used. The period's
@@ -32,22 +33,25 @@ func NewGate(c *Catalog, periodStart, periodEnd time.Time) (*Gate, error) {
 }
 
 // Arrive takes the next arrival, which the catalog has admitted. It appends the
-// places in a.Eligible of the resources that are open to it.
+// places of the options that are open to it.
 func (g *Gate) Arrive(places []int, a Arrival) []int {
 	g.ledger.observe(a.Time)
-	for i, r := range a.Eligible {
-		if g.ledger.closed(r, g.catalog.Offer(a, i).Cost, a.Time) == 0 {
-			places = append(places, i)
+	for place := range a.Options() {
+		if g.ledger.closedOption(&a, place) == 0 {
+			places = append(places, place)
 		}
 	}
 	return places
 }
 
-// Assign charges the arrival to the resource at an open place in a.Eligible.
+// Assign charges the arrival to the option at an open place. The decision's charges are valid until the next call.
 func (g *Gate) Assign(a Arrival, place int) Decision {
-	offer := g.catalog.Offer(a, place)
-	g.ledger.charge(a.Eligible[place], offer.Cost)
-	return Decision{Resource: a.Eligible[place], Cost: offer.Cost, Value: offer.Value, Reason: Rule}
+	d := Decision{Reason: Rule}
+	g.charges = g.catalog.describe(&d, &a, place, g.charges)
+	for _, charge := range g.charges {
+		g.ledger.charge(charge.Resource, charge.Nanos)
+	}
+	return d
 }
 
 // Refuse returns the decision for an arrival that gets nothing.

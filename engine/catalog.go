@@ -33,6 +33,10 @@ type Catalog struct {
 	plainRules bool
 	hasFlights bool
 	hasTiers   bool // priorities differ
+	// linked means that some resource has a parent or caps, or counts value.
+	linked   bool
+	parents  []int32 // of each resource, or -1; nil if none has one
+	isParent []bool
 	// An open-addressed table, since a lookup happens for every eligible id of
 	// every arrival. It is kept small, so that it stays in the processor's cache.
 	slots []int32  // a resource plus 1, or 0 when empty

@@ -20,8 +20,8 @@ import (
 //   - Format 1 has no terms and no valued policy.
 //   - Format 2 adds them.
 //   - Format 3 adds the modes TermsUnused and TermsIgnored, one ledger for all
-//     markets, another layout of Yield's cells, its solver's gap, a time zone
-//     and a newer meaning of targeting rules.
+//     markets, another layout of Yield's cells, its solver's gap, a time zone,
+//     a newer meaning of targeting rules, and parents, totals, caps and bundles.
 const (
 	planMagic    = "earmark plan"
 	newestFormat = 3
@@ -152,6 +152,9 @@ func (p *Plan) writeTerms(w *wire.Writer) {
 		t := p.catalog.Terms(r)
 		w.Ints([]int64{t.Fraction, t.Value, t.Start, t.End, flag(t.Even), t.Priority})
 		w.Text(t.Targeting)
+		w.Text(t.Parent)
+		w.Text(t.Caps)
+		w.Ints([]int64{flag(t.CountsValue), flag(t.HasTotal), t.Total.Units, t.Total.Nanos})
 	}
 }
 
@@ -169,6 +172,9 @@ func (p *Plan) readTerms(r *wire.Reader) (err error) {
 	terms := make([]Terms, p.catalog.Len())
 	for i := range terms {
 		terms[i] = Terms{Fraction: r.Int(), Value: r.Int(), Start: r.Int(), End: r.Int(), Even: r.UpTo(1) == 1, Priority: r.Int(), Targeting: r.Text()}
+		if p.format >= 3 {
+			readLinks(r, &terms[i])
+		}
 	}
 	if r.Err() != nil {
 		return r.Err()
@@ -179,6 +185,14 @@ func (p *Plan) readTerms(r *wire.Reader) (err error) {
 	}
 	p.lines, err = newLines(p.catalog, p.start, p.end, p.format)
 	return err
+}
+
+func readLinks(r *wire.Reader, t *Terms) {
+	t.Parent = r.Text()
+	t.Caps = r.Text()
+	t.CountsValue = r.UpTo(1) == 1
+	t.HasTotal = r.UpTo(1) == 1
+	t.Total = Amount{Units: r.Int(), Nanos: r.Int()}
 }
 
 // writeDialect writes what settles the meaning of the targeting rules.

@@ -4,14 +4,17 @@ import "earmark/engine/internal/cells"
 
 // ledger is the capacity, pause and use of every resource.
 type ledger struct {
-	cells  *cells.Store
-	limits int // first of the pairs (capacity, paused)
-	loads  int // first of the pairs (units, nanos)
+	catalog *Catalog
+	cells   *cells.Store
+	limits  int // first of the pairs (capacity, paused)
+	loads   int // first of the pairs (units, nanos)
 
 	// Both are 0 in a shadow, and in the short layout.
 	clockAt     int // the latest believable time, then the last arrival's
 	fractionsAt int // each capacity's billionths
 	lines       []line
+
+	charges []Share // scratch space
 }
 
 // A resource's two pairs are neighbours, so that checking it costs one cache line.
@@ -21,7 +24,7 @@ const ledgerStride = 4
 // and no fractions, is that of a plan without terms in format 1 or 2.
 func newLedger(store *cells.Store, c *Catalog, lines []line, short bool) ledger {
 	first := store.Reserve(ledgerStride * c.Len())
-	l := ledger{cells: store, limits: first, loads: first + 2, lines: lines}
+	l := ledger{catalog: c, cells: store, limits: first, loads: first + 2, lines: lines}
 	if !short {
 		l.clockAt = store.Reserve(2)
 		l.fractionsAt = store.Reserve(c.Len())
@@ -34,7 +37,7 @@ func newLedger(store *cells.Store, c *Catalog, lines []line, short bool) ledger 
 
 // shadow returns a ledger with the same capacities and pauses, and loads of its own.
 func (l *ledger) shadow(resources int) *ledger {
-	return &ledger{cells: l.cells, limits: l.limits, loads: l.cells.Reserve(ledgerStride * resources)}
+	return &ledger{catalog: l.catalog, cells: l.cells, limits: l.limits, loads: l.cells.Reserve(ledgerStride * resources)}
 }
 
 // wholeCapacity leaves out the decimals, which a policy that counts arrivals never has.

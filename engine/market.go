@@ -8,8 +8,13 @@ import (
 
 // Decision is the answer to one arrival.
 type Decision struct {
-	Resource int32   // -1 if the arrival is refused or the policy is fractional
+	Resource int32   // -1 if the arrival is refused, gets a bundle, or the policy is fractional
 	Shares   []Share // of a fractional policy, by rising resource; valid until the next Decide
+	// Bundle is the one of the arrival's that it gets, or nil.
+	Bundle *Bundle
+	// Charges is set for a bundle, and for a resource with a parent. It is as
+	// Catalog.AppendCharges gives them, and valid until the next Decide.
+	Charges []Share
 	// Cost is what was charged and Value what was earned, in billionths.
 	Cost, Value int64
 	// Price is what a valued policy asked for each unit of cost. In a refusal
@@ -20,11 +25,14 @@ type Decision struct {
 }
 
 // Assigned reports whether any resource serves the arrival.
-func (d Decision) Assigned() bool { return d.Resource >= 0 || len(d.Shares) > 0 }
+func (d Decision) Assigned() bool { return d.Resource >= 0 || len(d.Shares) > 0 || d.Bundle != nil }
 
 // AppendCharges appends what the decision charged each resource. Giving each to
 // Market.Release undoes it.
 func (d Decision) AppendCharges(charges []Share) []Share {
+	if len(d.Charges) > 0 {
+		return append(charges, d.Charges...)
+	}
 	if d.Resource >= 0 {
 		return append(charges, Share{Resource: d.Resource, Nanos: d.Cost})
 	}
@@ -46,6 +54,7 @@ type Market struct {
 	// Scratch space for Decide, whose own variables would escape to the heap.
 	arrival  Arrival
 	decision Decision
+	charges  []Share
 }
 
 // NewMarket starts a run of the plan, with the catalog's capacities and nothing
@@ -90,6 +99,10 @@ func (m *Market) DecideInto(a *Arrival, d *Decision) {
 	d.Resource = -1
 	d.Surprise = surprise
 	m.decider.decide(a, d)
+	if m.plan.valued && m.plan.catalog.Linked(a) {
+		m.chargeLinked(d)
+		return
+	}
 	if d.Resource >= 0 {
 		offer := m.offer(a, d.Resource)
 		d.Cost, d.Value = offer.Cost, offer.Value
@@ -99,6 +112,16 @@ func (m *Market) DecideInto(a *Arrival, d *Decision) {
 		d.Cost += share.Nanos
 		d.Value += partOf(m.offer(a, share.Resource).Value, share.Nanos)
 		m.charge(share.Resource, share.Nanos, surprise)
+	}
+}
+
+// chargeLinked follows a valued policy, which has described the option that it chose.
+func (m *Market) chargeLinked(d *Decision) {
+	if !d.Assigned() {
+		return
+	}
+	for _, charge := range m.charges {
+		m.charge(charge.Resource, charge.Nanos, d.Surprise)
 	}
 }
 

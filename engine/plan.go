@@ -76,6 +76,9 @@ func NewPlan(c *Catalog, f *Forecast, config PlanConfig) (*Plan, error) {
 	if err := p.setPeriod(config); err != nil {
 		return nil, err
 	}
+	if !p.valued && f.HasBundles() {
+		return nil, fmt.Errorf("the forecast has bundles, which policy %s cannot honour: use %s", entry.name, Yield)
+	}
 	p.forecast = f.InFlight(c, p.start, p.end).snapshot()
 	p.counts, err = wholeCounts(c, p.forecast)
 	if err != nil {
@@ -251,6 +254,10 @@ type Arrival struct {
 	// Offers has one for each of Eligible. Without it, each costs one unit and is
 	// worth its resource's value. A policy that is not valued charges one unit.
 	Offers []Offer
+	// Bundles are further options, which only a valued policy weighs. They play no part in Type.
+	Bundles []Bundle
+	// Capped lists the resources whose caps shut this arrival out, in rising order.
+	Capped []int32
 
 	outOfFlight bool // some resources were dropped for their dates
 }

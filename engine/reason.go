@@ -26,6 +26,12 @@ const (
 	OutOfFlight
 	AheadOfPace
 	ReleasedEarly
+	Capped
+	TooLate
+	Expired
+	AboveHold
+	Confirmed
+	Finished
 )
 
 var reasons = [...]struct{ word, meaning string }{
@@ -48,6 +54,12 @@ var reasons = [...]struct{ word, meaning string }{
 	OutOfFlight:   {"out_of_flight", "The arrival's time is outside the dates of every eligible resource."},
 	AheadOfPace:   {"ahead_of_pace", "Every eligible resource that could take the arrival has used what its even pacing allows so far."},
 	ReleasedEarly: {"released_early", "The release came before its arrival, so nothing was taken or given back."},
+	Capped:        {"capped", "Every eligible resource with room for the arrival has reached one of its caps for it, or needs an attribute that it lacks."},
+	TooLate:       {"too_late", "The caller had stopped waiting before a worker met the arrival, so nothing was taken."},
+	Expired:       {"expired", "The hold ran out before it was confirmed, and its capacity was given back."},
+	AboveHold:     {"above_hold", "The confirm asked for more than was held, so nothing changed."},
+	Confirmed:     {"confirmed", "The assignment stands, and will not expire."},
+	Finished:      {"finished", "The work is done: its capacity was given back, and its value stays earned."},
 }
 
 // ParseReason returns the reason that word names.

@@ -16,8 +16,9 @@ const TimeBlocks = yield.Blocks
 // A Row is arrivals that a forecast expects, with their offers and their time.
 type Row struct {
 	Eligible []int32
-	// Offers is as in Arrival.
-	Offers []Offer
+	// Offers and Bundles are as in Arrival.
+	Offers  []Offer
+	Bundles []Bundle
 	// At is the share of the period that has passed when they come, or NoTime.
 	At    float64
 	Count float64
@@ -35,12 +36,18 @@ func (f *Forecast) AddRow(row Row) {
 	if f.err != nil {
 		return
 	}
-	f.rows = append(f.rows, storedRow{kind: t, offers: slices.Clone(row.Offers), at: row.At, count: row.Count})
+	f.rows = append(f.rows, storedRow{kind: t, offers: slices.Clone(row.Offers), bundles: CloneBundles(row.Bundles), at: row.At, count: row.Count})
+}
+
+// HasBundles reports whether any row has a bundle.
+func (f *Forecast) HasBundles() bool {
+	return slices.ContainsFunc(f.rows, func(row storedRow) bool { return len(row.bundles) > 0 })
 }
 
 type storedRow struct {
 	kind      int32
 	offers    []Offer
+	bundles   []Bundle
 	at, count float64
 }
 
@@ -58,14 +65,14 @@ func (f *Forecast) Row(i int) Row {
 		return Row{Eligible: f.Eligible(int32(i)), At: NoTime, Count: f.Count(int32(i))}
 	}
 	row := &f.rows[i]
-	return Row{Eligible: f.Eligible(row.kind), Offers: row.offers, At: row.at, Count: row.count}
+	return Row{Eligible: f.Eligible(row.kind), Offers: row.offers, Bundles: row.bundles, At: row.at, Count: row.count}
 }
 
 // InFlight returns the forecast as the catalog's flights leave it, when its rows
 // are laid over a period given in Unix nanoseconds. A row without a time keeps
-// every resource whose flight meets the period.
+// every resource whose flight meets the period. No row keeps a parent.
 func (f *Forecast) InFlight(c *Catalog, start, end int64) *Forecast {
-	if !c.hasFlights || start == 0 || f.err != nil {
+	if !c.HasParents() && (!c.hasFlights || start == 0) || f.err != nil {
 		return f
 	}
 	open := new(Forecast)
@@ -82,15 +89,25 @@ func (f *Forecast) InFlight(c *Catalog, start, end int64) *Forecast {
 				kept.Offers = append(kept.Offers, row.Offers[place])
 			}
 		}
+		for _, bundle := range row.Bundles {
+			if !slices.ContainsFunc(bundle.Parts, func(part Part) bool { return !c.meets(part.Resource, row.At, start, end) }) {
+				kept.Bundles = append(kept.Bundles, bundle)
+			}
+		}
 		open.AddRow(kept)
 	}
 	return open
 }
 
 func (c *Catalog) meets(r int32, at float64, start, end int64) bool {
-	if at == NoTime {
-		t := &c.terms[r]
-		return (t.Start == 0 || t.Start < end) && (t.End == 0 || t.End > start)
+	switch {
+	case c.IsParent(r):
+		return false
+	case start == 0:
+		return true
+	case at == NoTime:
+		from, to := c.Flight(r)
+		return (from == 0 || from < end) && (to == 0 || to > max(start, from))
 	}
 	// A share is less exact than a time, and must not slip across a flight's edge.
 	const microsecond = 1000

@@ -26,6 +26,17 @@ type Terms struct {
 	Even bool
 	// Priority is the resource's tier. The smallest is served first.
 	Priority int64
+
+	// Parent is the id of a resource that is charged whenever this one is, or "".
+	Parent string
+	// CountsValue means that the resource is charged what an assignment earns, and not its cost.
+	CountsValue bool
+	// Total is a limit over all periods, if HasTotal is set.
+	Total    Amount
+	HasTotal bool
+	// Caps limits the assignments for each value of an attribute. The engine only
+	// stores it: the caller counts, and passes Arrival.Capped.
+	Caps string
 }
 
 // DefaultTerms are those of a resource that states none.
@@ -52,6 +63,10 @@ func NewCatalogWithTerms(resources []Resource, terms []Terms) (*Catalog, error) 
 		}
 		c.hasFlights = c.hasFlights || t.Start != 0 || t.End != 0
 		c.hasTiers = c.hasTiers || t.Priority != terms[0].Priority
+		c.linked = c.linked || t.Parent != "" || t.CountsValue || t.Caps != ""
+	}
+	if err := c.findParents(); err != nil {
+		return nil, err
 	}
 	return c, nil
 }
@@ -62,6 +77,8 @@ func (t Terms) check() error {
 		return fmt.Errorf("has a fraction of %d billionths, outside 0 to %d", t.Fraction, Unit-1)
 	case t.Value < 0 || t.Value > MaxAmount:
 		return fmt.Errorf("has a value outside 0 to %d", MaxAmount/Unit)
+	case t.Total.Units < 0 || t.Total.Units > MaxCapacity || t.Total.Nanos < 0 || t.Total.Nanos >= Unit:
+		return fmt.Errorf("has a total outside 0 to %d", int64(MaxCapacity))
 	case t.Start != 0 && t.End != 0 && t.End <= t.Start:
 		return errors.New("ends no later than it starts")
 	}
@@ -85,9 +102,15 @@ func (c *Catalog) Capacity(r int32) Amount {
 	return Amount{Units: c.resources[r].Capacity, Nanos: c.Terms(r).Fraction}
 }
 
-// Offer returns what the resource at a place in a.Eligible would be charged and earn.
-func (c *Catalog) Offer(a Arrival, place int) Offer { return c.offer(&a, place) }
+// Offer returns the cost and the value of one of an arrival's options. A bundle's are the sums over its parts.
+func (c *Catalog) Offer(a Arrival, place int) Offer {
+	if bundle := a.Bundle(place); bundle != nil {
+		return bundle.Offer()
+	}
+	return c.offer(&a, place)
+}
 
+// offer is Offer for a place in a.Eligible.
 func (c *Catalog) offer(a *Arrival, place int) Offer {
 	switch {
 	case a.Offers != nil:
@@ -112,6 +135,14 @@ func (c *Catalog) checkCounted(policy Policy) error {
 			term = "even pacing"
 		case t.Priority != c.terms[0].Priority:
 			term = "a priority"
+		case t.Parent != "":
+			term = "a parent"
+		case t.CountsValue:
+			term = "limits that count value"
+		case t.Caps != "":
+			term = "a cap"
+		case t.Total.Nanos != 0:
+			term = "a total with decimals"
 		default:
 			continue
 		}

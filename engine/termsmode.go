@@ -35,6 +35,8 @@ func (c *Catalog) WithTermsMode(mode TermsMode) *Catalog {
 		other.terms = nil
 		other.hasFlights = false
 		other.hasTiers = false
+		other.linked = false
+		other.parents, other.isParent = nil, nil
 	}
 	return &other
 }

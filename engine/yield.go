@@ -58,6 +58,10 @@ type candidate struct {
 
 func (y *yielder) decide(a *Arrival, d *Decision) {
 	m := y.market
+	if m.plan.catalog.Linked(a) {
+		y.chooseLinked(a, d)
+		return
+	}
 	y.offers = m.plan.catalog.appendOffers(y.offers[:0], a)
 	y.board.Observe(y.offers, m.plan.share(a.Time))
 	if y.counting() && !yield.Plain(y.offers) {

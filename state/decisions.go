@@ -18,6 +18,14 @@ const (
 	flagSized      = 1 << 7
 )
 
+// hasMore is set in the byte of a decision's reason if a number with these further flags follows.
+const hasMore = 1 << 7
+
+const (
+	moreCharged = 1 << iota
+	moreBundled
+)
+
 // flagsAt finds the flags of an encoded decision, which follow its seq.
 func flagsAt(text string) int {
 	at := 0
@@ -47,6 +55,10 @@ func appendDecision(b []byte, d *market.Decision) []byte {
 	}
 	b = binary.AppendUvarint(b, uint64(d.Seq))
 	b = append(b, flags, byte(d.Reason))
+	if more := moreFlags(d); more != 0 {
+		b[len(b)-1] |= hasMore
+		b = appendMore(b, more, d)
+	}
 	if d.Terms {
 		b = binary.AppendUvarint(b, uint64(d.Cost))
 		b = binary.AppendUvarint(b, uint64(d.Value))
@@ -63,6 +75,43 @@ func appendDecision(b []byte, d *market.Decision) []byte {
 	return append(b, d.Resource...)
 }
 
+func moreFlags(d *market.Decision) (more uint64) {
+	if len(d.Charged) > 0 {
+		more |= moreCharged
+	}
+	if d.Bundled {
+		more |= moreBundled
+	}
+	return more
+}
+
+func appendMore(b []byte, more uint64, d *market.Decision) []byte {
+	b = binary.AppendUvarint(b, more)
+	if more&moreCharged != 0 {
+		b = binary.AppendUvarint(b, uint64(len(d.Charged)))
+		for _, charge := range d.Charged {
+			b = binary.AppendUvarint(appendSized(b, charge.Resource), packSize(charge.Nanos))
+		}
+	}
+	if more&moreBundled != 0 {
+		b = binary.AppendUvarint(b, uint64(d.Entry))
+	}
+	return b
+}
+
+func parseMore(r *reader, d *market.Decision) {
+	more := r.number()
+	if more&moreCharged != 0 {
+		for n := r.number(); n > 0 && !r.failed; n-- {
+			d.Charged = append(d.Charged, market.Charge{Resource: r.sized(), Nanos: unpackSize(r.number())})
+		}
+	}
+	if more&moreBundled != 0 {
+		d.Bundled = true
+		d.Entry = int32(r.number())
+	}
+}
+
 func parseDecision(text string) (market.Decision, error) {
 	r := reader{rest: text}
 	d := market.Decision{Seq: int64(r.number())}
@@ -72,7 +121,10 @@ func parseDecision(text string) (market.Decision, error) {
 	}
 	d.Status = market.Status(fixed[0] & statusMask)
 	d.Surprise = fixed[0]&flagSurprise != 0
-	d.Reason = engine.Reason(fixed[1])
+	d.Reason = engine.Reason(fixed[1] &^ hasMore)
+	if fixed[1]&hasMore != 0 {
+		parseMore(&r, &d)
+	}
 	if fixed[0]&flagTerms != 0 {
 		d.Terms = true
 		d.Cost = int64(r.number())

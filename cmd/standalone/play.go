@@ -18,6 +18,7 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/cli/progress"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/operator/inspect"
 	"earmark/internal/traffic/history"
 	"earmark/producer"
@@ -85,7 +86,7 @@ func send(ctx context.Context, s *servers, trace *history.Trace, over time.Durat
 		// A worker would take the record's timestamp for an arrival without a time, and a backtest has none.
 		records = append(records, producer.Record{Key: m.ID, Value: m.AppendJSON(nil), Time: time.UnixMilli(noTimestamp)})
 	}
-	addRelease := func(id []byte) { add(&message.Arrival{Release: true, ID: id, Market: []byte(trace.Market)}) }
+	addRelease := func(id []byte) { add(&message.Arrival{Kind: market.Release, ID: id, Market: []byte(trace.Market)}) }
 	began := time.Now()
 	for at, event := range trace.Events {
 		for ; len(early) > 0 && early[0].Before == at; early = early[1:] {

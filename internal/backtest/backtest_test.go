@@ -15,6 +15,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
@@ -45,7 +46,9 @@ func drawInstance(t *rapid.T) *instance {
 	}
 	for i := range rapid.IntRange(0, 40).Draw(t, "messages") {
 		a := message.Arrival{ID: fmt.Append(nil, rapid.IntRange(0, 20).Draw(t, "id")), Market: []byte("default"), Time: int64(i) * 1e9}
-		a.Release = rapid.IntRange(0, 3).Draw(t, "kind") == 3
+		if rapid.IntRange(0, 3).Draw(t, "kind") == 3 {
+			a.Kind = market.Release
+		}
 		for _, r := range rapid.SliceOfN(rapid.IntRange(0, len(resources)), 0, 3).Draw(t, "eligible") { // one is unknown
 			a.Eligible = append(a.Eligible, fmt.Append(nil, "r", r))
 		}
@@ -77,11 +80,11 @@ func (in *instance) naive(config engine.PlanConfig) (decisions []string, matched
 	for _, a := range in.messages {
 		id := string(a.ID)
 		d, seen := given[id]
-		if seen != a.Release || released[id] {
+		if seen != a.IsFollowUp() || released[id] {
 			continue
 		}
 		out := message.Decision{ID: id, Market: "default", Period: "p", Plan: plan.ID(), Seq: int64(len(decisions) + 1), Status: message.Unassigned}
-		if a.Release {
+		if a.IsFollowUp() {
 			released[id], out.Status = true, message.Released
 			delete(eligibleOf, id)
 			if d.Assigned() {
@@ -110,7 +113,7 @@ func (in *instance) naive(config engine.PlanConfig) (decisions []string, matched
 			out.Resource, d.Shares = in.catalog.Resource(d.Resource).ID, []engine.Share{{Resource: d.Resource, Nanos: engine.Unit}}
 		}
 		for _, share := range d.Shares {
-			if a.Release {
+			if a.IsFollowUp() {
 				market.Release(share)
 			}
 		}

@@ -20,7 +20,7 @@ func TestBoundFollowsPacingReleasesAndChanges(t *testing.T) {
 		must(0, trace.Add(&message.Arrival{ID: []byte(strconv.Itoa(i)), Market: []byte("default"), Time: start + 1, Unlisted: true,
 			Value: message.Term{Nanos: int64(i+1) * engine.Unit, Given: true}}))
 	}
-	must(0, trace.Add(&message.Arrival{Release: true, ID: []byte("39"), Market: []byte("default")}))
+	must(0, trace.Add(&message.Arrival{Kind: market.Release, ID: []byte("39"), Market: []byte("default")}))
 	for name, test := range map[string]struct {
 		terms   engine.Terms
 		changes []Change

@@ -30,7 +30,7 @@ func arrivalAt(id string, at time.Time, eligible ...string) message.Arrival {
 }
 
 func releaseOf(id string) message.Arrival {
-	return message.Arrival{ID: []byte(id), Market: []byte("default"), Release: true}
+	return message.Arrival{ID: []byte(id), Market: []byte("default"), Kind: market.Release}
 }
 
 // runDays returns the result and the first policy's decisions.

@@ -27,16 +27,21 @@ type Charge struct {
 type Decision struct {
 	Period, Plan string
 	Seq          int64
-	// A whole assignment has a Resource, and a fractional one has Shares.
+	// A whole assignment has a Resource, a fractional one has Shares, and a bundle is Bundled.
 	Resource string
 	Shares   []Charge
+	// Charged is all that a bundle, or a resource with a parent, was charged.
+	Charged []Charge
+	// Entry is the bundle's place in its message's eligible list.
+	Entry    int32
+	Bundled  bool
 	Status   Status
 	Reason   engine.Reason
 	Surprise bool
 
 	// Terms means that Cost and Value are set, in billionths. It holds for what a
 	// catalog with terms assigned or refused for its price, and for a release of
-	// such an assignment. A refusal has those of the offer that came nearest.
+	// such an assignment. A bundle has no Cost. A refusal has those of the offer that came nearest.
 	Terms       bool
 	Cost, Value int64
 	// Price is what a valued policy asked for each unit of cost. It is not
@@ -50,6 +55,8 @@ type Decision struct {
 // Releases and recoveries read no amount from anywhere else.
 func (d *Decision) Charges() []Charge {
 	switch {
+	case len(d.Charged) > 0:
+		return d.Charged
 	case d.Resource == "":
 		return d.Shares
 	case d.Terms:

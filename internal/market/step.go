@@ -115,7 +115,7 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 
 // describe puts the policy's choice into a decision, with resources by id.
 func (m *Market) describe(choice *engine.Decision, d *Decision) {
-	assigned := choice.Resource >= 0 || len(choice.Shares) > 0
+	assigned := choice.Assigned()
 	d.Reason = choice.Reason
 	d.Surprise = choice.Surprise
 	d.Price = choice.Price
@@ -128,14 +128,27 @@ func (m *Market) describe(choice *engine.Decision, d *Decision) {
 		return
 	}
 	d.Status = Assigned
-	if len(choice.Shares) == 0 {
+	switch {
+	case choice.Bundle != nil:
+		d.Bundled = true
+		d.Entry = choice.Bundle.Entry
+		d.Cost = 0
+	case choice.Resource >= 0:
 		d.Resource = m.Catalog.Resource(choice.Resource).ID
-		return
+	default:
+		d.Shares = m.named(choice.Shares)
 	}
-	d.Shares = make([]Charge, len(choice.Shares))
-	for i, share := range choice.Shares {
-		d.Shares[i] = Charge{Resource: m.Catalog.Resource(share.Resource).ID, Nanos: share.Nanos}
+	if len(choice.Charges) > 0 {
+		d.Charged = m.named(choice.Charges)
 	}
+}
+
+func (m *Market) named(shares []engine.Share) []Charge {
+	charges := make([]Charge, len(shares))
+	for i, share := range shares {
+		charges[i] = Charge{Resource: m.Catalog.Resource(share.Resource).ID, Nanos: share.Nanos}
+	}
+	return charges
 }
 
 // release answers a release. The arrival's decision is nil if it has not come yet.
@@ -159,6 +172,9 @@ func (m *Market) release(arrival, d *Decision) {
 func (m *Market) giveBack(arrival, d *Decision) {
 	d.Resource = arrival.Resource
 	d.Shares = arrival.Shares
+	d.Charged = arrival.Charged
+	d.Bundled = arrival.Bundled
+	d.Entry = arrival.Entry
 	d.Terms = arrival.Terms
 	d.Cost = arrival.Cost
 	d.Value = arrival.Value

@@ -83,7 +83,7 @@ func (r *arrivalReader) read(row *record) error {
 	r.file.noteUnlisted(a)
 	r.file.warnOfAccentsIn(a.Attributes)
 	isTable := r.file.isTable()
-	if !terms || a.Release {
+	if !terms || a.IsFollowUp() {
 		return nil
 	}
 	hasCost := row.extra[0].Kind != message.Absent

@@ -85,7 +85,7 @@ func (j *joiner) hold(a *message.Arrival) {
 	j.text = a.AppendJSON(j.text)
 	row := heldRow{end: len(j.text), resource: -1}
 	key, number := j.keyOf(a), int32(len(j.rows))
-	if a.Release {
+	if a.IsFollowUp() {
 		delete(j.latest, string(key))
 		j.rows = append(j.rows, row)
 		return
@@ -142,7 +142,7 @@ func (j *joiner) pass(decoder *message.Decoder, row int32) error {
 
 // stream passes on a message, and watches for the neighbours that look like rows of one arrival.
 func (j *joiner) stream(a *message.Arrival) error {
-	if j.warned || a.Release {
+	if j.warned || a.IsFollowUp() {
 		return j.use(a)
 	}
 	repeat := bytes.Equal(j.keyOf(a), j.lastKey)

@@ -35,7 +35,7 @@ func (r Reader) WatchArrivals(source string) *Watch {
 // fields are those of its message beside the id, the market, the kind, the time and the list.
 func (w *Watch) Admit(a *message.Arrival, fields []message.RawField) error {
 	mode := w.reader.Terms
-	if a.Release {
+	if a.IsFollowUp() {
 		if mode != engine.TermsUsed {
 			a.DropTerms()
 		}

@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"time"
 
+	"earmark/internal/market"
 	"earmark/internal/rules/targeting"
 )
 
-// An Arrival asks for one of its eligible resources or, with Release set,
-// gives back what the arrival of the same id was assigned.
+// An Arrival asks for one of its eligible resources. With another Kind it is a
+// follow-up, which changes what the arrival of the same id was assigned.
 type Arrival struct {
-	Release    bool
+	Kind       market.Kind
 	ID, Market []byte
 	Eligible   [][]byte
 	Time       int64 // Unix nanoseconds; 0 when the message has none
@@ -27,6 +28,8 @@ type Arrival struct {
 	Cost Term
 	// Offers has one for each of Eligible, or is nil if the list holds only ids.
 	Offers []Offer
+	// Bundles are the list's other entries, in its order.
+	Bundles []Bundle
 	// Attributes have distinct names.
 	Attributes []targeting.Attribute
 
@@ -34,6 +37,9 @@ type Arrival struct {
 	firstOffer int   // as in Object
 	otherCost  bool  // it has a numeric cost of its own, other than 1
 }
+
+// IsFollowUp reports whether the message is of any other kind than an arrival.
+func (a *Arrival) IsFollowUp() bool { return a.Kind != market.Arrival }
 
 var defaultMarket = []byte(DefaultMarket)
 
@@ -68,8 +74,9 @@ func (a *Arrival) Fill(o *Object) (err error) {
 	} else if err = o.Market.CheckID("market", MaxMarketBytes); err != nil {
 		return err
 	}
-	a.Release = string(o.Kind.Text) == "release"
-	if !a.Release {
+	if string(o.Kind.Text) == "release" {
+		a.Kind = market.Release
+	} else {
 		if o.Kind.Kind == Other || (len(o.Kind.Text) > 0 && string(o.Kind.Text) != "arrival") {
 			return fmt.Errorf(`kind %.40q is neither "arrival" nor "release"`, o.Kind.Text)
 		}
@@ -79,7 +86,7 @@ func (a *Arrival) Fill(o *Object) (err error) {
 		a.FillBody(o)
 	}
 	if len(o.Others) > 0 {
-		if a.Release {
+		if a.IsFollowUp() {
 			a.fillRelease(o)
 		}
 		if err = a.checkOthers(o); err != nil {
@@ -105,6 +112,9 @@ func (a *Arrival) FillBody(o *Object) {
 	}
 	if len(o.rawOffers)+len(o.offers) > 0 {
 		a.fillOffers(o)
+	}
+	if o.HasBundles() {
+		a.fillBundles(o)
 	}
 }
 
@@ -141,7 +151,7 @@ func (o *Object) CheckList() error {
 
 // AppendJSON appends the message that Decode reads back as a.
 func (a *Arrival) AppendJSON(dst []byte) []byte {
-	if a.Release {
+	if a.IsFollowUp() {
 		dst = AppendString(append(dst, `{"kind":"release","id":`...), a.ID)
 		dst = a.Size.appendField(dst, "size")
 		dst = a.Cost.appendField(dst, "cost")
@@ -162,7 +172,7 @@ func (a *Arrival) AppendJSON(dst []byte) []byte {
 // AppendBody appends the fields that FillBody reads, each after a comma.
 func (a *Arrival) AppendBody(dst []byte) []byte {
 	switch {
-	case a.Offers != nil:
+	case a.Offers != nil || len(a.Bundles) > 0:
 		dst = a.appendOffers(append(dst, `,"eligible":`...))
 	case !a.Unlisted:
 		dst = AppendList(append(dst, `,"eligible":`...), a.Eligible)

@@ -18,20 +18,25 @@ const (
 	Released   = "released"
 )
 
-// A Share is a resource's part of one arrival, in billionths.
+// A Share is a resource's part of one arrival, or what it was charged, in billionths.
 type Share struct {
 	Resource string
 	Nanos    int64
 }
 
 // A Decision is the answer to one arrival or release. A whole assignment has
-// a Resource, a fractional one has Shares, and a refusal has neither.
+// a Resource, a fractional one has Shares, a bundle is Bundled, and a refusal is none of these.
 type Decision struct {
 	ID, Market, Period, Plan string
 	Seq                      int64
 	Status, Resource, Reason string
 	Shares                   []Share
-	// Terms means that the message carries Cost and Value, in billionths.
+	// Charged is all that a bundle, or a resource with a parent, was charged.
+	Charged []Share
+	// Entry is the bundle's place in its message's eligible list.
+	Entry   int32
+	Bundled bool
+	// Terms means that the message carries Value and, but for a bundle, Cost, in billionths.
 	Terms       bool
 	Cost, Value int64
 }
@@ -39,6 +44,8 @@ type Decision struct {
 // Charges lists what the decision charged each resource, or gave back to it.
 func (d *Decision) Charges() []Share {
 	switch {
+	case len(d.Charged) > 0:
+		return d.Charged
 	case d.Resource == "":
 		return d.Shares
 	case d.Terms:
@@ -116,19 +123,33 @@ func (d *Decision) appendCharges(dst []byte) []byte {
 	if d.Resource != "" {
 		dst = AppendString(append(dst, `,"resource":`...), d.Resource)
 	}
+	if d.Bundled {
+		dst = strconv.AppendInt(append(dst, `,"offer":`...), int64(d.Entry), 10)
+	}
 	if len(d.Shares) > 0 {
-		dst = append(dst, `,"shares":[`...)
-		for _, share := range d.Shares {
-			dst = AppendString(append(dst, `{"resource":`...), share.Resource)
-			dst = appendAmount(append(dst, `,"amount":`...), share.Nanos)
-			dst = append(dst, "},"...)
-		}
-		dst[len(dst)-1] = ']'
+		dst = appendShares(append(dst, `,"shares":`...), d.Shares, `,"amount":`)
+	}
+	if len(d.Charged) > 0 {
+		dst = appendShares(append(dst, `,"charges":`...), d.Charged, `,"cost":`)
+	}
+	if d.Terms && !d.Bundled {
+		dst = appendAmount(append(dst, `,"cost":`...), d.Cost)
 	}
 	if d.Terms {
-		dst = appendAmount(append(dst, `,"cost":`...), d.Cost)
 		dst = appendAmount(append(dst, `,"value":`...), d.Value)
 	}
+	return dst
+}
+
+// appendShares takes at least one.
+func appendShares(dst []byte, shares []Share, beforeAmount string) []byte {
+	dst = append(dst, '[')
+	for _, share := range shares {
+		dst = AppendString(append(dst, `{"resource":`...), share.Resource)
+		dst = appendAmount(append(dst, beforeAmount...), share.Nanos)
+		dst = append(dst, "},"...)
+	}
+	dst[len(dst)-1] = ']'
 	return dst
 }
 
@@ -174,15 +195,25 @@ func (d *Decision) parseField(json *jx.Decoder, name []byte) (err error) {
 		d.Cost, err = parseAmountField(json)
 	case "value":
 		d.Value, err = parseAmountField(json)
+	case "offer":
+		d.Terms, d.Bundled = true, true
+		d.Entry, err = json.Int32()
 	case "shares":
-		err = json.Arr(func(json *jx.Decoder) error {
-			d.Shares = append(d.Shares, Share{})
-			return json.ObjBytes(d.Shares[len(d.Shares)-1].parseField)
-		})
+		d.Shares, err = parseShares(json)
+	case "charges":
+		d.Charged, err = parseShares(json)
 	default:
 		err = json.Skip()
 	}
 	return err
+}
+
+func parseShares(json *jx.Decoder) (shares []Share, err error) {
+	err = json.Arr(func(json *jx.Decoder) error {
+		shares = append(shares, Share{})
+		return json.ObjBytes(shares[len(shares)-1].parseField)
+	})
+	return shares, err
 }
 
 func parseAmountField(json *jx.Decoder) (int64, error) {
@@ -197,6 +228,8 @@ func (s *Share) parseField(json *jx.Decoder, name []byte) (err error) {
 	switch string(name) {
 	case "resource":
 		s.Resource, err = json.Str()
+	case "cost":
+		s.Nanos, err = parseAmountField(json)
 	case "amount":
 		// A float64 holds 15 digits, so rounding recovers all nine decimals exactly.
 		var amount float64

@@ -80,11 +80,11 @@ func (d *Decoder) scanEligible() error {
 	o.resetEligible(List)
 	return d.json.Arr(func(*jx.Decoder) error {
 		id, err := d.scanEntry()
-		if err != nil {
+		if err != nil || id.Kind == List {
 			return err
 		}
 		if id.Kind != String && id.Kind != Integer {
-			return refusalError{fmt.Errorf("eligible entry %d is not a string or an integer, nor an offer with one as its resource", len(o.Eligible)+1)}
+			return refusalError{fmt.Errorf("eligible entry %d is not a string or an integer, nor an offer with one as its resource", o.entries()+1)}
 		}
 		o.Eligible = append(o.Eligible, id.Text)
 		if len(o.Eligible) > MaxEligible {
@@ -94,7 +94,7 @@ func (d *Decoder) scanEligible() error {
 	})
 }
 
-// scanEntry reads an id or an offer, and returns the resource.
+// scanEntry reads an id or an offer, and returns the resource. That of a bundle is of kind List.
 func (d *Decoder) scanEntry() (Value, error) {
 	if d.json.Next() != jx.Object {
 		return d.scanValue()
@@ -109,6 +109,8 @@ func (d *Decoder) scanEntry() (Value, error) {
 		switch string(name) {
 		case "resource":
 			resource, err = d.scanValue()
+		case "resources":
+			err = d.scanParts()
 		case "cost":
 			offer.cost, err = d.scanValue()
 		case "value":
@@ -125,11 +127,18 @@ func (d *Decoder) scanEntry() (Value, error) {
 	}
 	for _, stranger := range d.strangers {
 		if err := offer.checkStranger(stranger); err != nil {
-			return resource, refusalError{fmt.Errorf("eligible entry %d: %w", offer.place+1, err)}
+			return resource, d.refuseEntry(err)
 		}
 	}
-	d.object.endOffer()
-	return resource, nil
+	switch {
+	case d.object.bundles.openParts() == 0:
+		d.object.endOffer()
+		return resource, nil
+	case len(resource.Text) > 0 || resource.Kind == Other:
+		return resource, d.refuseEntry(errors.New("it has both resource and resources: put them all in resources"))
+	}
+	d.object.endBundle()
+	return Value{Kind: List}, nil
 }
 
 func (d *Decoder) scanRaw() ([]byte, error) {

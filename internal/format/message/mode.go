@@ -15,10 +15,12 @@ func (a *Arrival) Check(mode engine.TermsMode) error {
 	switch {
 	case mode == engine.TermsUsed:
 		return a.checkReadable()
-	case a.Release:
+	case a.IsFollowUp():
 		return nil
 	case a.Unlisted:
 		return fmt.Errorf("eligible is missing (write [] for no resources): an arrival without it %w", ErrNeedsTerms)
+	case len(a.Bundles) > 0:
+		return fmt.Errorf("eligible entry %d has several resources: a bundle %w", a.Bundles[0].Entry+1, ErrNeedsTerms)
 	case mode == engine.TermsUnused:
 		return a.checkAllOnes()
 	case mode == engine.TermsUnstated && a.firstOffer > 0:
@@ -61,9 +63,9 @@ func errNotOne(what string) error {
 // Amounts returns the Size and the Cost of the market.Message that a stands for, in a market in this mode.
 func (a *Arrival) Amounts(mode engine.TermsMode) (size, cost int64) {
 	switch {
-	case mode == engine.TermsUsed && a.Release:
+	case mode == engine.TermsUsed && a.IsFollowUp():
 		return a.Size.Nanos, a.Cost.Nanos // 0 is what a program writes for a field that it does not use
-	case mode == engine.TermsUsed, mode == engine.TermsUnused && !a.Release && !a.Size.isOne():
+	case mode == engine.TermsUsed, mode == engine.TermsUnused && !a.IsFollowUp() && !a.Size.isOne():
 		return max(a.Size.Or(engine.Unit), 1), 0
 	}
 	return 0, 0
@@ -71,12 +73,12 @@ func (a *Arrival) Amounts(mode engine.TermsMode) (size, cost int64) {
 
 // DropTerms leaves only what a market without terms reads of an arrival that passed Check.
 func (a *Arrival) DropTerms() {
-	*a = Arrival{Release: a.Release, ID: a.ID, Market: a.Market, Eligible: a.Eligible, Time: a.Time, Recorded: a.Recorded}
+	*a = Arrival{Kind: a.Kind, ID: a.ID, Market: a.Market, Eligible: a.Eligible, Time: a.Time, Recorded: a.Recorded}
 }
 
 // HasTerms reports whether the arrival says more than a list of ids.
 func (a *Arrival) HasTerms() bool {
-	return a.Unlisted || a.Size.Given || a.Value.Given || a.Offers != nil || len(a.Attributes) > 0
+	return a.Unlisted || a.Size.Given || a.Value.Given || a.Offers != nil || len(a.Bundles) > 0 || len(a.Attributes) > 0
 }
 
 // CostsOne reports whether the arrival would take one unit, whoever served it.

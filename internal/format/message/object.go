@@ -39,6 +39,7 @@ type Object struct {
 	// into offers. That goes by place, and may be shorter than Eligible.
 	rawOffers  []rawOffer
 	offers     []Offer
+	bundles    bundleReader
 	attributes attributeReader
 	flaw       flaw
 	strangers  Strangers
@@ -69,15 +70,18 @@ func (o *Object) resetEligible(kind Kind) {
 	o.firstOffer = 0
 	o.rawOffers = o.rawOffers[:0]
 	o.offers = o.offers[:0]
+	o.bundles.reset()
 }
 
-// CopyEligible gives o the eligible list of another object, with its offers.
+// CopyEligible gives o the eligible list of another object, with its offers and bundles.
 func (o *Object) CopyEligible(from *Object) {
 	o.resetEligible(from.EligibleKind)
 	o.Eligible = append(o.Eligible, from.Eligible...)
 	o.firstOffer = from.firstOffer
 	o.rawOffers = append(o.rawOffers, from.rawOffers...)
 	o.offers = append(o.offers, from.offers...)
+	o.bundles.raw = append(o.bundles.raw, from.bundles.raw...)
+	o.bundles.rawParts = append(o.bundles.rawParts, from.bundles.rawParts...)
 }
 
 // Field returns the single-valued field of that name, or nil.

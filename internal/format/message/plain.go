@@ -93,7 +93,9 @@ func (o *Object) scanPlainList(data []byte, i int) int {
 			if i == giveUp {
 				break
 			}
-			list = append(list, id)
+			if id != nil {
+				list = append(list, id)
+			}
 		} else if end := scanString(data, i); end != giveUp {
 			list, i = append(list, data[i+1:end-1]), end
 		} else if end = scanInteger(data, i); end != giveUp {

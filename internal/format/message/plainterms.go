@@ -29,9 +29,10 @@ func closeInner(data []byte, i int) int {
 }
 
 const (
-	resourceName = `"resource":`
-	valueName    = `"value":`
-	costName     = `"cost":`
+	resourceName  = `"resource":`
+	resourcesName = `"resources":`
+	valueName     = `"value":`
+	costName      = `"cost":`
 )
 
 // scanShortOffer reads the commonest offer: an id of up to eight bytes, then a
@@ -67,7 +68,7 @@ func (o *Object) scanShortOffer(data []byte, i, place int) (id []byte, next int)
 	return id, i + end + 1
 }
 
-// scanPlainOffer reads the entry at a place in the eligible list, and returns its resource.
+// scanPlainOffer reads the entry at a place in the eligible list, and returns its resource, or nil for a bundle.
 func (o *Object) scanPlainOffer(data []byte, i, place int) (id []byte, next int) {
 	if id, next = o.scanShortOffer(data, i, place); next != giveUp {
 		return id, next
@@ -83,6 +84,8 @@ func (o *Object) scanPlainOffer(data []byte, i, place int) (id []byte, next int)
 			offer.value, i = scanScalar(data, skipSpace(data, i+len(valueName)))
 		case len(rest) > len(costName) && string(rest[:len(costName)]) == costName:
 			offer.cost, i = scanScalar(data, skipSpace(data, i+len(costName)))
+		case len(rest) > len(resourcesName) && string(rest[:len(resourcesName)]) == resourcesName:
+			i = o.bundles.scanPlainParts(data, skipSpace(data, i+len(resourcesName)))
 		default:
 			return nil, giveUp
 		}
@@ -90,7 +93,12 @@ func (o *Object) scanPlainOffer(data []byte, i, place int) (id []byte, next int)
 			break
 		}
 	}
-	if i == giveUp || (resource.Kind != String && resource.Kind != Integer) {
+	isBundle := o.bundles.openParts() > 0
+	if i != giveUp && isBundle && resource.Kind == Absent {
+		o.endBundle()
+		return nil, closeInner(data, i)
+	}
+	if i == giveUp || isBundle || (resource.Kind != String && resource.Kind != Integer) {
 		return nil, giveUp
 	}
 	o.endOffer()

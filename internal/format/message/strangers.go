@@ -139,9 +139,8 @@ func isAmong(text []byte, words []string) bool {
 }
 
 var (
-	errHold   = errors.New("hold is not supported, and the assignment would never expire: send a release in its place, or give --field hold= to ignore it")
-	errPart   = errors.New("part is not supported, and the release would give back everything: leave it out, or give --field part= to ignore it")
-	errBundle = errors.New("resources is not supported in an offer, which names one resource")
+	errHold = errors.New("hold is not supported, and the assignment would never expire: send a release in its place, or give --field hold= to ignore it")
+	errPart = errors.New("part is not supported, and the release would give back everything: leave it out, or give --field part= to ignore it")
 )
 
 // checkOthers refuses a message that asks for what no market does, or has a stranger that seems meant for Earmark.
@@ -153,11 +152,11 @@ func (a *Arrival) checkOthers(o *Object) error {
 		case "attributes":
 			hasAttributes = field.JSON[0] != 'n'
 		case "hold":
-			if !a.Release && field.isSet() {
+			if !a.IsFollowUp() && field.isSet() {
 				return errHold
 			}
 		case "part":
-			if a.Release && field.isSet() {
+			if a.IsFollowUp() && field.isSet() {
 				return errPart
 			}
 		default:
@@ -168,7 +167,7 @@ func (a *Arrival) checkOthers(o *Object) error {
 		return nil
 	}
 	lacks := Lacks{Market: len(o.Market.Text) == 0, Size: !a.Size.Given}
-	if !a.Release {
+	if !a.IsFollowUp() {
 		lacks.Kind, lacks.Time = len(o.Kind.Text) == 0, len(o.Time.Text) == 0
 		lacks.Eligible, lacks.Attributes = a.Unlisted, !hasAttributes
 		lacks.Value = !a.Value.Given
@@ -203,8 +202,6 @@ func errMeantAs(name []byte, meant string) error {
 func (r *rawOffer) checkStranger(f RawField) error {
 	var meant string
 	switch {
-	case string(f.Name) == "resources" && f.isSet():
-		return errBundle
 	case string(f.Name) == "hold" && f.isSet():
 		return errHold
 	case r.cost.Kind == Absent && (f.isAmountLike("cost") || f.isAmountLike("size")):

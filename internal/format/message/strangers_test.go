@@ -38,8 +38,7 @@ func TestFieldsThatWereMeantForEarmarkAreNamed(t *testing.T) {
 
 		`"eligible":["a"],"hold":"10m"`:                   "hold is not supported",
 		`"eligible":["a"],"hold":600`:                     "hold is not supported",
-		`"eligible":[{"resources":["a","b"]}]`:            "resources is not supported",
-		`"eligible":[{"resource":"a","resources":["b"]}]`: "resources is not supported",
+		`"eligible":[{"resource":"a","resources":["b"]}]`: "both resource and resources",
 		`"kind":"release","part":"return-1"`:              "part is not supported",
 		`"kind":"confirm"`:                                `kind "confirm"`,
 		`"kind":"finish"`:                                 `kind "finish"`,

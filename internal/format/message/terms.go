@@ -133,7 +133,7 @@ func (o *Object) extendOffers(length int) {
 // noteOffer says that the entry at a place is an object.
 func (o *Object) noteOffer(place int) {
 	if o.firstOffer == 0 {
-		o.firstOffer = place + 1
+		o.firstOffer = place + len(o.bundles.raw) + 1
 	}
 }
 
@@ -190,20 +190,35 @@ func (t Term) appendField(dst []byte, name string) []byte {
 	return appendAmount(append(dst, ':'), t.Nanos)
 }
 
+// appendOffers writes the eligible list, with each bundle at its own entry.
 func (a *Arrival) appendOffers(dst []byte) []byte {
 	dst = append(dst, '[')
-	for i, offer := range a.Offers {
-		if i > 0 {
+	single, bundles := 0, a.Bundles
+	for entry := range len(a.Eligible) + len(a.Bundles) {
+		if entry > 0 {
 			dst = append(dst, ',')
 		}
-		if offer == (Offer{}) {
-			dst = AppendString(dst, a.Eligible[i])
+		if len(bundles) > 0 && (bundles[0].Entry <= entry || single == len(a.Eligible)) {
+			dst = bundles[0].appendJSON(dst)
+			bundles = bundles[1:]
 			continue
 		}
-		dst = AppendString(append(dst, `{"resource":`...), a.Eligible[i])
-		dst = offer.Cost.appendField(dst, "cost")
-		dst = offer.Value.appendField(dst, "value")
-		dst = append(dst, '}')
+		var offer Offer
+		if a.Offers != nil {
+			offer = a.Offers[single]
+		}
+		dst = offer.appendJSON(dst, a.Eligible[single])
+		single++
 	}
 	return append(dst, ']')
+}
+
+func (o Offer) appendJSON(dst, resource []byte) []byte {
+	if o == (Offer{}) {
+		return AppendString(dst, resource)
+	}
+	dst = AppendString(append(dst, `{"resource":`...), resource)
+	dst = o.Cost.appendField(dst, "cost")
+	dst = o.Value.appendField(dst, "value")
+	return append(dst, '}')
 }

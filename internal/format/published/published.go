@@ -16,7 +16,7 @@ var statusWords = []string{market.Unassigned: message.Unassigned, market.Assigne
 // Status is the word that stands for s in a message.
 func Status(s market.Status) string { return statusWords[s] }
 
-// Fill makes m the message for a decision, reusing its shares.
+// Fill makes m the message for a decision, reusing its lists.
 func Fill(m *message.Decision, id, name string, d *market.Decision) {
 	// Field by field, since a literal would be built and then copied for every decision.
 	m.ID = id
@@ -31,6 +31,12 @@ func Fill(m *message.Decision, id, name string, d *market.Decision) {
 	for _, share := range d.Shares {
 		m.Shares = append(m.Shares, message.Share(share))
 	}
+	m.Charged = m.Charged[:0]
+	for _, charge := range d.Charged {
+		m.Charged = append(m.Charged, message.Share(charge))
+	}
+	m.Bundled = d.Bundled
+	m.Entry = d.Entry
 	m.Terms = d.Terms && d.Status != market.Unassigned // a refusal keeps its value only to be explained
 	m.Cost, m.Value = 0, 0
 	if m.Terms {
@@ -46,7 +52,10 @@ func Decision(m *message.Decision) (market.Decision, error) {
 		return market.Decision{}, fmt.Errorf("this release does not know status %q with reason %q", m.Status, m.Reason)
 	}
 	d := market.Decision{Period: m.Period, Plan: m.Plan, Seq: m.Seq, Status: market.Status(status), Resource: m.Resource, Reason: reason,
-		Terms: m.Terms, Cost: m.Cost, Value: m.Value}
+		Terms: m.Terms, Cost: m.Cost, Value: m.Value, Bundled: m.Bundled, Entry: m.Entry}
+	for _, charge := range m.Charged {
+		d.Charged = append(d.Charged, market.Charge(charge))
+	}
 	for _, share := range m.Shares {
 		d.Shares = append(d.Shares, market.Charge(share))
 	}

@@ -111,7 +111,7 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 }
 
 func subjectOf(arrival *message.Arrival) subject {
-	if arrival.Release {
+	if arrival.IsFollowUp() {
 		return subject{id: string(arrival.ID), kind: market.Release}
 	}
 	return subject{id: string(arrival.ID), kind: market.Arrival}

@@ -45,15 +45,18 @@ func NewAudiences(catalog *engine.Catalog) (*Audiences, error) {
 	var texts []string
 	numbers := map[string]int{}
 	for resource := range int32(catalog.Len()) {
-		terms := catalog.Terms(resource)
-		if _, known := numbers[terms.Targeting]; !known {
-			numbers[terms.Targeting] = len(texts)
-			texts = append(texts, terms.Targeting)
+		if catalog.IsParent(resource) {
+			continue
+		}
+		text := wholeRule(catalog, resource)
+		if _, known := numbers[text]; !known {
+			numbers[text] = len(texts)
+			texts = append(texts, text)
 			a.rules = append(a.rules, sharedRule{})
 		}
-		rule := &a.rules[numbers[terms.Targeting]]
+		rule := &a.rules[numbers[text]]
 		rule.resources = append(rule.resources, resource)
-		rule.topValue = max(rule.topValue, terms.Value)
+		rule.topValue = max(rule.topValue, catalog.Terms(resource).Value)
 	}
 	var err error
 	a.index, err = Compile(catalog, texts)
@@ -61,6 +64,19 @@ func NewAudiences(catalog *engine.Catalog) (*Audiences, error) {
 		return nil, err
 	}
 	return a, nil
+}
+
+// wholeRule joins a resource's rule with its parents'.
+func wholeRule(catalog *engine.Catalog, resource int32) (text string) {
+	for ; resource >= 0; resource = catalog.Parent(resource) {
+		switch next := catalog.Terms(resource).Targeting; {
+		case text == "":
+			text = next
+		case next != "":
+			text = "(" + text + "\n) && (" + next + "\n)" // a rule may end in a comment
+		}
+	}
+	return text
 }
 
 // Find returns the audience of an arrival that lists no resources, or the error

@@ -27,17 +27,22 @@ var noOffer message.Offer
 type Resolver struct {
 	eligible []int32
 	offers   []engine.Offer
+	bundles  []engine.Bundle
+	parts    []engine.Part
 	unknown  [][]byte
 
 	catalog *engine.Catalog // the latest
 	rules   *rules          // that catalog's
 	scratch targeting.Scratch
+	matched []int32
 }
 
 // Reset lets later arrivals reuse the memory of all earlier ones, and lets go of the catalog and the tally.
 func (r *Resolver) Reset() {
 	r.eligible = r.eligible[:0]
 	r.offers = r.offers[:0]
+	r.bundles = r.bundles[:0]
+	r.parts = r.parts[:0]
 	r.catalog, r.rules = nil, nil
 	r.scratch.Tally = nil
 }
@@ -46,7 +51,7 @@ func (r *Resolver) Reset() {
 func (r *Resolver) Count(tally *targeting.Tally) { r.scratch.Tally = tally }
 
 // Len returns how many eligible resources the arrivals since Reset have in all.
-func (r *Resolver) Len() int { return len(r.eligible) }
+func (r *Resolver) Len() int { return len(r.eligible) + len(r.parts) }
 
 // ResolveRecord is Resolve as a worker does it, for a record with this timestamp.
 // It fills in a zero arrival, since to return one would cost several copies. After
@@ -58,6 +63,9 @@ func (r *Resolver) ResolveRecord(a *engine.Arrival, plan *engine.Plan, m *messag
 	}
 	// Without terms, a policy that is given no times paces itself by counting arrivals.
 	if catalog.HasTerms() {
+		if len(m.Bundles) > 0 && !plan.Policy().Valued() {
+			return fmt.Errorf("it has a bundle, which policy %s cannot honour: plan with %s", plan.Policy(), engine.Yield)
+		}
 		if !plan.Policy().Valued() && !m.CostsOne() {
 			return fmt.Errorf("its size or cost is not 1, which policy %s cannot honour: plan with %s", plan.Policy(), engine.Yield)
 		}
@@ -95,7 +103,7 @@ func (r *Resolver) check(catalog *engine.Catalog, m *message.Arrival) error {
 }
 
 func (r *Resolver) fill(a *engine.Arrival, m *message.Arrival) (err error) {
-	start, firstOffer := len(r.eligible), len(r.offers)
+	start, firstOffer, firstBundle := len(r.eligible), len(r.offers), len(r.bundles)
 	// Without amounts that count, the engine's defaults are right and no offer is stored.
 	priced := r.catalog.HasTerms() && (m.Size.Given || m.Value.Given || m.Offers != nil)
 	if m.Unlisted {
@@ -103,8 +111,14 @@ func (r *Resolver) fill(a *engine.Arrival, m *message.Arrival) (err error) {
 	} else {
 		err = r.addListed(m, priced)
 	}
+	if err == nil && len(m.Bundles) > 0 {
+		err = r.addBundles(m)
+	}
 	if err != nil {
 		return err
+	}
+	if len(r.bundles) > firstBundle {
+		a.Bundles = slices.Clip(r.bundles[firstBundle:])
 	}
 	a.Eligible = slices.Clip(r.eligible[start:])
 	a.Time = m.Time
@@ -120,10 +134,29 @@ func (r *Resolver) addMatching(m *message.Arrival, priced bool) error {
 	}
 	start := len(r.eligible)
 	r.eligible = r.rules.index.Match(r.eligible, m.Attributes, m.Time, &r.scratch)
+	if r.catalog.HasParents() {
+		r.keepCandidates(start)
+	}
 	if !priced {
 		return nil
 	}
 	return r.addOffers(r.eligible[start:], m)
+}
+
+// keepCandidates takes the resources whose own rules hold, from start on. It leaves
+// those that are no parents, and whose parents are all among them.
+func (r *Resolver) keepCandidates(start int) {
+	r.matched = append(r.matched[:0], r.eligible[start:]...)
+	slices.Sort(r.matched)
+	kept := slices.DeleteFunc(r.eligible[start:], func(resource int32) bool {
+		for above := r.catalog.Parent(resource); above >= 0; above = r.catalog.Parent(above) {
+			if _, holds := slices.BinarySearch(r.matched, above); !holds {
+				return true
+			}
+		}
+		return r.catalog.IsParent(resource)
+	})
+	r.eligible = r.eligible[:start+len(kept)]
 }
 
 // addOffers prices resources that the message does not name.
@@ -140,7 +173,7 @@ func (r *Resolver) addListed(m *message.Arrival, priced bool) error {
 	start := len(r.eligible)
 	r.eligible = r.catalog.AppendIndexes(r.eligible, m.Eligible)
 	listed := r.eligible[start:]
-	if !priced && r.rules.targeted == nil && !slices.Contains(listed, unknown) {
+	if !priced && r.rules.targeted == nil && !r.catalog.HasParents() && !slices.Contains(listed, unknown) {
 		return nil // the usual list stands as it is
 	}
 	r.eligible = r.eligible[:start] // those that stay are put back, in place
@@ -149,7 +182,7 @@ func (r *Resolver) addListed(m *message.Arrival, priced bool) error {
 			r.unknown = append(r.unknown, m.Eligible[place])
 			continue
 		}
-		if !r.rules.admit(resource, m, &r.scratch) {
+		if !r.rules.admit(r.catalog, resource, m, &r.scratch) {
 			continue
 		}
 		r.eligible = append(r.eligible, resource)

@@ -109,7 +109,15 @@ func Compile(catalog *engine.Catalog, texts []string) (*targeting.Index, error) 
 	return index, nil
 }
 
-// admit reports whether a resource has no rule, or one that holds for the arrival.
-func (r *rules) admit(resource int32, m *message.Arrival, scratch *targeting.Scratch) bool {
-	return r.targeted == nil || !r.targeted[resource] || r.index.Admits(int(resource), m.Attributes, m.Time, scratch)
+// admit reports whether a resource is a candidate: it is no parent, and any rule that it or its parents have holds for the arrival.
+func (r *rules) admit(catalog *engine.Catalog, resource int32, m *message.Arrival, scratch *targeting.Scratch) bool {
+	if catalog.IsParent(resource) {
+		return false
+	}
+	for ; r.targeted != nil && resource >= 0; resource = catalog.Parent(resource) {
+		if r.targeted[resource] && !r.index.Admits(int(resource), m.Attributes, m.Time, scratch) {
+			return false
+		}
+	}
+	return true
 }

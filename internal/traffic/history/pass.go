@@ -50,7 +50,7 @@ func (p *Pass) Add(a *message.Arrival) error {
 	if restart {
 		p.restart()
 	}
-	if !wanted || a.Release {
+	if !wanted || a.IsFollowUp() {
 		return nil
 	}
 	if p.repeats(a.ID) {

@@ -88,7 +88,7 @@ func (t *Trace) Part(p *Period) (*Trace, error) {
 	for _, event := range p.events {
 		m := reader.Arrival(event.Arrival())
 		if event.IsRelease() {
-			m = &message.Arrival{Release: true, ID: m.ID, Market: m.Market}
+			m = &message.Arrival{Kind: market.Release, ID: m.ID, Market: m.Market}
 		}
 		if err := part.Add(m); err != nil {
 			return nil, err

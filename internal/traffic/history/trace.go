@@ -63,7 +63,7 @@ func (t *Trace) Add(a *message.Arrival) error {
 	if restart {
 		*t = Trace{selection: t.selection, Rules: t.Rules}
 	}
-	if a.Release {
+	if a.IsFollowUp() {
 		t.release(a)
 		return nil
 	}

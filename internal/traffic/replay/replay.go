@@ -115,7 +115,7 @@ func (s *Source) readFile(ctx context.Context, path string, use func(*message.Ar
 		switch at := time.Unix(0, a.Time); {
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case everything || (a.Release && a.Time == 0):
+		case everything || (a.IsFollowUp() && a.Time == 0):
 		case a.Time == 0:
 			return &input.Error{Path: path, Err: fmt.Errorf("arrival %.80q has no time to compare with --from or --to", a.ID)}
 		case at.Before(s.From) || (!s.To.IsZero() && !at.Before(s.To)):

@@ -10,7 +10,6 @@ import (
 	"earmark/consumer"
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
-	"earmark/internal/market"
 	"earmark/internal/rules/resolve"
 	"earmark/internal/worker/health"
 	"earmark/state"
@@ -167,9 +166,7 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 	m.ids = append(m.ids, arrival.ID...)
 	request := appendZero(&m.batch.Requests)
 	request.ID = slices.Clip(m.ids[len(m.ids)-len(arrival.ID):])
-	if arrival.Release {
-		request.Kind = market.Release
-	}
+	request.Kind = arrival.Kind
 	request.Size, request.Cost = arrival.Amounts(m.batch.Plan.Catalog().TermsMode())
 	request.Offset = record.Offset
 	request.Millis = record.Time.UnixMilli()

@@ -46,8 +46,8 @@ func stampOf(ctx context.Context, decoder *reshape.Decoder, record *consumer.Rec
 	case err == nil:
 		stamp.Own = arrival.Time
 		stamp.Market = xxhash.Sum64(arrival.Market)
-		stamp.Arrival = !arrival.Release
-		return stamp, arrival.Release, nil
+		stamp.Arrival = !arrival.IsFollowUp()
+		return stamp, arrival.IsFollowUp(), nil
 	case registry.IsOutage(err):
 		return stamp, false, health.FromRegistry(err)
 	}
