@@ -54,7 +54,7 @@ func TestAFlightThatOutlastsItsPeriodIsRefusedUntilItIsMended(t *testing.T) {
 		week.backtest(t, daily...),
 		tryCommand(t, "preprocessor", "plan", "--dry-run", "--resources", week.resources, "--forecast", week.forecast, "--period-start", "2026-03-03", "--period-end", "2026-03-04"),
 	} {
-		wantPhrases(t, result.Stderr, `the flight of "a" outlasts the period`, "add a column named total", "--period-start 2026-03-02T00:00:00Z --period-end 2026-03-09T00:00:00Z")
+		wantPhrases(t, result.Stderr, `the flight of "a" outlasts the period`, "move it to a column named total", "add a column named total and leave it blank")
 		if result.Code != 2 {
 			t.Errorf("got %+v", result)
 		}

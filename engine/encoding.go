@@ -143,9 +143,17 @@ func readCatalog(r *wire.Reader) (*Catalog, error) {
 	return NewCatalog(resources)
 }
 
+// totalsFollow is added to the stored mode of a catalog that has totals but no terms.
+const totalsFollow = 4
+
 func (p *Plan) writeTerms(w *wire.Writer) {
-	w.Ints([]int64{p.now, int64(p.catalog.mode)})
-	if !p.catalog.HasTerms() {
+	stored := int64(p.catalog.mode)
+	onlyTotals := !p.catalog.HasTerms() && p.catalog.terms != nil
+	if onlyTotals {
+		stored |= totalsFollow
+	}
+	w.Ints([]int64{p.now, stored})
+	if !p.catalog.HasTerms() && !onlyTotals {
 		return
 	}
 	for r := range int32(p.catalog.Len()) {
@@ -165,8 +173,10 @@ func (p *Plan) readTerms(r *wire.Reader) (err error) {
 	}
 	p.now = r.Int()
 	// Format 2 has a flag here, whose 0 and 1 are the modes TermsUnstated and TermsUsed.
-	p.catalog.mode = TermsMode(r.UpTo(int64(TermsIgnored)))
-	if !p.catalog.HasTerms() {
+	stored := r.UpTo(int64(TermsIgnored) | totalsFollow)
+	mode := TermsMode(stored &^ totalsFollow)
+	p.catalog.mode = mode
+	if !p.catalog.HasTerms() && stored&totalsFollow == 0 {
 		return r.Err()
 	}
 	terms := make([]Terms, p.catalog.Len())
@@ -183,6 +193,7 @@ func (p *Plan) readTerms(r *wire.Reader) (err error) {
 	if err != nil {
 		return err
 	}
+	p.catalog = p.catalog.WithTermsMode(mode)
 	p.lines, err = newLines(p.catalog, p.start, p.end, p.format)
 	return err
 }

@@ -1,12 +1,31 @@
 package engine
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 )
 
 // MaxAncestors is how many levels of parents a resource may have above it.
 const MaxAncestors = 4
+
+// ErrUnknownParent marks a parent that is no resource of the catalog.
+var ErrUnknownParent = errors.New("is not among the resources")
+
+// A ResourceError is something wrong with the terms of one resource.
+type ResourceError struct {
+	Resource int32
+	ID       string
+	Err      error // completes a sentence that names the resource
+}
+
+func (e *ResourceError) Error() string { return fmt.Sprintf("resource %q %v", e.ID, e.Err) }
+
+func (e *ResourceError) Unwrap() error { return e.Err }
+
+func (c *Catalog) blame(r int32, err error) error {
+	return &ResourceError{Resource: r, ID: c.resources[r].ID, Err: err}
+}
 
 // findParents numbers the parents that the terms name, and checks that they form trees.
 func (c *Catalog) findParents() error {
@@ -20,7 +39,7 @@ func (c *Catalog) findParents() error {
 		}
 		parent, known := c.Index([]byte(t.Parent))
 		if !known {
-			return fmt.Errorf("resource %q has the parent %.80q, which is not among the resources", c.resources[r].ID, t.Parent)
+			return c.blame(int32(r), fmt.Errorf("has the parent %.80q, which %w", t.Parent, ErrUnknownParent))
 		}
 		parents[r] = parent
 		isParent[parent] = true
@@ -38,10 +57,10 @@ func (c *Catalog) checkDepths() error {
 		met := []int32{r}
 		for above := c.Parent(r); above >= 0; above = c.Parent(above) {
 			if slices.Contains(met, above) {
-				return fmt.Errorf("resource %q is its own parent, or a parent of that", c.resources[above].ID)
+				return c.blame(above, errors.New("is its own parent, or a parent of that"))
 			}
 			if len(met) > MaxAncestors {
-				return fmt.Errorf("resource %q has more than the limit of %d levels of parents", c.resources[r].ID, MaxAncestors)
+				return c.blame(r, fmt.Errorf("has more than the limit of %d levels of parents", MaxAncestors))
 			}
 			met = append(met, above)
 		}

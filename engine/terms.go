@@ -31,7 +31,8 @@ type Terms struct {
 	Parent string
 	// CountsValue means that the resource is charged what an assignment earns, and not its cost.
 	CountsValue bool
-	// Total is a limit over all periods, if HasTotal is set.
+	// Total is a limit over all periods, if HasTotal is set. Alone of the terms, it
+	// holds in every TermsMode: a catalog may have totals though HasTerms is false.
 	Total    Amount
 	HasTotal bool
 	// Caps limits the assignments for each value of an attribute. The engine only
@@ -59,7 +60,7 @@ func NewCatalogWithTerms(resources []Resource, terms []Terms) (*Catalog, error) 
 	c.terms = slices.Clone(terms)
 	for r, t := range terms {
 		if err := t.check(); err != nil {
-			return nil, fmt.Errorf("resource %q %w", resources[r].ID, err)
+			return nil, c.blame(int32(r), err)
 		}
 		c.hasFlights = c.hasFlights || t.Start != 0 || t.End != 0
 		c.hasTiers = c.hasTiers || t.Priority != terms[0].Priority

@@ -1,5 +1,7 @@
 package engine
 
+import "slices"
+
 // A TermsMode says what a market makes of the sizes, values and attributes in its
 // messages. The engine stores it with a plan, for whoever turns messages into
 // arrivals. To the engine, a market without terms is one whose costs and values are 1.
@@ -27,16 +29,31 @@ func (c *Catalog) TermsMode() TermsMode { return c.mode }
 func (c *Catalog) HasTerms() bool { return c.mode == TermsUsed }
 
 // WithTermsMode returns the catalog in another mode. Any but TermsUsed drops the
-// resources' terms, the decimals of their capacities included.
+// resources' terms, the decimals of their capacities included, but keeps whole totals.
 func (c *Catalog) WithTermsMode(mode TermsMode) *Catalog {
 	other := *c
 	other.mode = mode
 	if mode != TermsUsed {
-		other.terms = nil
+		other.terms = onlyTotals(c.terms)
 		other.hasFlights = false
 		other.hasTiers = false
 		other.linked = false
 		other.parents, other.isParent = nil, nil
 	}
 	return &other
+}
+
+// onlyTotals returns the default terms with the whole part of these terms' totals, or nil if there are none.
+func onlyTotals(terms []Terms) (totals []Terms) {
+	for r, t := range terms {
+		if !t.HasTotal {
+			continue
+		}
+		if totals == nil {
+			totals = slices.Repeat([]Terms{DefaultTerms()}, len(terms))
+		}
+		totals[r].Total = Amount{Units: t.Total.Units}
+		totals[r].HasTotal = true
+	}
+	return totals
 }

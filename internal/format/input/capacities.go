@@ -14,6 +14,7 @@ type capacityReader struct {
 	amounts []engine.Amount
 	// The rows whose capacity is not what their cell says.
 	blank, unlimited, negative, closed []int
+	hasDecimals                        bool // where only whole numbers may be
 }
 
 func (c *capacityReader) add(cell message.Value, closed bool, line int) error {
@@ -40,6 +41,7 @@ func (c *capacityReader) add(cell message.Value, closed bool, line int) error {
 			c.negative = append(c.negative, row)
 			c.amounts[row] = engine.Amount{}
 		case amount.Nanos != 0 && c.numbers.whole:
+			c.hasDecimals = true
 			return errNotWhole
 		}
 		return nil
@@ -58,18 +60,12 @@ func cutSign(v message.Value) (unsigned message.Value, negative bool) {
 
 // finish gives the rows that state no usable number theirs. blankMeans is as in --blank-capacity.
 func (c *capacityReader) finish(r Reader, path string, ids []string, blankMeans string) error {
-	idsOf := func(rows []int) (named []string) {
-		for _, row := range rows {
-			named = append(named, ids[row])
-		}
-		return named
-	}
 	// An oversold stock is one among others. Throughout, the sign must mean something else.
 	if len(c.negative) == len(c.amounts) {
 		return &Error{Path: path, Err: fmt.Errorf("every capacity is negative, such as that of %.80q: write what there is to give", ids[0])}
 	}
 	if len(c.negative) > 0 {
-		r.Warnf(path, "a negative capacity is taken as 0: %s", List(idsOf(c.negative)))
+		r.Warnf(path, "a negative capacity is taken as 0: %s", List(idsOf(ids, c.negative)))
 	}
 	switch blankMeans {
 	case "0":
@@ -80,9 +76,16 @@ func (c *capacityReader) finish(r Reader, path string, ids []string, blankMeans 
 	c.set(c.unlimited, unlimitedCapacity(len(c.unlimited)))
 	c.set(c.closed, 0)
 	if len(c.closed) > 0 {
-		r.Notef(path, "a resource whose status is not active has the capacity 0: %s", List(idsOf(c.closed)))
+		r.Notef(path, "a resource whose status is not active has the capacity 0: %s", List(idsOf(ids, c.closed)))
 	}
 	return nil
+}
+
+func idsOf(ids []string, rows []int) (named []string) {
+	for _, row := range rows {
+		named = append(named, ids[row])
+	}
+	return named
 }
 
 func (c *capacityReader) set(rows []int, units int64) {

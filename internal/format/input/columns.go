@@ -12,7 +12,7 @@ import (
 
 // fieldsOf lists what --column can name, for each kind of file.
 var fieldsOf = map[string][]string{
-	"resources": slices.Concat([]string{"id", "capacity", "market", "status"}, termColumns),
+	"resources": slices.Concat([]string{"id", "capacity", "total", "market", "status"}, termColumns),
 	"forecast":  slices.Concat([]string{"eligible", "resource", "count", "market", "at"}, bodyFields),
 	"arrivals":  slices.Concat([]string{"id", "eligible", "resource", "time", "market", "kind", "cost"}, bodyFields),
 	"sets":      {"eligible"},

@@ -21,7 +21,7 @@ var numberNames = []string{
 
 // checkLookalike is called for the other fields of a record without its number.
 func (s schema) checkLookalike(name string) error {
-	similar := strings.HasPrefix(name, s.number[:3]) && len(name) <= len(s.number)+2 && name != "country" && name != "county"
+	similar := strings.HasPrefix(name, s.number[:3]) && len(name) <= len(s.number)+2 && name != "country" && name != "county" && name != "caps"
 	for _, word := range strings.FieldsFunc(name, func(r rune) bool { return r < 'a' || r > 'z' }) {
 		similar = similar || word == s.number
 	}
@@ -84,6 +84,8 @@ type defaultWatch struct {
 	// While no row has had the number: the other columns, and whether each has held only amounts.
 	others  []string
 	amounts map[string]bool
+	// excused means that a blank has a meaning, as a capacity's has beside totals.
+	excused bool
 }
 
 func (t *recordFile) watchDefault(row *record) {
@@ -111,7 +113,7 @@ func (t *recordFile) watchDefault(row *record) {
 // finishDefaults follows the last row.
 func (t *recordFile) finishDefaults() error {
 	w, number := &t.defaults, t.fields.number
-	if w.blank == 0 || t.fields.declines(number) {
+	if w.blank == 0 || w.excused || t.fields.declines(number) {
 		return nil
 	}
 	switch {

@@ -46,6 +46,10 @@ var doubts = []doubt{
 	{"targeting", namesLike(`(target|targeting|audience)(rules?|expression)?|rules?|filter|condition`), cellsLike(`[=<>]|\w\(|['"\w] in [\[\w]`)},
 	{"pacing", namesLike(`pace|pacing\w+|delivery\w*`), cellsLike(`(?i)^even(ly)?$`)},
 	{"priority", namesLike(`prio`), numberCell},
+	{"total", namesLike(`(lifetime|flight)(total|budget|cap|limit|goal)|total(budget|cap|limit)`), numberCell},
+	{"parent", namesLike(`parent(id|resource)`), anyCell},
+	{"counts", namesLike(`counted(in|as|by)?|counting|counts(in|as|by)`), cellsLike(`(?i)^value$`)},
+	{"caps", namesLike(`cap|capping|f(req|requency)?cap(s|ping)?|frequency`), cellsLike(`(?i)^\d+ ?(per |/ ?)\w`)},
 	{"status", namesLike(`\w*status|state|(is)?(active|enabled|live|` + offColumns + `)`), closes},
 	{"eligible", namesLike(`(eligible|candidate)s?(resources?|ids?|list)?|resources?(ids?|list)?`), anyCell},
 	{"kind", namesLike(`(event|message|msg)?(type|kind)|event|action|op|operation`), cellsLike(`(?i)^released?$`)},
@@ -58,12 +62,6 @@ var doubts = []doubt{
 
 // unsupported are the columns that ask, in each kind of file, for what no market does.
 var unsupported = map[string][]doubt{
-	"resources": {
-		{"total", nil, anyCell},
-		{"parent", nil, anyCell},
-		{"caps", nil, anyCell},
-		{"counts", nil, func(_, cell string) bool { return !strings.EqualFold(cell, "cost") }},
-	},
 	"arrivals": {{"hold", nil, cellsLike(`^[\d.]*[1-9][\d.hms]*$`)}},
 }
 

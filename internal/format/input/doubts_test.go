@@ -60,13 +60,8 @@ func TestColumnsThatWereMeantAsFields(t *testing.T) {
 		{arrivals: "id,eligible,type\n1,a,order\n1,,release\n", want: "error: --column kind=type"},
 		{flags: "detect", arrivals: "id,eligible,szie\n1,a,10\n", want: "error: --column size=szie"},
 
-		{resources: "id,capacity,total\na,5,700\n", want: `error: "total" is not supported yet`},
-		{resources: "id,capacity,parent\na,5,\nb,5,a\n", want: `error: line 3: "parent" is not supported yet`},
-		{resources: "id,capacity,counts\na,5,value\n", want: `error: "counts" is not supported yet`},
-		{resources: `{"id":"a","capacity":5,"caps":"1 per page"}`, want: `error: --ignore-column caps`},
 		{flags: "terms", arrivals: "id,resource,offer\n1,a,0\n1,b,0\n", want: `error: "offer" is not supported yet`},
 		{flags: "terms", arrivals: "id,eligible,hold\n1,a,10m\n", want: `error: "hold" is not supported yet`},
-		{resources: "id,capacity,total,counts\na,5,,cost\n", want: "a=5", says: "ignored"},
 		{flags: "ignore=Parent", resources: "id,capacity,parent\nb,5,a\n", want: "b=5"},
 		{flags: "ignore=caps", resources: `{"id":"a","capacity":5,"caps":"1 per page"}`, want: "a=5", says: "set aside"},
 		{flags: ":capacity=total", resources: "id,total\na,700\n", want: "a=700"},

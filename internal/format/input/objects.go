@@ -148,6 +148,10 @@ func (r *objectReader) next() (*record, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.record.total, err = findField(object, "total")
+	if err != nil {
+		return nil, err
+	}
 	return &r.record, r.findNumber()
 }
 

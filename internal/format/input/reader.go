@@ -37,7 +37,7 @@ type Reader struct {
 	wholeIDs map[string]bool
 	// listed are all the ids of a resources file that has several markets.
 	listed map[string]bool
-	// perPeriod are the resources files whose blank total column says that a capacity is for each period.
+	// perPeriod are the resources files whose total column, even a blank one, says that a capacity is for each period.
 	perPeriod map[string]bool
 }
 

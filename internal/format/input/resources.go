@@ -10,7 +10,7 @@ import (
 	"earmark/internal/format/message"
 )
 
-var resourceFields = schema{kind: "resources", required: []string{"id"}, optional: []string{"capacity", "market", "status"},
+var resourceFields = schema{kind: "resources", required: []string{"id"}, optional: []string{"capacity", "total", "market", "status"},
 	number: "capacity", extra: termColumns}
 
 // A resourceList is the rows of a resources file read so far.
@@ -20,6 +20,7 @@ type resourceList struct {
 	markets    map[string]*marketRows
 	unmarked   int // rows that name no market
 	capacities capacityReader
+	totals     totalReader
 	terms      *termsReader
 }
 
@@ -84,18 +85,24 @@ func (r Reader) readResources(path string) (*resourceList, error) {
 	}
 	list := &resourceList{markets: map[string]*marketRows{}, terms: newTermsReader(file)}
 	list.capacities.numbers = numberColumn{name: "capacity", whole: !r.HasTerms(), oftenWhole: true, delimiter: file.delimiter}
+	list.totals.numbers = list.capacities.numbers
+	list.totals.numbers.name = "total"
 	err = file.each(func(row *record) error {
 		if err := file.watch.seeRow(file.line(), row.Others, false); err != nil {
 			return file.here(err)
 		}
 		r.keepWhole(string(row.ID.Text))
-		file.noteBlankTotal()
 		return file.here(list.add(file, row))
 	})
 	if err == nil {
 		err = list.capacities.numbers.settle(path)
 	}
+	if err == nil {
+		err = list.totals.numbers.settle(path)
+	}
 	switch {
+	case errors.Is(err, errNotWhole) && r.Terms == engine.TermsUnstated && list.totals.hasDecimals:
+		return nil, &Error{Path: path, Err: file.watch.evidence("a total", "decimals")}
 	case errors.Is(err, errNotWhole) && r.Terms == engine.TermsUnstated:
 		return nil, &Error{Path: path, Err: file.watch.evidence("a capacity", "decimals")}
 	case errors.Is(err, errNotWhole):
@@ -116,8 +123,11 @@ func (l *resourceList) finish(file *recordFile) error {
 			return err
 		}
 	}
+	if err := l.finishTotals(file); err != nil {
+		return err
+	}
 	blankMeans := r.BlankCapacity
-	if file.defaults.filled == 0 && !file.layout.has("capacity") {
+	if file.defaults.filled == 0 && !file.layout.has("capacity") && !l.totals.isFilled() {
 		blankMeans = "1"
 	}
 	if err := l.capacities.finish(r, path, l.ids, blankMeans); err != nil {
@@ -132,7 +142,9 @@ func (l *resourceList) catalog(r Reader, path, market string) (*engine.Catalog, 
 	for i, row := range rows {
 		capacity := l.capacities.amounts[row]
 		resources[i] = engine.Resource{ID: l.ids[row], Capacity: capacity.Units}
-		l.terms.terms[row].Fraction = capacity.Nanos
+		terms := &l.terms.terms[row]
+		terms.Fraction = capacity.Nanos
+		terms.Total, terms.HasTotal = l.totals.of(row)
 	}
 	return l.terms.catalog(r, path, resources, rows, l.lines)
 }
@@ -171,5 +183,9 @@ func (l *resourceList) add(file *recordFile, row *record) error {
 	if err != nil {
 		return err
 	}
+	if err := l.totals.add(file, row); err != nil {
+		return err
+	}
+	file.defaults.excused = l.totals.isFilled()
 	return l.capacities.add(row.number, closed, line)
 }

@@ -18,7 +18,7 @@ import (
 )
 
 // termColumns are the columns of a resources file that hold terms.
-var termColumns = []string{"value", "targeting", "start", "end", "pacing", "priority"}
+var termColumns = []string{"value", "targeting", "start", "end", "pacing", "priority", "parent", "counts", "caps"}
 
 // A termsReader gathers the terms of a resources file, one for each row.
 type termsReader struct {
@@ -46,7 +46,10 @@ func (t *termsReader) add(row *record, line int) error {
 		if v.Kind == message.Other {
 			return fmt.Errorf("%s is not a string or a number", name)
 		}
-		v.Text = bytes.TrimSpace(v.Text)
+		// An id is compared byte for byte.
+		if trimmed := bytes.TrimSpace(v.Text); name != "parent" || len(trimmed) == 0 {
+			v.Text = trimmed
+		}
 		if name == "value" {
 			t.blankValues.see(len(v.Text) > 0, line)
 		}
@@ -91,6 +94,15 @@ func (t *termsReader) set(r int, name string, v message.Value, line int) (err er
 		}
 	case "priority":
 		return t.setPriority(r, v, line)
+	case "parent":
+		terms.Parent = text
+	case "counts":
+		terms.CountsValue = strings.EqualFold(text, "value")
+		if !terms.CountsValue && !strings.EqualFold(text, "cost") {
+			return fmt.Errorf(`counts %.40q is neither "cost" nor "value": give --column counts= if that column means something else`, text)
+		}
+	case "caps":
+		terms.Caps = text
 	}
 	return err
 }
@@ -152,7 +164,11 @@ func (t *termsReader) catalog(r Reader, path string, resources []engine.Resource
 	for i, row := range rows {
 		terms[i] = t.terms[row]
 	}
+	respellParents(resources, terms)
 	catalog, err := engine.NewCatalogWithTerms(resources, terms)
+	if bad, ok := errors.AsType[*engine.ResourceError](err); ok {
+		return nil, &Error{path, lines[rows[bad.Resource]], explainParent(bad, terms[bad.Resource].Parent, resources)}
+	}
 	if err != nil {
 		return nil, &Error{Path: path, Err: err}
 	}

@@ -69,6 +69,8 @@ func (s *sheet) addColumn(name string, index int) {
 		field = &s.record.number
 	case name == "status":
 		field = &s.record.status
+	case name == "total":
+		field = &s.record.total
 	case field == nil && name != "eligible":
 		return // the body's
 	}
@@ -177,7 +179,7 @@ func (s *sheet) fill() error {
 		}
 	}
 	s.object.Reset()
-	s.record.number, s.record.status = message.Value{}, message.Value{}
+	s.record.number, s.record.status, s.record.total = message.Value{}, message.Value{}, message.Value{}
 	clear(s.record.extra)
 	s.text = s.text[:0]
 	for _, c := range s.columns {

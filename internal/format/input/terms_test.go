@@ -70,11 +70,11 @@ var sameTerms = []struct {
 		";id;attributes.Zip;code;age;new;likes\n" + `0;1;007;"""12""";31,5;True;['it\'s', 2]` + "\n1;2;;;;;\n",
 		"id,attributes,likes\n" + `1,"{'Zip': '007', 'code': '12', 'age': 31.5, 'new': True}","[""it's"", 2]"` + "\n2,{},\n",
 	}},
-	{showRows, `{[1] [{3000000000 6000000000}] -1 1} {[0 1] [] 0.25 1200}`, []string{
+	{showRows, `{[1] [{3000000000 6000000000}] [] -1 1} {[0 1] [] [] 0.25 1200}`, []string{
 		`{"size":3}` + "\n" + `{"count":1200,"at":0.25,"attributes":{"age":31}}`,
 		"count;at;age;size\n1.200;0,25;31;\n1,0;;;3\n",
 	}},
-	{showRows, `{[1] [] -1 2.5}`, []string{"eligible,count\na|b,2.5\n"}},
+	{showRows, `{[1] [] [] -1 2.5}`, []string{"eligible,count\na|b,2.5\n"}},
 }
 
 func TestVariantsOfTermsGiveTheCleanResult(t *testing.T) {

@@ -3,6 +3,7 @@ package input
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"earmark/engine"
@@ -41,12 +42,28 @@ func (s *section) add(amount engine.Amount) {
 
 func (s *section) sumsTo(amount engine.Amount) bool { return s.rows > 1 && s.sum == amount }
 
+// summedColumn returns the capacities or, if more of those are filled, the totals. A sum passes over a cell that is no number.
+func (l *resourceList) summedColumn() []engine.Amount {
+	column := &l.capacities
+	if len(l.totals.blank) < len(column.blank) {
+		column = &l.totals.capacityReader
+	}
+	if !l.totals.isFilled() {
+		return column.amounts
+	}
+	amounts := slices.Clone(column.amounts)
+	for _, row := range slices.Concat(column.blank, column.unlimited) {
+		amounts[row] = engine.Amount{}
+	}
+	return amounts
+}
+
 // checkSubtotals refuses a resource that is named like a subtotal and has the capacity of its section.
-func (l *resourceList) checkSubtotals(path string) error {
+func (l *resourceList) checkSubtotals(path string, amounts []engine.Amount) error {
 	// An earlier row with such a name may have been a resource, or the subtotal of a single row.
 	var sinceTotal, sinceLabel section
 	for row, id := range l.ids {
-		amount := l.capacities.amounts[row]
+		amount := amounts[row]
 		switch {
 		case isTotal(id):
 			sinceTotal, sinceLabel = section{}, section{}
@@ -65,12 +82,12 @@ func (l *resourceList) checkSubtotals(path string) error {
 
 // checkTotals refuses a resource that is named like a total and has one's capacity. Total is also a company.
 func (l *resourceList) checkTotals(r Reader, path string) error {
-	if err := l.checkSubtotals(path); err != nil {
+	amounts := l.summedColumn()
+	if err := l.checkSubtotals(path, amounts); err != nil {
 		return err
 	}
 	var all, above section
 	var largest engine.Amount
-	amounts := l.capacities.amounts
 	for row, id := range l.ids {
 		if !isTotal(id) {
 			all.add(amounts[row])

@@ -27,8 +27,11 @@ func (j *Job) digest() string {
 	for r := range int32(j.catalog.Len()) {
 		resource := j.catalog.Resource(r)
 		_, _ = fmt.Fprintf(w, "%q %d\n", resource.ID, resource.Capacity)
+		t := j.catalog.Terms(r)
+		if t.HasTotal || t.Parent != "" || t.CountsValue || t.Caps != "" {
+			_, _ = fmt.Fprintf(w, "links %t %d %q %t %q\n", t.HasTotal, t.Total, t.Parent, t.CountsValue, t.Caps)
+		}
 		if j.catalog.HasTerms() {
-			t := j.catalog.Terms(r)
 			_, _ = fmt.Fprintf(w, "terms %d %d %q %d %d %t %d\n", t.Fraction, t.Value, t.Targeting, t.Start, t.End, t.Even, t.Priority)
 		}
 	}
@@ -47,6 +50,18 @@ func (j *Job) digest() string {
 		for _, offer := range row.Offers {
 			number(uint64(offer.Cost))
 			number(uint64(offer.Value))
+		}
+	}
+	// Bundles come last, so that a plan without them keeps the digest that it was stored with.
+	for i := range j.forecast.Rows() {
+		for _, bundle := range j.forecast.Row(i).Bundles {
+			number(uint64(i))
+			number(uint64(len(bundle.Parts)))
+			for _, part := range bundle.Parts {
+				number(uint64(part.Resource))
+				number(uint64(part.Cost))
+				number(uint64(part.Value))
+			}
 		}
 	}
 	_ = w.Flush()

@@ -1,0 +1,43 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"earmark/engine"
+)
+
+// respellParents reads the parent 12.0 as 12, if only that is a resource. A data frame
+// writes whole numbers so once their column has a blank, as one of parents always has.
+func respellParents(resources []engine.Resource, terms []engine.Terms) {
+	var known map[string]bool
+	for i, t := range terms {
+		whole, found := strings.CutSuffix(t.Parent, ".0")
+		if !found {
+			continue
+		}
+		if known == nil {
+			known = map[string]bool{}
+			for _, resource := range resources {
+				known[resource.ID] = true
+			}
+		}
+		if !known[t.Parent] && known[whole] {
+			terms[i].Parent = whole
+		}
+	}
+}
+
+// explainParent adds advice to the error for a resource's parent.
+func explainParent(bad *engine.ResourceError, parent string, resources []engine.Resource) error {
+	if !errors.Is(bad, engine.ErrUnknownParent) {
+		return bad
+	}
+	if catalog, err := engine.NewCatalog(resources); err == nil {
+		if hint := Lookalike(parent, catalog); hint != "" {
+			return fmt.Errorf("%w%s", bad, hint)
+		}
+	}
+	return fmt.Errorf("%w: give it a row in the same market, or give --column parent= if that column means something else", bad)
+}
