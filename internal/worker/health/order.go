@@ -22,6 +22,7 @@ func (m *Monitor) WaitsInOrder(partition, other int, waited, stuck time.Duration
 	m.waits.update(partition, func(p *wait) {
 		if p.failure == nil || p.failure.cause == notice.TimeOrder { // a failure of its own says more
 			p.failure = holdupOf(Holdup(notice.Kafka, notice.TimeOrder, cause))
+			p.queued += waited
 			due = stuck >= stuckAfter && p.failures.due()
 		}
 	})
@@ -30,12 +31,11 @@ func (m *Monitor) WaitsInOrder(partition, other int, waited, stuck time.Duration
 	}
 }
 
-// HasTurn says that a partition waits for no other. The time that it did must not be blamed on a server.
+// HasTurn says that a partition waits for no other. That is no progress yet: its attempt may decide nothing.
 func (m *Monitor) HasTurn(partition int) {
 	m.waits.update(partition, func(p *wait) {
 		if p.failure != nil && p.failure.cause == notice.TimeOrder {
 			p.failure = nil
-			p.well = time.Now()
 		}
 	})
 }

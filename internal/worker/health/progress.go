@@ -37,7 +37,7 @@ func (m *Monitor) Lag(partition int, records int64) {
 		}
 		// A count also falls without an answer, as past aborted records.
 		if !p.handling && (records == 0 || records < p.records) {
-			p.well, p.failure = time.Now(), nil
+			p.getWell()
 		}
 		p.records = records
 	})
@@ -87,7 +87,8 @@ func (m *Monitor) AttemptFailed(partition int, offset int64, err error) {
 // Answered says that some of a partition's records have had their answers published.
 func (m *Monitor) Answered(partition int) {
 	m.waits.update(partition, func(p *wait) {
-		p.well, p.failure, p.failures = time.Now(), nil, reminder{}
+		p.getWell()
+		p.failures = reminder{}
 		m.waits.lastAnswer = p.well
 	})
 }

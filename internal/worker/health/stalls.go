@@ -41,7 +41,7 @@ func (w *waits) stalls() []notice.Stall {
 	}
 	for partition, p := range w.partitions {
 		if p.lost.IsZero() {
-			judge(partition, p.records, p.well, w.why(p))
+			judge(partition, p.records, p.well, w.blame(p))
 		}
 	}
 	if slices.ContainsFunc(stalls, mayBeLocal) && time.Since(w.lastAnswer) >= w.stallAfter {
@@ -63,6 +63,16 @@ func (w *waits) latelyStuck() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.lastStuck.After(w.lastAnswer) && time.Since(w.lastStuck) < stuckFor
+}
+
+// blame returns the cause of a partition's stall. The time that it waited for other
+// partitions must not count against a server.
+func (w *waits) blame(p *wait) *holdup {
+	why := w.why(p)
+	if p.queued > 0 && why.cause != notice.TimeOrder && time.Since(p.ownSince()) < w.stallAfter {
+		return holdupOf(Holdup(notice.Kafka, notice.TimeOrder, "it has waited for partitions with earlier records"))
+	}
+	return why
 }
 
 // why returns what a partition waits for, supposing that it does.
@@ -107,7 +117,7 @@ func (w *waits) unable() error {
 			continue
 		}
 		why := w.why(p)
-		if why.cause != notice.NoPlan && why.cause != notice.TimeOrder && lasted(p.well, why) && lasted(w.lastAnswer, why) {
+		if why.cause != notice.NoPlan && why.cause != notice.TimeOrder && lasted(p.ownSince(), why) && lasted(w.lastAnswer, why) {
 			return fmt.Errorf("held up by %s: %w", why.server, why)
 		}
 	}

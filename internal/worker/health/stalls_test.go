@@ -37,6 +37,12 @@ func (s *script) take() {
 	s.Handling(0, true)
 }
 
+// queue has partition 0 wait for another, and then get its turn.
+func (s *script) queue(seconds int) {
+	s.pass(seconds, func() { s.WaitsInOrder(0, 2, time.Second, 0) })
+	s.HasTurn(0)
+}
+
 func TestWhatCountsAsAStall(t *testing.T) {
 	stopped := FromRedis(state.ErrStopped)
 	for name, c := range map[string]struct {
@@ -98,6 +104,24 @@ func TestWhatCountsAsAStall(t *testing.T) {
 		"a commit that hangs": {want: "0 redis no_answer", play: func(s *script) {
 			s.take()
 			s.pass(30)
+		}},
+		"a turn after a long wait": {want: "0 kafka time_order", play: func(s *script) {
+			s.take()
+			s.queue(100)
+			s.pass(1)
+		}},
+		"an answer after a long wait": {play: func(s *script) {
+			s.take()
+			s.queue(100)
+			s.Answered(0)
+			s.pass(29)
+		}},
+		"turns that decide nothing": {want: "0 redis no_answer", play: func(s *script) {
+			s.take()
+			for range 3 {
+				s.queue(2)
+				s.pass(10)
+			}
 		}},
 		"a fetch that hangs": {want: "0 kafka no_answer", play: func(s *script) {
 			s.Lag(0, 0)

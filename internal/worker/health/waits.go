@@ -13,7 +13,9 @@ import (
 type wait struct {
 	// well is when the partition last made progress or was seen to be empty. Only
 	// good news moves it, so a hang that nobody reports becomes a stall too.
-	well    time.Time
+	well time.Time
+	// queued is how much of the time since then went in waiting for other partitions.
+	queued  time.Duration
 	records int64
 	lost    time.Time // when it went to another worker; zero while it is owned
 
@@ -23,6 +25,16 @@ type wait struct {
 	unread     *holdup  // why the partition cannot be fetched
 	failures   reminder // for the failed attempts at the records in hand
 }
+
+// getWell takes good news.
+func (p *wait) getWell() {
+	p.well = time.Now()
+	p.queued = 0
+	p.failure = nil
+}
+
+// ownSince is when the wait would have begun if the partition had waited for no other.
+func (p *wait) ownSince() time.Time { return p.well.Add(p.queued) }
 
 // failedPublish is a producer's latest failure, which all partitions share.
 type failedPublish struct {

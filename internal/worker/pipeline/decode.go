@@ -31,7 +31,7 @@ const (
 // decode turns records into each market's requests.
 func (p *partition) decode(ctx context.Context, work *workspace, topic string, records []consumer.Record) {
 	work.expectedMarkets = p.marketsBefore
-	work.split(ctx, topic, records, p.markets.Use)
+	work.split(ctx, topic, records, p.markets.hold)
 	p.marketsSeen = max(p.marketsSeen, len(work.markets))
 	p.loadPlans(ctx, work)
 	work.recognize()
@@ -111,7 +111,9 @@ func (p *partition) loadPlans(ctx context.Context, work *workspace) {
 		return
 	}
 	inParallel(missing, func(m *marketBatch) {
-		m.view, m.err = p.markets.find(ctx, m.name)
+		if m.view == nil {
+			m.view, m.err = p.markets.find(ctx, m.name)
+		}
 		if m.err == nil {
 			m.batch.Plan, m.err = m.view.Plan(ctx)
 		}

@@ -25,11 +25,13 @@ type markets struct {
 	mu      sync.Mutex
 	views   map[string]*state.Market
 	used    map[string]time.Time // when a batch last came, until the market is evicted
+	holders map[string]int       // attempts that have the market's plan in hand
 	planned int                  // markets that had a plan when a poll last succeeded
 }
 
 func newMarkets(store *state.Store, monitor *health.Monitor) *markets {
-	return &markets{store: store, health: monitor, doubt: newDoubt(), views: map[string]*state.Market{}, used: map[string]time.Time{}}
+	return &markets{store: store, health: monitor, doubt: newDoubt(), views: map[string]*state.Market{}, used: map[string]time.Time{},
+		holders: map[string]int{}}
 }
 
 // keep returns the lasting view of a market that has, or once had, a plan.
@@ -58,6 +60,32 @@ func (m *markets) Use(name string) *state.Market {
 	return view
 }
 
+// hold is Use for an attempt, which must release the view. An eviction would void the
+// attempt's requests, since they belong to the cached plan. If attempts took longer
+// than markets may be idle, none would then ever commit.
+func (m *markets) hold(name string) *state.Market {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	view := m.views[name]
+	if view != nil {
+		m.holders[name]++
+	}
+	return view
+}
+
+// release ends an attempt's hold on its markets, which are idle from now on.
+func (m *markets) release(batches []*marketBatch) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	now := time.Now()
+	for _, batch := range batches {
+		if batch.view != nil {
+			m.holders[batch.name]--
+			m.used[batch.name] = now
+		}
+	}
+}
+
 // All returns every view.
 func (m *markets) All() []*state.Market {
 	m.mu.Lock()
@@ -71,7 +99,7 @@ func (m *markets) evictIdle(since time.Time) (evicted, kept int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for name, used := range m.used {
-		if used.Before(since) && m.views[name].Evict() {
+		if used.Before(since) && m.holders[name] == 0 && m.views[name].Evict() {
 			delete(m.used, name)
 			evicted++
 		}
@@ -79,14 +107,10 @@ func (m *markets) evictIdle(since time.Time) (evicted, kept int) {
 	return evicted, len(m.used)
 }
 
-// find returns a market's view. It keeps none for a name that Redis does not
+// find holds the view of a market that had none. It keeps none for a name that Redis does not
 // know, so mistyped markets cost no memory.
 func (m *markets) find(ctx context.Context, name string) (*state.Market, error) {
-	view := m.Use(name)
-	if view != nil {
-		return view, nil
-	}
-	view = m.store.Market(name)
+	view := m.store.Market(name)
 	found, err := view.Health(ctx)
 	if err != nil {
 		return nil, err
@@ -95,7 +119,7 @@ func (m *markets) find(ctx context.Context, name string) (*state.Market, error) 
 		return nil, fmt.Errorf("market %q has %w", name, state.ErrNoPlan)
 	}
 	m.keep(name, view)
-	return m.Use(name), nil
+	return m.hold(name), nil
 }
 
 func (m *markets) expect(note offsetnote.Note) {

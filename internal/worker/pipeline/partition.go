@@ -133,6 +133,9 @@ func (p *partition) step(ctx context.Context, work *workspace, h *hand) error {
 func (p *partition) attempt(ctx context.Context, work *workspace, h *hand, pass order.Pass) ([]consumer.Record, error) {
 	records := h.records[:pass.Records]
 	if err := p.markets.doubt.err(); err != nil {
+		if pass.Round != nil {
+			pass.Round.Arrive(p.number) // or the others would wait for it
+		}
 		return records, err
 	}
 	// A small batch costs less than its round trips, so the rest of the convoy waits to share them.
@@ -144,6 +147,7 @@ func (p *partition) attempt(ctx context.Context, work *workspace, h *hand, pass 
 	source := offsetnote.Source(h.batch.Topic, h.batch.TopicID, h.batch.Partition)
 
 	p.decode(ctx, work, h.batch.Topic, records)
+	defer p.markets.release(work.markets)
 	if !h.live {
 		p.orderRequests(ctx, work, h, pass)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -94,6 +95,32 @@ func TestAnIdleMarketLeavesMemoryAndComesBack(t *testing.T) {
 	s.send(0, arrival("eu", "a"), arrival("eu", "b"), arrival("eu", "c"))
 	s.finish()
 	s.wantPublished("eu a 1 assigned", "eu b 2 assigned", "eu c 3 unassigned")
+}
+
+func TestAMarketStaysInMemoryHoweverLongItsAttemptTakes(t *testing.T) {
+	s := newSite(t, 1)
+	s.plan(2, "eu", "us")
+	s.send(0, arrival("eu", "a"))
+	s.start()
+	s.finish()
+
+	var sweeps, reloads atomic.Int64
+	s.redisProxy.Set(&testrig.Trap{Match: func(request []byte) bool {
+		if bytes.Contains(request, []byte("{us}:plan:")) { // eu's request is made, and waits for this
+			s.worker.markets.evictIdle(time.Now().Add(time.Hour))
+			sweeps.Add(1)
+		}
+		if bytes.Contains(request, []byte("{eu}:plan:")) {
+			reloads.Add(1)
+		}
+		return false
+	}})
+	s.send(0, arrival("eu", "b"), arrival("us", "c"))
+	s.finish()
+	if sweeps.Load() != 1 || reloads.Load() != 0 {
+		t.Errorf("%d sweeps for idle markets cost %d plans; want 1 and 0", sweeps.Load(), reloads.Load())
+	}
+	s.wantPublished("eu a 1 assigned", "eu b 2 assigned", "us c 1 assigned")
 }
 
 func TestABacklogOfManyMarketsOnManyPartitionsIsDecidedOnce(t *testing.T) {
