@@ -52,7 +52,7 @@ func (c *compareCommand) fill(ctx context.Context, table *growingTable, files in
 		if err != nil {
 			return err
 		}
-		if err := table.choose(workload.Catalog()); err != nil {
+		if err := table.choose(workload.Catalog(), workload.HasBundles()); err != nil {
 			return err
 		}
 		if c.Clock {
@@ -100,14 +100,14 @@ func (f tableFlags) newTable(trials int) (*growingTable, error) {
 }
 
 // choose settles the table's columns, by the catalog of its first input.
-func (t *growingTable) choose(catalog *engine.Catalog) (err error) {
+func (t *growingTable) choose(catalog *engine.Catalog, bundles bool) (err error) {
 	if t.config.Policies != nil {
 		return nil
 	}
 	if len(t.names) == 0 {
 		t.names = comparison.DefaultPolicies(catalog.HasTerms())
 	}
-	t.config.Policies, err = backtest.ParsePolicies(t.names, catalog)
+	t.config.Policies, err = backtest.ParsePolicies(t.names, catalog, bundles)
 	return cli.BadInput(err)
 }
 

@@ -63,7 +63,11 @@ func (c *runCommand) cut(source *replay.Source, calendar history.Calendar, traff
 		}
 	}
 	if forecastDraft != nil {
-		forecast, err = c.forecastOver(source.Files, forecastDraft, first, config.Policies[0])
+		overlay, err := source.Files.Lay(c.Forecast, forecastDraft, first)
+		if err != nil {
+			return nil, nil, err
+		}
+		forecast, err = forecastFor(overlay, config.Policies[0])
 		if err != nil {
 			return nil, nil, err
 		}
@@ -74,14 +78,10 @@ func (c *runCommand) cut(source *replay.Source, calendar history.Calendar, traff
 	return periods, forecast, nil
 }
 
-// forecastOver returns the one forecast that all policies share. The first policy's
+// forecastFor returns the one forecast that all policies share. The first policy's
 // decisions must be a worker's, so a valued one gets just what plan would give it.
 // What a counting one would get has no values left for the others.
-func (c *runCommand) forecastOver(files input.Reader, d *draft.Draft, period draft.Span, first string) (*engine.Forecast, error) {
-	overlay, err := files.Lay(c.Forecast, d, period)
-	if err != nil {
-		return nil, err
-	}
+func forecastFor(overlay *draft.Overlay, first string) (*engine.Forecast, error) {
 	if policy := engine.Policy(first); policy.Valued() {
 		return overlay.For(policy, 0)
 	}
@@ -90,10 +90,21 @@ func (c *runCommand) forecastOver(files input.Reader, d *draft.Draft, period dra
 
 // fixedForecast lays the one forecast over each period, so that a week's gives each day its own weekday.
 // The user has heard how it fits the first.
-func (c *runCommand) fixedForecast(files input.Reader, d *draft.Draft, first string) func(*history.Period) (*engine.Forecast, error) {
+func (c *runCommand) fixedForecast(files input.Reader, in *inputs, first string) func(*history.Period) (*engine.Forecast, error) {
 	files.Notify = nil
+	timeless := backtest.Timeless(in.catalog)
+	var asItIs *engine.Forecast // for all periods that the forecast fits without a change
 	return func(period *history.Period) (*engine.Forecast, error) {
-		return c.forecastOver(files, d, draft.Span{Start: period.Start, End: period.End}, first)
+		overlay, err := files.Lay(c.Forecast, in.forecast, draft.Span{Start: period.Start, End: period.End})
+		switch {
+		case err != nil:
+			return nil, err
+		case !timeless || overlay.Note != "":
+			return forecastFor(overlay, first)
+		case asItIs == nil:
+			asItIs, err = forecastFor(overlay, first)
+		}
+		return asItIs, err
 	}
 }
 

@@ -21,7 +21,7 @@ func (c *publishedCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := table.choose(new(engine.Catalog)); err != nil { // a graph has no terms
+	if err := table.choose(new(engine.Catalog), false); err != nil { // a graph has no terms
 		return err
 	}
 	for _, path := range c.Edges {

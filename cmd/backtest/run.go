@@ -95,25 +95,25 @@ func (c *runCommand) Run(ctx context.Context) error {
 	if err := c.reviewRules(source.Files, in); err != nil {
 		return err
 	}
-	config.Policies, err = c.policies(in.catalog)
-	if err != nil {
-		return cli.BadInput(err)
-	}
 	return c.run(ctx, source, calendar, in, config)
 }
 
 func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar history.Calendar, in *inputs, config backtest.Config) (err error) {
+	var outcome report.Report
+	traffic, err := c.traffic(in, &config, &outcome)
+	if err != nil {
+		return err
+	}
+	config.Policies, err = c.policies(in.catalog, traffic.HasBundles())
+	if err != nil {
+		return cli.BadInput(err)
+	}
 	var publisher *replay.Publisher
 	if c.PublishTopic != "" {
 		publisher, err = source.Publisher(ctx, c.PublishTopic, config.Policies[0], c.CreateTopics)
 		if err != nil {
 			return err
 		}
-	}
-	var outcome report.Report
-	traffic, err := c.traffic(in, &config, &outcome)
-	if err != nil {
-		return err
 	}
 	if err := traffic.Check(c.where()); err != nil {
 		return err
@@ -125,7 +125,7 @@ func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar hi
 	if err := c.checkFlights(source.Files, in.catalog, periods, config); err != nil {
 		return err
 	}
-	config.ForecastOf = c.fixedForecast(source.Files, in.forecast, config.Policies[0])
+	config.ForecastOf = c.fixedForecast(source.Files, in, config.Policies[0])
 	out, err := c.openOutputs(ctx, publisher)
 	if err != nil {
 		return err
@@ -171,8 +171,8 @@ func (c *runCommand) emits() bool { return c.Assignments != "" || c.PublishTopic
 
 func (c *runCommand) audits() bool { return c.AssignmentsTopic != "" || c.Decisions != "" }
 
-func (c *runCommand) policies(catalog *engine.Catalog) ([]string, error) {
-	policies, err := backtest.ParsePolicies(c.Policy, catalog)
+func (c *runCommand) policies(catalog *engine.Catalog, bundles bool) ([]string, error) {
+	policies, err := backtest.ParsePolicies(c.Policy, catalog, bundles)
 	if err != nil {
 		return nil, err
 	}

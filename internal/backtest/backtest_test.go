@@ -155,7 +155,7 @@ func TestFirstTrialEqualsDecidingOneByOne(t *testing.T) {
 func TestTrialsAreRepeatableSeedsAndNoneBeatsTheOptimum(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		in := drawInstance(t)
-		policy := rapid.SampledFrom(must(ParsePolicies([]string{"all"}, in.catalog))).Draw(t, "policy")
+		policy := rapid.SampledFrom(must(ParsePolicies([]string{"all"}, in.catalog, false))).Draw(t, "policy")
 		run := func(seed uint64, trials int) Score {
 			return must(Run(t.Context(), in.traffic(t), &in.forecast, Config{Policies: []string{policy}, Seed: seed, Trials: trials})).Policies[0]
 		}

@@ -1,7 +1,6 @@
 package backtest
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -72,32 +71,12 @@ type Bound struct {
 func (t *Traffic) Bound(ctx context.Context, period Line) Bound {
 	clock := t.pacingClock(period)
 	program := lp.New(t.catalog, t.limits(period, clock))
-
-	type member struct{ arrival, kind, step int32 }
-	var members []member
+	program.MergeEqualGroups()
 	for _, event := range t.events {
 		if i := event.Arrival(); !t.released[i] {
 			a := t.arrival(i)
-			members = append(members, member{i, a.Type, int32(clock.step(a.Time))})
+			program.Add(a, clock.step(a.Time), 1)
 		}
-	}
-	// Sorting brings equal arrivals together, which the program takes as one group.
-	compare := func(a, b member) int {
-		if a.kind != b.kind || a.step != b.step {
-			return cmp.Or(cmp.Compare(a.kind, b.kind), cmp.Compare(a.step, b.step))
-		}
-		return slices.CompareFunc(t.arrival(a.arrival).Offers, t.arrival(b.arrival).Offers, func(x, y engine.Offer) int {
-			return cmp.Or(cmp.Compare(x.Value, y.Value), cmp.Compare(x.Cost, y.Cost))
-		})
-	}
-	slices.SortFunc(members, compare)
-	for len(members) > 0 {
-		equal := 1
-		for equal < len(members) && compare(members[0], members[equal]) == 0 {
-			equal++
-		}
-		program.Add(t.arrival(members[0].arrival), int(members[0].step), float64(equal))
-		members = members[equal:]
 	}
 	solution := program.Solve(ctx, lp.MaxGap/2)
 	return Bound{Upper: solution.Upper, Lower: solution.Lower, Gap: solution.Gap(), Tight: solution.Gap() <= lp.MaxGap}

@@ -23,14 +23,14 @@ func DefaultPolicies(terms bool) []string {
 }
 
 // ParsePolicies checks the names of policies and peers and drops repeats. It
-// expands "all" to those that suit the catalog.
-func ParsePolicies(names []string, catalog *engine.Catalog) ([]string, error) {
+// expands "all" to those that suit the catalog, and bundles if there are any.
+func ParsePolicies(names []string, catalog *engine.Catalog, bundles bool) ([]string, error) {
 	counting, valued := countingNames(), DefaultPolicies(true)
 	all, known := counting, append(slices.Clone(counting), string(engine.Yield))
 	if catalog.HasTerms() {
 		known = append(valued, slices.DeleteFunc(counting, func(name string) bool { return slices.Contains(valued, name) })...)
 		all = known
-		if !countable(catalog) {
+		if bundles || !countable(catalog) {
 			all = valued
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
 
 	"earmark/engine"
@@ -26,6 +27,7 @@ func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, f
 	total := newTotal(whole, config)
 	config.Emit = tellRefused(config.Emit, periods)
 	var past []pastPeriod
+	var o *outlook
 	var arrivalsDone int64
 	for p := range periods {
 		period := &periods[p]
@@ -49,7 +51,15 @@ func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, f
 		if forecast == nil {
 			total.skip(period, PeriodHistory)
 		} else {
-			result, err := Run(ctx, traffic, forecast, config.during(period, arrivalsDone, int64(whole.trace.Len())))
+			own := config.during(period, arrivalsDone, int64(whole.trace.Len()))
+			if !o.serves(forecast, own) {
+				o = newOutlook(whole.catalog, forecast, own)
+				// A decision names its plan, whose id depends on the period.
+				if config.History == 0 && config.Emit == nil && Timeless(whole.catalog) {
+					o.made = new(sync.Map)
+				}
+			}
+			result, err := traffic.run(ctx, o, own)
 			if err != nil {
 				return nil, err
 			}
@@ -152,7 +162,7 @@ func (t *Traffic) rows(period, other *history.Period, limit int) (rows []engine.
 		if err != nil {
 			continue // a dead letter
 		}
-		rows = append(rows, engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: at, Count: float64(count)})
+		rows = append(rows, engine.Row{Eligible: a.Eligible, Offers: a.Offers, Bundles: a.Bundles, At: at, Count: float64(count)})
 	}
 	return rows
 }

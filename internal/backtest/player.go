@@ -25,28 +25,38 @@ func (r *runner) newPlayer(ctx context.Context, name string) player {
 			if err != nil {
 				return nil, "", err
 			}
-			return prepared.New(seed), name, nil
+			return r.moved(prepared.New(seed)), name, nil
 		}
 	}
 	return func(seed uint64) (market.Decider, string, error) {
-		config := engine.PlanConfig{Policy: engine.Policy(name), Seed: seed, Start: r.config.Start, End: r.config.End}
-		plan, err := engine.NewPlan(r.catalog, r.forecast, config)
+		plan, err := r.plan(name, seed)
 		if err != nil {
 			return nil, "", err
 		}
-		return engine.NewMarket(plan), plan.ID(), nil
+		return r.moved(engine.NewMarket(plan)), plan.ID(), nil
 	}
+}
+
+func (r *runner) plan(policy string, seed uint64) (*engine.Plan, error) {
+	build := func() (*engine.Plan, error) {
+		return engine.NewPlan(r.catalog, r.forecast, engine.PlanConfig{Policy: engine.Policy(policy), Seed: seed, Start: r.start, End: r.end})
+	}
+	if seed-r.config.Seed >= maxParallel { // to keep more plans than can run would raise the peak of memory
+		return build()
+	}
+	return once(r.outlook, madeKey{policy, seed}, build)
 }
 
 func (r *runner) preparePeer(ctx context.Context, name string) (*peers.Prepared, error) {
 	if !r.isValuedPeer(name) {
-		if !countable(r.catalog) {
-			return nil, fmt.Errorf("it only counts arrivals, and the resources have values, decimals, pacing or priorities: choose among %s",
-				strings.Join(DefaultPolicies(true), ", "))
+		if term := r.uncountedTerm(); term != "" {
+			return nil, fmt.Errorf("it only counts arrivals, and %s: choose among %s", term, strings.Join(DefaultPolicies(true), ", "))
 		}
 		return peers.Prepare(name, r.catalog, r.inFlight, r.config.Seed)
 	}
-	forms, err := peers.PrepareValued(ctx, name, peers.Setting{Catalog: r.catalog, Forecast: r.inFlight, Start: r.config.Start, End: r.config.End})
+	forms, err := once(r.outlook, madeKey{policy: name}, func() ([]*peers.Prepared, error) {
+		return peers.PrepareValued(r.lasting, name, peers.Setting{Catalog: r.catalog, Forecast: r.inFlight, Start: r.start, End: r.end})
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +67,7 @@ func (r *runner) preparePeer(ctx context.Context, name string) (*peers.Prepared,
 	best := forms[0]
 	var most engine.Amount
 	for _, form := range forms {
-		rehearsal := r.newTrial(name, form.New(0))
+		rehearsal := r.newTrial(name, r.moved(form.New(0)))
 		if rehearsal.run(ctx, func(int) {}) != nil {
 			break // the context has ended, which the real trial will report
 		}
@@ -66,6 +76,17 @@ func (r *runner) preparePeer(ctx context.Context, name string) (*peers.Prepared,
 		}
 	}
 	return best, nil
+}
+
+// uncountedTerm says what a peer that only counts arrivals could not honour, or returns "".
+func (r *runner) uncountedTerm() string {
+	switch {
+	case !countable(r.catalog):
+		return "the resources have values, decimals, pacing, priorities, parents, caps or limits that count value"
+	case r.forecast.HasBundles():
+		return "the forecast has bundles"
+	}
+	return ""
 }
 
 // undecided is the reason counted for an arrival that production never answered.

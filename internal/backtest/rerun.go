@@ -18,7 +18,7 @@ type rerunner func(policy string) (float64, error)
 // rerun uses the seeds of the first run, so that only the forecast differs.
 func (t *Traffic) rerun(ctx context.Context, policy string, config Config) (float64, error) {
 	config.Emit, config.Progress = nil, nil
-	r := t.newRunner(t.ownForecast(policy, config.period()), config)
+	r := t.newRunner(ctx, newOutlook(t.catalog, t.ownForecast(policy, config.period()), config), config)
 	group, running := newGroup(ctx)
 	tallies := r.startTrials(running, group, []string{policy})[0]
 	if err := group.Wait(); err != nil {
@@ -65,7 +65,7 @@ func (t *Traffic) ownForecast(policy string, period Line) *engine.Forecast {
 			continue
 		}
 		a := t.arrival(i)
-		row := engine.Row{Eligible: slices.Clone(a.Eligible), Offers: slices.Clone(a.Offers), At: engine.NoTime, Count: 1}
+		row := engine.Row{Eligible: slices.Clone(a.Eligible), Offers: slices.Clone(a.Offers), Bundles: a.Bundles, At: engine.NoTime, Count: 1}
 		if a.Time != 0 && period != (Line{}) {
 			row.At = period.share(a.Time)
 		}

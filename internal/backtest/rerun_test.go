@@ -104,8 +104,8 @@ func TestOwnForecastHoldsWhatThePolicyDecides(t *testing.T) {
 		period Line
 		want   string
 	}{
-		{"yield", day, "{[0] [{1000000000 3000000000}] 0.25 1}{[0] [{2000000000 4000000000}] 0.5 1}"},
-		{"guarded", Line{}, "{[0] [{1000000000 3000000000}] -1 1}"},
+		{"yield", day, "{[0] [{1000000000 3000000000}] [] 0.25 1}{[0] [{2000000000 4000000000}] [] 0.5 1}"},
+		{"guarded", Line{}, "{[0] [{1000000000 3000000000}] [] -1 1}"},
 	} {
 		forecast, got := in.traffic(t).ownForecast(test.policy, test.period), ""
 		for i := range forecast.Rows() {

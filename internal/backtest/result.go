@@ -87,16 +87,16 @@ func (r *runner) newResult() *Result {
 		}
 		seen++
 	}
-	result.compare(&r.actual, r.inFlight, r.forecastType)
+	result.compare(r.byReach(), r.expected)
 	return result
 }
 
 // compare sets the forecast beside the traffic.
-func (r *Result) compare(actual, forecast *engine.Forecast, forecastType []int32) {
+func (r *Result) compare(actual, forecast *engine.Forecast) {
 	for kind := range int32(forecast.Len()) {
 		r.Types = append(r.Types, TypeCount{Eligible: forecast.Eligible(kind), Forecast: forecast.Count(kind)})
 	}
-	for kind, found := range forecastType {
+	for kind, found := range findTypes(actual, forecast) {
 		count := actual.Count(int32(kind))
 		if found >= 0 {
 			r.Types[found].Actual = count

@@ -30,7 +30,8 @@ type Config struct {
 	History    int       // for RunPeriods: the most periods that make a forecast
 	ScoresOnly bool      // leaves out the advice, which may cost another run of one policy
 
-	// ForecastOf gives RunPeriods each period's forecast, if History is 0.
+	// ForecastOf gives RunPeriods each period's forecast, if History is 0. Periods
+	// that get the very same one are planned once, where nothing else differs.
 	ForecastOf func(*history.Period) (*engine.Forecast, error)
 	// Emit, if set, receives the decisions of the first policy's first trial,
 	// each valid only during the call.
@@ -56,24 +57,28 @@ func (c Config) period() Line { return PeriodLine(c.Start, c.End) }
 // A runner is what the trials of one backtest share.
 type runner struct {
 	*Traffic
-	config   Config
-	forecast *engine.Forecast
-	// inFlight is the forecast as plans hold it, and forecastType finds each of the
-	// traffic's types there, or is -1.
-	inFlight     *engine.Forecast
+	*outlook
+	config Config
+	// lasting is the context of the whole backtest, for peers that later periods share.
+	lasting context.Context
+	// forecastType finds each of the traffic's types in inFlight, or is -1.
 	forecastType []int32
 }
 
 // Run scores each policy, and production if the traffic was audited. The same
 // input and seed give the same result on any number of cores.
 func Run(ctx context.Context, t *Traffic, forecast *engine.Forecast, config Config) (*Result, error) {
+	return t.run(ctx, newOutlook(t.catalog, forecast, config), config)
+}
+
+func (t *Traffic) run(ctx context.Context, o *outlook, config Config) (*Result, error) {
 	if err := CheckTimes(t.catalog, t.trace); err != nil {
 		return nil, err
 	}
 	if _, err := engine.NewGate(t.catalog, config.Start, config.End); err != nil {
 		return nil, cli.BadInput(fmt.Errorf("%w: see --period-start and --period-end", err))
 	}
-	r := t.newRunner(forecast, config)
+	r := t.newRunner(ctx, o, config)
 	result := r.newResult()
 	names := config.Policies
 	if t.production != nil {
@@ -116,11 +121,8 @@ func Run(ctx context.Context, t *Traffic, forecast *engine.Forecast, config Conf
 	return result, nil
 }
 
-func (t *Traffic) newRunner(forecast *engine.Forecast, config Config) *runner {
-	period := config.period()
-	r := &runner{Traffic: t, config: config, forecast: forecast, inFlight: forecast.InFlight(t.catalog, period.Start, period.End)}
-	r.recognize()
-	return r
+func (t *Traffic) newRunner(ctx context.Context, o *outlook, config Config) *runner {
+	return &runner{Traffic: t, outlook: o, config: config, lasting: ctx, forecastType: findTypes(&t.actual, o.inFlight)}
 }
 
 func newGroup(ctx context.Context) (*errgroup.Group, context.Context) {
@@ -144,27 +146,6 @@ func (r *runner) assess(result *Result) (_ *guarantee.Assessment, err error) {
 	}
 	result.Delta, result.Missing = assessment.Delta, assessment.Missing
 	return assessment, nil
-}
-
-// recognize sets forecastType, with no plan at hand.
-func (r *runner) recognize() {
-	var both engine.Forecast
-	var scratch []int32
-	add := func(eligible []int32) int32 {
-		scratch = append(scratch[:0], eligible...)
-		return both.Add(scratch, 0)
-	}
-	for kind := range int32(r.inFlight.Len()) {
-		add(r.inFlight.Eligible(kind))
-	}
-	r.forecastType = make([]int32, r.actual.Len())
-	for kind := range r.forecastType {
-		found := add(r.actual.Eligible(int32(kind)))
-		if int(found) >= r.inFlight.Len() {
-			found = -1
-		}
-		r.forecastType[kind] = found
-	}
 }
 
 // startTrials returns each policy's tallies, which are filled once the group is done.

@@ -2,6 +2,7 @@ package backtest
 
 import (
 	"math"
+	"slices"
 
 	"earmark/engine"
 	"earmark/internal/market"
@@ -131,9 +132,14 @@ func (t *Traffic) uses(trial *tally) []ResourceUse {
 			uses[change.Resource].Capacity = change.Capacity.Float64()
 		}
 	}
-	for kind, refused := range trial.refused {
-		for _, r := range t.actual.Eligible(int32(kind)) {
-			uses[r].Refused += refused
+	// A parent counts an arrival once, however many of its children that reached.
+	counted := slices.Repeat([]int{-1}, len(uses))
+	for reach, refused := range trial.refused {
+		for _, r := range t.byReach().Eligible(int32(reach)) {
+			for ; r >= 0 && counted[r] != reach; r = t.catalog.Parent(r) {
+				uses[r].Refused += refused
+				counted[r] = reach
+			}
 		}
 	}
 	return uses

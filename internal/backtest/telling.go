@@ -24,8 +24,8 @@ func (t *Traffic) Check(source string) error {
 	if t.production != nil || t.actual.Len() == 0 {
 		return nil
 	}
-	for kind := range int32(t.actual.Len()) {
-		if len(t.actual.Eligible(kind)) > 0 {
+	for kind := range int32(t.byReach().Len()) {
+		if len(t.byReach().Eligible(kind)) > 0 {
 			return nil
 		}
 	}
@@ -73,19 +73,46 @@ func (t *Traffic) isScarce() bool {
 		return true
 	}
 	wanted := make([]engine.Amount, t.catalog.Len())
+	var charges []engine.Share
 	for _, event := range t.events {
 		if event.IsRelease() || t.turnedAway(event.Arrival()) != 0 {
 			continue
 		}
 		a := t.arrival(event.Arrival())
-		for place, r := range a.Eligible {
-			wanted[r] = wanted[r].Add(t.catalog.Offer(a, place).Cost)
-			if wanted[r].Compare(t.catalog.Capacity(r)) > 0 || t.catalog.Terms(r).Even {
+		charges = t.mostCharged(charges[:0], &a)
+		for _, charge := range charges {
+			r := charge.Resource
+			wanted[r] = wanted[r].Add(charge.Nanos)
+			if terms := t.catalog.Terms(r); wanted[r].Compare(t.catalog.Capacity(r)) > 0 || terms.Even || terms.Caps != "" {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// mostCharged appends the most that any one of an arrival's options would charge each resource.
+func (t *Traffic) mostCharged(charges []engine.Share, a *engine.Arrival) []engine.Share {
+	for place := range a.Options() {
+		first := len(charges)
+		charges = t.catalog.AppendCharges(charges, a, place)
+		charges = charges[:first+len(combine(charges[first:], func(x, y int64) int64 { return x + min(y, math.MaxInt64-x) }))]
+	}
+	return combine(charges, func(x, y int64) int64 { return max(x, y) })
+}
+
+// combine leaves one charge for each resource, in place.
+func combine(charges []engine.Share, both func(x, y int64) int64) []engine.Share {
+	slices.SortFunc(charges, func(x, y engine.Share) int { return cmp.Compare(x.Resource, y.Resource) })
+	kept := charges[:0]
+	for _, charge := range charges {
+		if last := len(kept) - 1; last >= 0 && kept[last].Resource == charge.Resource {
+			kept[last].Nanos = both(kept[last].Nanos, charge.Nanos)
+		} else {
+			kept = append(kept, charge)
+		}
+	}
+	return kept
 }
 
 // whyNoAdvice returns "" if the scores can tell policies apart.
@@ -166,10 +193,10 @@ func (t *Traffic) leastDemand() (demand float64) {
 		}
 		a := t.arrival(event.Arrival())
 		least := math.Inf(1)
-		for place := range a.Eligible {
+		for place := range a.Options() {
 			least = min(least, float64(t.catalog.Offer(a, place).Cost)/engine.Unit)
 		}
-		if len(a.Eligible) > 0 {
+		if a.Options() > 0 {
 			demand += least
 		}
 	}

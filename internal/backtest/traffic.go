@@ -48,12 +48,14 @@ type Traffic struct {
 	typeOf []int32         // without terms: from the trace's types to actual's
 	// With terms, by arrival:
 	resolved []engine.Arrival
-	costly   []bool // its cost is not 1, so it is a dead letter to a policy that only counts
+	costly   []bool   // it has a bundle or a cost other than 1, so it is a dead letter to a policy that only counts
+	reaches  *reaches // nil unless an arrival has a bundle
 
 	skipped            history.Skipped
 	arrivals, releases int64
 	unknown            int64 // entries dropped from eligible lists
 	unknownExample     string
+	hasBundles         bool
 	outOfFlight        bool // dates took every resource from some arrival
 }
 
@@ -88,6 +90,9 @@ func (t *Traffic) count() {
 			t.arrivals++
 			t.released[event.Arrival()] = t.turnedAway(event.Arrival()) != 0
 		}
+	}
+	if t.hasBundles {
+		t.reaches = t.findReaches()
 	}
 }
 
@@ -135,18 +140,20 @@ func (t *Traffic) resolveArrivals() {
 			dropped[i] = true
 			continue
 		}
-		t.costly[i] = t.catalog.HasTerms() && !named.CostsOne()
+		t.costly[i] = t.catalog.HasTerms() && (!named.CostsOne() || len(named.Bundles) > 0)
 		if t.turnedAway(i) != 0 {
 			continue
 		}
 		t.noteUnknown(resolver.Unknown(), 1)
-		hadResources := len(a.Eligible) > 0
+		hadResources := a.Options() > 0
 		t.catalog.Admit(&a)
-		t.outOfFlight = t.outOfFlight || hadResources && len(a.Eligible) == 0
+		t.outOfFlight = t.outOfFlight || hadResources && a.Options() == 0
 		a.Type = t.actual.Add(a.Eligible, 1)
 		a.Eligible = nil // actual has it
 		a.Offers = slices.Clone(a.Offers)
+		a.Bundles = engine.CloneBundles(a.Bundles)
 		t.resolved[i] = a
+		t.hasBundles = t.hasBundles || len(named.Bundles) > 0
 	}
 	if len(dropped) > 0 {
 		t.events = slices.DeleteFunc(slices.Clone(t.events), func(e history.Event) bool { return dropped[e.Arrival()] })
@@ -163,6 +170,9 @@ func (t *Traffic) noteUnknown(ids [][]byte, arrivals int64) {
 
 // Arrivals returns the number of distinct arrivals.
 func (t *Traffic) Arrivals() int64 { return t.arrivals }
+
+// HasBundles reports whether any arrival has one.
+func (t *Traffic) HasBundles() bool { return t.hasBundles }
 
 // Split cuts the traffic into the periods that RunPeriods takes.
 func (t *Traffic) Split(calendar history.Calendar) ([]history.Period, error) {

@@ -27,7 +27,7 @@ type tally struct {
 
 	used       []engine.Amount // by resource
 	deliveries []*Delivery     // by resource
-	refused    []int64         // by type
+	refused    []int64         // by reach
 }
 
 // A trial is one run of one policy. It answers each event by the workers' rules.
@@ -63,7 +63,7 @@ func (r *runner) newTrial(name string, decider market.Decider) *trial {
 			assigned:   make([]float64, min(timelineSlices, r.arrivals)),
 			used:       make([]engine.Amount, r.catalog.Len()),
 			deliveries: r.newDeliveries(r.config.period()),
-			refused:    make([]int64, r.actual.Len()),
+			refused:    make([]int64, r.byReach().Len()),
 		},
 	}
 }
@@ -164,7 +164,7 @@ func (t *trial) arrive(i int32, slice int64) {
 	}
 	t.refusals[decision.Reason]++
 	if reachesPolicy {
-		t.refused[kind]++
+		t.refused[t.reachOf(i, kind)]++
 	}
 }
 
@@ -187,7 +187,7 @@ func (t *trial) countAssignment(i int32, slice int64, choice *engine.Decision) {
 
 // served returns how many billionths of its arrival an assignment serves.
 func served(d *engine.Decision) (nanos int64) {
-	if d.Resource >= 0 {
+	if d.Resource >= 0 || d.Bundle != nil {
 		return engine.Unit
 	}
 	for _, share := range d.Shares {

@@ -69,6 +69,13 @@ func (w *Workload) withValues(distortion string, factor float64) *Workload {
 			offers[place].Value = int64(min(factor*float64(offers[place].Value), engine.MaxAmount))
 		}
 		row.Offers = offers
+		row.Bundles = engine.CloneBundles(row.Bundles)
+		for _, bundle := range row.Bundles {
+			within := min(factor, engine.MaxAmount/float64(bundle.Offer().Value+engine.Unit))
+			for i, part := range bundle.Parts {
+				bundle.Parts[i].Value = int64(within * float64(part.Value))
+			}
+		}
 	})
 }
 

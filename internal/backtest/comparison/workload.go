@@ -67,6 +67,9 @@ func LoadWorkload(folder string, files input.Reader) (*Workload, error) {
 // Catalog returns the workload's resources.
 func (w *Workload) Catalog() *engine.Catalog { return w.catalog }
 
+// HasBundles reports whether the forecast has any.
+func (w *Workload) HasBundles() bool { return w.forecast.HasBundles() }
+
 func findFile(folder, stem string) (string, error) {
 	entries, err := os.ReadDir(folder)
 	if err != nil {

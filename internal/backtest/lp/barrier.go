@@ -30,15 +30,15 @@ type point struct {
 	system         system
 }
 
-// newPoint starts at prices at which a resource's options cannot fill it.
+// newPoint starts at prices at which a limit's options cannot fill it.
 func newPoint(p *Program, product float64) *point {
 	pt := &point{
 		Program: p, product: product, system: newSystem(p),
 		amount: make([]float64, p.pairs()), regret: make([]float64, p.pairs()), step: make([]float64, p.pairs()),
 	}
 	takers := make([]float64, len(p.stages))
-	for _, o := range p.options {
-		takers[o.stage]++
+	for _, charge := range p.charges {
+		takers[charge.stage] += math.Copysign(1, charge.cost)
 	}
 	for k, s := range p.stages {
 		if p.follows(k) {
@@ -54,10 +54,10 @@ func newPoint(p *Program, product float64) *point {
 	return pt
 }
 
-func (p *Program) pairs() int { return len(p.options) + len(p.stages) }
+func (p *Program) pairs() int { return p.options() + len(p.stages) }
 
 // falls returns the stages' regrets.
-func (pt *point) falls() []float64 { return pt.regret[len(pt.options):] }
+func (pt *point) falls() []float64 { return pt.regret[pt.options():] }
 
 // prices returns each stage's price.
 func (pt *point) prices() []float64 {
@@ -81,10 +81,11 @@ func (pt *point) settle() float64 {
 		logs.add(fall)
 	}
 	for g, count := range pt.count {
-		options, regrets := pt.options[pt.start[g]:pt.start[g+1]], pt.regret[pt.start[g]:pt.start[g+1]]
+		from := pt.start[g]
+		regrets := pt.regret[from:pt.start[g+1]]
 		var best float64
-		for i, o := range options {
-			regrets[i] = o.value - prices[o.stage]*o.cost
+		for i := range regrets {
+			regrets[i] = pt.values[from+i] - pt.pays(from+i, prices)
 			best = max(best, regrets[i])
 		}
 		for i := range regrets {

@@ -2,6 +2,7 @@ package lp
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -25,7 +26,8 @@ type system struct {
 	heaviest []int
 	total    []float64 // of each group's weights
 
-	pivot     []float64 // of the preconditioner, by stage
+	guesser   preconditioner
+	rises     []float64 // scratch space, for one group's options
 	prices    []float64
 	tolerance float64
 	passes    int // over the options, so far
@@ -34,7 +36,7 @@ type system struct {
 func newSystem(p *Program) system {
 	return system{
 		Program: p, weight: make([]float64, p.pairs()),
-		heaviest: make([]int, len(p.count)), total: make([]float64, len(p.count)), pivot: make([]float64, len(p.stages)),
+		heaviest: make([]int, len(p.count)), total: make([]float64, len(p.count)), guesser: newPreconditioner(p),
 	}
 }
 
@@ -43,7 +45,7 @@ func (s *system) weigh(amount, regret, prices []float64, gap float64) {
 	s.prices = prices
 	s.tolerance = missShare * gap
 	floats.DivTo(s.weight, amount, regret)
-	clear(s.pivot)
+	s.guesser.reset()
 	for g := range s.count {
 		from, to := s.start[g], s.start[g+1]
 		heaviest, rest := from, 0.0
@@ -55,27 +57,10 @@ func (s *system) weigh(amount, regret, prices []float64, gap float64) {
 				rest += s.weight[i]
 			}
 		}
-		total := rest + s.weight[heaviest]
-		s.heaviest[g], s.total[g] = heaviest, total
-		for i := from; i < to; i++ {
-			others := total - s.weight[i]
-			if i == heaviest {
-				others = rest
-			}
-			o := &s.options[i]
-			s.pivot[o.stage] += o.cost * o.cost * s.weight[i] * others / total
-		}
+		s.heaviest[g], s.total[g] = heaviest, rest+s.weight[heaviest]
+		s.guesser.addGroup(g, heaviest, rest, s.weight)
 	}
-	// The preconditioner keeps the diagonal and the links between a resource's stages.
-	var inherited float64
-	for k, link := range s.weight[len(s.options):] {
-		own := s.pivot[k]
-		if s.follows(k) {
-			own += inherited
-		}
-		s.pivot[k] = own + link
-		inherited = own * link / s.pivot[k]
-	}
+	s.guesser.factor(s.weight[s.options():])
 }
 
 // direct finds the step of the amounts and that of the stages' regrets. amountStep
@@ -92,12 +77,12 @@ func (s *system) direct(amount, amountStep []float64) (fallStep []float64) {
 		rise := over / s.total[g]
 		for i := from; i < to; i++ {
 			amountStep[i] -= s.weight[i] * rise
-			excess[s.options[i].stage] += s.options[i].cost * (amount[i] + amountStep[i])
+			s.spread(excess, i, amount[i]+amountStep[i])
 		}
 	}
 	var carried float64
 	for k := range s.stages {
-		left := amount[len(s.options)+k] + amountStep[len(s.options)+k]
+		left := amount[s.options()+k] + amountStep[s.options()+k]
 		excess[k] += left - s.added(k)
 		if s.follows(k) {
 			excess[k] -= carried
@@ -108,30 +93,35 @@ func (s *system) direct(amount, amountStep []float64) (fallStep []float64) {
 	// Then the prices move, so that no stage has an excess.
 	change := s.solve(excess)
 	for g := range s.count {
-		base, mean := s.meanCharge(g, change)
-		for i := s.start[g]; i < s.start[g+1]; i++ {
-			rise := float64(s.options[i].cost*change[s.options[i].stage]) - base - mean
-			amountStep[i] -= s.weight[i] * rise
+		for n, rise := range s.risesOf(g, change) {
+			amountStep[s.start[g]+n] -= s.weight[s.start[g]+n] * rise
 		}
 	}
 	fallStep = make([]float64, len(s.stages))
 	for k := range s.stages {
 		fallStep[k] = s.fall(k, change)
-		amountStep[len(s.options)+k] -= s.weight[len(s.options)+k] * fallStep[k]
+		amountStep[s.options()+k] -= s.weight[s.options()+k] * fallStep[k]
 	}
 	return fallStep
 }
 
-// meanCharge returns what a group's heaviest option pays at some prices, and how
-// much more than that its options pay on a weighted average.
-func (s *system) meanCharge(g int, prices []float64) (base, mean float64) {
-	heaviest := &s.options[s.heaviest[g]]
-	base = float64(heaviest.cost * prices[heaviest.stage]) // the conversions forbid a fused multiply-add
-	for i := s.start[g]; i < s.start[g+1]; i++ {
-		o := &s.options[i]
-		mean += s.weight[i] * (float64(o.cost*prices[o.stage]) - base)
+// risesOf returns how much more each of a group's options pays at some prices than
+// they do on a weighted average. The slice is valid until the next call.
+func (s *system) risesOf(g int, prices []float64) []float64 {
+	from, to := s.start[g], s.start[g+1]
+	rises := slices.Grow(s.rises[:0], to-from)[:to-from]
+	s.rises = rises
+	base := s.pays(s.heaviest[g], prices)
+	var mean float64
+	for n, weight := range s.weight[from:to] {
+		rises[n] = s.pays(from+n, prices) - base
+		mean += weight * rises[n]
 	}
-	return base, mean / s.total[g]
+	mean /= s.total[g]
+	for n := range rises {
+		rises[n] -= mean
+	}
+	return rises
 }
 
 // fall returns how much higher a price is in stage k than after it.
@@ -146,34 +136,15 @@ func (s *system) fall(k int, prices []float64) float64 {
 func (s *system) relief(relief, change []float64) {
 	clear(relief)
 	for g := range s.count {
-		base, mean := s.meanCharge(g, change)
-		for i := s.start[g] + 1; i < s.start[g+1]; i++ {
-			o := &s.options[i]
-			relief[o.stage] += o.cost * s.weight[i] * (float64(o.cost*change[o.stage]) - base - mean)
+		for n, rise := range s.risesOf(g, change) {
+			s.spread(relief, s.start[g]+n, s.weight[s.start[g]+n]*rise)
 		}
 	}
-	for k, link := range s.weight[len(s.options):] {
+	for k, link := range s.weight[s.options():] {
 		moved := link * s.fall(k, change)
 		relief[k] += moved
 		if !s.stages[k].last {
 			relief[k+1] -= moved
-		}
-	}
-}
-
-// precondition sets the change that would remove an excess if resources did not compete.
-func (s *system) precondition(change, excess []float64) {
-	link := s.weight[len(s.options):]
-	for k := range change {
-		change[k] = excess[k]
-		if s.follows(k) {
-			change[k] += link[k-1] * change[k-1]
-		}
-		change[k] /= s.pivot[k]
-	}
-	for k := len(change) - 1; k > 0; k-- {
-		if s.follows(k) {
-			change[k-1] += link[k-1] * change[k] / s.pivot[k-1]
 		}
 	}
 }
@@ -185,7 +156,7 @@ func (s *system) solve(excess []float64) []float64 {
 	heading, relief := make([]float64, n), make([]float64, n)
 	before := math.Inf(1)
 	for range maxGradientSteps {
-		s.precondition(guess, excess)
+		s.guesser.guess(guess, excess)
 		size := floats.Dot(guess, excess)
 		if size <= 0 {
 			break
@@ -206,9 +177,18 @@ func (s *system) solve(excess []float64) []float64 {
 
 // worth returns the value of the capacity by which the limits are missed.
 func (s *system) worth(excess []float64) float64 {
-	var sum float64
+	var sum, soFar float64
 	for k, price := range s.prices {
-		sum += price * math.Abs(excess[k])
+		if !s.stages[k].pool {
+			sum += price * math.Abs(excess[k])
+			continue
+		}
+		// A pool's price is that of all its later checks, which no loan lasts for.
+		if !s.follows(k) {
+			soFar = 0
+		}
+		soFar += excess[k]
+		sum += s.fall(k, s.prices) * math.Abs(soFar)
 	}
 	return sum
 }

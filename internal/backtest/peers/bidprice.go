@@ -18,15 +18,18 @@ const (
 // by how much it has left. That takes the marginal arrivals, and spreads them.
 var discounts = []float64{0.01, 0.02}
 
-// surplus is what an offer leaves after paying for its capacity.
-func (p *Peer) surplus(r int32, value, charge, discount float64) float64 {
-	return value - charge*(1-discount*(1-p.usedFraction(r)))
+// asked is what a resource takes for a charge at its price.
+func (p *Peer) asked(charge engine.Share, price, discount float64) float64 {
+	return price * inUnits(charge.Nanos) * (1 - discount*(1-p.usedFraction(charge.Resource)))
 }
 
-// atPrices scores offers by their surplus.
+// atPrices scores options by what they leave after paying for their capacity.
 func atPrices(prices []float64, discount float64) scorer {
-	return func(p *Peer, r int32, value, cost float64) float64 {
-		return p.surplus(r, value, prices[r]*cost, discount)
+	return func(p *Peer, value float64, charges []engine.Share) float64 {
+		for _, charge := range charges {
+			value -= p.asked(charge, prices[charge.Resource], discount)
+		}
+		return value
 	}
 }
 
@@ -39,6 +42,9 @@ func (s Setting) pricesFrom(ctx context.Context, passed float64, timed bool, lef
 		limits[r] = []float64{left(int32(r)).Float64()}
 	}
 	program := lp.New(s.Catalog, limits)
+	if s.Catalog.HasParents() || s.Forecast.HasBundles() { // such rows take several times the work
+		program.MergeEqualGroups()
+	}
 	for i := range s.Forecast.Rows() {
 		row := s.Forecast.Row(i)
 		if !timed || row.At == engine.NoTime {
@@ -46,7 +52,7 @@ func (s Setting) pricesFrom(ctx context.Context, passed float64, timed bool, lef
 		} else if row.At < passed {
 			continue
 		}
-		program.Add(engine.Arrival{Eligible: row.Eligible, Offers: row.Offers}, 0, row.Count)
+		program.Add(engine.Arrival{Eligible: row.Eligible, Offers: row.Offers, Bundles: row.Bundles}, 0, row.Count)
 	}
 	solution := program.Solve(ctx, priceGap)
 	prices := make([]float64, len(limits))
@@ -91,7 +97,7 @@ func prepareResolving(ctx context.Context, s Setting) (forms []func(*Peer) rule)
 	return forms
 }
 
-func (v *resolving) choose(a engine.Arrival, open []int32) int32 {
+func (v *resolving) pick(a engine.Arrival) int {
 	passed := min(1, float64(v.peer.arrivals-1)/v.expected)
 	timed := a.Time != 0 && !v.setting.Start.IsZero()
 	if timed {
@@ -102,5 +108,5 @@ func (v *resolving) choose(a engine.Arrival, open []int32) int32 {
 		v.score = v.solve(passed, timed)
 		v.solved = part + 1
 	}
-	return v.byValue.choose(a, open)
+	return v.byValue.pick(a)
 }

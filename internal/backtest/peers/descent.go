@@ -71,8 +71,8 @@ func (s Setting) horizons() []float64 {
 	}
 	horizons := make([]float64, s.Catalog.Len())
 	for r := range horizons {
-		terms := s.Catalog.Terms(int32(r))
-		horizons[r] = max(1, expectedBy(terms.End, all)-expectedBy(terms.Start, 0))
+		start, end := s.Catalog.Flight(int32(r))
+		horizons[r] = max(1, expectedBy(end, all)-expectedBy(start, 0))
 	}
 	return horizons
 }
@@ -88,21 +88,31 @@ func (d *descent) step(r int32) float64 {
 	return d.stepSize * account.value / account.cost / math.Sqrt(scale)
 }
 
-func (d *descent) score(p *Peer, r int32, value, cost float64) float64 {
+func (d *descent) score(p *Peer, value float64, charges []engine.Share) float64 {
+	each := value / float64(len(charges))
+	for _, charge := range charges {
+		value -= p.asked(charge, d.offer(charge, each), discounts[0])
+	}
+	return value
+}
+
+// offer notes a charge that would earn its resource a value, and returns the price.
+func (d *descent) offer(charge engine.Share, value float64) float64 {
+	p, r := d.peer, charge.Resource
 	account := &d.accounts[r]
-	if account.offers == 0 && p.catalog.Terms(r).Start != 0 {
+	if start, _ := p.catalog.Flight(r); account.offers == 0 && start != 0 {
 		account.asOf = p.arrivals // a price does not fall before the flight begins
 	}
 	account.offers++
 	account.value += value
-	account.cost += cost
+	account.cost += inUnits(charge.Nanos)
 	due := p.gate.Capacity(r).Float64() * float64(p.arrivals-account.asOf) / account.horizon
 	account.price = max(0, account.price-d.step(r)*due)
 	account.asOf = p.arrivals
-	return p.surplus(r, value, account.price*cost, discounts[0])
+	return account.price
 }
 
-func (d *descent) choose(a engine.Arrival, _ []int32) int32 { return d.peer.highestScore(a, d.score) }
+func (d *descent) pick(a engine.Arrival) int { return d.peer.highestScore(a, d.score) }
 
 func (d *descent) moved(r int32, nanos int64) {
 	account := &d.accounts[r]

@@ -88,13 +88,23 @@ func (p *Prepared) New(seed uint64) *Peer {
 	return peer
 }
 
-// A rule picks among resources. The Peer's gate does the accounting.
+// A rule is a resourceRule or an optionRule. The Peer's gate does the accounting.
 type rule interface {
-	// choose returns one of open, the arrival's eligible resources that have
-	// room, or -1 to decline. open is never empty.
-	choose(a engine.Arrival, open []int32) int32
 	// moved reports that r's use has changed by so many billionths, up or down.
 	moved(r int32, nanos int64)
+}
+
+// A resourceRule counts arrivals, so it never meets a bundle.
+type resourceRule interface {
+	// choose returns one of open, the arrival's eligible resources that have
+	// room. open is never empty.
+	choose(a engine.Arrival, open []int32) int32
+}
+
+// An optionRule weighs values.
+type optionRule interface {
+	// pick returns one of the Peer's places, which are never empty, or -1 to decline.
+	pick(a engine.Arrival) int
 }
 
 // Peer is one trial of one peer. It is not safe for concurrent use.
@@ -105,8 +115,9 @@ type Peer struct {
 	catalog  *engine.Catalog
 	gate     *engine.Gate
 	arrivals int64
-	places   []int
+	places   []int // of the open options of the arrival in hand
 	open     []int32
+	charges  []engine.Share
 }
 
 // Decide answers one arrival. Its Type must index the forecast that the peer
@@ -117,17 +128,27 @@ func (p *Peer) Decide(a engine.Arrival) engine.Decision {
 	if len(p.places) == 0 {
 		return p.gate.Refuse(a)
 	}
+	place := p.pick(a)
+	if place < 0 {
+		return engine.Decision{Resource: -1, Reason: engine.BelowPrice}
+	}
+	decision := p.gate.Assign(a, place)
+	p.charges = decision.AppendCharges(p.charges[:0])
+	for _, charge := range p.charges {
+		p.rule.moved(charge.Resource, charge.Nanos)
+	}
+	return decision
+}
+
+func (p *Peer) pick(a engine.Arrival) int {
+	if valued, ok := p.rule.(optionRule); ok {
+		return valued.pick(a)
+	}
 	p.open = p.open[:0]
 	for _, place := range p.places {
 		p.open = append(p.open, a.Eligible[place])
 	}
-	r := p.rule.choose(a, p.open)
-	if r < 0 {
-		return engine.Decision{Resource: -1, Reason: engine.BelowPrice}
-	}
-	decision := p.gate.Assign(a, slices.Index(a.Eligible, r))
-	p.rule.moved(r, decision.Cost)
-	return decision
+	return slices.Index(a.Eligible, p.rule.(resourceRule).choose(a, p.open))
 }
 
 // DecideInto is Decide in the form that a market takes.

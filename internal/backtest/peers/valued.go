@@ -35,8 +35,8 @@ type valuedEntry struct {
 }
 
 var valuedTable = []valuedEntry{
-	{Highest, "takes the open resource with the highest value", false, stateless(highestValue)},
-	{"msvv", "takes the highest value, discounted by how much of the resource is used", false, stateless(discountedValue)},
+	{Highest, "takes the open offer with the highest value", false, stateless(highestValue)},
+	{"msvv", "takes the highest value, discounted by how much of its fullest resource is used", false, stateless(discountedValue)},
 	{"dual", "charges for capacity at prices that start at 0, rise with use and fall with time; it is shown with the best of five step sizes", true, prepareColdDescent},
 	{"bidprice", "charges for capacity at fixed prices, from the best assignment of the forecast; it is shown with the better of two ways to settle ties", true, prepareBidPrices},
 	{"resolve", "is bidprice with new prices after each tenth of the period, from the capacity and the forecast that are left", true, prepareResolving},
@@ -78,43 +78,53 @@ func PrepareValued(ctx context.Context, name string, s Setting) ([]*Prepared, er
 	return forms, nil
 }
 
-// A scorer says what an offer is worth to a peer. Below 0 the resource declines it.
-type scorer func(p *Peer, r int32, value, cost float64) float64
+// A scorer says what an option is worth to a peer. Below 0 the peer declines it.
+type scorer func(p *Peer, value float64, charges []engine.Share) float64
 
-func highestValue(_ *Peer, _ int32, value, _ float64) float64 { return value }
+func highestValue(_ *Peer, value float64, _ []engine.Share) float64 { return value }
 
-// discountedValue is the AdWords rule of Mehta, Saberi, Vazirani and Vazirani.
-func discountedValue(p *Peer, r int32, value, cost float64) float64 {
-	if cost == 0 {
-		return value // it uses nothing, however full the resource is
+// discountedValue is the AdWords rule of Mehta, Saberi, Vazirani and Vazirani. Of
+// several resources, the fullest sets the discount.
+func discountedValue(p *Peer, value float64, charges []engine.Share) float64 {
+	kept := 1.0
+	for _, charge := range charges {
+		if charge.Nanos > 0 { // otherwise it uses nothing, however full the resource is
+			kept = min(kept, -math.Expm1(p.usedFraction(charge.Resource)-1))
+		}
 	}
-	return value * -math.Expm1(p.usedFraction(r)-1)
+	return value * kept
 }
 
-// highestScore returns the open resource with the highest score, in the first
-// tier in which any does not decline, or else -1. Ties go as in lowest.
-func (p *Peer) highestScore(a engine.Arrival, score scorer) int32 {
-	best := int32(-1)
-	var most float64
+// highestScore returns the place of the open option with the highest score, in the
+// first tier in which any is not declined, or else -1. A tie goes to the option whose
+// resources are least used.
+func (p *Peer) highestScore(a engine.Arrival, score scorer) int {
+	best := -1
+	var most, bestUse float64
 	var bestTier int64
 	for _, place := range p.places {
-		r := a.Eligible[place]
-		value, cost := inUnits(p.catalog.Offer(a, place))
-		s, tier := score(p, r, value, cost), p.catalog.Terms(r).Priority
-		if s < 0 || best >= 0 && tier > bestTier {
+		p.charges = p.catalog.AppendCharges(p.charges[:0], &a, place)
+		s, tier := score(p, inUnits(p.catalog.Offer(a, place).Value), p.charges), p.catalog.Tier(&a, place)
+		if s < 0 || best >= 0 && (tier > bestTier || tier == bestTier && s < most) {
 			continue
 		}
-		if best < 0 || tier < bestTier || s > most || s == most && p.usedFraction(r) < p.usedFraction(best) {
-			best, most = r, s
-			bestTier = tier
+		if use := p.fullest(p.charges); best < 0 || tier < bestTier || s > most || use < bestUse {
+			best, most = place, s
+			bestTier, bestUse = tier, use
 		}
 	}
 	return best
 }
 
-func inUnits(o engine.Offer) (value, cost float64) {
-	return float64(o.Value) / engine.Unit, float64(o.Cost) / engine.Unit
+// fullest returns the largest used fraction among the resources that are charged.
+func (p *Peer) fullest(charges []engine.Share) (fraction float64) {
+	for _, charge := range charges {
+		fraction = max(fraction, p.usedFraction(charge.Resource))
+	}
+	return fraction
 }
+
+func inUnits(nanos int64) float64 { return float64(nanos) / engine.Unit }
 
 // byValue is a rule with no state of its own.
 type byValue struct {
@@ -128,5 +138,5 @@ func stateless(score scorer) func(context.Context, Setting) []func(*Peer) rule {
 	}
 }
 
-func (b byValue) choose(a engine.Arrival, _ []int32) int32 { return b.peer.highestScore(a, b.score) }
-func (byValue) moved(int32, int64)                         {}
+func (b byValue) pick(a engine.Arrival) int { return b.peer.highestScore(a, b.score) }
+func (byValue) moved(int32, int64)          {}
