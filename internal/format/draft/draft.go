@@ -77,7 +77,7 @@ func (d *Draft) AddListed(m *message.Arrival, a engine.Arrival, at, count float6
 		d.Listed.Add(a.Eligible, count)
 		return
 	}
-	d.Listed.AddRow(engine.Row{Eligible: a.Eligible, Offers: a.Offers, At: at, Count: count})
+	d.Listed.AddRow(engine.Row{Eligible: a.Eligible, Offers: a.Offers, Bundles: a.Bundles, At: at, Count: count})
 	d.keep(m)
 	d.add(Row{Listed: int32(d.Listed.Rows() - 1), At: at, Count: count})
 }
@@ -111,7 +111,7 @@ func (d *Draft) add(row Row) {
 	d.rows = append(d.rows, row)
 }
 
-// Reached says of each resource whether some forecast arrival is open to it, flights aside.
+// Reached says of each resource whether some forecast arrival is open to it or to a child of it, flights aside.
 func (d *Draft) Reached() []bool {
 	reached := make([]bool, d.catalog.Len())
 	mark := func(resources []int32) {
@@ -133,6 +133,16 @@ func (d *Draft) Reached() []bool {
 	for i := range d.Listed.Rows() {
 		if row := d.Listed.Row(i); row.Count > 0 {
 			mark(row.Eligible)
+			for _, bundle := range row.Bundles {
+				for _, part := range bundle.Parts {
+					reached[part.Resource] = true
+				}
+			}
+		}
+	}
+	for r := range int32(len(reached)) {
+		for above := d.catalog.Parent(r); reached[r] && above >= 0; above = d.catalog.Parent(above) {
+			reached[above] = true
 		}
 	}
 	return reached
@@ -143,7 +153,12 @@ func (d *Draft) width(row Row) int {
 	if row.Unlisted {
 		return d.Audiences.Width(row.Audience)
 	}
-	return len(d.Listed.Row(int(row.Listed)).Eligible)
+	listed := d.Listed.Row(int(row.Listed))
+	width := len(listed.Eligible)
+	for _, bundle := range listed.Bundles {
+		width += len(bundle.Parts)
+	}
+	return width
 }
 
 func (d *Draft) hasTimes() bool {

@@ -70,7 +70,7 @@ func (o *Overlay) expand(rows []Row) (*engine.Forecast, error) {
 		if err != nil {
 			return nil, err
 		}
-		forecast.AddRow(engine.Row{Eligible: arrival.Eligible, Offers: arrival.Offers, At: row.At, Count: row.Count})
+		forecast.AddRow(engine.Row{Eligible: arrival.Eligible, Offers: arrival.Offers, Bundles: arrival.Bundles, At: row.At, Count: row.Count})
 	}
 	return forecast, nil
 }
@@ -81,5 +81,5 @@ func (d *Draft) resolve(row Row) (engine.Arrival, error) {
 		return d.Audiences.Resolve(row.Audience, row.Size, row.Value)
 	}
 	listed := d.Listed.Row(int(row.Listed))
-	return engine.Arrival{Eligible: listed.Eligible, Offers: listed.Offers}, nil
+	return engine.Arrival{Eligible: listed.Eligible, Offers: listed.Offers, Bundles: listed.Bundles}, nil
 }

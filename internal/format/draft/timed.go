@@ -31,6 +31,7 @@ func (d *Draft) keep(m *message.Arrival) {
 		return
 	}
 	kept := message.Arrival{Unlisted: m.Unlisted, Size: m.Size, Value: m.Value, Offers: slices.Clone(m.Offers)}
+	kept.Bundles = message.CloneBundles(m.Bundles)
 	for _, id := range m.Eligible {
 		kept.Eligible = append(kept.Eligible, bytes.Clone(id))
 	}
@@ -86,7 +87,12 @@ func (o *Overlay) withTimes() (*Overlay, error) {
 	return result, nil
 }
 
-func (d *Draft) listLength(row Row) int { return len(d.kept[row.Source].Eligible) }
+func (d *Draft) listLength(row Row) (length int) {
+	for range d.kept[row.Source].Named() {
+		length++
+	}
+	return length
+}
 
 // standIn returns the times to give the rows of a period without bounds, and a note that says so.
 func (d *Draft) standIn() (Span, string) {

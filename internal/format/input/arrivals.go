@@ -11,7 +11,7 @@ import (
 	"earmark/internal/format/message"
 )
 
-var arrivalFields = schema{kind: "arrivals", required: []string{"id"}, optional: []string{"eligible", "time", "market", "kind"},
+var arrivalFields = schema{kind: "arrivals", required: []string{"id"}, optional: []string{"eligible", "time", "market", "kind", "offer"},
 	extra: []string{"cost"}, body: true}
 
 // Arrivals calls use for each arrival and release in a file, in order, and
@@ -35,7 +35,7 @@ func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
 		if err != nil {
 			return file.here(err)
 		}
-		return joiner.add(&rows.arrival, row.single)
+		return joiner.add(&rows.arrival, row.single, rows.offer)
 	})
 	if err == nil {
 		err = file.watch.Finish()
@@ -57,12 +57,13 @@ type arrivalReader struct {
 	costs    numberColumn
 	offers   []message.Offer
 	rows     int64
+	offer    []byte // the latest record's label
 	id, time []byte // of the latest record, where they are not its own
 
 	blankSizes, blankCosts, blankValues blanks
 }
 
-func (r *arrivalReader) read(row *record) error {
+func (r *arrivalReader) read(row *record) (err error) {
 	a, terms := &r.arrival, r.file.reader.HasTerms()
 	// An arrival that has a time is one, whatever it is called.
 	if label := row.totalLabel; label != "" && (len(row.Time.Text) == 0 || string(row.Time.Text) == label) {
@@ -80,6 +81,10 @@ func (r *arrivalReader) read(row *record) error {
 	if err := r.file.watch.Admit(a, row.Others); err != nil {
 		return err
 	}
+	r.offer, err = r.label(row)
+	if err != nil {
+		return err
+	}
 	r.file.noteUnlisted(a)
 	r.file.warnOfAccentsIn(a.Attributes)
 	isTable := r.file.isTable()
@@ -88,10 +93,13 @@ func (r *arrivalReader) read(row *record) error {
 	}
 	hasCost := row.extra[0].Kind != message.Absent
 	// A message leaves a field out on purpose, but a blank in a table may be a value that a join missed.
-	if (isTable || row.single) && (a.Unlisted || len(a.Eligible) > 0) {
+	if (isTable || row.single) && (a.Unlisted || len(a.Eligible)+len(a.Bundles) > 0) {
 		r.blankSizes.see(a.Size.Given, r.file.line())
 		r.blankCosts.see(hasCost, r.file.line())
-		r.blankValues.see(a.Value.Given, r.file.line())
+		// A bundle's value may be in any one of its rows.
+		if len(r.offer) == 0 || a.Value.Given {
+			r.blankValues.see(a.Value.Given, r.file.line())
+		}
 	}
 	if !hasCost {
 		return nil
@@ -154,6 +162,9 @@ func (r *arrivalReader) addCost(cell message.Value) error {
 	}
 	for i := range a.Offers {
 		a.Offers[i].Cost = message.Term{Nanos: a.Offers[i].Cost.Or(cost), Given: true}
+	}
+	for i := range a.Bundles {
+		a.Bundles[i].Cost = message.Term{Nanos: a.Bundles[i].Cost.Or(cost), Given: true}
 	}
 	return nil
 }

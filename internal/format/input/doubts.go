@@ -54,6 +54,7 @@ var doubts = []doubt{
 	{"eligible", namesLike(`(eligible|candidate)s?(resources?|ids?|list)?|resources?(ids?|list)?`), anyCell},
 	{"kind", namesLike(`(event|message|msg)?(type|kind)|event|action|op|operation`), cellsLike(`(?i)^released?$`)},
 	{"id", namesLike(`(order|request|arrival|event|message|booking|impression|transaction|auction|call|ticket|trip)(id|no|number)|uuid`), anyCell},
+	{"offer", namesLike(`offer(id|no|number|index)|bundle(id|no|number|index)`), anyCell},
 	{"time", nil, timeCell},
 	{"market", nil, anyCell},
 	{"size", nil, numberCell},
@@ -65,7 +66,7 @@ var unsupported = map[string][]doubt{
 	"arrivals": {{"hold", nil, cellsLike(`^[\d.]*[1-9][\d.hms]*$`)}},
 }
 
-// bundleDoubt is for a long table, whose rows would be taken as choices and not as parts of one offer.
+// bundleDoubt is for a forecast like a long table, whose rows would each be taken for an arrival.
 var bundleDoubt = doubt{"offer", nil, anyCell}
 
 var marks = regexp.MustCompile(`[^a-z0-9]`)
@@ -73,7 +74,7 @@ var marks = regexp.MustCompile(`[^a-z0-9]`)
 // doubtOf returns what a spare column's name may mean, or nil.
 func (t *recordFile) doubtOf(name string) *doubt {
 	name = marks.ReplaceAllString(strings.ToLower(name), "")
-	if name == bundleDoubt.field && t.layout.long {
+	if name == bundleDoubt.field && t.layout.long && t.fields.kind == "forecast" {
 		return &bundleDoubt
 	}
 	for i, d := range unsupported[t.fields.kind] {
@@ -82,6 +83,9 @@ func (t *recordFile) doubtOf(name string) *doubt {
 		}
 	}
 	for i, d := range doubts {
+		if d.field == "offer" && !t.layout.long {
+			continue
+		}
 		if t.lacks(d.field) && (d.names != nil && d.names.MatchString(name) || message.Resembles([]byte(name), d.field)) {
 			return &doubts[i]
 		}
@@ -110,6 +114,10 @@ func (t *recordFile) checkSpare() error {
 	var reads, ignores string
 	for _, name := range t.doubted {
 		field := t.doubts[name].field
+		if t.doubts[name] == &bundleDoubt {
+			return fmt.Errorf(`a forecast's rows have no ids, so %.80q cannot join them: write a bundle in one cell, as [{"resources":["a","b"]}], `+
+				"or give --ignore-column %s", name, shellWord(name))
+		}
 		if !slices.Contains(fieldsOf[t.fields.kind], field) {
 			return fmt.Errorf("%.80q is not supported yet, and would have no effect: remove it, or give --ignore-column %s to go on without it", name, shellWord(name))
 		}

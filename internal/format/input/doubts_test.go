@@ -60,7 +60,6 @@ func TestColumnsThatWereMeantAsFields(t *testing.T) {
 		{arrivals: "id,eligible,type\n1,a,order\n1,,release\n", want: "error: --column kind=type"},
 		{flags: "detect", arrivals: "id,eligible,szie\n1,a,10\n", want: "error: --column size=szie"},
 
-		{flags: "terms", arrivals: "id,resource,offer\n1,a,0\n1,b,0\n", want: `error: "offer" is not supported yet`},
 		{flags: "terms", arrivals: "id,eligible,hold\n1,a,10m\n", want: `error: "hold" is not supported yet`},
 		{flags: "ignore=Parent", resources: "id,capacity,parent\nb,5,a\n", want: "b=5"},
 		{flags: "ignore=caps", resources: `{"id":"a","capacity":5,"caps":"1 per page"}`, want: "a=5", says: "set aside"},

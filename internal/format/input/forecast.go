@@ -69,7 +69,7 @@ func (r Reader) Drafts(path string, markets []Market) error {
 	routes := newRouter(markets)
 	err := r.forecastRows(path, routes, func(served []int, row ForecastRow) error {
 		for _, m := range served {
-			if routes.isForOthers(builders[m].Catalog, row.Arrival.Eligible, r.listed) {
+			if routes.isForOthers(builders[m].Catalog, row.Arrival, r.listed) {
 				continue
 			}
 			if err := builders[m].addRow(row); err != nil {

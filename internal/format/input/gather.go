@@ -17,33 +17,14 @@ type gatherer struct {
 	eligible     [][]byte
 	offers       []message.Offer
 	repeats      []int32
+	bundler      bundler
 	differing    string
 }
 
 func (g *gatherer) gather(first int32) error {
-	a, err := g.first.Decode(g.message(first))
+	a, err := g.join(first)
 	if err != nil {
 		return &Error{Path: g.file.path, Err: err}
-	}
-	g.eligible = g.eligible[:0]
-	g.offers = g.offers[:0]
-	g.repeats = g.repeats[:0]
-	g.addPair(a, a, first, first)
-	for row := g.rows[first].next; row != 0; row = g.rows[row].next {
-		pair, err := g.other.Decode(g.message(row))
-		if err != nil {
-			return &Error{Path: g.file.path, Err: err}
-		}
-		g.compare(a, pair)
-		g.addPair(a, pair, first, row)
-	}
-	a.Eligible, a.Offers = g.eligible, nil
-	a.Value = message.Term{}
-	if slices.ContainsFunc(g.offers, func(o message.Offer) bool { return o != message.Offer{} }) {
-		a.Offers = g.offers
-	}
-	if err := message.CheckEligible(a.Eligible); err != nil {
-		return &Error{Path: g.file.path, Err: fmt.Errorf("arrival %.80q: %w", a.ID, err)}
 	}
 	err = g.use(a)
 	for _, row := range g.repeats {
@@ -54,24 +35,80 @@ func (g *gatherer) gather(first int32) error {
 	return err
 }
 
+func (g *gatherer) join(first int32) (*message.Arrival, error) {
+	a, err := g.first.Decode(g.message(first))
+	if err != nil {
+		return nil, err
+	}
+	g.dropSpareLabel(a)
+	if err := g.addRows(a, first); err != nil {
+		return nil, fmt.Errorf("arrival %.80q: %w", a.ID, err)
+	}
+	return a, nil
+}
+
+// addRows takes the message of an arrival's first row.
+func (g *gatherer) addRows(a *message.Arrival, first int32) error {
+	g.eligible = g.eligible[:0]
+	g.offers = g.offers[:0]
+	g.repeats = g.repeats[:0]
+	if g.hasBundles() {
+		g.bundler.reset()
+	}
+	if err := g.addPair(a, a, first, first); err != nil {
+		return err
+	}
+	for row := g.rows[first].next; row != 0; row = g.rows[row].next {
+		pair, err := g.other.Decode(g.message(row))
+		if err != nil {
+			return err
+		}
+		g.dropSpareLabel(pair)
+		g.compare(a, pair)
+		if err := g.addPair(a, pair, first, row); err != nil {
+			return err
+		}
+	}
+	a.Eligible, a.Offers = g.eligible, nil
+	if !a.IsFollowUp() {
+		a.Value = message.Term{}
+	}
+	if slices.ContainsFunc(g.offers, func(o message.Offer) bool { return o != message.Offer{} }) {
+		a.Offers = g.offers
+	}
+	if err := g.giveBundles(a); err != nil {
+		return err
+	}
+	return message.CheckEligible(a.Eligible)
+}
+
 // addPair adds a row's resource to the arrival. A row that names one again is a repeated message.
-func (g *gatherer) addPair(a, pair *message.Arrival, first, row int32) {
+func (g *gatherer) addPair(a, pair *message.Arrival, first, row int32) error {
+	if g.rows[row].label != noLabel && g.hasBundles() {
+		return g.addPart(a, pair, row)
+	}
 	resource := g.rows[row].resource
 	if resource < 0 || g.listedBy[resource] == first+1 {
 		if row != first {
 			g.repeats = append(g.repeats, row)
 		}
-		return
+		return nil
 	}
 	g.listedBy[resource] = first + 1
+	g.eligible = append(g.eligible, pair.Eligible[0])
+	g.offers = append(g.offers, offerOf(a, pair))
+	return nil
+}
+
+// offerOf returns what a row of an arrival states for its resource.
+func offerOf(a, pair *message.Arrival) message.Offer {
 	offer := message.Offer{Value: pair.Value}
 	if pair.Offers != nil {
 		offer.Cost = pair.Offers[0].Cost
 	} else if pair.Size != a.Size {
 		offer.Cost = pair.Size
 	}
-	g.eligible = append(g.eligible, pair.Eligible[0])
-	g.offers = append(g.offers, offer)
+	return offer
 }
 
 // compare fills in a time that the first row left blank, and notes the first thing that is lost.

@@ -28,6 +28,7 @@ type joiner struct {
 	text      []byte           // the rows, as messages
 	latest    map[string]int32 // the last row of each arrival that is not released, by market and id
 	resources map[string]int32 // their numbers
+	labels    labeller
 	key       []byte
 	joinedID  string // the first id seen with two resources
 
@@ -40,6 +41,7 @@ type heldRow struct {
 	end      int   // in text
 	next     int32 // the arrival's next row, or 0
 	resource int32 // -1 for none
+	label    int32 // or noLabel
 	follows  bool  // it is not the arrival's first
 }
 
@@ -47,10 +49,12 @@ func newJoiner(file *recordFile, use func(*message.Arrival) error) *joiner {
 	return &joiner{file: file, use: use, maxRows: maxLongRows, latest: map[string]int32{}, resources: map[string]int32{}}
 }
 
-// add takes the next row. single means that it has no list.
-func (j *joiner) add(a *message.Arrival, single bool) error {
+// add takes the next row. single means that it has no list, and label is its offer cell.
+func (j *joiner) add(a *message.Arrival, single bool, label []byte) error {
 	full := len(j.rows) == j.maxRows || len(j.text) > maxLongBytes
 	switch {
+	case j.streaming && j.file.layout.has("offer") && len(label) > 0:
+		return j.file.here(errListAmongBundles)
 	case j.streaming:
 		return j.stream(a)
 	case full && j.isLong():
@@ -59,8 +63,10 @@ func (j *joiner) add(a *message.Arrival, single bool) error {
 	case full:
 		j.file.noteOnce("no id has had two resources so far, so each row is read as one arrival")
 	case single && !a.Unlisted:
-		j.hold(a)
+		j.hold(a, label)
 		return nil
+	case j.hasBundles() || j.file.layout.has("offer") && len(label) > 0:
+		return j.file.here(errListAmongBundles)
 	}
 	if j.joinedID != "" {
 		j.warnOfRepeat([]byte(j.joinedID))
@@ -73,7 +79,7 @@ func (j *joiner) add(a *message.Arrival, single bool) error {
 
 func (j *joiner) isLong() bool {
 	l := &j.file.layout
-	return j.joinedID != "" || l.long || (l.has("cost") && j.file.reader.HasTerms())
+	return j.joinedID != "" || l.long || l.has("offer") || (l.has("cost") && j.file.reader.HasTerms())
 }
 
 func (j *joiner) keyOf(a *message.Arrival) []byte {
@@ -81,9 +87,9 @@ func (j *joiner) keyOf(a *message.Arrival) []byte {
 	return j.key
 }
 
-func (j *joiner) hold(a *message.Arrival) {
+func (j *joiner) hold(a *message.Arrival, label []byte) {
 	j.text = a.AppendJSON(j.text)
-	row := heldRow{end: len(j.text), resource: -1}
+	row := heldRow{end: len(j.text), resource: -1, label: noLabel}
 	key, number := j.keyOf(a), int32(len(j.rows))
 	if a.IsFollowUp() {
 		delete(j.latest, string(key))
@@ -93,6 +99,7 @@ func (j *joiner) hold(a *message.Arrival) {
 	if len(a.Eligible) > 0 {
 		row.resource = j.resourceNumber(a.Eligible[0])
 	}
+	row.label = j.labels.number(label, j.file.line())
 	if before, seen := j.latest[string(key)]; seen {
 		row.follows = true
 		j.rows[before].next = number
@@ -148,7 +155,7 @@ func (j *joiner) stream(a *message.Arrival) error {
 	repeat := bytes.Equal(j.keyOf(a), j.lastKey)
 	j.key, j.lastKey = j.lastKey, j.key
 	body := j.key[:0]
-	for _, id := range a.Eligible {
+	for id := range a.Named() {
 		body = append(append(body, id...), 0)
 	}
 	// Without eligible, a long table's resources pass for an attribute.
@@ -170,6 +177,9 @@ func (j *joiner) finish() error {
 	if j.streaming || !j.isLong() {
 		return j.release()
 	}
+	if err := j.checkTerms(); err != nil {
+		return err
+	}
 	j.latest = nil
 	g := gatherer{joiner: j, listedBy: make([]int32, len(j.resources))}
 	arrivals := 0
@@ -185,6 +195,7 @@ func (j *joiner) finish() error {
 	if j.joinedID != "" {
 		j.file.reader.Notef(j.file.path, "read as a long table, with a row for each arrival and resource: %d rows make %d messages", len(j.rows), arrivals)
 	}
+	g.bundler.tell(j.file.reader, j.file.path)
 	if g.differing != "" {
 		j.file.reader.Warnf(j.file.path, "the rows of one arrival differ in %s; the first row's counts", g.differing)
 	}

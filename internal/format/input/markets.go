@@ -105,11 +105,11 @@ func (r *router) route(row *record) ([]int, error) {
 
 // isForOthers reports whether a row that names no market shows by its resources that it is not this catalog's.
 // listed has the resources of all markets.
-func (r *router) isForOthers(catalog *engine.Catalog, eligible [][]byte, listed map[string]bool) bool {
-	if r.byMarket || len(listed) == 0 || len(eligible) == 0 {
+func (r *router) isForOthers(catalog *engine.Catalog, row *message.Arrival, listed map[string]bool) bool {
+	if r.byMarket || len(listed) == 0 || len(row.Eligible)+len(row.Bundles) == 0 {
 		return false
 	}
-	for _, id := range eligible {
+	for id := range row.Named() {
 		if _, own := catalog.Index(id); own || !listed[string(id)] {
 			return false
 		}

@@ -142,7 +142,8 @@ func (r *objectReader) next() (*record, error) {
 		}
 	}
 	if r.fields.number == "" {
-		return &r.record, nil
+		r.record.offer, err = findField(object, "offer")
+		return &r.record, err
 	}
 	r.record.status, err = findField(object, "status")
 	if err != nil {

@@ -163,7 +163,7 @@ func (t *recordFile) chooseColumns(file *table.Parquet) []int {
 		case !file.IsFlat(i) && t.fields.body:
 			leftOut = append(leftOut, l.spelled[i])
 			l.setAside(i)
-		case t.fields.body, t.fields.number != "", t.doubtOf(l.spelled[i]) != nil, strings.HasPrefix(l.names[i], attributePrefix):
+		case t.fields.body, t.fields.number != "", t.doubtOf(l.spelled[i]) != nil, i == t.findSpareOffer(), strings.HasPrefix(l.names[i], attributePrefix):
 			chosen = append(chosen, i)
 		}
 	}

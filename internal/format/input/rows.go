@@ -64,7 +64,7 @@ func (f *forecastReader) read(row *record) error {
 	}
 	f.arrival = message.Arrival{}
 	f.arrival.FillBody(row.Object)
-	if err := f.file.watch.seeRow(f.file.line(), row.Others, f.arrival.Offers != nil); err != nil {
+	if err := f.file.watch.seeRow(f.file.line(), row.Others, f.arrival.Offers != nil || row.HasBundles()); err != nil {
 		return err
 	}
 	// Another market's row may be the one that bounds the history, or shows the decimal mark.

@@ -20,14 +20,15 @@ type sheet struct {
 	object message.Object
 	record record
 
-	columns  []column
-	spare    []int
-	read     []int // the columns whose cells matter
-	unread   []termColumn
-	body     *sheetBody // nil unless the schema has one
-	minCells int        // a shorter line of CSV has lost something that matters
-	width    int        // how many cells a row may fill
-	fenced   bool       // a code fence has closed the table
+	columns    []column
+	spare      []int
+	spareOffer int   // the one of them that may hold labels, or -1
+	read       []int // the columns whose cells matter
+	unread     []termColumn
+	body       *sheetBody // nil unless the schema has one
+	minCells   int        // a shorter line of CSV has lost something that matters
+	width      int        // how many cells a row may fill
+	fenced     bool       // a code fence has closed the table
 
 	cells []table.Cell // of the latest row
 	text  []byte       // that object points into
@@ -42,6 +43,7 @@ type column struct {
 func newSheet(t *recordFile, cells table.Grid) (s *sheet, err error) {
 	l, fields := &t.layout, t.fields
 	s = &sheet{recordFile: t, grid: cells, spare: l.spare(), unread: l.termColumns(fields), width: len(l.names)}
+	s.spareOffer = t.findSpareOffer()
 	s.record.Object = &s.object
 	s.record.extra = make([]message.Value, len(fields.extra))
 	// A delimiter that ends the header names no column.
@@ -71,6 +73,8 @@ func (s *sheet) addColumn(name string, index int) {
 		field = &s.record.status
 	case name == "total":
 		field = &s.record.total
+	case name == "offer":
+		field = &s.record.offer
 	case field == nil && name != "eligible":
 		return // the body's
 	}
@@ -179,7 +183,7 @@ func (s *sheet) fill() error {
 		}
 	}
 	s.object.Reset()
-	s.record.number, s.record.status, s.record.total = message.Value{}, message.Value{}, message.Value{}
+	s.record = record{Object: &s.object, extra: s.record.extra}
 	clear(s.record.extra)
 	s.text = s.text[:0]
 	for _, c := range s.columns {

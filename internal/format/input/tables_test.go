@@ -247,7 +247,7 @@ func TestOnlyALongTableIsRefusedPastTheLimit(t *testing.T) {
 		j := newJoiner(file, func(*message.Arrival) error { seen++; return nil })
 		j.maxRows = 2
 		var a message.Arrival
-		err := file.each(func(row *record) error { return errors.Join(a.Fill(row.Object), j.add(&a, row.single)) })
+		err := file.each(func(row *record) error { return errors.Join(a.Fill(row.Object), j.add(&a, row.single, nil)) })
 		if errors.Is(err, message.ErrOversized) != refused || (!refused && seen != 3) {
 			t.Errorf("%q: %d arrivals, %v", content, seen, err)
 		}

@@ -47,7 +47,7 @@ func (w *Watch) Admit(a *message.Arrival, fields []message.RawField) error {
 	}
 	defer a.DropTerms()
 	w.sawDefault = w.sawDefault || string(a.Market) == message.DefaultMarket
-	term := w.findTerm(fields, a.Offers != nil)
+	term := w.findTerm(fields, a.Offers != nil || len(a.Bundles) > 0)
 	if term == "" {
 		w.noteIgnored(fields, a.Offers != nil)
 		return a.Check(w.reader.catalogMode())

@@ -1,8 +1,11 @@
 package message
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"iter"
+	"slices"
 
 	"github.com/go-faster/jx"
 
@@ -21,6 +24,37 @@ type Bundle struct {
 type Part struct {
 	Resource []byte
 	Cost     Term
+}
+
+// CloneBundles copies bundles with their parts and ids.
+func CloneBundles(bundles []Bundle) []Bundle {
+	copies := slices.Clone(bundles)
+	for i := range copies {
+		parts := slices.Clone(copies[i].Parts)
+		for p := range parts {
+			parts[p].Resource = bytes.Clone(parts[p].Resource)
+		}
+		copies[i].Parts = parts
+	}
+	return copies
+}
+
+// Named yields every id in the eligible list: the single resources, and then the bundles' parts.
+func (a *Arrival) Named() iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for _, id := range a.Eligible {
+			if !yield(id) {
+				return
+			}
+		}
+		for _, bundle := range a.Bundles {
+			for _, part := range bundle.Parts {
+				if !yield(part.Resource) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // bundleReader holds one message's bundles, and keeps its memory for the next.

@@ -152,8 +152,9 @@ func (l *Literal) items(depth int, closer byte) error {
 		if err := l.value(depth+1, stops); err != nil {
 			return err
 		}
-		// An outer join leaves a null in the list of a row that matched nothing.
-		if string(l.json.Buf[item:]) == "null" {
+		// An outer join leaves a null in the list of a row that matched nothing. But a
+		// list within an eligible list is a bundle, which must not lose a part.
+		if string(l.json.Buf[item:]) == "null" && (depth == 0 || !l.ids) {
 			l.json.Buf = l.json.Buf[:before]
 		}
 		if l.skipSpaces() == ',' {

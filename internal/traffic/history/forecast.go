@@ -26,7 +26,7 @@ type ForecastConfig struct {
 	// Without terms a row is a type, and every type is kept.
 	Terms bool
 	// Catalog, if set, holds the resources that still exist. Others are dropped
-	// from every eligible list, and rows that become equal add up.
+	// from every eligible list, with their bundles, and rows that become equal add up.
 	Catalog *engine.Catalog
 	// Calendar cuts each source into periods. If it has no Length, each source is
 	// one period, from From to To if it has both.
@@ -81,6 +81,15 @@ func (f *Forecaster) keeps(id []byte) bool {
 	return exists
 }
 
+// keepsAll goes on past a resource that is gone, so that all such are counted.
+func (f *Forecaster) keepsAll(parts []message.Part) bool {
+	all := true
+	for _, part := range parts {
+		all = f.keeps(part.Resource) && all
+	}
+	return all
+}
+
 // bodyOf writes an arrival so that those which mean the same have the same text.
 func (f *Forecaster) bodyOf(a *message.Arrival) string {
 	f.order = f.order[:0]
@@ -94,13 +103,19 @@ func (f *Forecaster) bodyOf(a *message.Arrival) string {
 
 	c := &f.canonical
 	*c = message.Arrival{Unlisted: a.Unlisted, Size: a.Size, Value: a.Value,
-		Eligible: c.Eligible[:0], Attributes: append(c.Attributes[:0], a.Attributes...)}
+		Eligible: c.Eligible[:0], Bundles: c.Bundles[:0], Attributes: append(c.Attributes[:0], a.Attributes...)}
 	f.offers = f.offers[:0]
 	for _, place := range f.order {
 		c.Eligible = append(c.Eligible, a.Eligible[place])
 		if a.Offers != nil {
 			f.offers = append(f.offers, a.Offers[place])
 			c.Offers = f.offers
+		}
+	}
+	for _, bundle := range a.Bundles {
+		if f.keepsAll(bundle.Parts) {
+			bundle.Entry = len(c.Eligible) + len(c.Bundles)
+			c.Bundles = append(c.Bundles, bundle)
 		}
 	}
 	slices.SortFunc(c.Attributes, func(x, y targeting.Attribute) int { return bytes.Compare(x.Name, y.Name) })

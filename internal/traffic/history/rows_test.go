@@ -27,6 +27,7 @@ func TestATraceGivesItsArrivalsBack(t *testing.T) {
 	field := rapid.SampledFrom([]string{
 		`"eligible":["c","a","c"]`, `"eligible":[]`, `"size":0`, `"size":2.5`, `"value":8999999999.999999999`, `"time":1772445600`,
 		`"eligible":[{"resource":"b","cost":0.0004},"c",{"resource":"a","value":3},{"resource":"b","cost":9}]`,
+		`"eligible":[{"resources":["d","a"],"value":4},"a",{"resources":[{"resource":"b","cost":0.5},"b"],"cost":2}]`, `"eligible":[{"resources":["e"]}]`,
 		`"attributes":{"s":"é","n":-7,"f":0.1,"yes":true,"no":false,"none":[],"list":["",1]}`, `"attributes":{"n":[2]}`,
 	})
 	rapid.Check(t, func(t *rapid.T) {
@@ -47,6 +48,30 @@ func TestATraceGivesItsArrivalsBack(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestAForecastKeepsBundlesWhole(t *testing.T) {
+	catalog, _ := engine.NewCatalog([]engine.Resource{{ID: "a"}, {ID: "b"}})
+	forecaster := NewForecaster(ForecastConfig{Terms: true, Catalog: catalog, Scale: 1})
+	pass := forecaster.NewPass("")
+	for i, list := range []string{
+		`{"resources":["b","a"],"value":4},"a"`,
+		`"a",{"resources":["old","a","older"]},{"resources":["b","a"],"value":4}`,
+		`{"resources":["a","old"]}`,
+	} {
+		if err := pass.Add(decodeTerms(t, fmt.Sprintf(`{"id":%d,"eligible":[%s]}`, i, list))); err != nil {
+			t.Fatal(err)
+		}
+	}
+	var out strings.Builder
+	err := pass.Finish()
+	if err == nil {
+		_, _, err = forecaster.Write(&out)
+	}
+	const want = `{"count":2,"eligible":["a",{"resources":["b","a"],"value":4}]}` + "\n" + `{"count":1,"eligible":[]}` + "\n"
+	if err != nil || out.String() != want || forecaster.Dropped.Len() != 2 {
+		t.Errorf("got %s, %v, with %d dropped", &out, err, forecaster.Dropped.Len())
+	}
 }
 
 func TestRowForecasts(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 
 // A termStore holds what arrivals say beyond their types, packed in one array.
 // Each has a byte of flags, its size and value, an offer for each resource of its
-// type if it has any, and its attributes.
+// type if it has any, its bundles if it has any, and its attributes.
 type termStore struct {
 	packed []byte
 	ends   []int // by arrival; stops at the last that has terms
@@ -24,10 +24,12 @@ type termStore struct {
 const (
 	unlistedFlag = 1 << iota
 	offersFlag
+	bundlesFlag
 )
 
 // add packs arrival i. listed numbers its eligible ids, in the message's order.
-func (s *termStore) add(i int32, a *message.Arrival, listed []int32) {
+// The resources of its bundles are numbered here.
+func (s *termStore) add(i int32, a *message.Arrival, listed []int32, resources *Names) {
 	for len(s.ends) < int(i) {
 		s.ends = append(s.ends, len(s.packed))
 	}
@@ -38,11 +40,17 @@ func (s *termStore) add(i int32, a *message.Arrival, listed []int32) {
 	if a.Offers != nil {
 		flags |= offersFlag
 	}
+	if len(a.Bundles) > 0 {
+		flags |= bundlesFlag
+	}
 	s.packed = append(s.packed, flags)
 	s.putTerm(a.Size)
 	s.putTerm(a.Value)
 	if a.Offers != nil {
 		s.putOffers(a.Offers, listed)
+	}
+	if len(a.Bundles) > 0 {
+		s.putBundles(a.Bundles, resources)
 	}
 	for _, attribute := range a.Attributes {
 		s.putAttribute(attribute)
@@ -78,6 +86,21 @@ func (s *termStore) putOffers(offers []message.Offer, listed []int32) {
 	for _, place := range slices.CompactFunc(s.order, func(a, b int32) bool { return listed[a] == listed[b] }) {
 		s.putTerm(offers[place].Cost)
 		s.putTerm(offers[place].Value)
+	}
+}
+
+func (s *termStore) putBundles(bundles []message.Bundle, resources *Names) {
+	s.put(uint64(len(bundles)))
+	for _, bundle := range bundles {
+		s.put(uint64(bundle.Entry))
+		s.putTerm(bundle.Cost)
+		s.putTerm(bundle.Value)
+		s.put(uint64(len(bundle.Parts)))
+		for _, part := range bundle.Parts {
+			resource, _ := resources.Add(part.Resource)
+			s.put(uint64(resource))
+			s.putTerm(part.Cost)
+		}
 	}
 }
 
@@ -126,6 +149,8 @@ type Reader struct {
 	market  []byte
 	arrival message.Arrival
 	offers  []message.Offer
+	bundles []message.Bundle
+	parts   []message.Part
 	values  []targeting.Value
 	unread  []byte
 }
@@ -134,7 +159,7 @@ type Reader struct {
 func (t *Trace) NewReader() *Reader { return &Reader{trace: t, market: []byte(t.Market)} }
 
 // Arrival returns arrival i, with its eligible ids in the order of its type and
-// without repeats. It is valid until the next call.
+// without repeats. Its bundles keep their entries. It is valid until the next call.
 func (r *Reader) Arrival(i int32) *message.Arrival {
 	t, a := r.trace, &r.arrival
 	*a = message.Arrival{ID: t.IDs.Name(i), Market: r.market, Time: t.Time(i),
@@ -153,6 +178,9 @@ func (r *Reader) Arrival(i int32) *message.Arrival {
 			r.offers = append(r.offers, message.Offer{Cost: r.nextTerm(), Value: r.nextTerm()})
 		}
 		a.Offers = r.offers
+	}
+	if flags&bundlesFlag != 0 {
+		a.Bundles = r.nextBundles()
 	}
 	r.values = r.values[:0]
 	for len(r.unread) > 0 {
@@ -174,6 +202,23 @@ func (r *Reader) nextTerm() message.Term {
 		term.Nanos *= thousandth
 	}
 	return term
+}
+
+func (r *Reader) nextBundles() []message.Bundle {
+	r.bundles, r.parts = r.bundles[:0], r.parts[:0]
+	for range r.next() {
+		bundle := message.Bundle{Entry: int(r.next())}
+		bundle.Cost = r.nextTerm()
+		bundle.Value = r.nextTerm()
+		first := len(r.parts)
+		for range r.next() {
+			resource := r.trace.Resources.Name(int32(r.next()))
+			r.parts = append(r.parts, message.Part{Resource: resource, Cost: r.nextTerm()})
+		}
+		bundle.Parts = slices.Clip(r.parts[first:])
+		r.bundles = append(r.bundles, bundle)
+	}
+	return r.bundles
 }
 
 func (r *Reader) nextAttribute() targeting.Attribute {

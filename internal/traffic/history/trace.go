@@ -32,7 +32,7 @@ type Trace struct {
 	selection // has Market and Skipped
 	Events    []Event
 	IDs       Names
-	Resources Names           // every id seen in an eligible list
+	Resources Names           // every id seen in an eligible list, bundles' too
 	Types     engine.Forecast // sets of numbers from Resources, with their arrivals
 	// Rules must be set before the first Add.
 	Rules Rules
@@ -81,7 +81,7 @@ func (t *Trace) Add(a *message.Arrival) error {
 		t.eligible = append(t.eligible, r)
 	}
 	if a.HasTerms() {
-		t.terms.add(i, a, t.eligible) // before Types sorts the list
+		t.terms.add(i, a, t.eligible, &t.Resources) // before Types sorts the list
 	}
 	t.Events = append(t.Events, ArrivalOf(i))
 	t.typeOf = append(t.typeOf, t.Types.Add(t.eligible, 1))
