@@ -12,7 +12,7 @@ const Yield Policy = "yield"
 
 // start takes the tail of the market's cells, so nothing may be reserved after it.
 func (p yieldPlan) start(m *Market) decider {
-	y := &yielder{market: m, servedAt: m.cells.Reserve(m.plan.catalog.Len())}
+	y := &yielder{market: m, joiner: joiner{catalog: m.plan.catalog}, servedAt: m.cells.Reserve(m.plan.catalog.Len())}
 	if p.counted != nil {
 		y.mixedAt = m.cells.Reserve(1)
 		y.counter = newAdaptive(m, p.counted)
@@ -39,14 +39,16 @@ type yielder struct {
 	mixedAt int
 
 	// Scratch space.
+	joiner     joiner
 	offers     []yield.Offer
 	asks       []yield.Ask
 	candidates []candidate
 }
 
-// A candidate is an offer to an open resource.
+// A candidate is an open option.
 type candidate struct {
-	resource int32
+	resource int32 // of a bundle, its last part's
+	place    int32 // set only for a linked arrival
 	offer    Offer
 	tier     int64
 	// reserve is the least that the resource accepts for each unit of cost.
@@ -59,7 +61,7 @@ type candidate struct {
 func (y *yielder) decide(a *Arrival, d *Decision) {
 	m := y.market
 	if m.plan.catalog.Linked(a) {
-		y.chooseLinked(a, d)
+		y.decideLinked(a, d)
 		return
 	}
 	y.offers = m.plan.catalog.appendOffers(y.offers[:0], a)
@@ -69,8 +71,8 @@ func (y *yielder) decide(a *Arrival, d *Decision) {
 	}
 	if y.counting() {
 		y.count(a, d)
-	} else {
-		y.choose(a, d)
+	} else if best := y.choose(a, y.considerAll(a), d); best != nil {
+		d.Resource = best.resource
 	}
 	if d.Resource >= 0 {
 		m.cells.Set(y.servedAt+int(d.Resource), m.cells.Get(m.arrivalsAt))
@@ -88,12 +90,12 @@ func (y *yielder) count(a *Arrival, d *Decision) {
 	}
 }
 
-func (y *yielder) choose(a *Arrival, d *Decision) {
+// choose gives the decision its reason and price. It returns the candidate that serves the arrival, or nil.
+func (y *yielder) choose(a *Arrival, candidates []candidate, d *Decision) *candidate {
 	m := y.market
-	candidates := y.considerAll(a)
 	if len(candidates) == 0 {
 		d.Reason = m.ledger.whyRefused(a, false)
-		return
+		return nil
 	}
 	best := &candidates[0]
 	lastTier := best.tier
@@ -109,13 +111,13 @@ func (y *yielder) choose(a *Arrival, d *Decision) {
 	if !best.pays && (best.tier == lastTier || best.passes) && y.board.Informed() {
 		d.Reason, d.Price = BelowPrice, best.reserve
 		d.Cost, d.Value = best.offer.Cost, best.offer.Value
-		return
+		return nil
 	}
 	if y.turns.had(best.resource) {
-		*best = y.inTurn(a, *best)
+		best = y.inTurn(candidates, best)
 	}
-	d.Resource, d.Reason = best.resource, BestValue
-	d.Price = best.reserve
+	d.Reason, d.Price = BestValue, best.reserve
+	return best
 }
 
 // considerAll returns the candidates of an arrival. They are priced before any is
@@ -130,7 +132,7 @@ func (y *yielder) considerAll(a *Arrival) []candidate {
 		offer := m.plan.catalog.offer(a, place)
 		if m.ledger.closed(r, offer.Cost, a.Time) == 0 {
 			candidates[open].offer = offer
-			y.prepare(&asks[open], r, offer.Cost, a.Time)
+			y.prepare(&asks[open], r, units(offer.Cost), a.Time)
 			open++
 		}
 	}
@@ -139,16 +141,12 @@ func (y *yielder) considerAll(a *Arrival) []candidate {
 }
 
 // inTurn returns the candidate whose turn it is, among the equals of the best.
-func (y *yielder) inTurn(a *Arrival, best candidate) candidate {
-	m := y.market
+func (y *yielder) inTurn(candidates []candidate, best *candidate) *candidate {
 	leastSurplus := best.surplus - (nearlyEqual-1)*units(best.offer.Value)
-	for place, r := range a.Eligible {
-		if !y.turns.due(&m.ledger, r, best.resource) || m.plan.catalog.offer(a, place) != best.offer {
-			continue
-		}
-		c := y.consider(r, best.offer, a.Time)
-		alike := c.tier == best.tier && c.pays == best.pays && c.passes == best.passes && c.surplus >= leastSurplus
-		if alike && m.ledger.closed(r, c.offer.Cost, a.Time) == 0 {
+	for i := range candidates {
+		c := &candidates[i]
+		alike := c.offer == best.offer && c.tier == best.tier && c.pays == best.pays && c.passes == best.passes
+		if alike && c.surplus >= leastSurplus && y.turns.due(&y.market.ledger, c.resource, best.resource) {
 			best = c
 		}
 	}
@@ -159,18 +157,18 @@ func (y *yielder) inTurn(a *Arrival, best candidate) candidate {
 func (y *yielder) consider(r int32, offer Offer, time int64) candidate {
 	candidates := [1]candidate{{offer: offer}}
 	var asks [1]yield.Ask
-	y.prepare(&asks[0], r, offer.Cost, time)
+	y.prepare(&asks[0], r, units(offer.Cost), time)
 	y.price(candidates[:], asks[:], time)
 	return candidates[0]
 }
 
 // prepare fills in an ask from the ledger. To return one would cost a copy for every offer.
-func (y *yielder) prepare(ask *yield.Ask, r int32, cost, time int64) {
+func (y *yielder) prepare(ask *yield.Ask, r int32, cost float64, time int64) {
 	ledger := &y.market.ledger
 	capacity, used := ledger.capacity(r).Float64(), ledger.used(r).Float64()
 	ask.Resource = r
 	ask.Room = capacity - used
-	ask.Cost = units(cost)
+	ask.Cost = cost
 	ask.Lead = 0
 	if ledger.lines != nil && ledger.lines[r] != (line{}) {
 		onLine := capacity * ledger.lines[r].share(ledger.pacingTime(time))

@@ -13,7 +13,7 @@ type yieldPlan struct {
 }
 
 func newYieldPlan(p *Plan, priced *yield.Plan) yieldPlan {
-	plain := priced != nil && priced.Plain() && p.now == 0
+	plain := priced != nil && priced.Plain() && p.now == 0 && !p.catalog.linked
 	for _, t := range p.catalog.terms {
 		plain = plain && t.Fraction == 0
 	}
@@ -26,9 +26,14 @@ func newYieldPlan(p *Plan, priced *yield.Plan) yieldPlan {
 func buildYield(p *Plan, progress func(done, total int64)) (policyPlan, error) {
 	p.solveMatched()
 	resources := p.yieldResources()
+	joiner := joiner{catalog: p.catalog}
 	table := yield.NewTable(resources, p.forecast.Rows(), func(i int, offers []yield.Offer) ([]yield.Offer, float64, float64) {
 		row := p.forecast.Row(i)
-		return p.catalog.appendOffers(offers, &Arrival{Eligible: row.Eligible, Offers: row.Offers}), row.At, row.Count
+		a := Arrival{Eligible: row.Eligible, Offers: row.Offers, Bundles: row.Bundles}
+		if p.catalog.Linked(&a) {
+			return joiner.appendOffers(offers, &a), row.At, row.Count
+		}
+		return p.catalog.appendOffers(offers, &a), row.At, row.Count
 	})
 	ledger := yield.Ledger{
 		Room:     func(r int32) float64 { return p.room(r).Float64() },
@@ -66,6 +71,10 @@ func (p *Plan) yieldResources() []yield.Resource {
 	resources := make([]yield.Resource, p.catalog.Len())
 	for r := range resources {
 		t := p.catalog.Terms(int32(r))
+		// A pace follows the resource's own dates. Otherwise it is open only while its parents are.
+		if !t.Even {
+			t.Start, t.End = p.catalog.Flight(int32(r))
+		}
 		resource := yield.Resource{Tier: t.Priority, To: 1}
 		if p.start != p.end {
 			if t.Start != 0 {

@@ -64,7 +64,7 @@ func (d *direction) begin(p *Program, at *point, damping float64) {
 
 // improve runs one round, and returns its work.
 func (d *direction) improve(p *Program, at *point) (work int) {
-	work = 2*len(at.tied) + len(at.ties) + limitWork*len(d.move)
+	work = 2*(len(at.tied)+at.further) + len(at.ties) + limitWork*len(d.move)
 	d.curve(p, at)
 	curvature := dot(d.search, d.lost)
 	if !(curvature > 0) {

@@ -66,10 +66,12 @@ func (p *Program) spread(r *row, prices []float64, heat float64, appeals, demand
 		}
 	}
 	for i, appeal := range appeals {
-		for _, c := range p.chargesOf(&offers[i]) {
+		// All of an offer's prices move at once, so each takes only its part of the step.
+		charges := p.chargesOf(&offers[i])
+		for _, c := range charges {
 			taken := float64(r.count) * appeal / sum * float64(c.Cost)
 			demand[c.Limit] += taken
-			slope[c.Limit] += taken * float64(c.Cost) * cold
+			slope[c.Limit] += taken * float64(c.Cost) * cold * float64(len(charges))
 		}
 	}
 	return appeals

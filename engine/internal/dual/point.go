@@ -27,12 +27,15 @@ type point struct {
 	slope []float64
 	ties  []tie
 	tied  []int32
+	// further counts the charges of the tied offers, beyond one for each.
+	further int
 
 	scratch []Choice
 }
 
 func (t *point) begin(p *Program) {
 	t.next = 0
+	t.further = 0
 	t.objective = 0
 	t.demand = zeros(t.demand, len(p.Limits))
 	t.slope = zeros(t.slope, len(p.Limits))
@@ -46,10 +49,11 @@ func (t *point) addRows(p *Program, budget int) (work int) {
 		r := &p.rows[t.next]
 		t.scratch = roomForChoices(t.scratch, r)
 		taken, best := p.choose(r, t.prices, t.scratch)
-		work += rowWork + int(r.end-r.first)
+		work += rowWork + p.breadth(r)
 		if len(taken) > 1 {
+			further := t.further
 			t.addTie(p, r, taken)
-			work += tieWork * len(taken)
+			work += tieWork * (len(taken) + t.further - further)
 			continue
 		}
 		t.objective += float64(r.count) * best
@@ -73,7 +77,9 @@ func (t *point) addTie(p *Program, r *row, taken []Choice) {
 			continue
 		}
 		t.tied = append(t.tied, choice.Offer)
-		for _, c := range p.chargesOf(&p.offers[choice.Offer]) {
+		charges := p.chargesOf(&p.offers[choice.Offer])
+		t.further += len(charges) - 1
+		for _, c := range charges {
 			cost := float64(c.Cost)
 			t.demand[c.Limit] += count * choice.Share * cost
 			t.slope[c.Limit] += own * cost * cost

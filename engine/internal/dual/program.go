@@ -77,6 +77,14 @@ func (p *Program) EndRow(count, width, refusal float32) {
 
 func (p *Program) chargesOf(o *offer) []Charge { return p.charges[o.first:o.end] }
 
+// breadth returns how many charges a row has.
+func (p *Program) breadth(r *row) int {
+	if r.first == r.end {
+		return 0
+	}
+	return int(p.offers[r.end-1].end - p.offers[r.first].first)
+}
+
 // paid returns what the charges cost at these prices.
 func paid(charges []Charge, prices []float64) (sum float64) {
 	for _, c := range charges {

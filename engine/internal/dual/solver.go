@@ -2,10 +2,10 @@ package dual
 
 import "math"
 
-// Work is counted in offers visited.
+// Work is counted in charges visited.
 const (
 	rowWork   = 4
-	tieWork   = 3 // for each offer of a tie
+	tieWork   = 3 // for each charge of a tie
 	limitWork = 8
 	// pieceWork is about how much one call of Advance does.
 	pieceWork = 1 << 13

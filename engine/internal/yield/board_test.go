@@ -18,7 +18,7 @@ var testLedger = Ledger{Room: func(int32) float64 { return 100 }, Capacity: func
 func bids(stream uint64, i int, offers []Offer) []Offer {
 	random := rand.NewPCG(stream, uint64(i))
 	for r := range int32(4) {
-		offers = append(offers, Offer{5*r + int32(random.Uint64()%5), 1, float32(random.Uint64()%1e6) / 1e5})
+		offers = append(offers, Offer{Resource: 5*r + int32(random.Uint64()%5), Cost: 1, Value: float32(random.Uint64()%1e6) / 1e5})
 	}
 	return offers
 }

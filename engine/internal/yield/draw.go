@@ -25,6 +25,8 @@ type draw struct {
 	// Sums over what it accepts for money: of costs, of their squares, and of values.
 	demand, squares, value float64
 	top                    float64 // as in quote
+	// unpaid is the cost of the options that it accepts for no money.
+	unpaid float64
 
 	// The worth is the last quote's until the sweep concludes, which also sets the others.
 	worth, deviation float64
@@ -32,38 +34,50 @@ type draw struct {
 	scale float64
 }
 
-// A bid is an offer that is open.
+// A bid is an option that is open. It has the sweep's charges from first up to end.
 type bid struct {
-	resource, stage int32
-	cost, value     float64
+	first, end int32
+	// paid is what those cost at the last refresh's prices.
+	value, paid float64
 }
 
 // collect makes the bids of one tier and a choice for each, and returns the best surplus.
 func (s *sweep) collect(l *lot) (best float64) {
 	m := s.model
 	s.bids, s.choices = s.bids[:0], s.choices[:0]
+	s.charges, s.charged = s.charges[:0], s.charged[:0]
 	best = math.Inf(-1)
-	value := l.value * l.drift
-	for _, o := range l.offers {
-		r := o.Resource
-		b := bid{resource: r, stage: r, cost: float64(o.Cost), value: value * float64(o.Value)}
+	factor := l.value * l.drift
+	var b bid
+	open := true
+	for i, o := range l.offers {
+		r, stage := o.Resource, o.Resource
+		cost, value := float64(o.Cost), factor*float64(o.Value)
 		d := &s.draws[r]
-		if b.cost > d.room {
+		open = open && cost <= d.room
+		if m.timed {
+			open = open && (!l.moved || l.at >= m.resources[r].From && l.at < m.resources[r].To)
+			stage = m.stageAt(r, l.at)
+		}
+		if open {
+			if d.worth == 0 && cost > 0 {
+				d.worth = value / cost // any offer will do for a start
+			}
+			b.value += value
+			b.paid += cost * s.prices[stage]
+			s.charges = append(s.charges, dual.Charge{Limit: stage, Cost: o.Cost})
+			s.charged = append(s.charged, r)
+		}
+		if i+1 < len(l.offers) && l.offers[i+1].Joined {
 			continue
 		}
-		if m.timed {
-			if l.moved && (l.at < m.resources[r].From || l.at >= m.resources[r].To) {
-				continue
-			}
-			b.stage = m.stageAt(r, l.at)
+		b.end = int32(len(s.charges))
+		if open {
+			best = max(best, b.value-b.paid)
+			s.choices = append(s.choices, dual.Choice{Offer: int32(len(s.bids)), Surplus: b.value - b.paid})
+			s.bids = append(s.bids, b)
 		}
-		if d.worth == 0 && b.cost > 0 {
-			d.worth = b.value / b.cost // any offer will do for a start
-		}
-		surplus := b.value - b.cost*s.prices[b.stage]
-		best = max(best, surplus)
-		s.choices = append(s.choices, dual.Choice{Offer: int32(len(s.bids)), Surplus: surplus})
-		s.bids = append(s.bids, b)
+		b, open = bid{first: b.end}, true
 	}
 	return best
 }
@@ -77,7 +91,7 @@ func (s *sweep) offer(l *lot, best float64) (accepted float64) {
 		if b.value == 0 {
 			continue
 		}
-		s.program.AddOffer(narrow(b.value), dual.Charge{Limit: b.stage, Cost: float32(b.cost)})
+		s.program.AddOffer(narrow(b.value), s.charges[b.first:b.end]...)
 		highest = max(highest, b.value)
 		if s.choices[i].Surplus == best {
 			winning = b.value
@@ -91,41 +105,76 @@ func (s *sweep) offer(l *lot, best float64) (accepted float64) {
 		// would outbid it together, and their prices would be higher than one's alone.
 		s.program.EndRow(narrow(l.arrivals), narrow(width), narrow(dual.Bonus(taken, width)))
 	}
-	return s.draw(l, taken, best/width)
+	return s.draw(l, taken, best, width)
 }
 
-// draw shares arrivals among the choices taken, whose best surplus is so many widths.
-func (s *sweep) draw(l *lot, taken []dual.Choice, widths float64) (accepted float64) {
-	pays := min(max((1+widths)/2, 0), 1)
+// paying returns the share of arrivals that accept a surplus of so many widths.
+func paying(widths float64) float64 { return min(max((1+widths)/2, 0), 1) }
+
+// draw shares arrivals among the choices taken.
+func (s *sweep) draw(l *lot, taken []dual.Choice, best, width float64) (accepted float64) {
+	pays := paying(best / width)
 	var refused float64
 	for _, choice := range taken {
 		b := &s.bids[choice.Offer]
-		d := &s.draws[b.resource]
-		// No price holds back an offer that pays nothing, but only the room.
 		if b.value == 0 {
-			s.wanted[b.stage] += l.arrivals * choice.Share * b.cost
-			accepted += choice.Share * d.fit
+			accepted += choice.Share * s.drawUnpaid(b, l.arrivals*choice.Share)
 			continue
 		}
 		accepted += choice.Share * pays
 		refused += choice.Share * (1 - pays)
-		cost := l.arrivals * choice.Share * pays * b.cost
+		if pays > 0 {
+			s.drawPaid(b, l.arrivals*choice.Share*pays, choice.Share, l.drift)
+		}
+	}
+	// Whichever resource stopped refusing would get all that the others refuse. But
+	// it would get an option only if that covers the prices of its other resources.
+	for i := 0; i < len(s.bids) && refused > 0; i++ {
+		b := &s.bids[i]
+		for _, c := range s.charges[b.first:b.end] {
+			cost, share := float64(c.Cost), refused
+			if b.end-b.first > 1 {
+				share *= max(0, paying((b.value-b.paid+cost*s.prices[c.Limit])/width)-pays) / (1 - pays)
+			}
+			s.wanted[c.Limit] += l.arrivals * share * cost
+		}
+	}
+	return accepted
+}
+
+// drawUnpaid follows a bid that pays nothing. No price holds that back, but only
+// the room. It returns the share of the arrivals that fit.
+func (s *sweep) drawUnpaid(b *bid, arrivals float64) (fit float64) {
+	fit = 1
+	for _, r := range s.charged[b.first:b.end] {
+		fit = min(fit, s.draws[r].fit)
+	}
+	for i := b.first; i < b.end; i++ {
+		c := s.charges[i]
+		s.wanted[c.Limit] += arrivals * float64(c.Cost)
+		s.draws[s.charged[i]].unpaid += fit * arrivals * float64(c.Cost)
+	}
+	return fit
+}
+
+// drawPaid follows arrivals that accept a bid, which has a share of their lot.
+func (s *sweep) drawPaid(b *bid, arrivals, share, drift float64) {
+	for i := b.first; i < b.end; i++ {
+		c, d := s.charges[i], &s.draws[s.charged[i]]
+		each := float64(c.Cost)
+		cost := arrivals * each
 		if cost == 0 {
 			continue
 		}
-		density := b.value / b.cost
-		s.wanted[b.stage] += cost
+		density := b.value / each
+		s.wanted[c.Limit] += cost
 		d.demand += cost
 		// Resources that tie for an arrival even out each other's luck, so each bears
 		// only its share of it. Two halves of a resource then keep the margin of the whole.
-		d.squares += cost * choice.Share * b.cost
-		d.value += cost * min(density, wildWorth*d.worth)
+		d.squares += cost * share * each
+		// The resources of an option have equal parts in its worth, though any one could ask it all.
+		d.value += cost * min(density/float64(b.end-b.first), wildWorth*d.worth)
 		// The drift is a rough line, and no reason to wait for more than was ever offered.
-		d.top = max(d.top, density/l.drift)
+		d.top = max(d.top, density/drift)
 	}
-	// Whichever resource stopped refusing would get all that the others refuse.
-	for i := 0; i < len(s.bids) && refused > 0; i++ {
-		s.wanted[s.bids[i].stage] += l.arrivals * refused * s.bids[i].cost
-	}
-	return accepted
 }

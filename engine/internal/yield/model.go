@@ -36,6 +36,8 @@ type Model struct {
 	firstStage []int32
 	timed      bool // some resource has a flight or is paced
 	hasTiers   bool
+	// breadth is the mean number of offers in one of the table's options.
+	breadth float64
 
 	// Traffic is measured by its volume: the sum of its arrivals' sizes.
 	mass [untimed + 1]float64 // of each group of rows
@@ -54,6 +56,7 @@ type Model struct {
 
 func newModel(resources []Resource, table *Table, start float64) *Model {
 	m := &Model{resources: resources, table: table, start: start}
+	m.breadth = breadth(len(table.offers), countOptions(table.offers))
 	m.layStages()
 	m.usual = usualDensities(table, len(resources))
 	all := m.weigh()
@@ -66,6 +69,9 @@ func newModel(resources []Resource, table *Table, start float64) *Model {
 	m.portray()
 	return m
 }
+
+// linked reports whether any of the forecast's options charges several resources.
+func (m *Model) linked() bool { return m.breadth > 1 }
 
 // weigh measures the table's rows, and returns their volume.
 func (m *Model) weigh() (volume float64) {

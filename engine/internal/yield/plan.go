@@ -127,6 +127,10 @@ func (p *Plan) report(j *job) {
 		}
 		// Offers that pay nothing are not in the program, but they take what it leaves.
 		filled, _ := j.sweep.fill(int32(r))
+		if p.model.linked() {
+			// What a resource would draw alone says little, where others must have room too.
+			filled = min(filled, p.Uses[r]+d.unpaid)
+		}
 		p.Uses[r] = max(p.Uses[r], filled)
 	}
 }
@@ -151,7 +155,7 @@ func (p *Plan) Plain() bool {
 // Plain reports whether every offer costs 1 and is worth 1.
 func Plain(offers []Offer) bool {
 	for _, o := range offers {
-		if o.Cost != 1 || o.Value != 1 {
+		if o.Cost != 1 || o.Value != 1 || o.Joined {
 			return false
 		}
 	}
@@ -174,7 +178,7 @@ func (p *Plan) NewBoard(store *cells.Store, ledger Ledger) *Board {
 
 // Write stores the plan for ReadPlan, in the newest format.
 func (p *Plan) Write(w *wire.Writer) {
-	p.model.table.write(w)
+	p.model.table.write(w, len(p.model.resources))
 	w.Ints(p.opening)
 	w.Float(p.Value)
 	w.Floats(p.Uses)

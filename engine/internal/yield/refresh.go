@@ -6,7 +6,7 @@ import (
 	"earmark/engine/internal/dual"
 )
 
-// Work is counted as in package dual, in offers visited.
+// Work is counted as in package dual, in charges visited.
 const (
 	rowWork    = 4
 	sweepWork  = 2  // a sweep does more with each than the solver

@@ -12,7 +12,7 @@ const (
 	cellsPerResource = 32
 	minSampleCells   = 1 << 15
 	maxSampleCells   = 1 << 17
-	// Of an arrival with more offers than this, an even selection is kept.
+	// Of an arrival with more offers than this, an even selection of options is kept.
 	maxSampleWidth = 256
 )
 
@@ -24,6 +24,8 @@ type sample struct {
 	header int
 	ringAt int
 	size   int64 // a power of 2
+
+	selected []Offer // scratch space
 }
 
 // The cells of the sample's header. Places in the ring count up for ever.
@@ -44,7 +46,10 @@ func ringSize(resources int) int64 {
 // that, so that the ring covers about the last two thirds of them. Unless
 // it may evict, it keeps none that would push out another.
 func (s *sample) consider(offers []Offer, size float64, serial uint64, mayEvict bool) {
-	width := min(len(offers), maxSampleWidth)
+	if len(offers) > maxSampleWidth {
+		offers = s.narrow(offers, serial)
+	}
+	width := len(offers)
 	need := int64(1 + 2*width)
 	s.cells.Add(s.header+offeredCell, need)
 	if !chance(^serial, float64(s.size)/float64(s.cells.Get(s.header+offeredCell))) {
@@ -60,16 +65,31 @@ func (s *sample) consider(offers []Offer, size float64, serial uint64, mayEvict 
 		rows--
 	}
 	s.cells.Set(s.cell(end), pack(float32(width), float32(size)))
-	shift := int(scramble(serial) % uint64(max(1, len(offers))))
-	for i := range width {
-		o := offers[(i*len(offers)+shift)/width]
+	for i, o := range offers {
 		place := end + 1 + 2*int64(i)
-		s.cells.Set(s.cell(place), int64(o.Resource))
+		s.cells.Set(s.cell(place), o.tag())
 		s.cells.Set(s.cell(place+1), pack(o.Cost, o.Value))
 	}
 	s.cells.Set(s.header+oldestCell, oldest)
 	s.cells.Set(s.header+endCell, end+need)
 	s.cells.Set(s.header+rowsCell, rows)
+}
+
+// narrow returns whole options that have about maxSampleWidth offers, and at least one option.
+func (s *sample) narrow(offers []Offer, serial uint64) []Offer {
+	options := countOptions(offers)
+	wanted := max(1, maxSampleWidth*options/len(offers))
+	shift := int(scramble(serial) % uint64(options))
+	s.selected = s.selected[:0]
+	for place, taken := 0, 0; taken < wanted && len(s.selected) < maxSampleWidth; place++ {
+		option := firstOption(offers)
+		offers = offers[len(option):]
+		if place == (taken*options+shift)/wanted {
+			s.selected = append(s.selected, option...)
+			taken++
+		}
+	}
+	return s.selected
 }
 
 func (s *sample) cell(place int64) int { return s.ringAt + int(place&(s.size-1)) }
@@ -118,7 +138,8 @@ func (s *sample) read(offers []Offer, place int64) []Offer {
 	next := s.next(place)
 	for place++; place < next; place += 2 {
 		cost, value := unpack(s.cells.Get(s.cell(place + 1)))
-		offers = append(offers, Offer{int32(s.cells.Get(s.cell(place))), cost, value})
+		tag := s.cells.Get(s.cell(place))
+		offers = append(offers, Offer{int32(tag), cost, value, tag>>32 != 0})
 	}
 	return offers
 }

@@ -15,7 +15,7 @@ const (
 	// detail. That makes the many refreshes near the end cheap. But fewestRows are kept.
 	finestRow  = 0.15
 	fewestRows = 1000
-	// Heavier rows are thinned too, to keep the offers within the larger of these two.
+	// Heavier rows are thinned too, to keep the options within the larger of these two.
 	programOffers            = 60_000
 	programOffersPerResource = 100
 
@@ -45,6 +45,8 @@ type sweep struct {
 	// Scratch space.
 	offers  []Offer
 	bids    []bid
+	charges []dual.Charge // of all the bids
+	charged []int32       // the resource of each charge
 	choices []dual.Choice
 	work    int
 }
@@ -90,8 +92,9 @@ func (s *sweep) begin(m *Model, o outlook, brief brief, prices []float64) {
 	s.weigh()
 
 	offersInRow := float64(len(m.table.offers)) / float64(1+len(m.table.counts))
-	mostOffers := max(programOffers, programOffersPerResource*len(m.resources))
-	s.program.Reset(mostOffers/4, mostOffers)
+	mostOptions := max(programOffers, programOffersPerResource*len(m.resources))
+	mostOffers := max(mostOptions, int(min(float64(mostOptions)*m.breadth, maxOffers)))
+	s.program.Reset(mostOptions/4, mostOptions)
 	s.thinner.least = max(min(finestRow, o.arrivals/fewestRows), o.arrivals*offersInRow/float64(mostOffers))
 	if brief.everyRow {
 		s.thinner.least = 0
@@ -215,7 +218,7 @@ func (m *Model) firstTier(offers []Offer) []Offer {
 		return offers
 	}
 	size := 1
-	for size < len(offers) && m.resources[offers[size].Resource].Tier == m.resources[offers[0].Resource].Tier {
+	for size < len(offers) && (offers[size].Joined || m.resources[offers[size].Resource].Tier == m.resources[offers[0].Resource].Tier) {
 		size++
 	}
 	return offers[:size]

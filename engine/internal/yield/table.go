@@ -8,12 +8,6 @@ import (
 	"earmark/engine/internal/wire"
 )
 
-// An Offer is what serving an arrival would charge one resource, and earn.
-type Offer struct {
-	Resource    int32
-	Cost, Value float32
-}
-
 const (
 	// Blocks is how many equal blocks of time the period is cut into. They group a table's rows.
 	Blocks = 96
@@ -21,6 +15,7 @@ const (
 	untimed = Blocks
 
 	// A table keeps offersPerResource offers for each resource, within these bounds.
+	// Where options have several offers it keeps as many options, up to the same most.
 	offersPerResource = 200
 	minOffers         = 160_000
 	maxOffers         = 2_000_000
@@ -46,6 +41,7 @@ type Source func(i int, buffer []Offer) (offers []Offer, at, count float64)
 // merged is all the equal rows of one group.
 type merged struct {
 	group, width int32
+	options      int32
 	source       int // one of the rows
 	order        uint64
 	count        float64
@@ -54,7 +50,13 @@ type merged struct {
 // NewTable reads so many rows from the source.
 func NewTable(resources []Resource, rows int, source Source) *Table {
 	all, grain := merge(rows, source)
-	least := threshold(all, min(max(offersPerResource*len(resources), minOffers), maxOffers))
+	var offers, options int
+	for _, row := range all {
+		offers += int(row.width)
+		options += int(row.options)
+	}
+	budget := float64(max(offersPerResource*len(resources), minOffers)) * breadth(offers, options)
+	least := threshold(all, int(min(budget, maxOffers)))
 	t := &Table{first: []int32{0}, grain: max(grain, least), sampled: least > 0}
 	thinner := thinner{least: least}
 	for i, row := range all {
@@ -80,6 +82,9 @@ func NewTable(resources []Resource, rows int, source Source) *Table {
 	return t
 }
 
+// breadth returns the mean number of offers in an option.
+func breadth(offers, options int) float64 { return float64(max(1, offers)) / float64(max(1, options)) }
+
 // merge returns the distinct rows of each group, ordered by their best offer.
 func merge(rows int, source Source) (all []merged, grain float64) {
 	var offers []Offer
@@ -99,7 +104,7 @@ func merge(rows int, source Source) (all []merged, grain float64) {
 		}
 		hash := scramble(uint64(group))
 		for _, o := range offers {
-			hash = scramble(scramble(hash^uint64(o.Resource)) ^ uint64(pack(o.Cost, o.Value)))
+			hash = scramble(scramble(hash^uint64(o.tag())) ^ uint64(pack(o.Cost, o.Value)))
 		}
 		place, known := places[hash]
 		if !known {
@@ -107,7 +112,7 @@ func merge(rows int, source Source) (all []merged, grain float64) {
 			places[hash] = place
 			best := favourite(offers)
 			order := uint64(best.Resource)<<32 | uint64(math.Float32bits(best.density()))
-			all = append(all, merged{group: int32(group), width: int32(len(offers)), source: i, order: order})
+			all = append(all, merged{group: int32(group), width: int32(len(offers)), options: int32(countOptions(offers)), source: i, order: order})
 		}
 		all[place].count += count
 	}
@@ -147,35 +152,10 @@ func blockOf(at float64) int { return int(min(max(at*Blocks, 0), Blocks-1)) }
 
 func (t *Table) row(i int32) []Offer { return t.offers[t.first[i]:t.first[i+1]] }
 
-func sortByTier(resources []Resource, offers []Offer) {
-	slices.SortStableFunc(offers, func(a, b Offer) int {
-		return cmp.Compare(resources[a.Resource].Tier, resources[b.Resource].Tier)
-	})
-}
-
-// density is the value for each unit of cost, or 0 if the offer is free.
-func (o Offer) density() float32 {
-	if o.Cost == 0 {
-		return 0
-	}
-	return o.Value / o.Cost
-}
-
-// favourite returns the offer of the highest density. Ties go by a fixed random order.
-func favourite(offers []Offer) (best Offer) {
-	most := float32(-1)
-	for _, o := range offers {
-		density := o.density()
-		if density > most || density == most && scramble(uint64(o.Resource)) < scramble(uint64(best.Resource)) {
-			best, most = o, density
-		}
-	}
-	return best
-}
-
 // write stores each amount as the bits in which it differs from the one before,
-// so that a repeated amount takes one byte.
-func (t *Table) write(w *wire.Writer) {
+// so that a repeated amount takes one byte. A joined offer has the number of
+// resources added to its own.
+func (t *Table) write(w *wire.Writer, resources int) {
 	w.Float(t.grain)
 	w.Int(int64(len(t.offers)))
 	var count, cost, value float32
@@ -189,6 +169,9 @@ func (t *Table) write(w *wire.Writer) {
 			put(&count, t.counts[i])
 			w.Int(int64(len(t.row(i))))
 			for _, o := range t.row(i) {
+				if o.Joined {
+					o.Resource += int32(resources)
+				}
 				w.Int(int64(o.Resource))
 				put(&cost, o.Cost)
 				put(&value, o.Value)
@@ -214,8 +197,16 @@ func readTable(r *wire.Reader, resources int) *Table {
 	for g := range untimed + 1 {
 		for range r.Len() {
 			t.counts = append(t.counts, next(&count))
-			for range r.Len() {
-				t.offers = append(t.offers, Offer{int32(r.UpTo(int64(resources - 1))), next(&cost), next(&value)})
+			for place := range r.Len() {
+				resource := int(r.UpTo(int64(2*resources - 1)))
+				joined := resource >= resources
+				if joined {
+					resource -= resources
+				}
+				if joined && place == 0 {
+					r.Fail("an offer that is joined to none")
+				}
+				t.offers = append(t.offers, Offer{int32(resource), next(&cost), next(&value), joined})
 			}
 			t.first = append(t.first, int32(len(t.offers)))
 		}
