@@ -66,10 +66,10 @@ func (g *Gate) Release(s Share) { g.ledger.charge(s.Resource, -s.Nanos) }
 func (g *Gate) Used(r int32) Amount { return g.ledger.used(r) }
 
 // Capacity returns the current capacity of resource r.
-func (g *Gate) Capacity(r int32) Amount { return g.ledger.capacity(r) }
+func (g *Gate) Capacity(r int32) Amount { return g.ledger.stated(r) }
 
 // SetCapacity changes the capacity of resource r.
-func (g *Gate) SetCapacity(r int32, capacity Amount) { g.ledger.setCapacity(r, capacity) }
+func (g *Gate) SetCapacity(r int32, capacity Amount) { g.ledger.setStated(r, capacity) }
 
 // SetPaused pauses or resumes resource r.
 func (g *Gate) SetPaused(r int32, paused bool) { g.ledger.setPaused(r, paused) }

@@ -14,7 +14,7 @@ import (
 const (
 	// MaxCapacity is the largest capacity of one resource, and the largest count of one type.
 	MaxCapacity = 1_000_000_000_000_000
-	// MaxTotal is the largest sum of all capacities, and of all forecast counts.
+	// MaxTotal is the largest sum of all capacities that are not Unlimited, and of all forecast counts.
 	MaxTotal = 1_000_000_000_000_000_000
 )
 
@@ -33,6 +33,7 @@ type Catalog struct {
 	plainRules bool
 	hasFlights bool
 	hasTiers   bool // priorities differ
+	hasTotals  bool
 	// linked means that some resource has a parent or caps, or counts value.
 	linked   bool
 	parents  []int32 // of each resource, or -1; nil if none has one
@@ -76,7 +77,7 @@ func NewCatalog(resources []Resource) (*Catalog, error) {
 		*slot = int32(r + 1)
 		c.keys[r+1] = key
 	}
-	if err := c.checkCapacities(c.capacities()); err != nil {
+	if err := c.checkCapacities(); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -181,24 +182,24 @@ func packedKey(id []byte) uint64 {
 	return uint64(head) | uint64(tail)<<(8*(n-4)&31) | uint64(n)<<56
 }
 
+// capacities returns each resource's whole limit in its first period.
 func (c *Catalog) capacities() []int64 {
 	capacity := make([]int64, len(c.resources))
-	for r, resource := range c.resources {
-		capacity[r] = resource.Capacity
+	for r := range capacity {
+		capacity[r] = c.Limit(int32(r), Amount{}).Units
 	}
-	return capacity
+	return Summable(capacity)
 }
 
-func (c *Catalog) checkCapacities(capacity []int64) error {
-	if len(capacity) != c.Len() {
-		return fmt.Errorf("%d capacities given for %d resources", len(capacity), c.Len())
-	}
+func (c *Catalog) checkCapacities() error {
 	var total int64
-	for r, units := range capacity {
-		if units < 0 || units > MaxCapacity {
-			return fmt.Errorf("resource %q has capacity %d, outside 0 to %d", c.resources[r].ID, units, int64(MaxCapacity))
+	for _, resource := range c.resources {
+		if resource.Capacity < 0 || resource.Capacity > MaxCapacity {
+			return fmt.Errorf("resource %q has capacity %d, outside 0 to %d", resource.ID, resource.Capacity, int64(MaxCapacity))
 		}
-		total += units
+		if resource.Capacity != Unlimited {
+			total += resource.Capacity
+		}
 		if total > MaxTotal {
 			return fmt.Errorf("capacities add up to more than the limit of %d", int64(MaxTotal))
 		}

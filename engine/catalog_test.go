@@ -41,7 +41,7 @@ func TestCatalogIndexEqualsLinearSearch(t *testing.T) {
 func TestBadCatalogIsRefused(t *testing.T) {
 	var vast []Resource
 	for i := range 1001 {
-		vast = append(vast, Resource{strconv.Itoa(i), MaxCapacity})
+		vast = append(vast, Resource{strconv.Itoa(i), MaxCapacity - 1})
 	}
 	for want, resources := range map[string][]Resource{
 		"empty id":            {{"", 1}},

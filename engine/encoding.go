@@ -60,6 +60,7 @@ func (p *Plan) encode() []byte {
 	p.writeForecast(w)
 	w.Ints(p.capacity)
 	w.Ints(p.counts)
+	w.Ints(p.usualCharges)
 	p.writeLevels(w)
 	p.data.write(w)
 	return w.Bytes
@@ -114,6 +115,9 @@ func readPlan(r *wire.Reader, entry policyEntry, format byte) (*Plan, error) {
 	p.readForecast(r)
 	p.capacity = r.Ints(p.catalog.Len(), MaxCapacity)
 	p.counts = r.Ints(p.forecast.Len(), MaxCapacity+1)
+	if p.catalog.hasTotals {
+		p.usualCharges = r.Ints(p.catalog.Len(), MaxAmount)
+	}
 	p.readLevels(r)
 	if r.Err() == nil {
 		p.data = entry.read(p, r)

@@ -102,7 +102,7 @@ func (l *ledger) closedAt(r int32, before, use Amount, time int64) Reason {
 		return Full
 	case l.paused(r):
 		return Paused
-	case l.lines != nil && l.lines[r] != line{} && !l.lines[r].allows(before, use, capacity, l.pacingTime(time)):
+	case l.lines != nil && l.lines[r] != line{} && !l.onPace(r, before, use, capacity, time):
 		return AheadOfPace
 	}
 	return 0

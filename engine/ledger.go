@@ -13,6 +13,7 @@ type ledger struct {
 	clockAt     int // the latest believable time, then the last arrival's
 	fractionsAt int // each capacity's billionths
 	lines       []line
+	totalsAt    int // 0 in a shadow, and unless the catalog has totals
 
 	charges []Share // scratch space
 }
@@ -29,8 +30,11 @@ func newLedger(store *cells.Store, c *Catalog, lines []line, short bool) ledger 
 		l.clockAt = store.Reserve(2)
 		l.fractionsAt = store.Reserve(c.Len())
 	}
+	if c.hasTotals {
+		l.totalsAt = store.Reserve(totalsStride * c.Len())
+	}
 	for r := range int32(c.Len()) {
-		l.setCapacity(r, c.Capacity(r))
+		l.setStated(r, c.Capacity(r))
 	}
 	return l
 }
@@ -43,6 +47,7 @@ func (l *ledger) shadow(resources int) *ledger {
 // wholeCapacity leaves out the decimals, which a policy that counts arrivals never has.
 func (l *ledger) wholeCapacity(r int32) int64 { return l.cells.Get(l.limits + ledgerStride*int(r)) }
 
+// capacity is the period's limit, which a total may have lowered.
 func (l *ledger) capacity(r int32) Amount {
 	capacity := Amount{Units: l.wholeCapacity(r)}
 	if l.fractionsAt != 0 {

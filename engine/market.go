@@ -59,7 +59,7 @@ type Market struct {
 
 // NewMarket starts a run of the plan, with the catalog's capacities and nothing
 // used. After a mid-period plan, bring it up to date with SetUsed, SetCapacity
-// and SetPaused.
+// and SetPaused. Totals need SetEarlier in every period but the first.
 func NewMarket(p *Plan) *Market {
 	m := &Market{plan: p}
 	m.ledger = newLedger(&m.cells, p.catalog, p.lines, p.hasShortLedger())
@@ -72,7 +72,7 @@ func NewMarket(p *Plan) *Market {
 }
 
 // Decide answers an arrival that this market's plan recognised. It never
-// exceeds a capacity or uses a paused resource, and it allocates only while
+// exceeds a capacity or a total, or uses a paused resource, and it allocates only while
 // its buffers grow.
 func (m *Market) Decide(a Arrival) Decision {
 	m.arrival = a
@@ -175,9 +175,9 @@ func (m *Market) SetUsed(r int32, used Amount) {
 }
 
 // Capacity returns the current capacity of resource r.
-func (m *Market) Capacity(r int32) Amount { return m.ledger.capacity(r) }
+func (m *Market) Capacity(r int32) Amount { return m.ledger.stated(r) }
 
-// SetCapacity changes the capacity of resource r, within 0 to MaxCapacity. At
+// SetCapacity changes the capacity of resource r, within 0 to Unlimited. At
 // or below what is used, it means that the resource takes no more. A policy that
 // is not valued drops the decimals.
 func (m *Market) SetCapacity(r int32, capacity Amount) {
@@ -185,7 +185,7 @@ func (m *Market) SetCapacity(r int32, capacity Amount) {
 	if !m.plan.valued {
 		capacity.Nanos = 0
 	}
-	m.ledger.setCapacity(r, capacity)
+	m.ledger.setStated(r, capacity)
 	m.decider.adjusted(r, 0)
 }
 

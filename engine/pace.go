@@ -48,6 +48,20 @@ func newLines(c *Catalog, periodStart, periodEnd int64, format int) ([]line, err
 	return lines, nil
 }
 
+// onPace reports whether the use of a paced resource may go from before to after.
+// A total is paced in place of the capacity, which then only limits the period.
+func (l *ledger) onPace(r int32, before, after, capacity Amount, time int64) bool {
+	if l.catalog.HasTotal(r) {
+		t, earlier := &l.catalog.terms[r], l.earlier(r)
+		if t.Start == 0 { // the line starts with the period, and so spreads what is left by then
+			capacity = t.Total.Minus(earlier)
+		} else {
+			before, after, capacity = before.Plus(earlier), after.Plus(earlier), t.Total
+		}
+	}
+	return l.lines[r].allows(before, after, capacity, l.pacingTime(time))
+}
+
 func (l line) elapsed(at int64) int64 { return min(max(at, l.start), l.end) - l.start }
 
 // share returns how much of the line has passed, from 0 to 1.

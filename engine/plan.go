@@ -26,6 +26,9 @@ type PlanConfig struct {
 	// period. The plan is made on it instead of on the catalog's. Only a valued
 	// policy uses the decimals.
 	Left []Amount
+	// Earlier is what earlier periods have used of each resource's total, and Used what
+	// this one has. Like Left, they only shape the plan: a market needs them too.
+	Earlier, Used []Amount
 	// Progress is told how planning advances, one call at a time, from any goroutine.
 	Progress func(done, total int64)
 }
@@ -33,22 +36,24 @@ type PlanConfig struct {
 // Plan is what a policy computes ahead of a period. It is immutable and safe
 // for concurrent use.
 type Plan struct {
-	policy     Policy
-	valued     bool // as the policy is
-	takesTurns bool // as the policy does, unless an older format says otherwise
-	seed       uint64
-	start, end int64 // Unix nanoseconds; both 0 unless both were given
-	now        int64 // PlanConfig.Now, or 0
-	lines      []line
-	catalog    *Catalog
-	forecast   *Forecast
-	capacity   []int64 // of each resource, as planned on
-	fractions  []int64 // the billionths beyond capacity, if PlanConfig.Left gave them; not stored
-	counts     []int64 // of each type, rounded
-	matched    int64
-	levels     []skeleton.Level // highest first; nil without a skeleton
-	levelOf    []int32          // each resource's index in levels
-	data       policyPlan
+	policy       Policy
+	valued       bool // as the policy is
+	takesTurns   bool // as the policy does, unless an older format says otherwise
+	seed         uint64
+	start, end   int64 // Unix nanoseconds; both 0 unless both were given
+	now          int64 // PlanConfig.Now, or 0
+	lines        []line
+	catalog      *Catalog
+	forecast     *Forecast
+	capacity     []int64 // of each resource, as planned on
+	fractions    []int64 // the billionths beyond capacity, if it is not simply the catalog's; not stored
+	spent        spent   // not stored
+	usualCharges []int64 // of each resource, in billionths, if the catalog has totals
+	counts       []int64 // of each type, rounded
+	matched      int64
+	levels       []skeleton.Level // highest first; nil without a skeleton
+	levelOf      []int32          // each resource's index in levels
+	data         policyPlan
 
 	format int
 	stored []byte // a plan in an older format, as it was read
@@ -70,7 +75,7 @@ func NewPlan(c *Catalog, f *Forecast, config PlanConfig) (*Plan, error) {
 		}
 	}
 	p := &Plan{format: newestFormat, policy: entry.name, valued: entry.valued, takesTurns: entry.takesTurns, seed: config.Seed, catalog: c}
-	if err := p.setRoom(config.Left); err != nil {
+	if err := p.setRoom(config); err != nil {
 		return nil, fmt.Errorf("available capacity: %w", err)
 	}
 	if err := p.setPeriod(config); err != nil {
@@ -84,6 +89,9 @@ func NewPlan(c *Catalog, f *Forecast, config PlanConfig) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.hasTotals {
+		p.usualCharges = usualCharges(c, p.forecast)
+	}
 	if config.Progress == nil {
 		config.Progress = func(_, _ int64) {}
 	}
@@ -94,21 +102,31 @@ func NewPlan(c *Catalog, f *Forecast, config PlanConfig) (*Plan, error) {
 	return p, nil
 }
 
-// setRoom takes what is left of the capacities if that is given, or else the catalog's.
-func (p *Plan) setRoom(left []Amount) error {
-	if left == nil {
-		p.capacity = p.catalog.capacities()
+// setRoom takes what is left of the capacities if that is given, or else the
+// catalog's, as far as the totals allow.
+func (p *Plan) setRoom(config PlanConfig) (err error) {
+	c := p.catalog
+	p.spent, err = newSpent(c, config)
+	if err != nil {
+		return err
+	}
+	if config.Left == nil && !c.hasTotals {
+		p.capacity = c.capacities()
 		return nil
 	}
-	p.capacity = make([]int64, len(left))
-	p.fractions = make([]int64, len(left))
-	for r, amount := range left {
-		if amount.Nanos < 0 || amount.Nanos >= Unit {
-			return fmt.Errorf("amount %d has %d billionths, outside 0 to %d", r, amount.Nanos, Unit-1)
+	p.capacity = make([]int64, c.Len())
+	p.fractions = make([]int64, c.Len())
+	for r := range int32(c.Len()) {
+		left := c.Capacity(r)
+		if config.Left != nil {
+			left = config.Left[r]
 		}
-		p.capacity[r], p.fractions[r] = amount.Units, amount.Nanos
+		earlier, used := p.spent.of(r)
+		left = c.limit(r, left, earlier.Plus(used))
+		p.capacity[r], p.fractions[r] = left.Units, left.Nanos
 	}
-	return p.catalog.checkCapacities(p.capacity)
+	Summable(p.capacity)
+	return nil
 }
 
 func (p *Plan) setPeriod(config PlanConfig) (err error) {

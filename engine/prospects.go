@@ -20,8 +20,8 @@ func (m *Market) Prospect(r int32) (Prospect, bool) {
 	}
 	var p Prospect
 	p.Price, p.Expected = y.foresee(r)
-	if lines := m.ledger.lines; lines != nil && lines[r] != (line{}) {
-		p.Line = m.Capacity(r).Float64() * lines[r].share(m.Clock())
+	if l := m.budgetLine(r); l != (line{}) {
+		p.Line = m.Budget(r) * l.share(m.Clock())
 	}
 	return p, true
 }

@@ -22,7 +22,7 @@ type Terms struct {
 	// The resource is open to arrivals timed in [Start, End), in Unix
 	// nanoseconds. A 0 leaves that side open.
 	Start, End int64
-	// Even spreads use over that flight, or else over the period.
+	// Even spreads the total, or else the capacity, over that flight. The period stands in for a date that is 0.
 	Even bool
 	// Priority is the resource's tier. The smallest is served first.
 	Priority int64
@@ -64,6 +64,7 @@ func NewCatalogWithTerms(resources []Resource, terms []Terms) (*Catalog, error) 
 		}
 		c.hasFlights = c.hasFlights || t.Start != 0 || t.End != 0
 		c.hasTiers = c.hasTiers || t.Priority != terms[0].Priority
+		c.hasTotals = c.hasTotals || t.HasTotal
 		c.linked = c.linked || t.Parent != "" || t.CountsValue || t.Caps != ""
 	}
 	if err := c.findParents(); err != nil {

@@ -157,7 +157,7 @@ func (w *waterfill) pourRest(wanted int64) bool {
 	for i, share := range w.shares {
 		r := share.Resource
 		if spare := w.market.ledger.left(r).Minus(w.holding(r).Add(share.Nanos)); spare != (Amount{}) {
-			capacity := float64(w.market.ledger.wholeCapacity(r))
+			capacity := w.market.ledger.capacity(r).Float64()
 			w.basins = append(w.basins, basin{share: i, width: capacity, depth: spare.Float64() / capacity, room: spare.upToUnit()})
 		}
 	}

@@ -18,10 +18,7 @@ func (p yieldPlan) start(m *Market) decider {
 		y.counter = newAdaptive(m, p.counted)
 		m.cells.Reserve(y.counter.board.MaxTail())
 	}
-	y.board = p.NewBoard(&m.cells, yield.Ledger{
-		Room:     func(r int32) float64 { return m.ledger.left(r).Float64() },
-		Capacity: func(r int32) float64 { return m.ledger.capacity(r).Float64() },
-	})
+	y.board = p.NewBoard(&m.cells, yield.Ledger{Room: m.pricedRoom, Capacity: m.Budget})
 	y.turns = turns{cells: &m.cells, releasesAt: y.board.End()}
 	return y
 }
@@ -165,13 +162,16 @@ func (y *yielder) consider(r int32, offer Offer, time int64) candidate {
 // prepare fills in an ask from the ledger. To return one would cost a copy for every offer.
 func (y *yielder) prepare(ask *yield.Ask, r int32, cost float64, time int64) {
 	ledger := &y.market.ledger
-	capacity, used := ledger.capacity(r).Float64(), ledger.used(r).Float64()
+	capacity, used := y.market.Budget(r), ledger.used(r).Float64()
 	ask.Resource = r
 	ask.Room = capacity - used
 	ask.Cost = cost
 	ask.Lead = 0
-	if ledger.lines != nil && ledger.lines[r] != (line{}) {
-		onLine := capacity * ledger.lines[r].share(ledger.pacingTime(time))
+	if ledger.lines == nil {
+		return
+	}
+	if l := y.market.budgetLine(r); l != (line{}) {
+		onLine := capacity * l.share(ledger.pacingTime(time))
 		ask.Lead = (used + ask.Cost/2 - onLine) / (capacity/aheadParts + 1)
 	}
 }
@@ -190,7 +190,7 @@ func (y *yielder) price(candidates []candidate, asks []yield.Ask, time int64) {
 		c.tier, c.passes = 0, false
 		if m.plan.catalog.hasTiers {
 			c.tier = m.plan.catalog.terms[r].Priority
-			c.passes = !c.pays && y.board.OnCourse(r, m.Used(r).Float64(), m.Capacity(r).Float64())
+			c.passes = !c.pays && y.board.OnCourse(r, m.Used(r).Float64(), m.Budget(r))
 		}
 	}
 }
@@ -209,8 +209,8 @@ func (y *yielder) better(a, b *candidate) bool {
 		return a.surplus > b.surplus
 	}
 	m := y.market
-	fillA := m.Used(a.resource).Float64() * m.Capacity(b.resource).Float64()
-	fillB := m.Used(b.resource).Float64() * m.Capacity(a.resource).Float64()
+	fillA := m.Used(a.resource).Float64() * m.Budget(b.resource)
+	fillB := m.Used(b.resource).Float64() * m.Budget(a.resource)
 	if fillA != fillB {
 		return fillA < fillB
 	}
@@ -228,7 +228,7 @@ func (y *yielder) held(r int32) float64 {
 
 // Prices read the ledger, so a change to it needs no answer. But Adaptive knows only whole units.
 func (y *yielder) adjusted(r int32, _ int64) {
-	if y.counting() && y.market.Capacity(r).Nanos != 0 {
+	if y.counting() && y.market.Limit(r).Nanos != 0 {
 		y.market.cells.Set(y.mixedAt, 1)
 	}
 }
@@ -243,7 +243,7 @@ func (y *yielder) released(s Share) {
 
 func (y *yielder) foresee(r int32) (price, expected float64) {
 	ledger := &y.market.ledger
-	asks := [1]yield.Ask{{Resource: r, Room: ledger.spare(r).Float64()}}
+	asks := [1]yield.Ask{{Resource: r, Room: min(ledger.spare(r).Float64(), max(0, y.market.Budget(r)-ledger.used(r).Float64()))}}
 	y.board.AskAll(asks[:], NoTime)
 	return asks[0].Reserve, ledger.used(r).Float64() + min(y.board.Expected(r), ledger.left(r).Float64())
 }

@@ -136,6 +136,6 @@ func (y *yielder) priceOption(c *candidate, a *Arrival, asks []yield.Ask) {
 	}
 	// One resource that fills without this arrival will close the option all the same.
 	c.passes = catalog.hasTiers && !c.pays && slices.ContainsFunc(asks, func(ask yield.Ask) bool {
-		return y.board.OnCourse(ask.Resource, m.Used(ask.Resource).Float64(), m.Capacity(ask.Resource).Float64())
+		return y.board.OnCourse(ask.Resource, m.Used(ask.Resource).Float64(), m.Budget(ask.Resource))
 	})
 }

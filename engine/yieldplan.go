@@ -35,10 +35,7 @@ func buildYield(p *Plan, progress func(done, total int64)) (policyPlan, error) {
 		}
 		return p.catalog.appendOffers(offers, &a), row.At, row.Count
 	})
-	ledger := yield.Ledger{
-		Room:     func(r int32) float64 { return p.room(r).Float64() },
-		Capacity: func(r int32) float64 { return p.catalog.Capacity(r).Float64() },
-	}
+	ledger := yield.Ledger{Room: p.plannedRoom, Capacity: p.plannedBudget}
 	return newYieldPlan(p, yield.NewPlan(resources, table, p.startShare(), ledger, progress)), nil
 }
 
@@ -82,6 +79,9 @@ func (p *Plan) yieldResources() []yield.Resource {
 			}
 			if t.End != 0 {
 				resource.To = p.share(t.End)
+			}
+			if t.HasTotal { // its budget is for this period's part of the flight
+				resource.From, resource.To = max(resource.From, 0), min(resource.To, 1)
 			}
 			resource.Paced = t.Even && resource.From < resource.To
 		}

@@ -24,6 +24,7 @@ const hasMore = 1 << 7
 const (
 	moreCharged = 1 << iota
 	moreBundled
+	moreAssignedIn
 )
 
 // flagsAt finds the flags of an encoded decision, which follow its seq.
@@ -82,6 +83,9 @@ func moreFlags(d *market.Decision) (more uint64) {
 	if d.Bundled {
 		more |= moreBundled
 	}
+	if d.AssignedIn != "" {
+		more |= moreAssignedIn
+	}
 	return more
 }
 
@@ -96,6 +100,9 @@ func appendMore(b []byte, more uint64, d *market.Decision) []byte {
 	if more&moreBundled != 0 {
 		b = binary.AppendUvarint(b, uint64(d.Entry))
 	}
+	if more&moreAssignedIn != 0 {
+		b = appendSized(b, d.AssignedIn)
+	}
 	return b
 }
 
@@ -109,6 +116,9 @@ func parseMore(r *reader, d *market.Decision) {
 	if more&moreBundled != 0 {
 		d.Bundled = true
 		d.Entry = int32(r.number())
+	}
+	if more&moreAssignedIn != 0 {
+		d.AssignedIn = r.sized()
 	}
 }
 

@@ -112,5 +112,6 @@ func (r *recording) DecideInto(_ *engine.Arrival, d *engine.Decision) {
 }
 
 func (*recording) Release(engine.Share)             {}
+func (*recording) ReleaseEarlier(engine.Share)      {}
 func (*recording) SetCapacity(int32, engine.Amount) {}
 func (*recording) SetPaused(int32, bool)            {}

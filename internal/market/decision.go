@@ -27,6 +27,8 @@ type Charge struct {
 type Decision struct {
 	Period, Plan string
 	Seq          int64
+	// AssignedIn is set where totals got back what an earlier period had assigned, and names that period.
+	AssignedIn string
 	// A whole assignment has a Resource, a fractional one has Shares, and a bundle is Bundled.
 	Resource string
 	Shares   []Charge

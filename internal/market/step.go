@@ -10,6 +10,7 @@ import (
 type Decider interface {
 	DecideInto(*engine.Arrival, *engine.Decision)
 	Release(engine.Share)
+	ReleaseEarlier(engine.Share)
 	SetCapacity(r int32, capacity engine.Amount)
 	SetPaused(r int32, paused bool)
 }
@@ -23,6 +24,11 @@ type Market struct {
 	// Returned gathers what releases gave back to retired resources. Few do, so
 	// the caller need read those accounts only once there is something here.
 	Returned []Charge
+	// ReturnedEarlier is the same for charges of earlier periods, to totals that the active plan lacks.
+	ReturnedEarlier []Charge
+	// Counted says whether an earlier period's charge to a resource is part of a total's use.
+	// If it is nil, that holds for the active plan's totals.
+	Counted func(resource, period string) bool
 	// Choice is what the policy last chose, with resources by number.
 	Choice engine.Decision
 }
@@ -160,7 +166,7 @@ func (m *Market) release(arrival, d *Decision) {
 		m.EarlyReleases = true
 	case arrival.Status != Assigned:
 		d.Reason = engine.NotAssigned
-	case arrival.Period != m.Period:
+	case arrival.Period != m.Period && len(m.lasting(arrival.Period, arrival.Charges())) == 0:
 		d.Reason = engine.PeriodOver
 	default:
 		d.Reason = engine.Released
@@ -178,6 +184,10 @@ func (m *Market) giveBack(arrival, d *Decision) {
 	d.Terms = arrival.Terms
 	d.Cost = arrival.Cost
 	d.Value = arrival.Value
+	if arrival.Period != m.Period {
+		m.giveBackEarlier(arrival.Period, d)
+		return
+	}
 	m.Earned = m.Earned.Add(-arrival.Value)
 	m.Standing = max(0, m.Standing-1) // earlier releases of Earmark did not count theirs
 	for _, charge := range arrival.Charges() {

@@ -171,6 +171,9 @@ func (p *Peer) SetCapacity(r int32, capacity engine.Amount) { p.gate.SetCapacity
 // SetPaused stops or resumes assignments to r.
 func (p *Peer) SetPaused(r int32, paused bool) { p.gate.SetPaused(r, paused) }
 
+// ReleaseEarlier gives a charge of an earlier period back to a total.
+func (p *Peer) ReleaseEarlier(s engine.Share) { p.gate.ReleaseEarlier(s) }
+
 func (p *Peer) used(r int32) int64 { return p.gate.Used(r).Units }
 
 func (p *Peer) capacity(r int32) int64 { return p.gate.Capacity(r).Units }

@@ -73,7 +73,7 @@ func (c *capacityReader) finish(r Reader, path string, ids []string, blankMeans 
 	case "unlimited":
 		c.unlimited = append(c.unlimited, c.blank...)
 	}
-	c.set(c.unlimited, unlimitedCapacity(len(c.unlimited)))
+	c.set(c.unlimited, engine.Unlimited)
 	c.set(c.closed, 0)
 	if len(c.closed) > 0 {
 		r.Notef(path, "a resource whose status is not active has the capacity 0: %s", List(idsOf(ids, c.closed)))
@@ -92,13 +92,4 @@ func (c *capacityReader) set(rows []int, units int64) {
 	for _, row := range rows {
 		c.amounts[row] = engine.Amount{Units: units}
 	}
-}
-
-// unlimitedCapacity is the roundest large one that so many resources can have, with room to spare for the others.
-func unlimitedCapacity(resources int) int64 {
-	capacity := int64(engine.MaxCapacity)
-	for int64(resources) > engine.MaxTotal/2/capacity {
-		capacity /= 10
-	}
-	return capacity
 }

@@ -36,6 +36,8 @@ type Decision struct {
 	// Entry is the bundle's place in its message's eligible list.
 	Entry   int32
 	Bundled bool
+	// AssignedIn is set where totals got back what an earlier period had assigned, and names that period.
+	AssignedIn string
 	// Terms means that the message carries Value and, but for a bundle, Cost, in billionths.
 	Terms       bool
 	Cost, Value int64
@@ -138,6 +140,9 @@ func (d *Decision) appendCharges(dst []byte) []byte {
 	if d.Terms {
 		dst = appendAmount(append(dst, `,"value":`...), d.Value)
 	}
+	if d.AssignedIn != "" {
+		dst = AppendString(append(dst, `,"assigned_in":`...), d.AssignedIn)
+	}
 	return dst
 }
 
@@ -182,6 +187,8 @@ func (d *Decision) parseField(json *jx.Decoder, name []byte) (err error) {
 		d.Period, err = json.Str()
 	case "plan":
 		d.Plan, err = json.Str()
+	case "assigned_in":
+		d.AssignedIn, err = json.Str()
 	case "seq":
 		d.Seq, err = json.Int64()
 	case "status":

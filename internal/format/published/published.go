@@ -37,6 +37,7 @@ func Fill(m *message.Decision, id, name string, d *market.Decision) {
 	}
 	m.Bundled = d.Bundled
 	m.Entry = d.Entry
+	m.AssignedIn = d.AssignedIn
 	m.Terms = d.Terms && d.Status != market.Unassigned // a refusal keeps its value only to be explained
 	m.Cost, m.Value = 0, 0
 	if m.Terms {
@@ -52,7 +53,7 @@ func Decision(m *message.Decision) (market.Decision, error) {
 		return market.Decision{}, fmt.Errorf("this release does not know status %q with reason %q", m.Status, m.Reason)
 	}
 	d := market.Decision{Period: m.Period, Plan: m.Plan, Seq: m.Seq, Status: market.Status(status), Resource: m.Resource, Reason: reason,
-		Terms: m.Terms, Cost: m.Cost, Value: m.Value, Bundled: m.Bundled, Entry: m.Entry}
+		Terms: m.Terms, Cost: m.Cost, Value: m.Value, Bundled: m.Bundled, Entry: m.Entry, AssignedIn: m.AssignedIn}
 	for _, charge := range m.Charged {
 		d.Charged = append(d.Charged, market.Charge(charge))
 	}

@@ -1,0 +1,44 @@
+package market
+
+import "earmark/engine"
+
+// countsTowardsTotal reports whether an earlier period's charge to a resource is part of a total's use.
+func (m *Market) countsTowardsTotal(resource, period string) bool {
+	if m.Counted != nil {
+		return m.Counted(resource, period)
+	}
+	r, planned := m.Catalog.Index([]byte(resource))
+	return planned && m.Catalog.HasTotal(r)
+}
+
+// lasting returns those of an earlier period's charges that totals still hold.
+func (m *Market) lasting(period string, charges []Charge) (held []Charge) {
+	for _, charge := range charges {
+		if m.countsTowardsTotal(charge.Resource, period) {
+			held = append(held, charge)
+		}
+	}
+	return held
+}
+
+// giveBackEarlier follows a decision that states charges of an earlier period's assignment
+// as given back. Those to totals go back, and the decision is cut down to them. The
+// active period's use and earnings stay as they are. Some of the charges must be lasting.
+func (m *Market) giveBackEarlier(period string, d *Decision) {
+	held := m.lasting(period, d.Charges())
+	d.AssignedIn = period
+	switch {
+	case len(d.Charged) > 0:
+		d.Charged = held
+	case len(d.Shares) > 0:
+		d.Shares = held
+	}
+	for _, charge := range held {
+		r, planned := m.Catalog.Index([]byte(charge.Resource))
+		if planned && m.Catalog.HasTotal(r) {
+			m.Decider.ReleaseEarlier(engine.Share{Resource: r, Nanos: charge.Nanos})
+		} else {
+			m.ReturnedEarlier = append(m.ReturnedEarlier, charge)
+		}
+	}
+}
