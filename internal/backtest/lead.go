@@ -118,7 +118,9 @@ func (r *Result) describeTiers(peer, chosen *Score) string {
 func (r *Result) useByTier(s *Score) map[int64]float64 {
 	used := map[int64]float64{}
 	for resource, use := range s.Uses {
-		used[r.Catalog.Terms(int32(resource)).Priority] += use.Used
+		if !r.Catalog.IsParent(int32(resource)) {
+			used[r.Catalog.Terms(int32(resource)).Priority] += use.Used
+		}
 	}
 	return used
 }

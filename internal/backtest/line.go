@@ -35,8 +35,8 @@ func (l Line) Of(terms engine.Terms) (Line, bool) {
 }
 
 // meets reports whether a resource's dates overlap this period.
-func (l Line) meets(terms engine.Terms) bool {
-	return (terms.Start == 0 || terms.Start < l.End) && (terms.End == 0 || terms.End > l.Start)
+func (l Line) meets(start, end int64) bool {
+	return (start == 0 || start < l.End) && (end == 0 || end > max(start, l.Start))
 }
 
 func (l Line) elapsed(at int64) int64 { return min(max(at, l.Start), l.End) - l.Start }

@@ -11,12 +11,15 @@ import (
 
 // Result is a finished backtest. Its JSON form is what backtest --json prints.
 type Result struct {
-	Market    string  `json:"market"`
-	Period    string  `json:"period"`
-	Seed      uint64  `json:"seed"`
-	Trials    int     `json:"trials"`
-	Resources int     `json:"resources"`
+	Market    string `json:"market"`
+	Period    string `json:"period"`
+	Seed      uint64 `json:"seed"`
+	Trials    int    `json:"trials"`
+	Resources int    `json:"resources"`
+	// Capacity leaves out the Parents, which share their children's, and the Unlimited others.
 	Capacity  Decimal `json:"capacity"`
+	Parents   int     `json:"parents,omitempty"`
+	Unlimited int     `json:"unlimited,omitempty"`
 
 	Arrivals int64 `json:"arrivals"`
 	Releases int64 `json:"releases"`
@@ -72,9 +75,10 @@ func (r *runner) newResult() *Result {
 		Arrivals: r.arrivals, Releases: r.releases, Late: r.lateArrivals(), Changes: len(r.changes), Skipped: r.skipped,
 		Unknown: r.unknown, UnknownExample: r.unknownExample, Catalog: r.catalog,
 		UpperBound: slices.ContainsFunc(r.changes, func(c Change) bool { return c.Kind != market.ChangePlan }),
-		Capacity:   Decimal{totalCapacity(r.catalog)}, scarce: r.isScarce(),
-		Slices: make([]Slice, min(timelineSlices, r.arrivals)),
+		scarce:     r.isScarce(),
+		Slices:     make([]Slice, min(timelineSlices, r.arrivals)),
 	}
+	result.addUpCapacity()
 	var seen int64
 	for _, event := range r.events {
 		if event.IsRelease() {
@@ -112,12 +116,26 @@ func (r *Result) compare(actual, forecast *engine.Forecast) {
 	r.Forecast, r.Surprises = int64(math.Round(expected)), int64(math.Round(surprises))
 }
 
-// Tiered reports whether the resources differ in priority.
-func (r *Result) Tiered() bool {
+func (r *Result) addUpCapacity() {
 	for resource := range int32(r.Catalog.Len()) {
-		if r.Catalog.Terms(resource).Priority != r.Catalog.Terms(0).Priority {
-			return true
+		switch capacity := r.Catalog.Capacity(resource); {
+		case r.Catalog.IsParent(resource):
+			r.Parents++
+		case capacity.Units == engine.MaxCapacity:
+			r.Unlimited++
+		default:
+			r.Capacity.Amount = r.Capacity.Plus(capacity)
 		}
 	}
-	return false
+}
+
+// Tiered reports whether the resources that arrivals go to differ in priority.
+func (r *Result) Tiered() bool {
+	tiers := map[int64]bool{}
+	for resource := range int32(r.Catalog.Len()) {
+		if !r.Catalog.IsParent(resource) {
+			tiers[r.Catalog.Terms(resource).Priority] = true
+		}
+	}
+	return len(tiers) > 1
 }

@@ -46,6 +46,9 @@ type ResourceUse struct {
 	Delivery *Delivery // nil unless it is paced
 }
 
+// Unlimited reports whether nothing limits the use.
+func (u ResourceUse) Unlimited() bool { return u.Capacity >= engine.MaxCapacity }
+
 func (t *Traffic) score(name string, tallies []tally, result *Result) Score {
 	s := Score{
 		Policy: name, Peer: IsPeer(name), Fractional: engine.Policy(name).Fractional(),

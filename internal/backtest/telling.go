@@ -165,8 +165,9 @@ func (t *Traffic) FindOverrun(forecast *engine.Forecast, start, end time.Time, z
 	}
 	// By ratio, this is halfway between fitting all the periods and fitting one.
 	halfway := math.Sqrt(float64(busy))
-	capacity := totalCapacity(t.catalog)
-	overloaded := t.leastDemand() > halfway*capacity.Float64()
+	supply := Result{Catalog: t.catalog}
+	supply.addUpCapacity()
+	overloaded := t.leastDemand() > halfway*supply.Capacity.Float64()
 	if 3*busiest > 2*t.trace.Len() || start.IsZero() && !overloaded {
 		return nil
 	}
@@ -180,13 +181,15 @@ func (t *Traffic) FindOverrun(forecast *engine.Forecast, start, end time.Time, z
 	}
 	return &Overrun{
 		Periods: periods,
-		Warning: fmt.Sprintf("the %d arrivals span %d %s, but the capacity of %s and the forecast of %.0f are for one period", t.arrivals, busy, unit, capacity.AppendDecimal(nil), expected),
+		Warning: fmt.Sprintf("the %d arrivals span %d %s, but the capacity of %s and the forecast of %.0f are for one period", t.arrivals, busy, unit, supply.Capacity.AppendDecimal(nil), expected),
 		Sure:    overloaded && halfway*expected < float64(t.arrivals),
 	}
 }
 
-// leastDemand returns the capacity that would serve every arrival that is not released, each at its lowest cost.
+// leastDemand returns how much of Result.Capacity would serve every arrival that is
+// not released, each by the option that takes least of it.
 func (t *Traffic) leastDemand() (demand float64) {
+	var charges []engine.Share
 	for _, event := range t.events {
 		if t.released[event.Arrival()] {
 			continue
@@ -194,18 +197,18 @@ func (t *Traffic) leastDemand() (demand float64) {
 		a := t.arrival(event.Arrival())
 		least := math.Inf(1)
 		for place := range a.Options() {
-			least = min(least, float64(t.catalog.Offer(a, place).Cost)/engine.Unit)
+			var taken float64
+			charges = t.catalog.AppendCharges(charges[:0], &a, place)
+			for _, charge := range charges {
+				if !t.catalog.IsParent(charge.Resource) && t.catalog.Capacity(charge.Resource).Units < engine.MaxCapacity {
+					taken += float64(charge.Nanos) / engine.Unit
+				}
+			}
+			least = min(least, taken)
 		}
 		if a.Options() > 0 {
 			demand += least
 		}
 	}
 	return demand
-}
-
-func totalCapacity(catalog *engine.Catalog) (sum engine.Amount) {
-	for r := range int32(catalog.Len()) {
-		sum = sum.Plus(catalog.Capacity(r))
-	}
-	return sum
 }

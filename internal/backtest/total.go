@@ -78,6 +78,7 @@ func newTotal(whole *Traffic, config Config) *total {
 		Skipped: whole.skipped, Unknown: whole.unknown, UnknownExample: whole.unknownExample,
 		Series: &Series{History: config.History, Differences: []Difference{}},
 	}}
+	t.addUpCapacity()
 	if whole.catalog.HasTerms() {
 		t.Bound = new(Bound)
 	}
@@ -104,7 +105,6 @@ func (t *total) add(period *history.Period, r *Result) {
 	t.Periods = append(t.Periods, row)
 	t.Slices = append(t.Slices, Slice{Arrivals: r.Arrivals, Time: period.Start.UnixNano()})
 
-	t.Capacity = r.Capacity
 	t.scarce = t.scarce || r.scarce
 	t.Arrivals += r.Arrivals
 	t.Releases += r.Releases
@@ -148,7 +148,7 @@ func (t *total) addScore(p int, s *Score, period Line) {
 	}
 	for r, use := range s.Uses {
 		// Capacity outside a resource's dates could never be used, so it was not left over either.
-		if use.Used > 0 || period.meets(t.Catalog.Terms(int32(r))) {
+		if use.Used > 0 || period.meets(t.Catalog.Flight(int32(r))) {
 			sum.Uses[r].add(use)
 		}
 	}

@@ -48,6 +48,7 @@ type checker struct {
 
 	reader   *history.Reader
 	resolver resolve.Resolver
+	sums     []sum // of the decision in hand
 }
 
 // Check audits the ledger, and returns the scored period as production lived it.
@@ -186,13 +187,14 @@ func (c *checker) checkDecision(at int, accounts []account, worst map[int32]acco
 	// The trace has only the first arrival with each id.
 	inTrace := e.id >= 0 && c.answersOf(e).first == 0
 	c.checkRules(at, inTrace)
-	var total int64
-	for _, share := range c.sharesOf(e) {
-		total += share.Nanos
-		name, a := c.resources.Name(share.Resource), &accounts[share.Resource]
-		a.used = a.used.Add(share.Nanos)
+	var total engine.Amount
+	c.sums = sumByResource(c.sums[:0], c.sharesOf(e))
+	for _, charged := range c.sums {
+		total = total.Plus(charged.Amount)
+		name, a := c.resources.Name(charged.resource), &accounts[charged.resource]
+		a.used = a.used.Plus(charged.Amount)
 		if a.used.Compare(a.capacity) > 0 {
-			worst[share.Resource] = *a
+			worst[charged.resource] = *a
 		}
 		if a.paused {
 			c.report.Paused.add("arrival %.80q went to %.80q at %s", c.idOf(e), name, c.place(e))
@@ -204,7 +206,7 @@ func (c *checker) checkDecision(at int, accounts []account, worst map[int32]acco
 	if inTrace && c.terms != nil && !e.turnedAway() {
 		c.terms.check(e, accounts)
 	}
-	if !e.whole && total > engine.Unit {
+	if !e.isWhole() && total.Compare(engine.Amount{Units: 1}) > 0 {
 		c.report.Conflicts.add("the shares of arrival %.80q add up to more than 1", c.idOf(e))
 	}
 }

@@ -12,19 +12,22 @@ import (
 	"earmark/internal/traffic/history"
 )
 
-// An entry is one published decision, in 56 bytes.
+// An entry is one published decision.
 type entry struct {
-	seq      int64
-	value    int64  // in billionths
-	hash     uint64 // of its encoding: a faithful repeat has the same
-	shares   int    // where its shares begin in Ledger.shares
-	nShares  int32
-	id       int32 // an arrival's number in the trace, or the complement of a number in Ledger.strangers
-	period   int32
-	reason   engine.Reason
-	released bool
-	whole    bool
+	seq         int64
+	cost, value int64  // in billionths
+	hash        uint64 // of its encoding: a faithful repeat has the same
+	shares      int    // where its shares begin in Ledger.shares
+	nShares     int32
+	id          int32 // an arrival's number in the trace, or the complement of a number in Ledger.strangers
+	period      int32
+	reason      engine.Reason
+	released    bool
+	// A whole assignment has a resource, and a bundle has its place in the arrival's list. Otherwise they are -1.
+	resource, offer int32
 }
+
+func (e *entry) isWhole() bool { return e.resource >= 0 || e.offer >= 0 }
 
 type change struct {
 	message.Change
@@ -67,8 +70,13 @@ func (l *Ledger) Add(d *message.Decision) {
 	}
 	l.encoded = d.AppendJSON(l.encoded[:0])
 	e := entry{
-		seq: d.Seq, value: d.Value, hash: maphash.Bytes(l.seed, l.encoded), shares: len(l.shares),
-		released: d.Status == message.Released, whole: d.Resource != "",
+		seq: d.Seq, cost: d.Cost, value: d.Value, hash: maphash.Bytes(l.seed, l.encoded), shares: len(l.shares),
+		released: d.Status == message.Released, resource: -1, offer: -1,
+	}
+	if d.Bundled {
+		e.offer = d.Entry
+	} else if d.Resource != "" {
+		e.resource, _ = l.resources.Add([]byte(d.Resource))
 	}
 	e.period, _ = l.periods.Add([]byte(d.Period))
 	e.reason, _ = engine.ParseReason(d.Reason)

@@ -90,8 +90,12 @@ func (c *checker) decisions(catalog *growingCatalog) func(int32) (engine.Decisio
 		for _, share := range c.sharesOf(e) {
 			shares = append(shares, engine.Share{Resource: catalog.number(share.Resource), Nanos: share.Nanos})
 		}
-		if e.whole && len(shares) > 0 {
-			return engine.Decision{Resource: shares[0].Resource, Cost: shares[0].Nanos, Value: e.value, Reason: e.reason}, true
+		switch {
+		case len(shares) == 0:
+		case e.offer >= 0:
+			return engine.Decision{Resource: -1, Bundle: &engine.Bundle{Entry: e.offer}, Charges: shares, Value: e.value, Reason: e.reason}, true
+		case e.resource >= 0:
+			return engine.Decision{Resource: shares[0].Resource, Charges: shares, Cost: shares[0].Nanos, Value: e.value, Reason: e.reason}, true
 		}
 		return engine.Decision{Resource: -1, Shares: shares, Value: e.value, Reason: e.reason}, true
 	}

@@ -67,7 +67,7 @@ func (r *Report) Findings() []Finding {
 	}
 	if r.Mischarged != nil {
 		all = append(all,
-			Finding{*r.Mischarged, "Assignments with a wrong cost or value"},
+			Finding{*r.Mischarged, "Assignments with a wrong cost, charge or value"},
 			Finding{*r.AheadOfPace, "Assignments ahead of even pacing"})
 	}
 	return slices.DeleteFunc(all, func(f Finding) bool { return f.Count == 0 })

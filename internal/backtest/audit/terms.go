@@ -1,9 +1,6 @@
 package audit
 
 import (
-	"math/big"
-	"slices"
-
 	"earmark/engine"
 )
 
@@ -17,6 +14,10 @@ type termsChecker struct {
 	*checker
 	// clock is the latest time that two arrivals in a row have reached in the scored period.
 	clock, lastTime int64
+
+	// Scratch space.
+	owed []engine.Share
+	want []sum
 }
 
 func newTermsChecker(c *checker) *termsChecker {
@@ -29,7 +30,7 @@ func (c *checker) isDeadLetter(arrival int32) bool {
 	named := c.reader.Arrival(arrival)
 	c.resolver.Reset()
 	_, err := c.resolver.Resolve(c.catalog, named)
-	return err != nil || c.catalog.HasTerms() && c.counted && !named.CostsOne()
+	return err != nil || c.catalog.HasTerms() && c.counted && (!named.CostsOne() || len(named.Bundles) > 0)
 }
 
 // check takes an arrival's decision, after the accounts have been charged for it.
@@ -41,44 +42,24 @@ func (t *termsChecker) check(e *entry, accounts []account) {
 	}
 	t.resolver.Reset()
 	a, _ := t.resolver.Resolve(t.catalog, named) // one that fails has no resource to go to
-	var value int64
-	known := e.nShares > 0
-	for _, share := range t.sharesOf(e) {
-		name := t.resources.Name(share.Resource)
-		place := slices.Index(a.Eligible, share.Resource)
-		// Of a resource that a later plan added, nothing is known but whether it was listed.
-		added := int(share.Resource) >= t.catalog.Len() && (named.Unlisted || t.listed(e.id, name))
-		if place < 0 {
-			known = false
-			if !added {
-				t.report.Ineligible.add("arrival %.80q went to %.80q at %s", t.idOf(e), name, t.place(e))
-			}
-			continue
-		}
-		offer := t.catalog.Offer(a, place)
-		if e.whole {
-			value = offer.Value
-		} else {
-			value += partOf(offer.Value, share.Nanos)
-		}
-		if e.whole && share.Nanos != offer.Cost {
-			t.mischarged(e, "cost", share.Nanos, offer.Cost)
-		}
-		t.checkTime(e, share, named.Time, accounts[share.Resource])
+	switch {
+	case e.offer >= 0:
+		t.checkBundle(e, named, &a)
+	case e.resource >= 0:
+		t.checkSingle(e, named, &a)
+	default:
+		t.checkShares(e, named, &a)
 	}
-	if known && e.value != value {
-		t.mischarged(e, "value", e.value, value)
+	for _, sum := range t.sums {
+		if !t.isAdded(sum.resource) {
+			t.checkTime(e, sum, named.Time, accounts[sum.resource])
+		}
 	}
 }
 
-func (t *termsChecker) mischarged(e *entry, field string, got, want int64) {
-	t.report.Mischarged.add("arrival %.80q has %s %s at %s, where its terms give %s",
-		t.idOf(e), field, engine.Amount{}.Add(got).AppendDecimal(nil), t.place(e), engine.Amount{}.Add(want).AppendDecimal(nil))
-}
-
-// checkTime holds an assignment to its resource's flight and pace.
-func (t *termsChecker) checkTime(e *entry, share engine.Share, time int64, a account) {
-	r := share.Resource
+// checkTime holds an assignment to the flight and pace of one resource that it charged.
+func (t *termsChecker) checkTime(e *entry, charged sum, time int64, a account) {
+	r := charged.resource
 	terms := t.catalog.Terms(r)
 	if terms.Start != 0 && time < terms.Start || terms.End != 0 && time >= terms.End {
 		t.report.Ineligible.add("arrival %.80q went to %.80q outside its dates, at %s", t.idOf(e), t.resources.Name(r), t.place(e))
@@ -89,7 +70,7 @@ func (t *termsChecker) checkTime(e *entry, share engine.Share, time int64, a acc
 	}
 	// The clock has seen only the arrivals that were read, so an arrival's own time counts too.
 	at := max(t.clock, time)
-	allowance, before := line.Allowance(a.capacity, at), a.used.Add(-share.Nanos)
+	allowance, before := line.Allowance(a.capacity, at), a.used.Minus(charged.Amount)
 	switch {
 	case a.used.Compare(allowance) > 0 && allowance != a.capacity:
 		t.report.AheadOfPace.add("arrival %.80q took %.80q to %s at %s, when pacing allowed %s",
@@ -98,10 +79,4 @@ func (t *termsChecker) checkTime(e *entry, share engine.Share, time int64, a acc
 		t.report.AheadOfPace.add("arrival %.80q went to %.80q at %s, when its use of %s was already all that pacing allowed",
 			t.idOf(e), t.resources.Name(r), t.place(e), before.AppendDecimal(nil))
 	}
-}
-
-// partOf returns so many billionths of a value, rounded down.
-func partOf(value, nanos int64) int64 {
-	part := big.NewInt(value)
-	return part.Mul(part, big.NewInt(nanos)).Quo(part, big.NewInt(engine.Unit)).Int64()
 }

@@ -2,7 +2,6 @@ package audit
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -37,17 +36,21 @@ func traceOf(messages ...string) *history.Trace {
 }
 
 func drawCatalog(t *rapid.T) *engine.Catalog {
-	resources, terms := make([]engine.Resource, 3), make([]engine.Terms, 3)
+	resources, terms := make([]engine.Resource, 5), make([]engine.Terms, 5)
 	for r := range resources {
 		resources[r] = engine.Resource{ID: fmt.Sprint("r", r), Capacity: rapid.Int64Range(0, 12).Draw(t, "capacity")}
 		terms[r] = engine.Terms{
-			Fraction:  rapid.SampledFrom([]int64{0, engine.Unit / 2}).Draw(t, "fraction"),
-			Value:     rapid.Int64Range(0, 3).Draw(t, "value") * engine.Unit / 2,
-			Targeting: rapid.SampledFrom([]string{"", "age > 1"}).Draw(t, "rule"),
-			Start:     rapid.SampledFrom([]int64{0, 990e9, 1020e9}).Draw(t, "start"),
-			End:       rapid.SampledFrom([]int64{0, 1060e9, 1200e9}).Draw(t, "end"),
-			Even:      rapid.Bool().Draw(t, "even"),
-			Priority:  rapid.Int64Range(0, 1).Draw(t, "priority"),
+			Fraction:    rapid.SampledFrom([]int64{0, engine.Unit / 2}).Draw(t, "fraction"),
+			Value:       rapid.Int64Range(0, 3).Draw(t, "value") * engine.Unit / 2,
+			Targeting:   rapid.SampledFrom([]string{"", "age > 1"}).Draw(t, "rule"),
+			Start:       rapid.SampledFrom([]int64{0, 990e9, 1020e9}).Draw(t, "start"),
+			End:         rapid.SampledFrom([]int64{0, 1060e9, 1200e9}).Draw(t, "end"),
+			Even:        rapid.Bool().Draw(t, "even"),
+			Priority:    rapid.Int64Range(0, 1).Draw(t, "priority"),
+			CountsValue: rapid.IntRange(0, 4).Draw(t, "counts") == 0,
+		}
+		if parent := rapid.IntRange(max(r+1, 3), 7).Draw(t, "parent"); parent < len(resources) {
+			terms[r].Parent = fmt.Sprint("r", parent)
 		}
 	}
 	return must(engine.NewCatalogWithTerms(resources, terms))
@@ -60,6 +63,8 @@ func drawTrace(t *rapid.T) *history.Trace {
 		body := rapid.SampledFrom([]string{
 			`"size":2,"value":7`, `"eligible":["r0","r2"]`, `"eligible":[{"resource":"r1","cost":0.3},{"resource":"r0","cost":0,"value":0.1}]`,
 			`"size":0.7`, `"value":8000000000`,
+			`"value":5,"eligible":[{"resources":["r0","r1"]},"r2",{"resources":["r1","r2"],"value":4}]`,
+			`"eligible":[{"resources":[{"resource":"r2","cost":0.5},"r0","r2"]},{"resources":["r3","r9"]}]`,
 		}).Draw(t, "body")
 		second := 995 + 3*i + rapid.IntRange(-20, 20).Draw(t, "jitter")
 		messages = append(messages, fmt.Sprintf(`{"id":%d,"time":%q,"attributes":{"age":%d},%s}`, i, time.Unix(int64(second), 0).Format(time.RFC3339), i%4, body))
@@ -131,13 +136,6 @@ func TestFaultsWithTerms(t *testing.T) {
 			cut := market.Change{Period: "p", AfterSeq: 1, Kind: market.ChangeCapacity, Resource: "budget", Capacity: engine.Amount{Nanos: test.capacity}}
 			ledger.AddChanges([]message.Change{{Market: "default", Change: cut}})
 		}
-		report, _, err := ledger.Check(Config{IDWindow: 1000, Line: backtest.PeriodLine(periodStart, periodEnd)})
-		var examples []string
-		for _, finding := range must(report, err).Findings() {
-			examples = slices.Concat(examples, finding.Examples)
-		}
-		if len(examples) != min(1, len(test.want)) || !strings.Contains(strings.Join(examples, ""), test.want) {
-			t.Errorf("%v: got %q, want %q", test.given, examples, test.want)
-		}
+		wantFault(t, fmt.Sprint(test.given), faultsOf(ledger, Config{Line: backtest.PeriodLine(periodStart, periodEnd)}), test.want)
 	}
 }

@@ -29,7 +29,7 @@ func (r Report) deliveries(detailed backtest.Score) deliveries {
 	var paced []int
 	distance := make([]float64, len(detailed.Uses))
 	for resource, use := range detailed.Uses {
-		if use.Delivery != nil && use.Capacity > 0 {
+		if use.Delivery != nil && use.Capacity > 0 && !use.Unlimited() {
 			paced = append(paced, resource)
 			distance[resource] = use.Delivery.Distance(use.Capacity) / use.Capacity
 		}

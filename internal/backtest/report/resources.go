@@ -37,6 +37,7 @@ type fold struct {
 type resourceRow struct {
 	ID, Capacity, Used, Left, Refused string
 	Percent                           float64 // of the capacity that was used
+	Parent                            bool
 
 	used, left, refused float64
 }
@@ -45,6 +46,7 @@ func (r Report) resourceTables(s backtest.Score) resourceTables {
 	rows := make([]resourceRow, len(s.Uses))
 	for resource, use := range s.Uses {
 		rows[resource] = r.resourceRow(r.Catalog.Resource(int32(resource)).ID, use)
+		rows[resource].Parent = r.Catalog.IsParent(int32(resource))
 	}
 	slices.SortStableFunc(rows, func(a, b resourceRow) int { return cmp.Compare(b.used, a.used) })
 	if len(rows) <= rowsShown {
@@ -74,7 +76,10 @@ func (r Report) resourceRow(id string, use backtest.ResourceUse) resourceRow {
 		ID: cli.Text(id), Capacity: r.Use(use.Capacity), Used: r.Use(use.Used), Left: r.Use(left), Refused: count(use.Refused),
 		used: use.Used, left: left, refused: float64(use.Refused),
 	}
-	if use.Used > 0 {
+	switch {
+	case use.Unlimited():
+		row.Capacity, row.Left, row.left = "unlimited", "–", 0
+	case use.Used > 0:
 		row.Percent = svg.Round(100 * use.Used / (use.Used + left))
 	}
 	return row

@@ -12,10 +12,9 @@ import (
 
 // Summary describes the traffic and the forecast, a sentence or two each.
 func (r Report) Summary() []string {
-	traffic := fmt.Sprintf("Market %s: %s for %s with capacity %s",
-		r.Market, plural(r.Arrivals, "arrival"), plural(int64(r.Resources), "resource"), exact(r.Capacity))
+	traffic := fmt.Sprintf("Market %s: %s for %s", r.Market, plural(r.Arrivals, "arrival"), r.supply())
 	if r.Series != nil {
-		traffic += fmt.Sprintf(" a period, in %s (%s)", plural(int64(len(r.Scored())), "scored period"), r.Period)
+		traffic += fmt.Sprintf(", in %s (%s)", plural(int64(len(r.Scored())), "scored period"), r.Period)
 	}
 	seeds := fmt.Sprintf("Seed %d, %s.", r.Seed, plural(int64(r.Trials), "trial"))
 	if r.HasTerms() {
@@ -35,6 +34,25 @@ func (r Report) Summary() []string {
 			count(r.Forecast), count(r.Missing), plural(r.Surprises, "surprise"), 100*float64(r.Surprises)/float64(max(1, r.Arrivals)), r.Delta),
 		seeds,
 	}
+}
+
+// supply describes the resources. A parent's capacity is not added to its children's.
+func (r Report) supply() string {
+	var kinds []string
+	if limited := r.Resources - r.Parents - r.Unlimited; limited > 0 || r.Unlimited == 0 {
+		kinds = append(kinds, fmt.Sprintf("%s with capacity %s", plural(int64(limited), "resource"), exact(r.Capacity)))
+		if r.Series != nil {
+			kinds[0] += " a period"
+		}
+	}
+	if r.Unlimited > 0 {
+		kinds = append(kinds, plural(int64(r.Unlimited), "resource")+" with no limit for a period")
+	}
+	text := strings.Join(kinds, " and ")
+	if r.Parents > 0 {
+		text += ", with " + plural(int64(r.Parents), "parent") + " above"
+	}
+	return text
 }
 
 // Notes returns what a reader must know to take the scores for what they are.
@@ -125,7 +143,7 @@ func (r Report) termsNotes() []string {
 	}
 	for _, s := range r.Policies {
 		if s.DeadLetters > 0 {
-			notes = append(notes, fmt.Sprintf("Messages that %s would send to the dead-letter topic, since it takes only a cost of 1: %s.", s.Policy, count(s.DeadLetters)))
+			notes = append(notes, fmt.Sprintf("Messages that %s would send to the dead-letter topic, since it takes only a cost of 1 and no bundles: %s.", s.Policy, count(s.DeadLetters)))
 		}
 	}
 	if r.Audit != nil && r.Audit.NewPlans > 0 {
