@@ -37,7 +37,6 @@ func (c *Catalog) WithTermsMode(mode TermsMode) *Catalog {
 		other.terms = onlyTotals(c.terms)
 		other.hasFlights = false
 		other.hasTiers = false
-		other.hasTotals = false
 		other.linked = false
 		other.parents, other.isParent = nil, nil
 	}

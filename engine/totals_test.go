@@ -119,3 +119,11 @@ func TestAnyNumberOfResourcesMayBeUnlimited(t *testing.T) {
 		}
 	})
 }
+
+func TestATotalHoldsWithoutTerms(t *testing.T) {
+	m := NewMarket(reopened(t, planDay(t, catalogOf(t, withTotal(3, 9)).WithTermsMode(TermsIgnored), nil)))
+	m.SetEarlier(0, Amount{Units: 1})
+	if served := earn(m, orders(5, 0, 24, 1, 0)); served != 2 {
+		t.Errorf("it served %g, want 2", served)
+	}
+}
