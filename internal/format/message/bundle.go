@@ -102,7 +102,8 @@ func (o *Object) HasBundles() bool { return len(o.bundles.raw) > 0 }
 
 var (
 	errManyParts  = fmt.Errorf("its resources are %w of %d", ErrOversized, engine.MaxParts)
-	errManyListed = fmt.Errorf("the eligible list is %w of %d resources", ErrOversized, MaxEligible)
+	errManyListed = fmt.Errorf("its bundles are together %w of %d resources", ErrOversized, MaxEligible)
+	errBareList   = errors.New(`a list is not a string or an integer: write a bundle as {"resources":["a","b"]}`)
 	errNotPart    = errors.New(`one of its resources is not a string or an integer, nor an object such as {"resource":"van-3","cost":40}`)
 )
 
@@ -174,6 +175,14 @@ func (d *Decoder) scanPartFields() (resource, cost Value, err error) {
 		err = d.refuseEntry(fmt.Errorf("the field %.80q seems meant as cost, which one of its resources lacks", meantAsCost))
 	}
 	return resource, cost, err
+}
+
+// checkStranger refuses a misspelt list of parts. Beside a resource, the offer would be served without them.
+func (b *bundleReader) checkStranger(f RawField) error {
+	if b.openParts() == 0 && f.JSON[0] == '[' && f.isSet() && Resembles(f.Name, "resources") {
+		return fmt.Errorf("the field %.80q seems meant as resources, which the offer lacks", f.Name)
+	}
+	return nil
 }
 
 // refuseEntry names the entry of the eligible list that is being read.

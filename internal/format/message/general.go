@@ -2,6 +2,7 @@ package message
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -96,6 +97,9 @@ func (d *Decoder) scanEligible() error {
 
 // scanEntry reads an id or an offer, and returns the resource. That of a bundle is of kind List.
 func (d *Decoder) scanEntry() (Value, error) {
+	if d.json.Next() == jx.Array {
+		return Value{}, d.refuseEntry(errBareList)
+	}
 	if d.json.Next() != jx.Object {
 		return d.scanValue()
 	}
@@ -108,6 +112,9 @@ func (d *Decoder) scanEntry() (Value, error) {
 		}
 		switch string(name) {
 		case "resource":
+			if d.json.Next() == jx.Array {
+				return d.refuseEntry(errBareList)
+			}
 			resource, err = d.scanValue()
 		case "resources":
 			err = d.scanParts()
@@ -126,7 +133,7 @@ func (d *Decoder) scanEntry() (Value, error) {
 		return resource, err
 	}
 	for _, stranger := range d.strangers {
-		if err := offer.checkStranger(stranger); err != nil {
+		if err := cmp.Or(d.object.bundles.checkStranger(stranger), offer.checkStranger(stranger)); err != nil {
 			return resource, d.refuseEntry(err)
 		}
 	}

@@ -80,6 +80,7 @@ func parsePaths(flags []string) (*paths, error) {
 	}
 	for _, n := range p.fields[eligibleField].nodes {
 		p.costs[n.fieldPath()+".cost"] = true
+		p.costs[n.fieldPath()+".resources.cost"] = true
 	}
 	return p, nil
 }

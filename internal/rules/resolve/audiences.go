@@ -2,6 +2,7 @@ package resolve
 
 import (
 	"encoding/binary"
+	"fmt"
 	"iter"
 	"slices"
 
@@ -16,19 +17,21 @@ import (
 // Resolve spells it out. Audiences is not safe for concurrent use.
 type Audiences struct {
 	catalog *engine.Catalog
-	index   *targeting.Index // of the distinct rules
+	index   *targeting.Index // of the rules' distinct texts
 	rules   []sharedRule
+	ledBy   [][]int32 // the rules, by their first text
 	found   []audience
 	numbers map[string]int32 // by audience.rules
 
-	resolver Resolver
-	scratch  targeting.Scratch
-	matched  []int32
-	key      []byte
+	resolver      Resolver
+	scratch       targeting.Scratch
+	matched, held []int32
+	key           []byte
 }
 
-// A sharedRule is the resources that have one rule.
+// A sharedRule is the resources that have one rule, their parents' included.
 type sharedRule struct {
+	others    []int32 // its texts after the first
 	resources []int32
 	topValue  int64
 }
@@ -42,48 +45,106 @@ type audience struct {
 // NewAudiences takes a catalog with terms. Its error is ErrRules.
 func NewAudiences(catalog *engine.Catalog) (*Audiences, error) {
 	a := &Audiences{catalog: catalog, numbers: map[string]int32{}}
-	var texts []string
-	numbers := map[string]int{}
+	var texts textNumbers
+	numbers := map[string]int32{}
 	for resource := range int32(catalog.Len()) {
 		if catalog.IsParent(resource) {
 			continue
 		}
-		text := wholeRule(catalog, resource)
-		if _, known := numbers[text]; !known {
-			numbers[text] = len(texts)
-			texts = append(texts, text)
-			a.rules = append(a.rules, sharedRule{})
+		whole := WholeRule(catalog, resource)
+		if _, known := numbers[whole]; !known {
+			numbers[whole] = int32(len(a.rules))
+			a.addRule(texts.number(rulesAbove(catalog, resource)))
 		}
-		rule := &a.rules[numbers[text]]
+		rule := &a.rules[numbers[whole]]
 		rule.resources = append(rule.resources, resource)
 		rule.topValue = max(rule.topValue, catalog.Terms(resource).Value)
 	}
 	var err error
-	a.index, err = Compile(catalog, texts)
+	a.index, err = Compile(catalog, texts.all)
 	if err != nil {
 		return nil, err
 	}
 	return a, nil
 }
 
-// wholeRule joins a resource's rule with its parents'.
-func wholeRule(catalog *engine.Catalog, resource int32) (text string) {
+// addRule takes the numbers of the texts that must all hold.
+func (a *Audiences) addRule(texts []int32) {
+	for len(a.ledBy) <= int(slices.Max(texts)) {
+		a.ledBy = append(a.ledBy, nil)
+	}
+	a.ledBy[texts[0]] = append(a.ledBy[texts[0]], int32(len(a.rules)))
+	a.rules = append(a.rules, sharedRule{others: texts[1:]})
+}
+
+// textNumbers numbers distinct texts as they come.
+type textNumbers struct {
+	all     []string
+	numbers map[string]int32
+}
+
+func (n *textNumbers) number(texts []string) (numbers []int32) {
+	if n.numbers == nil {
+		n.numbers = map[string]int32{}
+	}
+	for _, text := range texts {
+		if _, known := n.numbers[text]; !known {
+			n.numbers[text] = int32(len(n.all))
+			n.all = append(n.all, text)
+		}
+		numbers = append(numbers, n.numbers[text])
+	}
+	return numbers
+}
+
+// rulesAbove returns the rules of a resource and its parents, or one empty rule. They
+// are never joined into one, which could pass a limit that each of them keeps.
+func rulesAbove(catalog *engine.Catalog, resource int32) (texts []string) {
 	for ; resource >= 0; resource = catalog.Parent(resource) {
-		switch next := catalog.Terms(resource).Targeting; {
-		case text == "":
-			text = next
-		case next != "":
-			text = "(" + text + "\n) && (" + next + "\n)" // a rule may end in a comment
+		if text := catalog.Terms(resource).Targeting; text != "" {
+			texts = append(texts, text)
 		}
 	}
-	return text
+	if texts == nil {
+		return []string{""}
+	}
+	return texts
+}
+
+// WholeRule is the same for the resources that ByRule yields together. It is a key, and no rule.
+func WholeRule(catalog *engine.Catalog, resource int32) string {
+	if !catalog.HasParents() {
+		return catalog.Terms(resource).Targeting
+	}
+	return fmt.Sprintf("%q", rulesAbove(catalog, resource))
+}
+
+// holding returns the shared rules whose texts are all among the matched ones, in rising order.
+func (a *Audiences) holding(matched []int32) []int32 {
+	if !a.catalog.HasParents() {
+		return matched // each has one text, and its number
+	}
+	fails := func(text int32) bool {
+		_, holds := slices.BinarySearch(matched, text)
+		return !holds
+	}
+	a.held = a.held[:0]
+	for _, text := range matched {
+		for _, rule := range a.ledBy[text] {
+			if !slices.ContainsFunc(a.rules[rule].others, fails) {
+				a.held = append(a.held, rule)
+			}
+		}
+	}
+	slices.Sort(a.held)
+	return a.held
 }
 
 // Find returns the audience of an arrival that lists no resources, or the error
 // that a Resolver would give. Audiences are numbered from 0 as they are found.
 func (a *Audiences) Find(m *message.Arrival) (int32, error) {
 	a.matched = a.index.Match(a.matched[:0], m.Attributes, m.Time, &a.scratch)
-	number := a.number(a.matched)
+	number := a.number(a.holding(a.matched))
 	worth := m.Value.Or(m.Size.Or(engine.Unit))
 	if _, fits := multiply(a.found[number].topValue, worth); !fits {
 		_, err := a.Resolve(number, m.Size, m.Value)

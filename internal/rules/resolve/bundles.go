@@ -60,18 +60,22 @@ func (r *Resolver) sumValue(parts []engine.Part) bool {
 	return true
 }
 
-// shareValue divides a bundle's own value as sumValue would have, or else evenly. A
-// resource that counts value is charged its share. The last part takes what rounding leaves.
+// shareValue divides a bundle's own value as sumValue would have, or else evenly. A resource
+// that counts value is charged its share. The last part that earns takes what rounding leaves.
 func (r *Resolver) shareValue(parts []engine.Part, value int64) {
 	weight := func(part engine.Part) float64 {
 		return float64(float64(r.rules.value[part.Resource]) * float64(part.Cost))
 	}
 	var weights float64
-	for _, part := range parts {
+	last := len(parts) - 1
+	for i, part := range parts {
 		weights += weight(part)
+		if weight(part) > 0 {
+			last = i
+		}
 	}
 	left := value
-	for i := range parts[:len(parts)-1] {
+	for i := range parts[:last] {
 		share := 1 / float64(len(parts))
 		if weights > 0 {
 			share = weight(parts[i]) / weights
@@ -79,5 +83,5 @@ func (r *Resolver) shareValue(parts []engine.Part, value int64) {
 		parts[i].Value = min(left, int64(math.Round(share*float64(value))))
 		left -= parts[i].Value
 	}
-	parts[len(parts)-1].Value = left
+	parts[last].Value = left
 }

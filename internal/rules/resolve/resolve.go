@@ -147,7 +147,6 @@ func (r *Resolver) addMatching(m *message.Arrival, priced bool) error {
 // those that are no parents, and whose parents are all among them.
 func (r *Resolver) keepCandidates(start int) {
 	r.matched = append(r.matched[:0], r.eligible[start:]...)
-	slices.Sort(r.matched)
 	kept := slices.DeleteFunc(r.eligible[start:], func(resource int32) bool {
 		for above := r.catalog.Parent(resource); above >= 0; above = r.catalog.Parent(above) {
 			if _, holds := slices.BinarySearch(r.matched, above); !holds {
