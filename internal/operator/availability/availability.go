@@ -5,7 +5,7 @@
 // those, and the rest is available.
 //
 // The flow runs from kinds of arrival (kinds.go) to pools of resources (pools.go), so its size does not follow rows
-// times resources. Paces are in pace.go.
+// times resources. Paces, parents and totals each have a file. Bundles need a linear program (bundles.go).
 package availability
 
 import (
@@ -78,7 +78,7 @@ type demand struct {
 // wanted is what a row is to the new resource.
 type wanted struct {
 	admitted      bool
-	size          int64 // in billionths
+	size, worth   int64 // as in a row
 	outsideFlight bool  // as in a row
 }
 
@@ -109,7 +109,8 @@ func (d *demand) add(row input.ForecastRow) error {
 	// No past arrival can have listed a resource that does not exist yet, so the rule alone decides.
 	d.review.Add(&message.Arrival{Unlisted: true, Attributes: row.Arrival.Attributes}, row.PastTime(), row.Count)
 	admitted := d.rule.Admits(0, row.Arrival.Attributes, 0, &d.scratch)
-	d.wanted = append(d.wanted, wanted{admitted: admitted, size: row.Arrival.Size.Or(engine.Unit)})
+	size := row.Arrival.Size.Or(engine.Unit)
+	d.wanted = append(d.wanted, wanted{admitted: admitted, size: size, worth: row.Arrival.Value.Or(size)})
 	if row.Arrival.Unlisted {
 		return d.draft.AddUnlisted(row.Arrival, row.At, row.Count)
 	}
@@ -135,6 +136,9 @@ func (d *demand) within(files input.Reader, q Question) (*pooledMarket, error) {
 	if q.Flight.leaves(period) {
 		files.Warnf("", "--start and --end reach beyond the period %s, and only the part within it is counted", period)
 	}
+	if ids := unsettledTotals(d.catalog, period); len(ids) > 0 {
+		files.Notef(q.Resources, "the totals of %s also cover other periods: one with both dates counts by this period's share of its flight, and any other in full", input.List(ids))
+	}
 	overlay, err := files.Lay(q.Forecast, d.draft, draft.Span(period))
 	if err != nil {
 		return nil, err
@@ -158,7 +162,7 @@ func (d *demand) within(files input.Reader, q Question) (*pooledMarket, error) {
 		if r.At == engine.NoTime && inFlight < 1 && w.admitted {
 			outside := r
 			outside.Count *= 1 - inFlight
-			sorter.add(outside, wanted{size: w.size, outsideFlight: true})
+			sorter.add(outside, wanted{size: w.size, worth: w.worth, outsideFlight: true})
 			r.Count *= inFlight
 			spread = true
 		}

@@ -36,6 +36,9 @@ func newNetwork(m *pooledMarket, rooms []room, ends slicing) (*network, error) {
 		n.pooled[m.pools.of[r]] += room.useful
 	}
 	largest := slices.Max(append(slices.Clone(n.pooled), supply))
+	if m.pools.catalog.HasParents() {
+		largest = max(largest, capacity) // a parent's row may be nearly that
+	}
 	// A power of ten keeps decimal amounts whole.
 	limit := min(engine.MaxCapacity/largest, engine.MaxTotal/capacity) / 2
 	n.scale = math.Pow10(int(math.Floor(math.Log10(limit))))
@@ -50,6 +53,9 @@ func newNetwork(m *pooledMarket, rooms []room, ends slicing) (*network, error) {
 	tranches := make([]int64, n.first[m.pools.len()])
 	for r, room := range rooms {
 		n.deal(m.pools.of[r], room, tranches)
+	}
+	if m.pools.catalog.HasParents() {
+		n.addParents(rooms, tranches)
 	}
 	var err error
 	n.catalog, err = engine.NewCatalog(numbered(tranches))
@@ -135,6 +141,9 @@ func (n *network) loads() (loads []float64, total int64, err error) {
 
 // solve gives the answer without paces where they do not change it, since slices of time make it an estimate.
 func (m *pooledMarket) solve() (*Answer, error) {
+	if m.hasBundles() {
+		return m.solveBundled(), nil
+	}
 	unpaced, err := m.solveBy(nil)
 	ends := m.slicing()
 	if err != nil || ends == nil {

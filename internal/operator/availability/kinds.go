@@ -9,9 +9,10 @@ import (
 
 // A kind is the rows that the same pools may serve.
 type kind struct {
-	eligible []int32        // pools
-	offers   []engine.Offer // nil if a row costs each pool its size
-	matches  bool           // the new resource may serve them too
+	eligible []int32         // pools
+	offers   []engine.Offer  // nil if a row costs each pool its size
+	bundles  []engine.Bundle // of pools
+	matches  bool            // the new resource may serve them too
 }
 
 // cost returns, in billionths, what a row charges the pool at a place in eligible.
@@ -20,6 +21,21 @@ func (k kind) cost(r row, place int) int64 {
 		return r.size
 	}
 	return k.offers[place].Cost
+}
+
+// named returns the pools that the rows may be served by, alone or in a bundle.
+func (k kind) named() []int32 {
+	if len(k.bundles) == 0 {
+		return k.eligible
+	}
+	pools := slices.Clone(k.eligible)
+	for _, bundle := range k.bundles {
+		for _, part := range bundle.Parts {
+			pools = append(pools, part.Resource)
+		}
+	}
+	slices.Sort(pools)
+	return slices.Compact(pools)
 }
 
 func (k kind) hasSeveralCosts() bool {
@@ -110,7 +126,7 @@ func (s *sorter) add(r draft.Row, w wanted) {
 		s.numbers[key] = number
 		s.examples.AddRow(s.example(r, w))
 	}
-	s.rows = append(s.rows, row{kind: number, count: r.Count, size: w.size, at: r.At, outsideFlight: w.outsideFlight})
+	s.rows = append(s.rows, row{kind: number, count: r.Count, size: w.size, worth: w.worth, at: r.At, outsideFlight: w.outsideFlight})
 }
 
 // example returns a row with pools in place of resources.
@@ -126,6 +142,12 @@ func (s *sorter) example(r draft.Row, w wanted) engine.Row {
 			example.Eligible = append(example.Eligible, s.pools.of[resource])
 		}
 		example.Offers = slices.Clone(listed.Offers)
+		example.Bundles = engine.CloneBundles(listed.Bundles)
+		for _, bundle := range example.Bundles {
+			for i, part := range bundle.Parts {
+				bundle.Parts[i].Resource = s.pools.of[part.Resource]
+			}
+		}
 	}
 	if w.admitted {
 		example.Eligible = append(example.Eligible, s.newResource())
@@ -143,10 +165,10 @@ func (s *sorter) market() *pooledMarket {
 	for i := range kinds {
 		example := examples.Row(i)
 		existing, matches := slices.BinarySearch(example.Eligible, s.newResource())
-		kinds[i] = kind{eligible: example.Eligible[:existing], matches: matches}
+		kinds[i] = kind{eligible: example.Eligible[:existing], bundles: example.Bundles, matches: matches}
 		if example.Offers != nil {
 			kinds[i].offers = example.Offers[:existing]
 		}
 	}
-	return &pooledMarket{pools: s.pools, kinds: kinds, rows: s.rows, period: s.period, flight: s.flight, coarse: s.joined > 1}
+	return &pooledMarket{pools: s.pools, flights: s.flights, kinds: kinds, rows: s.rows, period: s.period, flight: s.flight, coarse: s.joined > 1}
 }

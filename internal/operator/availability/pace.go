@@ -82,6 +82,9 @@ func (m *pooledMarket) spread(r row, amount float64, ends slicing, bySlice []flo
 // allowance returns the share of its capacity that a paced pool may have used when a share of the period has passed.
 func (m *pooledMarket) allowance(pool int32, passed float64) float64 {
 	start, end := m.period.sharesOf(m.pools.terms[pool])
+	if m.pools.terms[pool].HasTotal { // its limit is this period's share already
+		start, end = max(start, 0), min(end, 1)
+	}
 	if end <= start {
 		return 1 // its flight lies outside the period
 	}

@@ -1,6 +1,7 @@
 package availability
 
 import (
+	"math"
 	"math/big"
 	"slices"
 
@@ -10,6 +11,7 @@ import (
 // A pooledMarket is one period's rows and the existing resources, as flights leave them.
 type pooledMarket struct {
 	pools          *pools
+	flights        *engine.Catalog // of the pools
 	kinds          []kind
 	rows           []row
 	period, flight Span // the flight is the new resource's
@@ -22,6 +24,7 @@ type row struct {
 	kind          int32
 	count         float64
 	size          int64   // what each would cost the new resource, in billionths
+	worth         int64   // what a resource's value multiplies, in billionths
 	weight        float64 // the flow that each supplies
 	at            float64 // as a share of the period, or engine.NoTime
 	outsideFlight bool    // it has no time, and stands for those that would match at another
@@ -44,38 +47,63 @@ func (m *pooledMarket) weigh() (rooms []room, exact bool) {
 			m.rows[i].weight = units(k.cost(r, 0))
 		}
 	}
-	accounts := m.accounts()
-	rooms = make([]room, len(m.pools.of))
+	books := m.books()
+	c := m.pools.catalog
+	rooms = make([]room, c.Len())
 	exact = true
-	for resource, pool := range m.pools.of {
-		a := accounts[pool]
-		exact = exact && (bySize || !a.varies)
-		if a.charged > 0 {
-			usable := a.usable(m.pools.catalog.Capacity(int32(resource)))
-			whole := usable * (a.supply / a.charged)
-			rooms[resource] = room{whole: whole, useful: min(a.supply, whole)}
+	for r := range int32(c.Len()) {
+		terms := c.Terms(r)
+		a := books[m.pools.of[r]].in(terms)
+		exact = exact && !a.varies()
+		switch {
+		case a.charged > 0:
+			limit, known := m.limit(r)
+			whole := a.usable(limit) * (a.supply / a.charged)
+			rooms[r] = room{whole: whole, useful: min(a.supply, whole)}
+			exact = exact && known
+		case terms.CountsValue: // what earns nothing fills no budget
+			rooms[r] = room{whole: a.supply, useful: a.supply}
 		}
+	}
+	if c.HasParents() {
+		exact = m.weighParents(rooms, books) && exact
 	}
 	return rooms, exact
 }
 
-// accounts returns that of each pool. Rows that charge all their pools alike are added up by kind first.
-func (m *pooledMarket) accounts() []account {
-	byPool := make([]account, m.pools.len())
-	byKind := make([]account, len(m.kinds))
+// A book has the same rows' accounts in both the things that a limit may count.
+type book struct{ cost, value account }
+
+func (b *book) add(cost, value account) {
+	b.cost.add(cost)
+	b.value.add(value)
+}
+
+// in returns the account by which a resource with these terms is charged.
+func (b *book) in(terms engine.Terms) account {
+	if terms.CountsValue {
+		return b.value
+	}
+	return b.cost
+}
+
+// books returns that of each pool. Rows that charge all their pools alike are added up by kind first.
+func (m *pooledMarket) books() []book {
+	byPool := make([]book, m.pools.len())
+	byKind := make([]book, len(m.kinds))
 	for _, r := range m.rows {
 		k := m.kinds[r.kind]
 		if k.offers == nil {
-			byKind[r.kind].add(r.account(r.size))
+			byKind[r.kind].add(r.account(r.size), r.account(r.worth))
 			continue
 		}
 		for place, pool := range k.eligible {
-			byPool[pool].add(r.account(k.cost(r, place)))
+			byPool[pool].add(r.account(k.cost(r, place)), r.account(k.offers[place].Value))
 		}
 	}
-	for k, a := range byKind {
+	for k, b := range byKind {
 		for _, pool := range m.kinds[k].eligible {
-			byPool[pool].add(a)
+			byPool[pool].add(b.cost, b.value.times(units(m.pools.terms[pool].Value)))
 		}
 	}
 	return byPool
@@ -89,7 +117,7 @@ func (m *pooledMarket) overlaps(rows []row) (byResource []float64) {
 	}
 	byPool := make([]float64, m.pools.len())
 	for k, count := range byKind {
-		for _, pool := range m.kinds[k].eligible {
+		for _, pool := range m.kinds[k].named() {
 			byPool[pool] += count
 		}
 	}
@@ -103,17 +131,39 @@ func (m *pooledMarket) overlaps(rows []row) (byResource []float64) {
 type account struct {
 	supply, charged float64
 	step            int64 // the greatest common divisor of their costs
-	varies          bool  // their costs differ
+	// The least and the most that a row is charged for each unit of its weight, if there is any supply.
+	lowRate, highRate float64
 }
 
 // account returns that of this row alone, at a cost in billionths.
 func (r row) account(cost int64) account {
-	return account{supply: r.count * r.weight, charged: r.count * units(cost), step: cost}
+	a := account{supply: r.count * r.weight, charged: r.count * units(cost), step: cost}
+	if a.supply > 0 {
+		a.lowRate = units(cost) / r.weight
+		a.highRate = a.lowRate
+	}
+	return a
+}
+
+// varies reports whether no one rate turns the rows' weights into their costs.
+func (a *account) varies() bool { return a.highRate-a.lowRate > 1e-12*a.highRate }
+
+// times returns the account at so many times each cost.
+func (a *account) times(factor float64) account {
+	scaled := account{supply: a.supply, charged: a.charged * factor, lowRate: a.lowRate * factor, highRate: a.highRate * factor}
+	if scaled.charged > 0 {
+		scaled.step = max(1, int64(math.Round(float64(a.step)*factor)))
+	}
+	return scaled
 }
 
 func (a *account) add(other account) {
-	differ := a.supply > 0 && other.supply > 0 && a.step != other.step
-	a.varies = a.varies || other.varies || differ
+	switch {
+	case a.supply == 0:
+		a.lowRate, a.highRate = other.lowRate, other.highRate
+	case other.supply > 0:
+		a.lowRate, a.highRate = min(a.lowRate, other.lowRate), max(a.highRate, other.highRate)
+	}
 	a.supply += other.supply
 	a.charged += other.charged
 	for rest := other.step; rest != 0; {
