@@ -12,25 +12,63 @@ const (
 
 // FittedWindow is the id window that has room for all the assignments which can stand at once.
 func FittedWindow(run *engine.Market) int64 {
-	var capacity float64
-	for r := range int32(run.Plan().Catalog().Len()) {
-		capacity += run.Capacity(r).Float64()
+	catalog := run.Plan().Catalog()
+	lowest := lowestCharges(catalog, run.Plan().Forecast())
+	// Each assignment charges a resource without children, and one without a parent. Either kind bounds them.
+	var byLeaves, byRoots float64
+	for r := range int32(catalog.Len()) {
+		terms, limit := catalog.Terms(r), run.Capacity(r).Float64()
+		if terms.HasTotal {
+			limit = min(limit, terms.Total.Float64())
+		}
+		assignments := limit * engine.Unit / float64(lowest.to(terms))
+		if !catalog.IsParent(r) {
+			byLeaves += assignments
+		}
+		if catalog.Parent(r) < 0 {
+			byRoots += assignments
+		}
 	}
-	assignments := capacity * engine.Unit / float64(lowestCost(run.Plan().Forecast()))
-	return int64(min(max(assignments, LeastFittedWindow), MostFittedWindow))
+	return int64(min(max(min(byLeaves, byRoots), LeastFittedWindow), MostFittedWindow))
 }
 
-// lowestCost is in billionths, and at most one unit.
-func lowestCost(forecast *engine.Forecast) int64 {
-	lowest := int64(engine.Unit)
+// lowest has the least cost and value above 0. They are in billionths, and at most one unit.
+type lowest engine.Offer
+
+func (l *lowest) see(offer engine.Offer) {
+	if offer.Cost > 0 {
+		l.Cost = min(l.Cost, offer.Cost)
+	}
+	if offer.Value > 0 {
+		l.Value = min(l.Value, offer.Value)
+	}
+}
+
+// to returns the lowest charge to a resource with these terms.
+func (l *lowest) to(terms engine.Terms) int64 {
+	if terms.CountsValue {
+		return l.Value
+	}
+	return l.Cost
+}
+
+func lowestCharges(catalog *engine.Catalog, forecast *engine.Forecast) *lowest {
+	l := &lowest{Cost: engine.Unit, Value: engine.Unit}
+	for r := range int32(catalog.Len()) {
+		l.see(engine.Offer{Value: catalog.Terms(r).Value})
+	}
 	for i := 0; i < forecast.Rows(); i += 1 + forecast.Rows()/costSample {
-		for _, offer := range forecast.Row(i).Offers {
-			if offer.Cost > 0 {
-				lowest = min(lowest, offer.Cost)
+		row := forecast.Row(i)
+		for _, offer := range row.Offers {
+			l.see(offer)
+		}
+		for _, bundle := range row.Bundles {
+			for _, part := range bundle.Parts {
+				l.see(part.Offer)
 			}
 		}
 	}
-	return lowest
+	return l
 }
 
 // Keep says whether a standing assignment stays remembered once the id window has

@@ -104,10 +104,11 @@ type forecastBuilder struct {
 	dropUnknown bool
 	several     bool // so that messages must say which market they mean
 
-	resolver resolve.Resolver
-	total    float64
-	rules    *review.Review
-	dropped  map[string]bool
+	resolver    resolve.Resolver
+	total       float64
+	rules       *review.Review
+	dropped     map[string]bool
+	namedParent string // the first that a row lists
 }
 
 func (b *forecastBuilder) addRow(row ForecastRow) error {
@@ -139,6 +140,9 @@ func (b *forecastBuilder) resolve(row *message.Arrival, count float64) (engine.A
 		}
 		b.dropped[string(id)] = true
 	}
+	if b.Catalog.HasParents() && b.namedParent == "" {
+		b.findParent(row)
+	}
 	if err := b.count(count); err != nil {
 		return arrival, err
 	}
@@ -146,6 +150,15 @@ func (b *forecastBuilder) resolve(row *message.Arrival, count float64) (engine.A
 		err = checkType(b.Draft.Listed, arrival.Eligible, count)
 	}
 	return arrival, err
+}
+
+func (b *forecastBuilder) findParent(row *message.Arrival) {
+	for id := range row.Named() {
+		if r, known := b.Catalog.Index(id); known && b.Catalog.IsParent(r) {
+			b.namedParent = string(id)
+			return
+		}
+	}
 }
 
 // count finds the row at which the total passes its limit, which the engine could only report later.
@@ -168,6 +181,9 @@ func (b *forecastBuilder) warn(r Reader, path string) error {
 	if len(b.dropped) > 0 {
 		ids := slices.Sorted(maps.Keys(b.dropped))
 		r.Warnf(path, "%sdropped, as the resources file lacks them: %s%s", b.label(), List(ids), Lookalike(ids[0], b.Catalog))
+	}
+	if b.namedParent != "" {
+		r.Warnf(path, "%s%.80q is a parent, so an offer that names it is never open: name its children, which charge it", b.label(), b.namedParent)
 	}
 	if !b.rules.HasRules() || b.total == 0 {
 		return nil

@@ -65,7 +65,7 @@ func (t *timeline) remedy(r int32, short *fill) string {
 	}
 	// Its owner may have meant the capacity for the whole flight, and the remedy would spend it all now.
 	if short.line.end > t.period.end {
-		remedy += ". Its flight outlasts the period, but capacity counts by period, so give it only this period's share"
+		remedy += ". Its flight outlasts the period, but capacity counts by period, so give it a total, or only this period's share"
 	}
 	return remedy
 }

@@ -120,10 +120,13 @@ func (all *readings) read(r *reading, files input.Reader) (err error) {
 	if err != nil {
 		return err
 	}
-	// A forecast that does not suit the period must be refused that early too.
+	// A forecast that does not suit the period or the policy must be refused that early too.
 	for _, market := range r.markets {
 		if err := market.Draft.Fits(all.period.span()); err != nil {
 			return &input.Error{Path: flags.Forecast, Err: err}
+		}
+		if !r.policy.Valued() && market.Draft.Listed.HasBundles() {
+			return &input.Error{Path: flags.Forecast, Err: fmt.Errorf("it has bundles, which policy %s cannot honour: use %s", r.policy, engine.Yield)}
 		}
 	}
 	if flags.ReadMore == nil {

@@ -42,6 +42,7 @@ func (j *Job) warnOfTerms(room market.Room) {
 		j.files.Warnf(j.flags.Forecast, "%s arrivals have a cost other than 1, which policy %s sends to the dead-letter topic: use %s",
 			cli.Number(sized), j.policy, engine.Yield)
 	}
+	j.warnOfDisjointFlights()
 	if j.period.start.IsZero() {
 		if timed {
 			j.files.Warnf(j.flags.Forecast, "its times are of no use to a period without bounds: give --daily, or --period-start and --period-end")
@@ -50,8 +51,8 @@ func (j *Job) warnOfTerms(room market.Room) {
 	}
 	var outside []string
 	for r := range int32(j.catalog.Len()) {
-		t := j.catalog.Terms(r)
-		if (t.Start != 0 && t.Start >= j.period.end.UnixNano()) || (t.End != 0 && t.End <= j.period.start.UnixNano()) {
+		start, end := j.catalog.Flight(r)
+		if (start != 0 && start >= j.period.end.UnixNano()) || (end != 0 && end <= j.period.start.UnixNano()) {
 			outside = append(outside, j.catalog.Resource(r).ID)
 		}
 	}
@@ -59,6 +60,18 @@ func (j *Job) warnOfTerms(room market.Room) {
 		j.files.Warnf(j.flags.Resources, "these are open only outside the period: %s", input.List(outside))
 	}
 	j.warnOfPace(room)
+}
+
+func (j *Job) warnOfDisjointFlights() {
+	var never []string
+	for r := range int32(j.catalog.Len()) {
+		if start, end := j.catalog.Flight(r); start != 0 && end != 0 && end <= start {
+			never = append(never, j.catalog.Resource(r).ID)
+		}
+	}
+	if len(never) > 0 {
+		j.files.Warnf(j.flags.Resources, "these are never open, since their dates and their parents' have no time in common: %s", input.List(never))
+	}
 }
 
 // warnOfLostTerms says what --no-terms does to a market that had them.

@@ -18,7 +18,8 @@ type timeline struct {
 	now      int64
 	left     []engine.Amount // nil if all capacity is left
 	rows     []timedRow      // in order of time, with those that have passed
-	untimed  []bool          // by resource: a row without a time asks for it
+	charges  charges
+	untimed  []bool // by resource: a row without a time asks for it
 }
 
 type timedRow struct {
@@ -30,6 +31,11 @@ type timedRow struct {
 func (j *Job) newTimeline(room market.Room) *timeline {
 	period := span{j.period.start.UnixNano(), j.period.end.UnixNano()}
 	t := &timeline{catalog: j.catalog, forecast: j.forecast, period: period, left: room.Left, untimed: make([]bool, j.catalog.Len())}
+	t.charges.catalog = j.catalog
+	// A parent or a part is asked for only while the rest of the option is in flight.
+	if j.catalog.HasParents() || j.forecast.HasBundles() {
+		t.forecast = j.forecast.InFlight(j.catalog, period.start, period.end)
+	}
 	if room.MidPeriod {
 		t.now = j.reached(room).UnixNano()
 	}
@@ -37,8 +43,8 @@ func (j *Job) newTimeline(room market.Room) *timeline {
 		switch row := t.forecast.Row(i); {
 		case row.Count == 0:
 		case row.At == engine.NoTime:
-			for _, r := range row.Eligible {
-				t.untimed[r] = true
+			for _, charge := range t.charges.of(&row) {
+				t.untimed[charge.resource] = true
 			}
 		default:
 			t.rows = append(t.rows, timedRow{index: i, at: period.timeAt(row.At)})
@@ -84,11 +90,12 @@ func (t *timeline) newFill(r int32) fill {
 }
 
 // fills runs all paced resources through the rows to come, in one pass. It has nil
-// for the others, and for those with a row that could come at any time.
+// for the others, for those with a row that could come at any time, and for those
+// with a total, whose line runs over other periods too.
 func (t *timeline) fills() []*fill {
 	fills := make([]*fill, t.catalog.Len())
 	for r := range int32(len(fills)) {
-		if t.catalog.Terms(r).Even && !t.untimed[r] {
+		if terms := t.catalog.Terms(r); terms.Even && !terms.HasTotal && !t.untimed[r] {
 			fills[r] = new(t.newFill(r))
 		}
 	}
@@ -97,9 +104,9 @@ func (t *timeline) fills() []*fill {
 			continue
 		}
 		row := t.forecast.Row(timed.index)
-		for place, r := range row.Eligible {
-			if fills[r] != nil {
-				fills[r].meet(timed.demand(&row, place))
+		for _, charge := range t.charges.of(&row) {
+			if f := fills[charge.resource]; f != nil {
+				f.meet(demand{at: timed.at, believed: timed.believed, cost: charge.amount, count: row.Count})
 			}
 		}
 	}
@@ -110,17 +117,11 @@ func (t *timeline) fills() []*fill {
 func (t *timeline) demands(r int32, line span) (demands []demand) {
 	for _, timed := range t.rows {
 		row := t.forecast.Row(timed.index)
-		if place, found := slices.BinarySearch(row.Eligible, r); found && line.holds(timed.at) {
-			demands = append(demands, timed.demand(&row, place))
+		for _, charge := range t.charges.of(&row) {
+			if charge.resource == r && line.holds(timed.at) {
+				demands = append(demands, demand{at: timed.at, believed: timed.believed, cost: charge.amount, count: row.Count})
+			}
 		}
 	}
 	return demands
-}
-
-func (timed timedRow) demand(row *engine.Row, place int) demand {
-	d := demand{at: timed.at, believed: timed.believed, cost: 1, count: row.Count}
-	if row.Offers != nil {
-		d.cost = float64(row.Offers[place].Cost) / engine.Unit
-	}
-	return d
 }

@@ -60,12 +60,35 @@ func (r *Review) Add(m *message.Arrival, at int64, count float64) {
 		return
 	}
 	r.places = r.catalog.AppendIndexes(r.places[:0], m.Eligible)
+	if len(m.Bundles) > 0 || r.catalog.HasParents() {
+		r.addLinked(m)
+	}
 	for _, resource := range r.places {
 		if resource >= 0 && r.catalog.Terms(resource).Targeting != "" {
 			r.index.Admits(int(resource), m.Attributes, at, &r.scratch)
 			r.orders.addTo(resource, m.Attributes)
 		}
 	}
+}
+
+// addLinked adds the bundles' parts and all the parents to the places, and leaves each once.
+func (r *Review) addLinked(m *message.Arrival) {
+	for _, bundle := range m.Bundles {
+		for _, part := range bundle.Parts {
+			if resource, known := r.catalog.Index(part.Resource); known {
+				r.places = append(r.places, resource)
+			}
+		}
+	}
+	// A parent that is named is no candidate, so no rule is asked for it.
+	r.places = slices.DeleteFunc(r.places, func(resource int32) bool { return resource < 0 || r.catalog.IsParent(resource) })
+	for i := 0; i < len(r.places); i++ {
+		if parent := r.catalog.Parent(r.places[i]); parent >= 0 {
+			r.places = append(r.places, parent)
+		}
+	}
+	slices.Sort(r.places)
+	r.places = slices.Compact(r.places)
 }
 
 // A finding is one trouble, with all the resources that have it.
