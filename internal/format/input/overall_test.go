@@ -81,6 +81,7 @@ func TestTotalsParentsCountsAndCaps(t *testing.T) {
 		{file: "id,capacity,parent_id\na,5,\nb,5,a\n", want: "error: line 3: there is \"parent_id\" but no \"parent\""},
 		{file: "id,capacity,parnet\nb,5,a\n", want: "error: --column parent=parnet"},
 		{file: "id,capacity,count\na,5,value\n", want: "error: --column counts=count"},
+		{file: "id,capacity,caps\na,5,\nb,5,1 per page; 3 per user 24h\n", want: `error: line 3: caps of "b": cap 2, "3 per user 24h": "24h" follows the attribute`},
 		{file: "id,capacity,frequency_cap\na,5,3 per user\n", want: "error: --column caps=frequency_cap"},
 		{file: "id,capacity,count,cap\na,5,3,4\n", want: "a=5", say: "ignored"},
 	} {

@@ -13,6 +13,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/rules/resolve"
 	"earmark/internal/rules/targeting"
 )
@@ -174,6 +175,9 @@ func (t *termsReader) catalog(r Reader, path string, resources []engine.Resource
 	}
 	catalog = catalog.WithTermsMode(r.catalogMode()).WithZone(cmp.Or(r.Zone, time.UTC).String())
 	if _, err := resolve.Index(catalog); err != nil {
+		if bad, ok := errors.AsType[*market.CapsError](err); ok {
+			return nil, &Error{path, lines[rows[bad.Resource]], bad}
+		}
 		if bad, ok := errors.AsType[*targeting.RuleError](err); ok {
 			id := resources[bad.Rule].ID
 			return nil, &Error{path, lines[rows[bad.Rule]], fmt.Errorf("targeting of %.80q: %w", id, bad.Err)}

@@ -12,6 +12,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/rules/targeting"
 )
 
@@ -31,6 +32,9 @@ type Resolver struct {
 	parts    []engine.Part
 	unknown  [][]byte
 
+	capValues []market.CapValue
+	digests   []market.Digest // scratch
+
 	catalog *engine.Catalog // the latest
 	rules   *rules          // that catalog's
 	scratch targeting.Scratch
@@ -43,6 +47,7 @@ func (r *Resolver) Reset() {
 	r.offers = r.offers[:0]
 	r.bundles = r.bundles[:0]
 	r.parts = r.parts[:0]
+	r.capValues = r.capValues[:0]
 	r.catalog, r.rules = nil, nil
 	r.scratch.Tally = nil
 }
@@ -50,8 +55,8 @@ func (r *Resolver) Reset() {
 // Count has a tally count the rules' errors on the next message. A tally serves one catalog.
 func (r *Resolver) Count(tally *targeting.Tally) { r.scratch.Tally = tally }
 
-// Len returns how many eligible resources the arrivals since Reset have in all.
-func (r *Resolver) Len() int { return len(r.eligible) + len(r.parts) }
+// Len returns how many eligible resources, and values for their caps, the arrivals since Reset have in all.
+func (r *Resolver) Len() int { return len(r.eligible) + len(r.parts) + len(r.capValues) }
 
 // ResolveRecord is Resolve as a worker does it, for a record with this timestamp.
 // It fills in a zero arrival, since to return one would cost several copies. After

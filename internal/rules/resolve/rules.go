@@ -12,10 +12,11 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/rules/targeting"
 )
 
-// ErrRules means that a catalog's targeting cannot be compiled. No arrival is to
+// ErrRules means that a catalog's targeting or caps cannot be compiled. No arrival is to
 // blame: the plan was made by a later release, or by a program that checks no rules.
 var ErrRules = errors.New("the plan's targeting rules cannot be used")
 
@@ -24,8 +25,9 @@ var ErrRules = errors.New("the plan's targeting rules cannot be used")
 type rules struct {
 	compile  sync.Once
 	index    *targeting.Index
-	targeted []bool  // whether each resource has a rule; nil if none has
-	value    []int64 // of each resource
+	targeted []bool       // whether each resource has a rule; nil if none has
+	value    []int64      // of each resource
+	caps     *market.Caps // nil if there are none
 	err      error
 }
 
@@ -91,6 +93,11 @@ func (r *rules) fill(catalog *engine.Catalog) {
 		r.targeted = nil
 	}
 	r.index, r.err = Compile(catalog, texts)
+	var err error
+	r.caps, err = market.CapsOf(catalog)
+	if err != nil {
+		r.err = fmt.Errorf("%w: %w", ErrRules, err)
+	}
 }
 
 // Compile gives any rules the meaning that they would have in a catalog. Its error is ErrRules.

@@ -22,6 +22,7 @@ const named = 5
 type Review struct {
 	catalog *engine.Catalog
 	index   *targeting.Index // nil if there are no rules
+	caps    *capReview       // nil if there are no caps
 
 	orders  textOrders
 	tally   targeting.Tally
@@ -42,14 +43,20 @@ func New(catalog *engine.Catalog) (r *Review, err error) {
 	if err == nil && r.index != nil {
 		r.orders = newTextOrders(r.index, catalog.Len())
 	}
+	if err == nil {
+		r.caps, err = newCapReview(catalog)
+	}
 	return r, err
 }
 
 // HasRules reports whether there is anything to review.
-func (r *Review) HasRules() bool { return r.index != nil }
+func (r *Review) HasRules() bool { return r.index != nil || r.caps != nil }
 
 // Add puts so many arrivals to the rules that a worker would put them to. The time is in Unix nanoseconds, or 0.
 func (r *Review) Add(m *message.Arrival, at int64, count float64) {
+	if r.caps != nil {
+		r.caps.add(m, at, count)
+	}
 	if r.index == nil || count == 0 {
 		return
 	}
@@ -115,6 +122,9 @@ func (r *Review) Findings() (warnings []string, err error) {
 		warnings = append(warnings, tell(byCause[cause])...)
 	}
 	warnings = append(warnings, r.tellOrders(false)...)
+	if r.caps != nil {
+		warnings = append(warnings, r.caps.warnings()...)
+	}
 	if refusals := append(tell(refused), r.tellOrders(true)...); len(refusals) > 0 {
 		err = errors.New(strings.Join(refusals, "; also, "))
 	}
