@@ -32,6 +32,7 @@ const (
 	AboveHold
 	Confirmed
 	Finished
+	Early
 )
 
 var reasons = [...]struct{ word, meaning string }{
@@ -44,8 +45,8 @@ var reasons = [...]struct{ word, meaning string }{
 	Held:          {"held", "The eligible capacity that is left is held for forecast arrivals."},
 	Unrecognized:  {"unrecognized", "The arrival was a surprise, and the policy serves only the forecast."},
 	Released:      {"released", "The assignment was released and its capacity given back."},
-	NotAssigned:   {"not_assigned", "The released arrival had been refused, so there was nothing to give back."},
-	PeriodOver:    {"period_over", "The arrival belongs to a finished period, so nothing was taken or given back."},
+	NotAssigned:   {"not_assigned", "The arrival had been refused, or nothing of it stood, so there was nothing to change."},
+	PeriodOver:    {"period_over", "The arrival belongs to a finished period, so the capacity of the present one did not change."},
 	Reconstructed: {"reconstructed", "The arrival was split by the plan's α values, whether or not it was forecast."},
 	Priced:        {"priced", "The resource had the least expected demand for each unit left."},
 	Rule:          {"rule", "The rule of a backtest's peer chose the resource."},
@@ -60,6 +61,7 @@ var reasons = [...]struct{ word, meaning string }{
 	AboveHold:     {"above_hold", "The confirm asked for more than was held, so nothing changed."},
 	Confirmed:     {"confirmed", "The assignment stands, and will not expire."},
 	Finished:      {"finished", "The work is done: its capacity was given back, and its value stays earned."},
+	Early:         {"early", "The message came before its arrival, and takes effect if that is assigned."},
 }
 
 // ParseReason returns the reason that word names.

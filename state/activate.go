@@ -139,7 +139,7 @@ func (try *attempt) activate(ctx context.Context, fresh *engine.Market, ref mark
 		try.writes.Unlink(ctx, try.keys.planChunks(h.Plan)...)
 	}
 	if a.Period != h.Period {
-		if h.Period != "" && a.Leaving == market.Finish {
+		if h.Period != "" && a.Leaving == market.Close {
 			try.finishPeriods(ctx, h.Period)
 			try.recordEnd(ctx)
 		}

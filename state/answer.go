@@ -82,7 +82,7 @@ func answerRedelivery(q *question, pending map[int64]pendingEntry) (answered boo
 		return false
 	case entry.decision != nil:
 		*q.outcome = market.Outcome{Verdict: market.Repeated, Decision: *entry.decision}
-	case q.Kind == market.Release && !q.Unfit:
+	case q.Kind != market.Arrival && !q.Unfit:
 		*q.outcome = market.Outcome{Verdict: market.UnknownRelease}
 	default:
 		*q.outcome = market.Outcome{Verdict: market.Rejected}
@@ -93,9 +93,20 @@ func answerRedelivery(q *question, pending map[int64]pendingEntry) (answered boo
 // memoryOf gathers what was read ahead of a request's id, or decided since.
 func (d *decider) memoryOf(q *question) market.Memory {
 	memory := market.Memory{Arrival: d.recall(q.arrivalKey), Acknowledged: q.acknowledged}
+	recall := func(letter byte) market.Remembered {
+		key := hashed(q.arrivalKey.key.as(letter))
+		return d.recall(&key)
+	}
 	if d.rules.NeedsRelease(q.Kind) {
-		key := hashed(q.arrivalKey.key.release())
-		memory.Release = d.recall(&key)
+		memory.Release = recall(kindRelease)
+	}
+	if d.rules.NeedsOthers(q.Kind) {
+		memory.Confirm = recall(kindConfirm)
+		memory.Finish = recall(kindFinish)
+		memory.LastPart = recall(kindLastPart)
+	}
+	if q.key.key.is(kindPart) {
+		memory.Part = d.recall(q.key)
 	}
 	return memory
 }
@@ -113,8 +124,19 @@ func (d *decider) recall(key *hashedKey) market.Remembered {
 // remember keeps a new decision by its id.
 func (d *decider) remember(ctx context.Context, try *attempt, q *question) {
 	decision := &q.outcome.Decision
-	d.fresh.put(q.key, market.Remembered{Decision: decision, Number: try.head.IDs.Next})
-	d.added = append(d.added, d.writer.add(ctx, q.key, decision))
+	if needsID(decision) {
+		decision.ID = string(q.ID)
+	}
+	if decision.IsLastPart() {
+		d.append(ctx, try, new(hashed(q.arrivalKey.key.as(kindLastPart))), decision)
+	}
+	d.append(ctx, try, q.key, decision)
+}
+
+// append adds an entry to the log.
+func (d *decider) append(ctx context.Context, try *attempt, key *hashedKey, decision *market.Decision) {
+	d.fresh.put(key, market.Remembered{Decision: decision, Number: try.head.IDs.Next})
+	d.added = append(d.added, d.writer.add(ctx, key, decision))
 }
 
 // addPending keeps an outcome for a redelivery to find. A dead letter is kept too:

@@ -23,6 +23,7 @@ type decider struct {
 	writer  logWriter
 	cursors []cursor
 	old     []oldAssignment
+	further Batch
 
 	// What the index takes over if the commit succeeds.
 	added []located
@@ -92,9 +93,9 @@ func (d *decider) apply(ctx context.Context, try *attempt) error {
 
 // begin forgets any earlier attempt, and looks up the batches' ids.
 func (d *decider) begin(ctx context.Context, try *attempt) error {
-	requests := 0
+	requests := 0 // with room for a second entry of each follow-up
 	for _, b := range d.batches {
-		requests += len(b.Requests)
+		requests += len(b.keys)
 	}
 	clear(d.known)
 	d.fresh.reset(requests)
@@ -105,24 +106,35 @@ func (d *decider) begin(ctx context.Context, try *attempt) error {
 	if err := try.catchUpIndex(ctx, d.blocks); err != nil {
 		return err
 	}
-	if try.head.NeedsRelease(market.Arrival) {
-		return try.recall(ctx, append(slices.Clip(d.batches), releasesOf(d.batches)), d.known)
-	}
-	return try.recall(ctx, d.batches, d.known)
+	return try.recall(ctx, append(slices.Clip(d.batches), d.furtherKeys(try)), d.known)
 }
 
-// releasesOf returns a batch of nothing but the keys of the arrivals' releases.
-func releasesOf(batches []*Batch) *Batch {
-	releases := new(Batch)
-	for _, b := range batches {
+// furtherKeys returns a batch of nothing but the keys that the requests need beside their own.
+func (d *decider) furtherKeys(try *attempt) *Batch {
+	further := &d.further
+	further.keys = further.keys[:0]
+	anyEarly := try.head.NeedsRelease(market.Arrival) || try.head.NeedsOthers(market.Arrival)
+	for _, b := range d.batches {
 		keys := b.keys
+		if !anyEarly && len(keys) == len(b.Requests) { // they are all arrivals
+			continue
+		}
 		for i := range b.Requests {
 			q := question{Request: &b.Requests[i]}
 			keys = q.takeKeys(keys)
-			if q.Kind == market.Arrival {
-				releases.keys = append(releases.keys, hashed(q.key.key.release()))
-			}
+			further.keys = appendFollowUpKeys(further.keys, q.arrivalKey.key, &try.head.State, q.Kind)
 		}
 	}
-	return releases
+	return further
+}
+
+// appendFollowUpKeys appends those of an arrival's follow-ups that a message of this kind needs.
+func appendFollowUpKeys(keys []hashedKey, arrival idKey, s *market.State, kind market.Kind) []hashedKey {
+	if s.NeedsRelease(kind) {
+		keys = append(keys, hashed(arrival.as(kindRelease)))
+	}
+	if s.NeedsOthers(kind) {
+		keys = append(keys, hashed(arrival.as(kindConfirm)), hashed(arrival.as(kindFinish)), hashed(arrival.as(kindLastPart)))
+	}
+	return keys
 }

@@ -3,6 +3,7 @@ package state
 import (
 	"encoding/binary"
 	"math"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/market"
@@ -24,7 +25,13 @@ const hasMore = 1 << 7
 const (
 	moreCharged = 1 << iota
 	moreBundled
-	moreAssignedIn
+	moreMillis // a time in whole milliseconds, as most are
+	moreNanos  // any other time
+	moreExpires
+	moreSequel
+	moreID
+	// moreSettled marks an assignment that was written again after its hold had ended.
+	moreSettled
 )
 
 // flagsAt finds the flags of an encoded decision, which follow its seq.
@@ -38,7 +45,7 @@ func flagsAt(text string) int {
 
 // appendDecision encodes d without its period and plan, which its list of entries gives.
 func appendDecision(b []byte, d *market.Decision) []byte {
-	flags := byte(d.Status)
+	flags := byte(min(d.Status, market.Released)) // a follow-up's own status is in its sequel
 	if d.Surprise {
 		flags |= flagSurprise
 	}
@@ -83,48 +90,79 @@ func moreFlags(d *market.Decision) (more uint64) {
 	if d.Bundled {
 		more |= moreBundled
 	}
-	if d.AssignedIn != "" {
-		more |= moreAssignedIn
+	switch {
+	case d.Time%int64(time.Millisecond) != 0:
+		more |= moreNanos
+	case d.Time != 0:
+		more |= moreMillis
+	}
+	if d.Expires != 0 {
+		more |= moreExpires
+	}
+	if d.Sequel != nil {
+		more |= moreSequel
+	}
+	if d.ID != "" {
+		more |= moreID
 	}
 	return more
 }
 
 func appendMore(b []byte, more uint64, d *market.Decision) []byte {
 	b = binary.AppendUvarint(b, more)
+	if more&moreMillis != 0 {
+		b = binary.AppendUvarint(b, uint64(d.Time/int64(time.Millisecond)))
+	}
+	if more&moreNanos != 0 {
+		b = binary.AppendUvarint(b, uint64(d.Time))
+	}
+	if more&moreExpires != 0 {
+		b = binary.AppendUvarint(b, packSize(d.Expires-d.Time))
+	}
+	if more&moreID != 0 {
+		b = appendSized(b, d.ID)
+	}
+	if more&moreSequel != 0 {
+		b = appendSequel(b, d)
+	}
 	if more&moreCharged != 0 {
-		b = binary.AppendUvarint(b, uint64(len(d.Charged)))
-		for _, charge := range d.Charged {
-			b = binary.AppendUvarint(appendSized(b, charge.Resource), packSize(charge.Nanos))
-		}
+		b = appendCharges(b, d.Charged)
 	}
 	if more&moreBundled != 0 {
 		b = binary.AppendUvarint(b, uint64(d.Entry))
-	}
-	if more&moreAssignedIn != 0 {
-		b = appendSized(b, d.AssignedIn)
 	}
 	return b
 }
 
 func parseMore(r *reader, d *market.Decision) {
 	more := r.number()
+	if more&moreMillis != 0 {
+		d.Time = int64(r.number()) * int64(time.Millisecond)
+	}
+	if more&moreNanos != 0 {
+		d.Time = int64(r.number())
+	}
+	if more&moreExpires != 0 {
+		d.Expires = d.Time + unpackSize(r.number())
+	}
+	if more&moreID != 0 {
+		d.ID = r.sized()
+	}
+	if more&moreSequel != 0 {
+		parseSequel(r, d)
+	}
 	if more&moreCharged != 0 {
-		for n := r.number(); n > 0 && !r.failed; n-- {
-			d.Charged = append(d.Charged, market.Charge{Resource: r.sized(), Nanos: unpackSize(r.number())})
-		}
+		d.Charged = parseCharges(r)
 	}
 	if more&moreBundled != 0 {
 		d.Bundled = true
 		d.Entry = int32(r.number())
 	}
-	if more&moreAssignedIn != 0 {
-		d.AssignedIn = r.sized()
-	}
 }
 
-func parseDecision(text string) (market.Decision, error) {
+func parseDecision(text, period, plan string) (market.Decision, error) {
 	r := reader{rest: text}
-	d := market.Decision{Seq: int64(r.number())}
+	d := market.Decision{Period: period, Plan: plan, Seq: int64(r.number())}
 	fixed := r.take(2)
 	if r.failed {
 		return d, damaged("a remembered decision is cut short")

@@ -103,8 +103,7 @@ func (r *entryReader) decision() (*market.Decision, error) {
 	if r.value == "" {
 		return nil, nil
 	}
-	d, err := parseDecision(r.value)
-	d.Period, d.Plan = r.period, r.plan
+	d, err := parseDecision(r.value, r.period, r.plan)
 	return &d, err
 }
 

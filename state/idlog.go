@@ -42,7 +42,7 @@ type idLog struct {
 	Next   int64 `json:"next"`
 	// Carried counts the entries that were carried forward, which the window does not count.
 	Carried int64 `json:"carried,omitempty"`
-	// LastRelease is at least the number of every release.
+	// LastRelease is at least the number of every follow-up.
 	LastRelease int64 `json:"last_release,omitempty"`
 	// Sum covers every entry ever added, so an index can tell that it followed
 	// this log and not one that Redis has since forgotten or had replaced.
@@ -78,7 +78,7 @@ func (try *attempt) continueLog(buffer []byte) logWriter {
 // add returns what an index needs to know about the new entry.
 func (w *logWriter) add(ctx context.Context, key *hashedKey, d *market.Decision) located {
 	w.last = w.block.add(&key.key, d)
-	if d.Status == market.Released {
+	if d.Kind() != market.Arrival {
 		w.log.LastRelease = w.log.Next
 	}
 	return w.count(ctx, key.hash)

@@ -99,7 +99,9 @@ func TestReleases(t *testing.T) {
 	first := f.send(t, m, arrivals("a", 2, "r")...)
 	released := f.send(t, m, ask{id: "a0"}, ask{id: "a1"}, ask{id: "never"})
 	decision := func(seq int64, reason engine.Reason, resource string) market.Outcome {
-		return market.Outcome{Decision: market.Decision{Period: "monday", Plan: plan.ID(), Seq: seq, Status: market.Released, Reason: reason, Resource: resource}}
+		of := market.Origin{Period: "monday", Seq: seq - 2, Reason: first[seq-3].Decision.Reason}
+		return market.Outcome{Decision: market.Decision{Period: "monday", Plan: plan.ID(), Seq: seq, Status: market.Released, Reason: reason,
+			Resource: resource, Sequel: &market.Sequel{Of: of}}}
 	}
 	equal(t, "releases", released, []market.Outcome{decision(3, engine.Released, "r"), decision(4, engine.NotAssigned, ""), {Verdict: market.UnknownRelease}})
 	equal(t, "assigned from the freed unit", assigned(f.send(t, m, arrivals("b", 2, "r")...)), 1)
@@ -110,7 +112,7 @@ func TestReleases(t *testing.T) {
 	activate(t, m, plan, market.Activation{Period: "tuesday"})
 	f.send(t, m, arrivals("c", 1, "r")...)
 	late := f.send(t, m, ask{id: "b0"})[0].Decision
-	if late.Reason != engine.PeriodOver || late.Resource != "" || usage(t, store, "m")["r"].Used.Units != 1 {
+	if late.Reason != engine.PeriodOver || late.Resource != "r" || late.AssignedIn() != "monday" || usage(t, store, "m")["r"].Used.Units != 1 {
 		t.Fatalf("a release from a finished period gave %+v", late)
 	}
 }

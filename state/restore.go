@@ -19,7 +19,7 @@ type Published struct {
 	Decision market.Decision
 }
 
-func (p *Published) key() idKey { return keyOf([]byte(p.ID), p.Decision.Kind()) }
+func (p *Published) key() idKey { return keyOf([]byte(p.ID), market.Arrival).of(p.Decision.Subject()) }
 
 // Backlog is a source's messages that its consumer group has yet to acknowledge.
 type Backlog struct {

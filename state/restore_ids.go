@@ -67,7 +67,7 @@ func countStanding(entries []logEntry, period string) (standing int64) {
 		if e.decision.Status == market.Released {
 			released[e.key] = true
 		}
-		if e.isAssignmentOf(period) && !released[e.key.release()] {
+		if e.isAssignmentOf(period) && !released[e.key.as(kindRelease)] {
 			standing++
 		}
 	}

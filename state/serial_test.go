@@ -36,6 +36,9 @@ func (n *naive) answer(a ask) market.Outcome {
 	}
 	n.seq++
 	d := market.Decision{Period: "p", Plan: plan.ID(), Seq: n.seq}
+	if a.resources == nil {
+		d.Sequel = &market.Sequel{Of: market.Origin{Period: "p", Seq: arrival.Seq, Reason: arrival.Reason}}
+	}
 	index := func(id string) int32 { r, _ := plan.Catalog().Index([]byte(id)); return r }
 	switch {
 	case a.resources != nil:

@@ -71,7 +71,7 @@ func (d *decider) moveWindow(ctx context.Context, try *attempt) error {
 	try.writes.XTrimMinID(ctx, try.keys.ids, streamID(log.Oldest))
 	for i := range d.old {
 		e := &d.old[i]
-		released := len(releases) > 0 && releases[e.key.release()].Number > e.number
+		released := len(releases) > 0 && releases[e.key.as(kindRelease)].Number > e.number
 		if !released && try.head.Keep(log.Window) {
 			d.added = append(d.added, d.writer.carry(ctx, e, try.head.Period))
 		} else {
@@ -127,7 +127,7 @@ func (d *decider) passBlocks(ctx context.Context, try *attempt) (idLog, error) {
 func (try *attempt) releasesAfter(ctx context.Context, old []oldAssignment) (map[idKey]market.Remembered, error) {
 	lookups := new(Batch)
 	for i := 0; i < len(old) && old[i].number < try.head.IDs.LastRelease; i++ {
-		lookups.keys = append(lookups.keys, hashed(old[i].key.release()))
+		lookups.keys = append(lookups.keys, hashed(old[i].key.as(kindRelease)))
 	}
 	releases := map[idKey]market.Remembered{}
 	return releases, try.recall(ctx, []*Batch{lookups}, releases)

@@ -15,7 +15,8 @@ func (s *State) Activate(plan Plan, a Activation, old, fresh *engine.Market, ret
 		changes = append([]Change{{Kind: ChangePlan, Plan: plan.ID}}, changes...)
 	} else {
 		s.forgetWaiting(a.Period)
-		*s = State{Period: a.Period, EarlyReleases: s.EarlyReleases, Settings: s.Settings, Scheduled: s.Scheduled, Waiting: s.Waiting}
+		*s = State{Period: a.Period, EarlyReleases: s.EarlyReleases, FollowUps: s.FollowUps,
+			Settings: s.Settings, Scheduled: s.Scheduled, Waiting: s.Waiting}
 	}
 	if !a.PeriodStart.IsZero() {
 		s.PeriodStart = a.PeriodStart.UTC()

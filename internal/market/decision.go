@@ -14,6 +14,9 @@ const (
 	Unassigned Status = iota
 	Assigned
 	Released
+	Confirmed
+	Unconfirmed
+	Finished
 )
 
 // Charge is what a decision takes from one resource, in billionths.
@@ -27,8 +30,6 @@ type Charge struct {
 type Decision struct {
 	Period, Plan string
 	Seq          int64
-	// AssignedIn is set where totals got back what an earlier period had assigned, and names that period.
-	AssignedIn string
 	// A whole assignment has a Resource, a fractional one has Shares, and a bundle is Bundled.
 	Resource string
 	Shares   []Charge
@@ -49,12 +50,21 @@ type Decision struct {
 	// Price is what a valued policy asked for each unit of cost. It is not
 	// published, so a decision that a recovery read from the topic has none.
 	Price float64
-	// Size is that of the arrival's Message. It is not published either.
+	// Size is that of an arrival's Message, what a confirm leaves of it, or what a sized release gave back.
 	Size int64
+
+	// Time is its message's, and an expiry's is the end of the hold. Expires is that
+	// end, on an assignment. Both are in Unix nanoseconds, or 0.
+	Time, Expires int64
+	// Sequel is set on a follow-up's decision, unless an earlier release of Earmark made
+	// that. An assignment has one if follow-ups came before it. It never changes.
+	Sequel *Sequel
+	// ID is for the store, which otherwise keeps only a hash. It is not always set.
+	ID string
 }
 
-// Charges lists what the decision took from each resource, or gave back to it.
-// Releases and recoveries read no amount from anywhere else.
+// Charges lists what an assignment took from each resource, what a confirm left
+// standing there, or what a release or a finish gave back.
 func (d *Decision) Charges() []Charge {
 	switch {
 	case len(d.Charged) > 0:
@@ -68,17 +78,17 @@ func (d *Decision) Charges() []Charge {
 	}
 }
 
-// Kind is that of the message which the decision answers.
-func (d *Decision) Kind() Kind {
-	if d.Status == Released {
-		return Release
-	}
-	return Arrival
+// Kind is that of the message which the decision answers. An expiry counts as a release.
+func (d *Decision) Kind() Kind { return d.Status.Kind() }
+
+// Kind is that of the messages which get this status.
+func (s Status) Kind() Kind {
+	return [...]Kind{Released: Release, Confirmed: Confirm, Unconfirmed: Confirm, Finished: Finish}[s]
 }
 
-// IsEarlyRelease reports whether d answered a release that came before its arrival. d may be nil.
+// IsEarlyRelease reports whether d answered a whole release that came before its arrival. d may be nil.
 func (d *Decision) IsEarlyRelease() bool {
-	return d != nil && d.Status == Released && d.Reason == engine.ReleasedEarly
+	return d != nil && d.Status == Released && d.Reason == engine.ReleasedEarly && !d.Subject().Sized
 }
 
 // GivesBack reports whether d, a release, returned the charges of this decision

@@ -10,6 +10,10 @@
 // remembering a new [Decision] under its id, and applying [Market.Returned] to
 // the [Retired] accounts.
 //
+// A follow-up changes what stands of its arrival (followup.go, standing.go), or waits
+// for it (early.go). [Market.Expire] ends a hold when the caller says so (hold.go).
+// Whatever comes back does so through giveback.go.
+//
 // # An operator
 //
 // [State.Admit] says whether a plan may be activated or scheduled (admit.go).
@@ -23,5 +27,6 @@
 // A period is the time for which capacities hold. A charge is what a decision
 // takes from one resource. A seq numbers a period's decisions from 1. A resource
 // is retired while the active plan leaves it out. An early release is one that
-// came before its arrival. An assignment stands until it is released or its period ends.
+// came before its arrival. An assignment stands until it is released or finished, or
+// expires. It is on hold from its decision until a confirm, or until it ends.
 package market

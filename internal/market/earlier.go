@@ -21,18 +21,10 @@ func (m *Market) lasting(period string, charges []Charge) (held []Charge) {
 	return held
 }
 
-// giveBackEarlier follows a decision that states charges of an earlier period's assignment
-// as given back. Those to totals go back, and the decision is cut down to them. The
-// active period's use and earnings stay as they are. Some of the charges must be lasting.
-func (m *Market) giveBackEarlier(period string, d *Decision) {
-	held := m.lasting(period, d.Charges())
-	d.AssignedIn = period
-	switch {
-	case len(d.Charged) > 0:
-		d.Charged = held
-	case len(d.Shares) > 0:
-		d.Shares = held
-	}
+// giveBackEarlier gives charges of an earlier period back to the totals that hold them, and
+// reports whether any did. The active period's use and earnings stay as they are.
+func (m *Market) giveBackEarlier(period string, charges []Charge) bool {
+	held := m.lasting(period, charges)
 	for _, charge := range held {
 		r, planned := m.Catalog.Index([]byte(charge.Resource))
 		if planned && m.Catalog.HasTotal(r) {
@@ -41,4 +33,5 @@ func (m *Market) giveBackEarlier(period string, d *Decision) {
 			m.ReturnedEarlier = append(m.ReturnedEarlier, charge)
 		}
 	}
+	return len(held) > 0
 }

@@ -22,6 +22,8 @@ type Rules struct {
 	RememberEarly bool `json:"remember_early,omitempty"`
 	// Closed refuses every arrival. A market waits that way for its first period.
 	Closed bool `json:"closed,omitempty"`
+	// Hold is that of an arrival which names none.
+	Hold time.Duration `json:"hold,omitempty"`
 }
 
 // LateWord returns the rule for late arrivals as Settings have it.

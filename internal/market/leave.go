@@ -6,8 +6,8 @@ import "earmark/engine"
 type Leaving uint8
 
 const (
-	// Finish closes it for good, so that its capacity is not spent twice.
-	Finish Leaving = iota
+	// Close ends it for good, so that its capacity is not spent twice.
+	Close Leaving = iota
 	// Withdraw is for a period that has published nothing. It may be planned again.
 	Withdraw
 	// Postpone is Withdraw that keeps its plan as a scheduled one, if it starts after the other's end.

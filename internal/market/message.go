@@ -1,14 +1,27 @@
 package market
 
-// Kind is what a message asks for.
+import "time"
+
+// Kind is what a message asks for. All but an arrival are follow-ups, which change
+// what the arrival with their id was assigned.
 type Kind uint8
 
 const (
 	// Arrival asks for capacity.
 	Arrival Kind = iota
-	// Release gives back what the arrival with its id was charged.
+	// Release gives an assignment back, or a part of it.
 	Release
+	// Confirm ends a hold, so that the assignment stands. It may lower the amounts.
+	Confirm
+	// Finish gives the capacity back, and keeps the value.
+	Finish
 )
+
+// String returns the word that stands for the kind in a message.
+func (k Kind) String() string { return [...]string{"arrival", "release", "confirm", "finish"}[k] }
+
+// NoHold is the Hold of an arrival that declines the market's default.
+const NoHold time.Duration = -1
 
 // Message is what the rules read of a message, apart from the resources that it asks for.
 type Message struct {
@@ -16,44 +29,45 @@ type Message struct {
 	// Unfit marks a message that the active plan cannot take. It gets the answer
 	// that it had before, if any, and otherwise the verdict Rejected.
 	Unfit bool
-	// Size is an arrival's, or the one that a release states, in billionths. Cost
-	// is one that a release states. Either is 0 if there is none to go by (size.go).
-	Size, Cost int64
-	// Time is an arrival's own time, or else its record's, in Unix nanoseconds.
-	// With 0 it is never late, and starts no scheduled period.
+	// Doubted means that the arrivals after it speak against its Time. It starts no period.
+	Doubted bool
+	// Size is in billionths, and 0 if there is none to go by (size.go).
+	Size int64
+	// Time is the message's own time, or else its record's, in Unix nanoseconds.
+	// With 0 it is never late, starts no scheduled period, and makes no hold.
 	Time int64
 	// Believed is 0, or an earlier time that stands for a Time which cannot be right.
 	// The arrival then starts no period, and moves no clock, beyond it.
 	Believed int64
-	// Doubted means that the arrivals after it speak against its Time. It starts no period.
-	Doubted bool
+	// Hold is how long an arrival's assignment waits for a confirm. 0 leaves that to the market.
+	Hold time.Duration
+	// Part tells releases with a Size apart.
+	Part string
+	// Stated has a follow-up's amounts.
+	Stated
 }
 
-// Memory is what a market remembers of one message's id.
-type Memory struct {
-	Arrival Remembered
-	// Release may be left out unless [State.NeedsRelease] says otherwise.
-	Release Remembered
-	// Acknowledged means that an answer to this very record was published before,
-	// as when a group is rewound.
-	Acknowledged bool
+// Stated is the cost and the value that a follow-up names, in billionths.
+type Stated struct {
+	Cost, Value       int64
+	HasCost, HasValue bool
 }
 
-// Remembered is an earlier decision, or none.
-type Remembered struct {
-	*Decision
-	// Number rises from each decision to the next, across periods too.
-	Number int64
+// A Subject is what a decision answers, among the messages of one id. A second
+// message of the same subject is a repeat.
+type Subject struct {
+	Kind Kind
+	// Sized marks a release of a part, which may have a name.
+	Sized bool
+	Part  string
 }
 
-// StandingRelease returns the release of the remembered arrival, or nil. One that
-// is older than the arrival belongs to an earlier use of the id, unless it came early.
-func (m *Memory) StandingRelease() *Decision {
-	if m.Release.Number < m.Arrival.Number && !m.Release.IsEarlyRelease() {
-		return nil
-	}
-	return m.Release.Decision
+// Subject returns what the message's decision will answer.
+func (m *Message) Subject() Subject {
+	return Subject{Kind: m.Kind, Sized: m.isSized(), Part: m.Part}
 }
+
+func (m *Message) isSized() bool { return m.Kind == Release && m.Size > 0 }
 
 // Verdict says what became of a message.
 type Verdict uint8
@@ -66,11 +80,11 @@ const (
 	// Forgotten means that the message was decided, published and acknowledged
 	// so long ago that its decision is no longer remembered. There is nothing to do.
 	Forgotten
-	// UnknownRelease means that the release names no remembered arrival.
+	// UnknownRelease means that the follow-up names no remembered arrival.
 	UnknownRelease
 	// Rejected means that the message is unfit.
 	Rejected
-	// Partial means that the release asks for less than all of its arrival, which cannot be given.
+	// Partial means that the follow-up states less than stands, in a way that cannot be honoured (size.go).
 	Partial
 	// Due means that the message belongs to a scheduled period. Nothing has
 	// changed: start that period, and step again.

@@ -15,8 +15,9 @@ import (
 //
 //	plan PERIOD [ID=CAPACITY...] [from=HOUR to=HOUR] [terms] [schedule] [refuse-late] [remember-early]
 //	     [reset-usage] [closed] [settings [daily] [zone=NAME] [late=WORD] [early=WORD]]
-//	arrive ID RESOURCE,... [at=HOUR] [size=N] [cost=N value=N] [unfit] [acknowledged]
-//	release ID [size=N cost=N] [unfit] [acknowledged]
+//	arrive ID RESOURCE,... [at=HOUR] [hold=HOURS] [size=N] [cost=N value=N] [unfit] [acknowledged]
+//	release ID, confirm ID, finish ID [at=HOUR] [size=N cost=N part=NAME] [unfit] [acknowledged]
+//	expire ID
 //	pause ID, resume ID, capacity ID N [period=PERIOD]
 //	clock HOUR, forget ID, drop, lose, empty, restore [gaps], show, settings
 //
@@ -92,6 +93,12 @@ func (w *world) do(command string) string {
 		return describe(w.send(Arrival, args))
 	case "release":
 		return describe(w.send(Release, args))
+	case "confirm":
+		return describe(w.send(Confirm, args))
+	case "finish":
+		return describe(w.send(Finish, args))
+	case "expire":
+		return w.expire(args[0])
 	case ChangePause, ChangeResume:
 		return w.change(Change{Kind: verb, Resource: args[0]})
 	case ChangeCapacity:
@@ -107,7 +114,7 @@ func (w *world) do(command string) string {
 	case "clock":
 		w.now = hour(args[0])
 	case "forget":
-		w.memory[args[0]].Arrival = Remembered{}
+		w.memory[args[0]].memory.Arrival = Remembered{}
 	case "lose":
 		w.lose()
 	case "restore":

@@ -2,26 +2,31 @@ package market
 
 import "earmark/engine"
 
-// A release gives back everything. One that states a size or a cost may only be
-// repeating its arrival's, or may ask for a part, and then everything is too much.
-
 // StatesAmount reports whether the message is a release that must be held against its arrival.
 func (m *Message) StatesAmount() bool { return m.Kind == Release && (m.Size > 0 || m.Cost > 0) }
 
 // AsksForPart reports whether the message, a release, states less than an arrival's size or cost.
 func (m *Message) AsksForPart(size, cost int64) bool {
-	// An offer's cost may be above the size, and be what the sender counts in.
-	isLessSize := m.Size > 0 && m.Size != size && m.Size < max(size, cost)
-	return isLessSize || (m.Cost > 0 && m.Cost < cost)
+	return m.Size > 0 && m.Size < size || m.Cost > 0 && m.Cost < cost
 }
 
-// isPartial goes by the cost where the size is lost, as after a recovery.
-func (m *Message) isPartial(arrival *Decision) bool {
-	size, known := arrival.size()
-	if !known {
-		size = arrival.Cost
+// statesOnlyCost reports whether the message is a release that cannot be remembered for an
+// arrival to come, since it could cancel more than it asks.
+func (m *Message) statesOnlyCost() bool { return m.Kind == Release && m.Size == 0 && m.Cost > 0 }
+
+// isPartial reports whether a follow-up states less than stands, and would act on all of it
+// nevertheless. Only a release's size and a confirm's amounts can name a part, and only with terms.
+func (m *Message) isPartial(s *Standing) bool {
+	isLessSize := m.Size > 0 && m.Size < s.Size
+	switch {
+	case m.Kind == Confirm:
+		return isLessSize && !m.HasCost
+	case m.Kind == Finish:
+		return isLessSize
+	case isLessSize:
+		return !s.Assignment.Terms
 	}
-	return m.AsksForPart(size, arrival.Cost)
+	return m.Cost > 0 && m.Cost < s.Cost
 }
 
 // ConflictsWith reports whether an arrival that was answered with an earlier

@@ -22,10 +22,13 @@ type State struct {
 	Late int64 `json:"late,omitempty"`
 	// EarlyReleases means that a remembered release may have come before its arrival.
 	EarlyReleases bool `json:"early_releases,omitempty"`
-	// Standing counts the period's remembered assignments that are not released.
+	// Standing counts the period's remembered assignments that have not ended.
 	Standing int64 `json:"standing,omitempty"`
 	// ForgotStanding means that an assignment of the period stands and is not remembered.
 	ForgotStanding bool `json:"forgot_standing,omitempty"`
+	// Expired counts the holds that have expired in the period.
+	Expired   int64     `json:"expired,omitempty"`
+	FollowUps FollowUps `json:"follow_ups,omitzero"`
 
 	// Settings outlast the plan, so that a market which was dropped comes back as it was.
 	Settings Settings `json:"settings,omitzero"`

@@ -21,7 +21,7 @@ type Market struct {
 	Catalog *engine.Catalog
 	Decider Decider
 
-	// Returned gathers what releases gave back to retired resources. Few do, so
+	// Returned gathers what follow-ups gave back to retired resources. Few do, so
 	// the caller need read those accounts only once there is something here.
 	Returned []Charge
 	// ReturnedEarlier is the same for charges of earlier periods, to totals that the active plan lacks.
@@ -38,49 +38,25 @@ func On(state *State, run *engine.Market) *Market {
 	return &Market{State: state, Catalog: run.Plan().Catalog(), Decider: run}
 }
 
-// NeedsRelease reports whether Step reads Memory.Release for a message of this
-// kind. Arrivals are spared that lookup until a release has come early.
-func (s *State) NeedsRelease(kind Kind) bool { return kind == Release || s.EarlyReleases }
-
 // Step answers one message. The arrival holds its resources, as the active plan
 // recognised them, and is read only for a new message of kind Arrival.
 func (m *Market) Step(message *Message, arrival *engine.Arrival, memory *Memory, now time.Time, out *Outcome) {
-	earlier := memory.answerTo(message.Kind)
 	switch {
-	case earlier != nil: // deciding it anew would spend capacity twice
-		*out = Outcome{Verdict: Repeated, Decision: *earlier}
-	case memory.Acknowledged:
+	case message.Kind == Arrival && memory.Arrival.Decision != nil: // deciding it anew would spend capacity twice
+		*out = Outcome{Verdict: Repeated, Decision: *memory.Arrival.Decision}
+	case memory.Acknowledged: // an old record must not change a newer use of its id
 		*out = Outcome{Verdict: Forgotten}
+		if earlier := memory.own(message).Decision; earlier != nil {
+			*out = Outcome{Verdict: Repeated, Decision: *earlier}
+		}
+	case message.Kind != Arrival:
+		m.follow(message, memory, out)
 	case m.isDue(message, now): // before Unfit, since the next period's plan may take it
 		*out = Outcome{Verdict: Due}
 	case message.Unfit:
 		*out = Outcome{Verdict: Rejected}
-	case message.StatesAmount() && memory.Arrival.Decision == nil: // to remember it could cancel more than it asks
-		*out = Outcome{Verdict: UnknownRelease}
-	case message.StatesAmount() && message.isPartial(memory.Arrival.Decision):
-		*out = Outcome{Verdict: Partial}
-	case message.Kind == Arrival:
+	default:
 		m.arrive(message, arrival, memory, now, m.newDecision(out))
-	case memory.Arrival.Decision == nil && !m.takesForEarly():
-		*out = Outcome{Verdict: UnknownRelease}
-	default:
-		m.release(memory.Arrival.Decision, m.newDecision(out))
-	}
-}
-
-// takesForEarly reports whether a release of an unknown id is answered as an early
-// one. Once it may be that of a forgotten assignment, the answer would hide a leak.
-func (s *State) takesForEarly() bool { return s.Plan.RememberEarly && !s.ForgotStanding }
-
-// answerTo returns the decision that a message of this kind would only repeat, or nil.
-func (m *Memory) answerTo(kind Kind) *Decision {
-	switch {
-	case kind == Arrival:
-		return m.Arrival.Decision
-	case m.Acknowledged: // an old record must not release a newer use of its id
-		return m.Release.Decision
-	default:
-		return m.StandingRelease()
 	}
 }
 
@@ -100,8 +76,9 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 		m.Late++
 	}
 	d.Size = message.Size
+	d.Time = message.Time
 	// The policy does not see such an arrival, or it would count it as the period's demand.
-	d.Reason = m.Plan.TurnsAway(lateness, memory.Release.IsEarlyRelease())
+	d.Reason = m.Plan.TurnsAway(lateness, memory.releasedEarly(message))
 	if d.Reason != 0 {
 		return
 	}
@@ -113,9 +90,17 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	m.Decider.DecideInto(arrival, &m.Choice)
 	arrival.Time = own
 	m.describe(&m.Choice, d)
-	if d.Status == Assigned {
-		m.Earned = m.Earned.Add(d.Value)
-		m.Standing++
+	if d.Status != Assigned {
+		return
+	}
+	m.Earned = m.Earned.Add(d.Value)
+	m.Standing++
+	d.Expires = m.Plan.Expires(message)
+	if d.Expires != 0 {
+		m.openHold(d)
+	}
+	if m.FollowUps.Early {
+		m.applyEarly(memory, d)
 	}
 }
 
@@ -155,47 +140,4 @@ func (m *Market) named(shares []engine.Share) []Charge {
 		charges[i] = Charge{Resource: m.Catalog.Resource(share.Resource).ID, Nanos: share.Nanos}
 	}
 	return charges
-}
-
-// release answers a release. The arrival's decision is nil if it has not come yet.
-func (m *Market) release(arrival, d *Decision) {
-	d.Status = Released
-	switch {
-	case arrival == nil:
-		d.Reason = engine.ReleasedEarly
-		m.EarlyReleases = true
-	case arrival.Status != Assigned:
-		d.Reason = engine.NotAssigned
-	case arrival.Period != m.Period && len(m.lasting(arrival.Period, arrival.Charges())) == 0:
-		d.Reason = engine.PeriodOver
-	default:
-		d.Reason = engine.Released
-		m.giveBack(arrival, d)
-	}
-}
-
-// giveBack goes by the amounts in the arrival's decision, whatever plan is active by now.
-func (m *Market) giveBack(arrival, d *Decision) {
-	d.Resource = arrival.Resource
-	d.Shares = arrival.Shares
-	d.Charged = arrival.Charged
-	d.Bundled = arrival.Bundled
-	d.Entry = arrival.Entry
-	d.Terms = arrival.Terms
-	d.Cost = arrival.Cost
-	d.Value = arrival.Value
-	if arrival.Period != m.Period {
-		m.giveBackEarlier(arrival.Period, d)
-		return
-	}
-	m.Earned = m.Earned.Add(-arrival.Value)
-	m.Standing = max(0, m.Standing-1) // earlier releases of Earmark did not count theirs
-	for _, charge := range arrival.Charges() {
-		r, planned := m.Catalog.Index([]byte(charge.Resource))
-		if planned {
-			m.Decider.Release(engine.Share{Resource: r, Nanos: charge.Nanos})
-		} else {
-			m.Returned = append(m.Returned, charge)
-		}
-	}
 }

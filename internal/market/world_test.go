@@ -22,8 +22,7 @@ type world struct {
 	plans    map[string]*engine.Plan
 	retired  Retired
 	finished []string
-	memory   map[string]*Memory
-	numbered int64
+	memory   map[string]*Record
 
 	decisions []publishedDecision
 	changes   []Change
@@ -35,7 +34,7 @@ type publishedDecision struct {
 }
 
 func newWorld(t *testing.T) *world {
-	return &world{t: t, now: hour("1000"), plans: map[string]*engine.Plan{}, retired: Retired{}, memory: map[string]*Memory{}}
+	return &world{t: t, now: hour("1000"), plans: map[string]*engine.Plan{}, retired: Retired{}, memory: map[string]*Record{}}
 }
 
 // newPlan forecasts nothing, so an arrival gets any of its resources that is open.
@@ -182,17 +181,25 @@ func (w *world) send(kind Kind, args words) (out Outcome) {
 	}
 	size, _ := args.value("size")
 	message.Size = nanos(size)
-	if cost, _ := args.value("cost"); kind == Release {
-		message.Cost = nanos(cost)
+	message.Part, _ = args.value("part")
+	if cost, given := args.value("cost"); kind != Arrival {
+		message.Cost, message.HasCost = nanos(cost), given
+	}
+	if args.has("hold") {
+		message.Hold = args.time("hold").Sub(hour("0"))
 	}
 	var arrival engine.Arrival
 	if kind == Arrival {
 		arrival = w.arrivalOf(args, message.Time)
 	}
-	w.memory[id] = cmp.Or(w.memory[id], new(Memory))
-	memory := Memory{Arrival: w.memory[id].Arrival, Acknowledged: args.has("acknowledged")}
-	if w.state.NeedsRelease(kind) {
-		memory.Release = w.memory[id].Release
+	w.memory[id] = cmp.Or(w.memory[id], new(Record))
+	memory := w.memory[id].Memory(message.Part)
+	memory.Acknowledged = args.has("acknowledged")
+	if !w.state.NeedsRelease(kind) {
+		memory.Release = Remembered{}
+	}
+	if !w.state.NeedsOthers(kind) {
+		memory.Confirm, memory.Finish, memory.LastPart = Remembered{}, Remembered{}, Remembered{}
 	}
 
 	m := On(&w.state, w.run)
@@ -210,14 +217,18 @@ func (w *world) send(kind Kind, args words) (out Outcome) {
 	return out
 }
 
-func (w *world) remember(id string, d *Decision) {
-	w.numbered++
-	w.decisions = append(w.decisions, publishedDecision{id, d})
-	if d.Kind() == Arrival {
-		w.memory[id].Arrival = Remembered{d, w.numbered}
-	} else {
-		w.memory[id].Release = Remembered{d, w.numbered}
+func (w *world) expire(id string) string {
+	var out Outcome
+	if !On(&w.state, w.run).Expire(new(w.memory[id].Memory("")), &out) {
+		return "over"
 	}
+	w.remember(id, &out.Decision)
+	return describe(out)
+}
+
+func (w *world) remember(id string, d *Decision) {
+	w.decisions = append(w.decisions, publishedDecision{id, d})
+	w.memory[id].Add(d)
 }
 
 // lose forgets all usage and changes, and keeps the plan.

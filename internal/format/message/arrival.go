@@ -18,13 +18,17 @@ type Arrival struct {
 	Time       int64 // Unix nanoseconds; 0 when the message has none
 	// Recorded is its record's timestamp, where a replay has read it from a topic.
 	Recorded time.Time
+	// Hold is as in market.Message.
+	Hold time.Duration
+	// Part is a release's.
+	Part []byte
 
 	// The rest are its terms. What a market makes of them depends on its mode: see Check.
 
 	// Unlisted means that there is no eligible list, so every resource is a candidate.
 	Unlisted    bool
 	Size, Value Term
-	// Cost is a release's. With Size, it says how much the sender takes to be given back.
+	// Cost is a follow-up's: what a confirm lowers it to, or what a release takes to be given back.
 	Cost Term
 	// Offers has one for each of Eligible, or is nil if the list holds only ids.
 	Offers []Offer
@@ -43,7 +47,7 @@ func (a *Arrival) IsFollowUp() bool { return a.Kind != market.Arrival }
 
 var defaultMarket = []byte(DefaultMarket)
 
-// Decode reads an arrival or a release, and refuses only what no market would
+// Decode reads an arrival or a follow-up, and refuses only what no market would
 // accept. The result is valid until the next call, except that ID and Market stay
 // valid for as long as data does.
 func (d *Decoder) Decode(data []byte) (*Arrival, error) {
@@ -74,24 +78,21 @@ func (a *Arrival) Fill(o *Object) (err error) {
 	} else if err = o.Market.CheckID("market", MaxMarketBytes); err != nil {
 		return err
 	}
-	if string(o.Kind.Text) == "release" {
-		a.Kind = market.Release
-	} else {
-		if o.Kind.Kind == Other || (len(o.Kind.Text) > 0 && string(o.Kind.Text) != "arrival") {
-			return fmt.Errorf(`kind %.40q is neither "arrival" nor "release"`, o.Kind.Text)
-		}
-		if err = o.CheckList(); err != nil {
-			return err
-		}
+	var known bool
+	a.Kind, known = ParseKind(o.Kind.Text)
+	if !known || o.Kind.Kind == Other {
+		return fmt.Errorf(`kind %.40q is not "arrival", "release", "confirm" or "finish"`, o.Kind.Text)
+	}
+	if a.IsFollowUp() {
+		err = a.fillFollowUp(o)
+	} else if err = o.CheckList(); err == nil {
 		a.FillBody(o)
 	}
-	if len(o.Others) > 0 {
-		if a.IsFollowUp() {
-			a.fillRelease(o)
-		}
-		if err = a.checkOthers(o); err != nil {
-			return err
-		}
+	if err == nil && len(o.Others) > 0 {
+		err = a.checkOthers(o)
+	}
+	if err != nil {
+		return err
 	}
 	if o.Time.Kind == Other {
 		return errors.New("time is not a string or a number")
@@ -152,12 +153,13 @@ func (o *Object) CheckList() error {
 // AppendJSON appends the message that Decode reads back as a.
 func (a *Arrival) AppendJSON(dst []byte) []byte {
 	if a.IsFollowUp() {
-		dst = AppendString(append(dst, `{"kind":"release","id":`...), a.ID)
-		dst = a.Size.appendField(dst, "size")
-		dst = a.Cost.appendField(dst, "cost")
+		dst = a.appendFollowUp(dst)
 	} else {
 		dst = AppendString(append(dst, `{"id":`...), a.ID)
 		dst = a.AppendBody(dst)
+	}
+	if a.Hold != 0 {
+		dst = appendAmount(append(dst, `,"hold":`...), int64(max(a.Hold, 0)))
 	}
 	if len(a.Market) > 0 && string(a.Market) != DefaultMarket {
 		dst = AppendString(append(dst, `,"market":`...), a.Market)

@@ -4,19 +4,28 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"earmark/engine"
+	"earmark/internal/market"
 
 	"github.com/go-faster/jx"
 )
 
 // The statuses of a decision.
 const (
-	Assigned   = "assigned"
-	Unassigned = "unassigned"
-	Released   = "released"
+	Assigned    = "assigned"
+	Unassigned  = "unassigned"
+	Released    = "released"
+	Confirmed   = "confirmed"
+	Unconfirmed = "unconfirmed"
+	Finished    = "finished"
 )
+
+// Statuses has the word for each market.Status.
+var Statuses = []string{market.Unassigned: Unassigned, market.Assigned: Assigned, market.Released: Released,
+	market.Confirmed: Confirmed, market.Unconfirmed: Unconfirmed, market.Finished: Finished}
 
 // A Share is a resource's part of one arrival, or what it was charged, in billionths.
 type Share struct {
@@ -24,7 +33,7 @@ type Share struct {
 	Nanos    int64
 }
 
-// A Decision is the answer to one arrival or release. A whole assignment has
+// A Decision is the answer to one message, or an expiry. A whole assignment has
 // a Resource, a fractional one has Shares, a bundle is Bundled, and a refusal is none of these.
 type Decision struct {
 	ID, Market, Period, Plan string
@@ -36,11 +45,27 @@ type Decision struct {
 	// Entry is the bundle's place in its message's eligible list.
 	Entry   int32
 	Bundled bool
-	// AssignedIn is set where totals got back what an earlier period had assigned, and names that period.
-	AssignedIn string
 	// Terms means that the message carries Value and, but for a bundle, Cost, in billionths.
 	Terms       bool
 	Cost, Value int64
+	// Size is given on a sized release. On an assignment or a confirm it is left out if it is 1.
+	Size Term
+	// These are as in market.Decision.
+	Time, Expires int64
+	Sequel        *market.Sequel
+}
+
+// Kind is that of the message which the decision answers. An expiry counts as a release.
+func (d *Decision) Kind() market.Kind {
+	return market.Status(max(0, slices.Index(Statuses, d.Status))).Kind()
+}
+
+// Part is that of the release which the decision answers, if it has one.
+func (d *Decision) Part() string {
+	if d.Sequel == nil {
+		return ""
+	}
+	return d.Sequel.Part
 }
 
 // Charges lists what the decision charged each resource, or gave back to it.
@@ -65,7 +90,8 @@ func (d *Decision) AppendJSON(dst []byte) []byte {
 	dst = d.appendSeq(dst)
 	dst = d.appendStatus(dst)
 	dst = d.appendCharges(dst)
-	return d.appendReason(dst)
+	dst = d.appendReason(dst)
+	return d.appendRest(dst, new(clocks))
 }
 
 // An Encoder writes what AppendJSON does, and is faster on a run of decisions
@@ -74,6 +100,7 @@ type Encoder struct {
 	last Decision // the fields that the parts below were made from
 	// Parts of the last encoding.
 	origin, status, reason []byte
+	clocks                 clocks
 }
 
 // Append appends d's encoding.
@@ -98,7 +125,8 @@ func (e *Encoder) Append(dst []byte, d *Decision) []byte {
 	dst = d.appendSeq(dst)
 	dst = append(dst, e.status...)
 	dst = d.appendCharges(dst)
-	return append(dst, e.reason...)
+	dst = append(dst, e.reason...)
+	return d.appendRest(dst, &e.clocks)
 }
 
 func (d *Decision) appendID(dst []byte) []byte { return AppendString(append(dst, `{"id":`...), d.ID) }
@@ -118,7 +146,7 @@ func (d *Decision) appendStatus(dst []byte) []byte {
 }
 
 func (d *Decision) appendReason(dst []byte) []byte {
-	return append(AppendString(append(dst, `,"reason":`...), d.Reason), '}')
+	return AppendString(append(dst, `,"reason":`...), d.Reason)
 }
 
 func (d *Decision) appendCharges(dst []byte) []byte {
@@ -139,9 +167,6 @@ func (d *Decision) appendCharges(dst []byte) []byte {
 	}
 	if d.Terms {
 		dst = appendAmount(append(dst, `,"value":`...), d.Value)
-	}
-	if d.AssignedIn != "" {
-		dst = AppendString(append(dst, `,"assigned_in":`...), d.AssignedIn)
 	}
 	return dst
 }
@@ -171,8 +196,14 @@ func ParseDecision(data []byte) (Decision, error) {
 	if d.ID == "" {
 		return Decision{}, errors.New("not a decision: it has no id")
 	}
-	if d.Status != Assigned && d.Status != Unassigned && d.Status != Released {
+	if !slices.Contains(Statuses, d.Status) {
 		return Decision{}, fmt.Errorf("not a decision: its status is %.40q", d.Status)
+	}
+	if d.Status == Released && d.Size.Given {
+		d.sequel().Sized = true
+	}
+	if d.Sequel == nil && d.Kind() != market.Arrival && (d.Time != 0 || d.Status != Released) {
+		d.sequel() // an early follow-up may have nothing to say in it
 	}
 	return d, nil
 }
@@ -187,8 +218,6 @@ func (d *Decision) parseField(json *jx.Decoder, name []byte) (err error) {
 		d.Period, err = json.Str()
 	case "plan":
 		d.Plan, err = json.Str()
-	case "assigned_in":
-		d.AssignedIn, err = json.Str()
 	case "seq":
 		d.Seq, err = json.Int64()
 	case "status":
@@ -210,7 +239,7 @@ func (d *Decision) parseField(json *jx.Decoder, name []byte) (err error) {
 	case "charges":
 		d.Charged, err = parseShares(json)
 	default:
-		err = json.Skip()
+		err = d.parseRest(json, name)
 	}
 	return err
 }

@@ -1,5 +1,5 @@
 // Package message reads and writes the JSON that travels on Kafka topics and
-// in JSON Lines files: arrivals, releases, decisions and operators' changes.
+// in JSON Lines files: arrivals, follow-ups, decisions and operators' changes.
 package message
 
 import (

@@ -15,6 +15,8 @@ func (a *Arrival) Check(mode engine.TermsMode) error {
 	switch {
 	case mode == engine.TermsUsed:
 		return a.checkReadable()
+	case a.IsFollowUp() && mode == engine.TermsUnused && a.statesLessThanOne():
+		return errNotOne("its size or cost")
 	case a.IsFollowUp():
 		return nil
 	case a.Unlisted:
@@ -64,7 +66,9 @@ func errNotOne(what string) error {
 func (a *Arrival) Amounts(mode engine.TermsMode) (size, cost int64) {
 	switch {
 	case mode == engine.TermsUsed && a.IsFollowUp():
-		return a.Size.Nanos, a.Cost.Nanos // 0 is what a program writes for a field that it does not use
+		return a.Size.Nanos, a.Cost.Nanos // a size of 0 is what a program writes for a field that it does not use
+	case a.isSized():
+		return engine.Unit, 0
 	case mode == engine.TermsUsed, mode == engine.TermsUnused && !a.IsFollowUp() && !a.Size.isOne():
 		return max(a.Size.Or(engine.Unit), 1), 0
 	}
@@ -73,7 +77,11 @@ func (a *Arrival) Amounts(mode engine.TermsMode) (size, cost int64) {
 
 // DropTerms leaves only what a market without terms reads of an arrival that passed Check.
 func (a *Arrival) DropTerms() {
-	*a = Arrival{Kind: a.Kind, ID: a.ID, Market: a.Market, Eligible: a.Eligible, Time: a.Time, Recorded: a.Recorded}
+	sized := a.isSized()
+	*a = Arrival{Kind: a.Kind, ID: a.ID, Market: a.Market, Eligible: a.Eligible, Time: a.Time, Recorded: a.Recorded, Hold: a.Hold, Part: a.Part}
+	if sized {
+		a.Size = Term{Nanos: engine.Unit, Given: true}
+	}
 }
 
 // HasTerms reports whether the arrival says more than a list of ids.
@@ -81,8 +89,12 @@ func (a *Arrival) HasTerms() bool {
 	return a.Unlisted || a.Size.Given || a.Value.Given || a.Offers != nil || len(a.Bundles) > 0 || len(a.Attributes) > 0
 }
 
-// CostsOne reports whether the arrival would take one unit, whoever served it.
+// CostsOne reports whether the arrival would take one unit, whoever served it, or
+// whether the follow-up would leave that unit whole.
 func (a *Arrival) CostsOne() bool {
+	if a.IsFollowUp() {
+		return !a.statesLessThanOne()
+	}
 	if a.Offers == nil {
 		return a.Size.isOne()
 	}

@@ -44,6 +44,7 @@ type Object struct {
 	flaw       flaw
 	strangers  Strangers
 	lastTime   lastTime
+	lastHold   lastHold
 }
 
 // A RawField is a field that was not interpreted.

@@ -4,7 +4,8 @@ import "slices"
 
 // ownWords are one letter from a field's name, and mean something else.
 var ownWords = []string{
-	"cast", "coast", "coat", "const", "cos", "costs", "data", "date", "marked", "marker", "markets", "seize", "side", "sine", "sire", "site",
+	"cast", "coast", "coat", "const", "cos", "costs", "data", "date", "held", "holds", "hole", "holed", "hood",
+	"marked", "marker", "markets", "seize", "side", "sine", "sire", "site",
 	"sized", "sizes", "tide", "tile", "timed", "timer", "times", "tire", "vale", "valued", "values", "valve",
 }
 

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"earmark/internal/market"
 )
 
 // A field that Earmark does not know is a stranger, and is ignored: events have
@@ -12,7 +14,7 @@ import (
 // since to ignore those would open every resource, or charge a wrong amount.
 
 // Lacks says which fields a message does not have.
-type Lacks struct{ Kind, Market, Time, Eligible, Size, Value, Attributes bool }
+type Lacks struct{ Kind, Market, Time, Eligible, Size, Value, Attributes, Hold, Cost bool }
 
 // wholeMessage is what a stranger is meant as if it is an envelope's content.
 const wholeMessage = "message"
@@ -22,6 +24,7 @@ var (
 	kindNames       = []string{"type", "action", "event", "event_type", "eventtype", "message_type", "messagetype", "msg_type", "op", "operation", "command"}
 	eligibleNames   = []string{"resource", "resources", "resource_id", "resource_ids", "resourceids", "candidate", "candidates", "offers"}
 	attributesNames = []string{"attr", "attrs", "attribs"}
+	holdNames       = []string{"hold_for", "holdfor", "hold_duration", "holdduration"}
 	// An ordinary arrival may have these too, as the step of a checkout.
 	otherKindWords = []string{`"released"`, `"cancel"`, `"cancelled"`, `"canceled"`, `"delete"`, `"confirm"`, `"finish"`}
 )
@@ -59,8 +62,8 @@ func (s *Strangers) MeantAs(place int, f RawField, lacks Lacks) string {
 
 // isLikeAField reports whether any value could make a stranger of this name seem meant as a field.
 func isLikeAField(name []byte) bool {
-	lacksAll := Lacks{true, true, true, true, true, true, true}
-	for _, value := range []string{`[]`, `{}`, `"release"`, `true`, `1772359200`} {
+	lacksAll := Lacks{true, true, true, true, true, true, true, true, true}
+	for _, value := range []string{`[]`, `{}`, `"release"`, `true`, `1772359200`, `"10m"`} {
 		if (RawField{Name: name, JSON: []byte(value)}).meantAs(lacksAll) != "" {
 			return true
 		}
@@ -86,6 +89,10 @@ func (f RawField) meantAs(lacks Lacks) string {
 		return "size"
 	case lacks.Value && f.isAmountLike("value"):
 		return "value"
+	case lacks.Cost && f.isAmountLike("cost"):
+		return "cost"
+	case lacks.Hold && f.seemsHold():
+		return "hold"
 	case lacks.Attributes && f.JSON[0] == '{' && (Resembles(f.Name, "attributes") || isAmong(f.Name, attributesNames)):
 		return "attributes"
 	}
@@ -108,6 +115,14 @@ func (f RawField) seemsKind(bare bool) bool {
 	}
 	isWord := bytes.EqualFold(f.JSON, []byte(`"release"`)) || (bare && isAmong(f.JSON, otherKindWords))
 	return isWord && (Resembles(f.Name, "kind") || isAmong(f.Name, kindNames) || (bare && string(f.Name) == "status"))
+}
+
+func (f RawField) seemsHold() bool {
+	if !Resembles(f.Name, "hold") && !isAmong(f.Name, holdNames) {
+		return false
+	}
+	hold, _ := ParseHold(string(f.amount().Text)) // 0 unless it is one
+	return hold > 0
 }
 
 // seemsEnvelope knows a CloudEvent, and an object or a document that has an arrival's fields.
@@ -138,39 +153,35 @@ func isAmong(text []byte, words []string) bool {
 	return slices.ContainsFunc(words, func(word string) bool { return len(word) == len(text) && withinEdits(text, word, 0) })
 }
 
-var (
-	errHold = errors.New("hold is not supported, and the assignment would never expire: send a release in its place, or give --field hold= to ignore it")
-	errPart = errors.New("part is not supported, and the release would give back everything: leave it out, or give --field part= to ignore it")
-)
+var errOffersHold = errors.New("hold belongs to the arrival, and an offer cannot have its own")
 
-// checkOthers refuses a message that asks for what no market does, or has a stranger that seems meant for Earmark.
-func (a *Arrival) checkOthers(o *Object) error {
+// checkOthers reads an arrival's hold, and refuses a message with a stranger that seems meant for Earmark.
+func (a *Arrival) checkOthers(o *Object) (err error) {
 	var hasStrangers, hasAttributes bool
 	for _, field := range o.Others {
 		switch string(field.Name) {
-		case "size", "value", "cost":
+		case "size", "value", "cost", "part":
 		case "attributes":
 			hasAttributes = field.JSON[0] != 'n'
 		case "hold":
-			if !a.IsFollowUp() && field.isSet() {
-				return errHold
-			}
-		case "part":
-			if a.IsFollowUp() && field.isSet() {
-				return errPart
+			if !a.IsFollowUp() {
+				a.Hold, err = o.lastHold.read(field)
 			}
 		default:
 			hasStrangers = true
 		}
 	}
-	if !hasStrangers {
-		return nil
+	if !hasStrangers || err != nil {
+		return err
 	}
 	lacks := Lacks{Market: len(o.Market.Text) == 0, Size: !a.Size.Given}
 	if !a.IsFollowUp() {
 		lacks.Kind, lacks.Time = len(o.Kind.Text) == 0, len(o.Time.Text) == 0
 		lacks.Eligible, lacks.Attributes = a.Unlisted, !hasAttributes
-		lacks.Value = !a.Value.Given
+		lacks.Value, lacks.Hold = !a.Value.Given, a.Hold == 0
+	}
+	if a.Kind == market.Confirm {
+		lacks.Cost, lacks.Value = !a.Cost.Given, !a.Value.Given
 	}
 	return a.checkStrangers(o, lacks)
 }
@@ -179,7 +190,7 @@ func (a *Arrival) checkStrangers(o *Object, lacks Lacks) error {
 	for place, field := range o.Others {
 		switch meant := o.strangers.MeantAs(place, field, lacks); meant {
 		case "", string(field.Name): // the field itself, with no value
-		case "size", "value", "attributes": // only a market with terms would have read these
+		case "size", "cost", "value", "attributes": // only a market with terms would have read these
 			a.noteFlaw(o, flaw{field: meant, text: field.Name, err: errStranger})
 		default:
 			return errMeantAs(field.Name, meant)
@@ -203,7 +214,7 @@ func (r *rawOffer) checkStranger(f RawField) error {
 	var meant string
 	switch {
 	case string(f.Name) == "hold" && f.isSet():
-		return errHold
+		return errOffersHold
 	case r.cost.Kind == Absent && (f.isAmountLike("cost") || f.isAmountLike("size")):
 		meant = "cost"
 	case r.value.Kind == Absent && f.isAmountLike("value"):

@@ -36,12 +36,11 @@ func TestFieldsThatWereMeantForEarmarkAreNamed(t *testing.T) {
 		`"eligible":["a",{"size":5,"resource":"b"}]`: `entry 2: the field "size" seems meant as cost`,
 		`"eligible":[{"resource":"a","Value":5}]`:    `"Value" seems meant as value`,
 
-		`"eligible":["a"],"hold":"10m"`:                   "hold is not supported",
-		`"eligible":["a"],"hold":600`:                     "hold is not supported",
+		`"eligible":["a"],"hodl":"10m"`:                   `"hodl" seems meant as hold`,
+		`"kind":"confirm","Cost":0.3`:                     `"Cost" seems meant as cost`,
 		`"eligible":[{"resource":"a","resources":["b"]}]`: "both resource and resources",
-		`"kind":"release","part":"return-1"`:              "part is not supported",
-		`"kind":"confirm"`:                                `kind "confirm"`,
-		`"kind":"finish"`:                                 `kind "finish"`,
+		`"kind":"release","part":"return-1"`:              "it has a part and no size",
+		`"kind":"cancel"`:                                 `kind "cancel"`,
 	} {
 		// The decoder has just seen harmless names in the same places.
 		if _, err := d.Decode(withID(`"user":1,"page":2`)); err != nil {

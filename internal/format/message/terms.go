@@ -92,18 +92,6 @@ func (a *Arrival) fillFields(o *Object) {
 	}
 }
 
-// fillRelease reads the amounts that a release states.
-func (a *Arrival) fillRelease(o *Object) {
-	for _, field := range o.Others {
-		switch name := string(field.Name); {
-		case name == "size":
-			a.Size = a.readTerm(o, nil, "size", field.amount())
-		case name == "cost" && field.isNumber(): // any other is for other readers, as in an arrival
-			a.Cost = a.readTerm(o, nil, "cost", field.amount())
-		}
-	}
-}
-
 func (a *Arrival) fillOffers(o *Object) {
 	o.extendOffers(len(o.Eligible))
 	for i := range o.rawOffers {

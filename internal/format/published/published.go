@@ -11,10 +11,8 @@ import (
 	"earmark/internal/market"
 )
 
-var statusWords = []string{market.Unassigned: message.Unassigned, market.Assigned: message.Assigned, market.Released: message.Released}
-
 // Status is the word that stands for s in a message.
-func Status(s market.Status) string { return statusWords[s] }
+func Status(s market.Status) string { return message.Statuses[s] }
 
 // Fill makes m the message for a decision, reusing its lists.
 func Fill(m *message.Decision, id, name string, d *market.Decision) {
@@ -37,23 +35,42 @@ func Fill(m *message.Decision, id, name string, d *market.Decision) {
 	}
 	m.Bundled = d.Bundled
 	m.Entry = d.Entry
-	m.AssignedIn = d.AssignedIn
 	m.Terms = d.Terms && d.Status != market.Unassigned // a refusal keeps its value only to be explained
 	m.Cost, m.Value = 0, 0
 	if m.Terms {
 		m.Cost, m.Value = d.Cost, d.Value
 	}
+	m.Time = d.Time
+	m.Expires = d.Expires
+	m.Sequel = d.Sequel
+	m.Size = message.Term{}
+	if d.Sequel != nil && d.Sequel.Sized || showsSize(d) && d.Size != engine.Unit && d.Size != 0 {
+		m.Size = message.Term{Nanos: d.Size, Given: true}
+	}
+}
+
+// showsSize reports whether the decision's message has its size, unless that is 1.
+// One without a time may be an earlier release's, whose bytes must not change.
+func showsSize(d *market.Decision) bool {
+	return d.Terms && (d.Status == market.Assigned && d.Time != 0 || d.Status == market.Confirmed)
 }
 
 // Decision is the inverse of Fill.
 func Decision(m *message.Decision) (market.Decision, error) {
-	status := slices.Index(statusWords, m.Status)
+	status := slices.Index(message.Statuses, m.Status)
 	reason, ok := engine.ParseReason(m.Reason)
 	if status < 0 || !ok {
 		return market.Decision{}, fmt.Errorf("this release does not know status %q with reason %q", m.Status, m.Reason)
 	}
 	d := market.Decision{Period: m.Period, Plan: m.Plan, Seq: m.Seq, Status: market.Status(status), Resource: m.Resource, Reason: reason,
-		Terms: m.Terms, Cost: m.Cost, Value: m.Value, Bundled: m.Bundled, Entry: m.Entry, AssignedIn: m.AssignedIn}
+		Terms: m.Terms, Cost: m.Cost, Value: m.Value, Bundled: m.Bundled, Entry: m.Entry}
+	d.Time = m.Time
+	d.Expires = m.Expires
+	d.Sequel = m.Sequel
+	d.Size = m.Size.Nanos
+	if showsSize(&d) {
+		d.Size = m.Size.Or(engine.Unit)
+	}
 	for _, charge := range m.Charged {
 		d.Charged = append(d.Charged, market.Charge(charge))
 	}

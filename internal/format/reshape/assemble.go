@@ -25,7 +25,7 @@ func (k *picker) assemble(p *paths) error {
 			json = kindOf(json)
 		case eligibleField:
 			json = validDocument(json)
-		case sizeField, valueField:
+		case sizeField, valueField, costField:
 			if string(json) == `""` { // a proto3 string that was not set
 				continue
 			}
@@ -55,7 +55,10 @@ func validDocument(json []byte) []byte {
 	return json
 }
 
-var arrivalKind, releaseKind = []byte(`"arrival"`), []byte(`"release"`)
+var (
+	arrivalKind, releaseKind = []byte(`"arrival"`), []byte(`"release"`)
+	confirmKind, finishKind  = []byte(`"confirm"`), []byte(`"finish"`)
+)
 
 // kindOf reads an enum's symbol, such as KIND_RELEASE, and Debezium's operations.
 func kindOf(json []byte) []byte {
@@ -73,6 +76,10 @@ func kindOf(json []byte) []byte {
 		return arrivalKind
 	case "RELEASE", "d":
 		return releaseKind
+	case "CONFIRM":
+		return confirmKind
+	case "FINISH":
+		return finishKind
 	}
 	return json
 }

@@ -2,6 +2,7 @@ package reshape
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -17,8 +18,8 @@ func (k *picker) checkPaths(p *paths) error {
 	if !p.given || k.isMissing(&p.fields[idField]) { // the message's reader speaks of the id
 		return nil
 	}
-	if k.isRelease(p) {
-		return k.checkOptional(&p.fields[marketField])
+	if k.isFollowUp(p) {
+		return cmp.Or(k.checkOptional(&p.fields[marketField]), k.checkSpelling(&p.fields[costField]), k.checkSpelling(&p.fields[partField]))
 	}
 	if err := k.checkKind(p); err != nil {
 		return err
@@ -39,7 +40,7 @@ func (k *picker) checkPaths(p *paths) error {
 	case k.isMissing(attributes) && !k.endsInNull(attributes) && k.first(eligible) == nil:
 		return k.errMissing(attributes)
 	}
-	for _, field := range []int{marketField, timeField} {
+	for _, field := range []int{marketField, timeField, holdField} {
 		if err := k.checkOptional(&p.fields[field]); err != nil {
 			return err
 		}
@@ -57,7 +58,7 @@ func (k *picker) checkPaths(p *paths) error {
 	return nil
 }
 
-// checkOptional lets a record lack a time or a market only where the path is plainly no slip:
+// checkOptional lets a record lack a time, a market or a hold only where the path is plainly no slip:
 // it ends in the field's own name, as a CloudEvent's optional time does, and leads that far.
 func (k *picker) checkOptional(s *source) error {
 	isOwnPlace := func(n *node) bool { return n.name == s.name && k.opened[n.parent.place] }
@@ -91,9 +92,13 @@ func (k *picker) checkKind(p *paths) error {
 	return nil
 }
 
-func (k *picker) isRelease(p *paths) bool {
+func (k *picker) isFollowUp(p *paths) bool {
 	kind := k.first(&p.fields[kindField])
-	return kind != nil && bytes.Equal(kindOf(kind), releaseKind)
+	if kind == nil {
+		return false
+	}
+	kind = kindOf(kind)
+	return bytes.Equal(kind, releaseKind) || bytes.Equal(kind, confirmKind) || bytes.Equal(kind, finishKind)
 }
 
 // isMissing reports whether --field said where a field is, and the record has nothing there.
@@ -153,9 +158,10 @@ func (k *picker) addStrangers(p *paths) {
 		return !p.fields[field].isNamed() && (json == nil || (json[0] == 'n' && field != eligibleField))
 	}
 	lacks := message.Lacks{Market: isLacking(marketField), Size: isLacking(sizeField)}
-	if !k.isRelease(p) {
+	if !k.isFollowUp(p) {
 		lacks.Kind, lacks.Time = isLacking(kindField), isLacking(timeField)
 		lacks.Eligible, lacks.Value = isLacking(eligibleField), isLacking(valueField)
+		lacks.Hold = isLacking(holdField)
 		lacks.Attributes = isLacking(attributesField) && len(p.attributes) == 0
 	}
 	for place, member := range k.strangers {

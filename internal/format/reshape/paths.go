@@ -17,7 +17,6 @@ const (
 	sizeField
 	valueField
 	attributesField
-	// A message is only checked for the rest, so they can be ignored but not given a path.
 	costField
 	holdField
 	partField
@@ -40,7 +39,7 @@ type paths struct {
 	attributes []*source // what attributes.NAME=PATH says
 	// schema and payload are the members of Kafka Connect's envelope.
 	schema, payload *node
-	// costs has the paths of sizes and costs, as a protobufjson.Walker takes them.
+	// costs has the paths of sizes, costs and holds, as a protobufjson.Walker takes them.
 	costs map[string]bool
 }
 
@@ -75,8 +74,10 @@ func parsePaths(flags []string) (*paths, error) {
 	}
 	p.addDefaults()
 	p.costs = map[string]bool{}
-	for _, n := range p.fields[sizeField].nodes {
-		p.costs[n.fieldPath()] = true
+	for _, field := range []int{sizeField, costField, holdField} {
+		for _, n := range p.fields[field].nodes {
+			p.costs[n.fieldPath()] = true
+		}
 	}
 	for _, n := range p.fields[eligibleField].nodes {
 		p.costs[n.fieldPath()+".cost"] = true
@@ -91,8 +92,8 @@ func (p *paths) addFlag(flag string) error {
 	switch {
 	case !assigns:
 		return errors.New("write NAME=PATH, such as id=payload.order_id")
-	case s == nil, path != "" && slices.Contains(fieldNames[costField:], name):
-		return fmt.Errorf("the name must be %s, attributes.NAME or %s", strings.Join(fieldNames[:costField], ", "), wholeMessage)
+	case s == nil:
+		return fmt.Errorf("the name must be %s, attributes.NAME or %s", strings.Join(fieldNames[:], ", "), wholeMessage)
 	case path == "" && name != "id":
 		s.optional = true
 	case slices.Contains(steps, ""):

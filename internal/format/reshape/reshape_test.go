@@ -120,7 +120,10 @@ func TestAPathThatFindsNothing(t *testing.T) {
 		{cloudEvents, `{"id":1,"dataref":"elsewhere"}`, "error: the record has no JSON object"},
 		{cloudEvents, `{"id":1,"data":{"eligble":["a"]}}`, `error: the field "eligble" seems meant as eligible`},
 		{cloudEvents, `{"id":1,"data":{"type":"release"}}`, `error: the field "type" seems meant as kind`},
-		{cloudEvents, `{"id":1,"data":{"eligible":[],"hold":"5m"}}`, "error: hold is not supported"},
+		{cloudEvents, `{"id":1,"data":{"eligible":[],"hold":"5m"}}`, `{"id":"1","eligible":[],"hold":300}`},
+		{"hold=p.ttl", `{"id":1,"eligible":[],"p":{"ttl":"PT1M"}}`, `{"id":"1","eligible":[],"hold":60}`},
+		{"hold=p.ttl", `{"id":1,"eligible":[],"p":{}}`, "error: hold is missing"},
+		{"eligible=p.depots cost=p.paid", `{"id":1,"kind":"KIND_CONFIRM","p":{"paid":0.3}}`, `{"kind":"confirm","id":"1","cost":0.3}`},
 		{"id=id", `{"specversion":"1.0","id":1,"data_base64":"e30="}`, "error: it has neither eligible nor attributes"},
 
 		// The record or the flags say that there is no value, or it matters less.
@@ -163,7 +166,7 @@ func TestConnectsMapsAreAttributes(t *testing.T) {
 
 func TestBadFlags(t *testing.T) {
 	for _, flags := range []reshape.Flags{
-		{Fields: []string{"id"}}, {Fields: []string{"id="}}, {Fields: []string{"name=a"}}, {Fields: []string{"id=a..b"}}, {Fields: []string{"cost=a"}},
+		{Fields: []string{"id"}}, {Fields: []string{"id="}}, {Fields: []string{"name=a"}}, {Fields: []string{"id=a..b"}},
 		{Registry: registry.Flags{URL: "u:secret@127.0.0.1"}}, {Registry: registry.Flags{Password: "secret"}},
 	} {
 		if _, err := flags.Open("orders"); err == nil || strings.Contains(err.Error(), "secret") {

@@ -11,6 +11,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/testrig"
 )
 
@@ -58,6 +59,10 @@ func TestDecisionSchemaHasEveryField(t *testing.T) {
 		{Status: message.Assigned, Shares: []message.Share{{Resource: "a", Nanos: 5}}},
 		{Status: message.Unassigned},
 		{Status: message.Released, Resource: "a"},
+		{Status: message.Assigned, Bundled: true, Terms: true, Charged: []message.Share{{Resource: "a", Nanos: 5}}, Time: 1, Expires: 2,
+			Sequel: &market.Sequel{Confirmed: true, Finished: true, Returned: market.Portion{Charges: []market.Charge{{Resource: "a"}}}}},
+		{Status: message.Released, Size: message.Term{Given: true},
+			Sequel: &market.Sequel{Of: market.Origin{Seq: 1, Time: 1}, Part: "x", EndsHold: true, Stands: market.Portion{Size: 1}, EarlySize: 1}},
 	} {
 		d.ID, d.Market = "1", "eu"
 		d.Seq, d.Reason = 1, "why"

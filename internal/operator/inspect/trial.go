@@ -31,7 +31,7 @@ func ReadRequest(decoder *message.Decoder, data []byte, market string) (*Request
 	}
 	named := string(object.Market.Text)
 	switch {
-	case string(object.Kind.Text) == "release":
+	case object.IsFollowUp():
 		return nil, errors.New("a release cannot be tried: explain its id instead")
 	case named == "":
 		return &Request{Market: market, object: object}, nil

@@ -111,10 +111,7 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 }
 
 func subjectOf(arrival *message.Arrival) subject {
-	if arrival.IsFollowUp() {
-		return subject{id: string(arrival.ID), kind: market.Release}
-	}
-	return subject{id: string(arrival.ID), kind: market.Arrival}
+	return subject{id: string(arrival.ID), kind: arrival.Kind}
 }
 
 // eachMessage visits the records of the arrivals topic that can be read.

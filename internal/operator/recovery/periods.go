@@ -85,7 +85,7 @@ func (m *rebuilding) leaving() market.Leaving {
 	mayHavePublished := m.AllowGaps && r.Decided > 0
 	switch {
 	case r.Period == "" || !goesBack || mayHavePublished:
-		return market.Finish
+		return market.Close
 	case m.redisFollows():
 		return market.Postpone
 	}
@@ -94,7 +94,7 @@ func (m *rebuilding) leaving() market.Leaving {
 
 // noteLeft says what going back has done to the plan that Redis had.
 func (m *rebuilding) noteLeft(ctx context.Context) error {
-	if m.leaving() == market.Finish {
+	if m.leaving() == market.Close {
 		return nil
 	}
 	schedule, err := m.view.Schedule(ctx)

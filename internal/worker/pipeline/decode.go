@@ -168,11 +168,12 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 	m.ids = append(m.ids, arrival.ID...)
 	request := appendZero(&m.batch.Requests)
 	request.ID = slices.Clip(m.ids[len(m.ids)-len(arrival.ID):])
-	request.Kind = arrival.Kind
-	request.Size, request.Cost = arrival.Amounts(m.batch.Plan.Catalog().TermsMode())
+	arrival.Describe(&request.Message, m.batch.Plan.Catalog().TermsMode())
 	request.Offset = record.Offset
 	request.Millis = record.Time.UnixMilli()
-	request.Time = arrival.Time
+	if request.Time == 0 { // its record has no timestamp either
+		request.Time = w.began.UnixNano()
+	}
 	request.Unfit = err != nil
 	m.unknown = append(m.unknown, int32(len(w.resolver.Unknown())))
 }

@@ -26,7 +26,7 @@ var errDeadMarket = errors.New("the market has no plan")
 // errWasUnfit explains a redelivered message that the active plan could take.
 var errWasUnfit = errors.New("the plan that was active at its first delivery could not take it; send it back with preprocessor redrive")
 
-var errPartial = errors.New("its size or cost is less than its arrival's, and a release gives back everything: leave both out to do that")
+var errPartial = errors.New("it states less than stands, but would act on all of it: only a release's size and a confirm's cost name a part, and only with terms")
 
 // addDeadLetter is for a message that could not be read as far as its market.
 func (w *workspace) addDeadLetter(record *consumer.Record, cause, detail string) {
