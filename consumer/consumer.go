@@ -1,5 +1,6 @@
 // Package consumer reads the committed records of a Kafka topic: in batches as
 // a member of a group ([Run]), or once between two times or offsets ([Read]).
+// A [Follower] reads only what is new, with no group.
 // Aborted transactions and transaction markers are never delivered.
 //
 // A member joins its group (member.go) and holds some partitions for one generation
@@ -98,8 +99,9 @@ type GroupConfig struct {
 	Client       *kafkawire.Client
 	Group, Topic string
 
-	// SessionTimeout is how long a dead member keeps its partitions: 10 s by
-	// default. A shorter one also takes them from a member that only pauses.
+	// SessionTimeout is how long a dead member keeps its partitions: 6 s by
+	// default, which is the least that brokers usually allow. It also takes them
+	// from a member that only pauses for so long.
 	SessionTimeout time.Duration
 	// DrainTimeout is how long a running Handle may go on once Run's context
 	// has ended: 20 s by default.
@@ -152,7 +154,7 @@ func (c *GroupConfig) complete() error {
 		return errors.New("the session timeout must be between 100ms and 1h")
 	}
 	if c.SessionTimeout == 0 {
-		c.SessionTimeout = 10 * time.Second
+		c.SessionTimeout = 6 * time.Second
 	}
 	if c.DrainTimeout == 0 {
 		c.DrainTimeout = 20 * time.Second

@@ -10,8 +10,13 @@ import (
 	"earmark/internal/kafka/kafkawire"
 )
 
-// How soon added partitions and a recreated topic are noticed.
-const watchInterval = 2 * time.Second
+const (
+	// How soon added partitions and a recreated topic are noticed.
+	watchInterval = 2 * time.Second
+	// An idle member learns of a rebalance only from a heartbeat, and until then the
+	// partitions of one that has left stand still.
+	heartbeatsInASession = 40
+)
 
 // generation is a member's time with one set of partitions.
 type generation struct {
@@ -96,7 +101,7 @@ func (g *generation) end(failure error) {
 
 // heartbeat goes on through a drain, so that the last commit still counts.
 func (g *generation) heartbeat(ctx context.Context) {
-	ticker := time.NewTicker(min(time.Second, g.SessionTimeout/10))
+	ticker := time.NewTicker(min(time.Second, g.SessionTimeout/heartbeatsInASession))
 	defer ticker.Stop()
 	heard, draining := time.Now(), false
 	for tick(ctx, ticker) {

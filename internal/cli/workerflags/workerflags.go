@@ -21,7 +21,7 @@ type Flags struct {
 	CreateTopics   bool          `help:"Create the topics that are missing."`
 	Partitions     int           `default:"6" help:"Partitions of each topic that --create-topics makes."`
 	CopyOf         string        `name:"arrivals-copy-of" placeholder:"ID" help:"The arrivals topic is a copy, such as MirrorMaker's, of the topic with this id. The word none says that it is a new topic."`
-	SessionTimeout time.Duration `default:"10s" help:"How long a dead worker keeps its partitions."`
+	SessionTimeout time.Duration `default:"6s" help:"How long a dead worker keeps its partitions."`
 	DrainTimeout   time.Duration `default:"20s" help:"How long batches in hand may take after SIGTERM."`
 	StallAfter     time.Duration `default:"30s" help:"How long records may wait without an answer before the log, the metrics and status say so."`
 	EvictAfter     time.Duration `default:"1m" help:"How long a market without arrivals stays in the worker's memory."`
