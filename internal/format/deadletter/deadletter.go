@@ -47,6 +47,9 @@ func OwnHeaders(record *consumer.Record) []kafka.Header {
 // Cause returns why a dead letter's message was not decided.
 func Cause(letter *consumer.Record) string { return header(letter, causeHeader) }
 
+// Detail returns the cause as a sentence.
+func Detail(letter *consumer.Record) string { return header(letter, errorHeader) }
+
 // Topic returns the topic that a dead letter's message came from.
 func Topic(letter *consumer.Record) string { return header(letter, topicHeader) }
 

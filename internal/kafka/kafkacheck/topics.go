@@ -88,22 +88,33 @@ func describe(ctx context.Context, client *kafkawire.Client, name string) (descr
 	return described, err
 }
 
-// checkRights reads the broker's list of what this user may do (KIP-430).
 func (t *topic) checkRights(operations int32) {
-	may := func(operation kmsg.ACLOperation) bool { return operations&(1<<operation) != 0 }
-	needed, name := kmsg.ACLOperationWrite, "Write"
 	if t.role == arrivals {
-		needed, name = kmsg.ACLOperationRead, "Read"
+		t.checkRight(operations, kmsg.ACLOperationRead, "Read")
+		return
 	}
-	switch {
-	case !may(kmsg.ACLOperationDescribe):
-		// The topic was just described, so the service keeps no such list.
-		t.found(Advice, "was not checked for the right to "+name+": the service does not tell", "see to that right yourself")
-	case !may(needed):
-		t.found(Refusal, "is closed to this user: authorization failed for "+name, "grant "+name+" on it")
-	case t.role == assignments && !may(kmsg.ACLOperationRead):
+	mayWrite := t.checkRight(operations, kmsg.ACLOperationWrite, "Write")
+	if mayWrite && t.role == assignments && !includes(operations, kmsg.ACLOperationRead) {
 		t.found(Advice, "cannot show workers what Redis has lost: authorization failed for Read", "grant Read on it")
 	}
+}
+
+// checkRight reports whether the broker's list of what this user may do (KIP-430) has a right.
+func (t *topic) checkRight(operations int32, needed kmsg.ACLOperation, name string) bool {
+	switch {
+	case !includes(operations, kmsg.ACLOperationDescribe):
+		// The topic was just described, so the service keeps no such list.
+		t.found(Advice, "was not checked for the right to "+name+": the service does not tell", "see to that right yourself")
+	case !includes(operations, needed):
+		t.found(Refusal, "is closed to this user: authorization failed for "+name, "grant "+name+" on it")
+	default:
+		return true
+	}
+	return false
+}
+
+func includes(operations int32, operation kmsg.ACLOperation) bool {
+	return operations&(1<<operation) != 0
 }
 
 // checkLeaders reaches each leader, since a client may reach the brokers in its

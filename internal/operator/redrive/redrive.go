@@ -13,6 +13,7 @@ import (
 	"github.com/segmentio/kafka-go"
 
 	"earmark/consumer"
+	"earmark/internal/format/caller"
 	"earmark/internal/format/deadletter"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
@@ -136,6 +137,10 @@ func (s *sender) visit(ctx context.Context, record *consumer.Record) error {
 	// The reader reuses the record's memory.
 	letter := producer.Record{Key: bytes.Clone(record.Key), Value: bytes.Clone(record.Value)}
 	for _, h := range deadletter.OwnHeaders(record) {
+		// A worker met the message in its caller's time, and it is the operator who asks now.
+		if h.Key == caller.DeadlineHeader {
+			continue
+		}
 		letter.Headers = append(letter.Headers, kafka.Header{Key: strings.Clone(h.Key), Value: bytes.Clone(h.Value)})
 	}
 	s.waiting = append(s.waiting, letter)

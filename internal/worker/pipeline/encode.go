@@ -9,6 +9,7 @@ import (
 	"github.com/segmentio/kafka-go"
 
 	"earmark/consumer"
+	"earmark/internal/format/caller"
 	"earmark/internal/format/deadletter"
 	"earmark/internal/format/message"
 	"earmark/internal/format/published"
@@ -100,7 +101,7 @@ func (w *workspace) encodeDecisions(m *marketBatch) {
 		out.Key = id
 		out.Value = slices.Clip(w.encoded[start:])
 		if w.headers {
-			out.Headers = telemetry.TraceHeaders(record.Headers)
+			out.Headers = caller.PassTicket(telemetry.TraceHeaders(record.Headers), record.Headers)
 		}
 		if n := min(len(changes), state.ChangesPerDecision); n > 0 {
 			out.Headers = append(out.Headers, kafka.Header{Key: message.ChangesHeader, Value: published.ChangesHeader(m.name, changes[:n])})

@@ -44,6 +44,8 @@ type Config struct {
 	Pprof    bool         // also serve /debug/pprof/
 	Logger   *slog.Logger // nil discards
 	Ready    func() error // why the process is not ready; nil is always ready
+	// Bare leaves out a worker's metrics, for a process that makes its own with Meter.
+	Bare bool
 }
 
 // Telemetry records one process's metrics and spans. It is safe for concurrent use.
@@ -54,8 +56,10 @@ type Telemetry struct {
 	meters  *sdkmetric.MeterProvider
 	tracers *sdktrace.TracerProvider // nil unless traces are exported
 	tracer  trace.Tracer
-	server  *http.Server
-	addr    string
+	// registry is what /metrics shows.
+	registry *prometheus.Registry
+	server   *http.Server
+	addr     string
 
 	instruments
 	latency *latencyHistogram
@@ -127,24 +131,29 @@ func (t *Telemetry) start(ctx context.Context, cfg Config) error {
 		t.tracer = t.tracers.Tracer(scope, trace.WithInstrumentationVersion(version.String()))
 	}
 
-	registry := prometheus.NewRegistry()
-	if err := t.startMetrics(ctx, process, registry); err != nil {
+	if err := t.startMetrics(ctx, process, cfg.Bare); err != nil {
 		return err
 	}
 	if cfg.HTTPAddr == "" {
 		return nil
 	}
-	return t.serve(cfg, registry)
+	return t.serve(cfg)
 }
 
-func (t *Telemetry) startMetrics(ctx context.Context, process *resource.Resource, registry *prometheus.Registry) error {
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	scraped, err := otelprometheus.New(
-		otelprometheus.WithRegisterer(registry),
-		otelprometheus.WithProducer(t.latency),
+func (t *Telemetry) startMetrics(ctx context.Context, process *resource.Resource, bare bool) error {
+	t.registry = prometheus.NewRegistry()
+	t.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	scraping := []otelprometheus.Option{
+		otelprometheus.WithRegisterer(t.registry),
 		otelprometheus.WithoutScopeInfo(),
 		otelprometheus.WithTranslationStrategy(otlptranslator.UnderscoreEscapingWithSuffixes),
-	)
+	}
+	var pushing []sdkmetric.PeriodicReaderOption
+	if !bare {
+		scraping = append(scraping, otelprometheus.WithProducer(t.latency))
+		pushing = append(pushing, sdkmetric.WithProducer(t.latency))
+	}
+	scraped, err := otelprometheus.New(scraping...)
 	if err != nil {
 		return fmt.Errorf("set up /metrics: %w", err)
 	}
@@ -153,12 +162,20 @@ func (t *Telemetry) startMetrics(ctx context.Context, process *resource.Resource
 	pushed, err := metricExporter(ctx, t.protocol("METRICS"))
 	t.ignored(err)
 	if err == nil && pushed != nil {
-		options = append(options, sdkmetric.WithReader(sdkmetric.NewPeriodicReader(pushed, sdkmetric.WithProducer(t.latency))))
+		options = append(options, sdkmetric.WithReader(sdkmetric.NewPeriodicReader(pushed, pushing...)))
 	}
 	t.meters = sdkmetric.NewMeterProvider(options...)
-	meter := t.meters.Meter(scope)
-	return errors.Join(t.createInstruments(ctx, meter), t.observeGauges(meter))
+	if bare {
+		return nil
+	}
+	return errors.Join(t.createInstruments(ctx, t.Meter()), t.observeGauges(t.Meter()))
 }
+
+// Meter makes instruments that are served and exported.
+func (t *Telemetry) Meter() metric.Meter { return t.meters.Meter(scope) }
+
+// Tracer is nil unless traces are exported.
+func (t *Telemetry) Tracer() trace.Tracer { return t.tracer }
 
 // Addr returns the address being served, or "" if there is none.
 func (t *Telemetry) Addr() string {
