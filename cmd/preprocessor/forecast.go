@@ -23,7 +23,7 @@ type forecastCommand struct {
 	TimeZone     string           `default:"UTC" placeholder:"ZONE" help:"Where days begin, and the zone of times that name none, such as Europe/Paris. The default is UTC."`
 	Quantile     *float64         `placeholder:"Q" help:"Take this quantile of each type's periods, from 0 (the least) to 1, in place of the mean."`
 	Scale        float64          `default:"1" help:"Multiply every count by this."`
-	Resources    string           `placeholder:"FILE" help:"Drop the resources that this file no longer lists."`
+	Resources    string           `placeholder:"FILE" help:"Drop the resources that this file no longer lists, and the values of attributes that only its caps read."`
 	Seed         uint64           `default:"1" placeholder:"N" help:"Seed of the sample taken of a long history with terms (1)."`
 
 	Replay replay.Flags `embed:"" group:"Replay"`
@@ -140,6 +140,9 @@ func (c *forecastCommand) count(ctx context.Context, source *replay.Source, cale
 func (h *countedHistory) warn(files input.Reader) {
 	if h.TimesUnused {
 		files.Warnf("", "the forecast leaves out the arrivals' times: bound the history's period with --from and --to, or give --period-length")
+	}
+	if h.Personal != "" {
+		files.Notef("", "the forecast holds the values of %.80q: if only caps read them, --resources leaves them out", h.Personal)
 	}
 	if h.Outside > 0 {
 		files.Notef("", "arrivals whose record lies between --from and --to but whose time does not, counted at the nearer end: %d", h.Outside)

@@ -2,6 +2,7 @@ package targeting
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -88,6 +89,13 @@ func (x *Index) Explain(rule int, attributes []Attribute, at int64) (bool, error
 
 // Doubts returns what looks like a slip in a rule's text, though the rule is valid.
 func (x *Index) Doubts(rule int) []string { return x.rules[rule].doubts }
+
+// Reads reports whether any rule reads an attribute, or asks whether it is there.
+func (x *Index) Reads(attribute string) bool {
+	return slices.ContainsFunc(x.rules, func(r rule) bool {
+		return slices.ContainsFunc(r.uses, func(u use) bool { return u.name == attribute })
+	})
+}
 
 // ReadsTime reports whether a rule depends on the arrival's time.
 func (x *Index) ReadsTime(rule int) bool { return x.rules[rule].timed }

@@ -14,6 +14,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/rules/targeting"
 )
 
@@ -50,9 +51,15 @@ type Forecaster struct {
 	TimesUnused bool
 	// Outside counts arrivals timed outside the calendar, and placed at its nearer end.
 	Outside int
+	// Personal is an attribute that seems to name a person, and whose values are kept.
+	Personal string
 
 	sample   *sample
 	from, to time.Time // one of the history's periods, if it has any
+
+	masked   []string // the attributes whose values are left out
+	digests  []market.Digest
+	searched int // arrivals, by seekPersonal
 
 	canonical message.Arrival
 	order     []int
@@ -66,7 +73,7 @@ func NewForecaster(config ForecastConfig) *Forecaster {
 	if config.Terms {
 		limit = MaxRows
 	}
-	return &Forecaster{ForecastConfig: config, sample: newSample(limit, rand.New(rand.NewPCG(config.Seed, 0)))}
+	return &Forecaster{ForecastConfig: config, masked: onlyCapped(config.Catalog), sample: newSample(limit, rand.New(rand.NewPCG(config.Seed, 0)))}
 }
 
 // keeps reports whether a resource still exists, as all do without a catalog.
@@ -118,6 +125,8 @@ func (f *Forecaster) bodyOf(a *message.Arrival) string {
 			c.Bundles = append(c.Bundles, bundle)
 		}
 	}
+	f.seekPersonal(c.Attributes)
+	c.Attributes = f.mask(c.Attributes)
 	slices.SortFunc(c.Attributes, func(x, y targeting.Attribute) int { return bytes.Compare(x.Name, y.Name) })
 	f.body = c.AppendBody(f.body[:0])
 	return string(f.body)
