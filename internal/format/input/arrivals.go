@@ -7,14 +7,16 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/go-faster/jx"
+
 	"earmark/engine"
 	"earmark/internal/format/message"
 )
 
-var arrivalFields = schema{kind: "arrivals", required: []string{"id"}, optional: []string{"eligible", "time", "market", "kind", "offer"},
+var arrivalFields = schema{kind: "arrivals", required: []string{"id"}, optional: []string{"eligible", "time", "market", "kind", "offer", "hold", "part"},
 	extra: []string{"cost"}, body: true}
 
-// Arrivals calls use for each arrival and release in a file, in order, and
+// Arrivals calls use for each arrival and follow-up in a file, in order, and
 // returns its first error as it is. The arrival and all its bytes are valid only
 // during the call. The rows of a long table come joined, where the first of them stood.
 func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
@@ -23,6 +25,7 @@ func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
 		return err
 	}
 	rows := arrivalReader{file: file, costs: numberColumn{name: "cost", delimiter: file.delimiter}}
+	rows.holds = numberColumn{name: "hold", delimiter: file.delimiter}
 	joiner := newJoiner(file, use)
 	var deadLetters int64
 	err = file.each(func(row *record) error {
@@ -52,13 +55,14 @@ func (r Reader) Arrivals(path string, use func(*message.Arrival) error) error {
 
 // An arrivalReader gives each record its meaning as a message.
 type arrivalReader struct {
-	file     *recordFile
-	arrival  message.Arrival
-	costs    numberColumn
-	offers   []message.Offer
-	rows     int64
-	offer    []byte // the latest record's label
-	id, time []byte // of the latest record, where they are not its own
+	file         *recordFile
+	arrival      message.Arrival
+	costs, holds numberColumn
+	json         jx.Writer // the fields that addLaterFields gave the latest record
+	offers       []message.Offer
+	rows         int64
+	offer        []byte // the latest record's label
+	id, time     []byte // of the latest record, where they are not its own
 
 	blankSizes, blankCosts, blankValues blanks
 }
@@ -73,6 +77,9 @@ func (r *arrivalReader) read(row *record) (err error) {
 		return err
 	}
 	if err := r.respellTime(row); err != nil {
+		return err
+	}
+	if err := r.addLaterFields(row); err != nil {
 		return err
 	}
 	if err := a.Fill(row.Object); err != nil {
@@ -109,6 +116,9 @@ func (r *arrivalReader) read(row *record) (err error) {
 		r.file.noteOnce(ownCostIgnored)
 		return nil
 	}
+	if a.Unlisted {
+		return errCostAlone
+	}
 	return r.addCost(row.extra[0])
 }
 
@@ -119,8 +129,8 @@ func (r *arrivalReader) number(row *record) error {
 		return nil
 	case row.ID.Kind != message.Absent:
 		return errors.New("it has an id, but in the first row id is missing")
-	case string(row.Kind.Text) == "release":
-		return errors.New("a release needs the id of its arrival: name that column with --column id=NAME")
+	case row.IsFollowUp():
+		return fmt.Errorf("a %s needs the id of its arrival: name that column with --column id=NAME", row.Kind.Text)
 	case r.rows == 0 && !r.file.fields.declines("id"):
 		r.file.reader.Notef(r.file.path, "there is no id, so each row is an arrival, known by its number; --column id=NAME names a column of ids")
 	}

@@ -14,7 +14,7 @@ import (
 var fieldsOf = map[string][]string{
 	"resources": slices.Concat([]string{"id", "capacity", "total", "market", "status"}, termColumns),
 	"forecast":  slices.Concat([]string{"eligible", "resource", "count", "market", "at"}, bodyFields),
-	"arrivals":  slices.Concat([]string{"id", "eligible", "resource", "time", "market", "kind", "cost", "offer"}, bodyFields),
+	"arrivals":  slices.Concat([]string{"id", "eligible", "resource", "time", "market", "kind", "cost", "offer", "hold", "part"}, bodyFields),
 	"sets":      {"eligible"},
 }
 

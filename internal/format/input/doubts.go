@@ -52,18 +52,14 @@ var doubts = []doubt{
 	{"caps", namesLike(`cap|capping|f(req|requency)?cap(s|ping)?|frequency`), cellsLike(`(?i)^\d+ ?(per |/ ?)\w`)},
 	{"status", namesLike(`\w*status|state|(is)?(active|enabled|live|` + offColumns + `)`), closes},
 	{"eligible", namesLike(`(eligible|candidate)s?(resources?|ids?|list)?|resources?(ids?|list)?`), anyCell},
-	{"kind", namesLike(`(event|message|msg)?(type|kind)|event|action|op|operation`), cellsLike(`(?i)^released?$`)},
+	{"kind", namesLike(`(event|message|msg)?(type|kind)|event|action|op|operation`), cellsLike(`(?i)^(released?|confirm|finish)$`)},
 	{"id", namesLike(`(order|request|arrival|event|message|booking|impression|transaction|auction|call|ticket|trip)(id|no|number)|uuid`), anyCell},
 	{"offer", namesLike(`offer(id|no|number|index)|bundle(id|no|number|index)`), anyCell},
 	{"time", nil, timeCell},
+	{"hold", nil, cellsLike(`^\d[\d.]*[smhd][\d.smh]*$`)},
 	{"market", nil, anyCell},
 	{"size", nil, numberCell},
 	{"value", nil, numberCell},
-}
-
-// unsupported are the columns that ask, in each kind of file, for what no market does.
-var unsupported = map[string][]doubt{
-	"arrivals": {{"hold", nil, cellsLike(`^[\d.]*[1-9][\d.hms]*$`)}},
 }
 
 // bundleDoubt is for a forecast like a long table, whose rows would each be taken for an arrival.
@@ -76,11 +72,6 @@ func (t *recordFile) doubtOf(name string) *doubt {
 	name = marks.ReplaceAllString(strings.ToLower(name), "")
 	if name == bundleDoubt.field && t.layout.long && t.fields.kind == "forecast" {
 		return &bundleDoubt
-	}
-	for i, d := range unsupported[t.fields.kind] {
-		if d.field == name {
-			return &unsupported[t.fields.kind][i]
-		}
 	}
 	for i, d := range doubts {
 		if d.field == "offer" && !t.layout.long {
@@ -117,9 +108,6 @@ func (t *recordFile) checkSpare() error {
 		if t.doubts[name] == &bundleDoubt {
 			return fmt.Errorf(`a forecast's rows have no ids, so %.80q cannot join them: write a bundle in one cell, as [{"resources":["a","b"]}], `+
 				"or give --ignore-column %s", name, shellWord(name))
-		}
-		if !slices.Contains(fieldsOf[t.fields.kind], field) {
-			return fmt.Errorf("%.80q is not supported yet, and would have no effect: remove it, or give --ignore-column %s to go on without it", name, shellWord(name))
 		}
 		names, fields = append(names, name), append(fields, field)
 		reads += fmt.Sprintf(" --column %s=%s", field, shellWord(name))

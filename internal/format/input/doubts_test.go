@@ -25,7 +25,7 @@ func TestCapacitiesThatAreNoPlainNumbers(t *testing.T) {
 	})
 	many := linesOf("id,capacity\na,5\n", 1078, func(i int) string { return fmt.Sprint(i, ",\n") })
 	catalog, err := Reader{Terms: engine.TermsIgnored, Flags: Flags{BlankCapacity: "unlimited"}}.Resources(save(t, many))
-	if err != nil || catalog.Resource(1078).Capacity != 1e14 {
+	if err != nil || catalog.Resource(1078).Capacity != engine.Unlimited {
 		t.Errorf("many unlimited resources: %v", err)
 	}
 }
@@ -60,7 +60,6 @@ func TestColumnsThatWereMeantAsFields(t *testing.T) {
 		{arrivals: "id,eligible,type\n1,a,order\n1,,release\n", want: "error: --column kind=type"},
 		{flags: "detect", arrivals: "id,eligible,szie\n1,a,10\n", want: "error: --column size=szie"},
 
-		{flags: "terms", arrivals: "id,eligible,hold\n1,a,10m\n", want: `error: "hold" is not supported yet`},
 		{flags: "ignore=Parent", resources: "id,capacity,parent\nb,5,a\n", want: "b=5"},
 		{flags: "ignore=caps", resources: `{"id":"a","capacity":5,"caps":"1 per page"}`, want: "a=5", says: "set aside"},
 		{flags: ":capacity=total", resources: "id,total\na,700\n", want: "a=700"},

@@ -111,16 +111,22 @@ func offerOf(a, pair *message.Arrival) message.Offer {
 	return offer
 }
 
-// compare fills in a time that the first row left blank, and notes the first thing that is lost.
+// compare fills in a time or a hold that the first row left blank, and notes the first thing that is lost.
 func (g *gatherer) compare(a, pair *message.Arrival) {
 	if a.Time == 0 {
 		a.Time = pair.Time
+	}
+	if a.Hold == 0 {
+		a.Hold = pair.Hold
 	}
 	if g.differing != "" {
 		return
 	}
 	if pair.Time != 0 && pair.Time != a.Time {
 		g.differing = fmt.Sprintf("their time, as those of %.80q do", a.ID)
+	}
+	if pair.Hold != 0 && pair.Hold != a.Hold {
+		g.differing = fmt.Sprintf("their hold, as those of %.80q do", a.ID)
 	}
 	for _, attribute := range pair.Attributes {
 		if !slices.ContainsFunc(a.Attributes, func(own targeting.Attribute) bool { return sameAttribute(own, attribute) }) {

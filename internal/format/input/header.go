@@ -9,7 +9,10 @@ import (
 	"earmark/internal/format/message"
 )
 
-var errNoHeader = errors.New("no header row")
+var (
+	errNoHeader  = errors.New("no header row")
+	errCostAlone = errors.New("there is a cost but no resource that it is for: name that column with --column resource=NAME, or give --column size=cost")
+)
 
 // isHeader reports whether a row names every required field, and takes its layout.
 func (t *recordFile) isHeader(names []string) bool {
@@ -57,8 +60,9 @@ func (l *layout) check(fields schema) error {
 			}
 		}
 	}
-	if slices.Contains(fields.extra, "cost") && l.has("cost") && !l.has("eligible") {
-		return errors.New("there is a cost but no resource that it is for: name that column with --column resource=NAME, or give --column size=cost")
+	// In a table with kinds it may be that of a confirm.
+	if slices.Contains(fields.extra, "cost") && l.has("cost") && !l.has("eligible") && !l.has("kind") {
+		return errCostAlone
 	}
 	return nil
 }

@@ -119,8 +119,9 @@ func (s schema) declines(field string) bool {
 // schema's number and extra fields.
 type record struct {
 	*message.Object
-	number, status, total, offer message.Value
-	extra                        []message.Value // empty without terms
+	number, status, total message.Value
+	offer, hold, part     message.Value
+	extra                 []message.Value // empty without terms
 	// single means that eligible is one bare id, or blank, as in a long table.
 	single bool
 	// totalLabel is what marks a table's row as one of totals, if anything does.

@@ -100,8 +100,9 @@ func (l *layout) takeOwn(field string, fields schema) {
 	if i < 0 || l.has(field) || l.taken(i) || fields.declines(field) {
 		return
 	}
-	if field == "offer" && !l.long {
-		return // see bundles.go
+	// These are also the names of ordinary attributes. Only a long table has bundles, and only one with kinds has releases.
+	if field == "offer" && !l.long || field == "part" && !l.has("kind") {
+		return
 	}
 	if slices.Contains(l.names[i+1:], field) {
 		l.err = fmt.Errorf("two columns are named %s", field)

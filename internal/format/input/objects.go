@@ -163,7 +163,7 @@ func (r *objectReader) readBareEligible() error {
 		return r.lists.fill(row, message.Value{}, true) // some writers leave a null out
 	}
 	if row.EligibleKind == message.Absent {
-		row.single = row.EligibleIsNull() || string(row.Kind.Text) == "release"
+		row.single = row.EligibleIsNull() || row.IsFollowUp()
 		return nil
 	}
 	if (row.EligibleKind != message.String && row.EligibleKind != message.Integer) || !slices.Contains(r.known, "eligible") {

@@ -75,6 +75,10 @@ func (s *sheet) addColumn(name string, index int) {
 		field = &s.record.total
 	case name == "offer":
 		field = &s.record.offer
+	case name == "hold":
+		field = &s.record.hold
+	case name == "part":
+		field = &s.record.part
 	case field == nil && name != "eligible":
 		return // the body's
 	}

@@ -101,6 +101,11 @@ func (k *picker) isFollowUp(p *paths) bool {
 	return bytes.Equal(kind, releaseKind) || bytes.Equal(kind, confirmKind) || bytes.Equal(kind, finishKind)
 }
 
+func (k *picker) confirmsAtZero(p *paths) bool {
+	kind := k.first(&p.fields[kindField])
+	return string(k.first(&p.fields[valueField])) == "0" && kind != nil && bytes.Equal(kindOf(kind), confirmKind)
+}
+
 // isMissing reports whether --field said where a field is, and the record has nothing there.
 func (k *picker) isMissing(s *source) bool { return s.flags != "" && !s.optional && k.first(s) == nil }
 

@@ -3,6 +3,7 @@ package reshape
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -39,8 +40,9 @@ type paths struct {
 	attributes []*source // what attributes.NAME=PATH says
 	// schema and payload are the members of Kafka Connect's envelope.
 	schema, payload *node
-	// costs has the paths of sizes, costs and holds, as a protobufjson.Walker takes them.
-	costs map[string]bool
+	// costs has the paths of sizes, costs, holds and parts, as a protobufjson.Walker takes them.
+	// confirmCosts adds those of values.
+	costs, confirmCosts map[string]bool
 }
 
 // A source says where one field is.
@@ -74,7 +76,7 @@ func parsePaths(flags []string) (*paths, error) {
 	}
 	p.addDefaults()
 	p.costs = map[string]bool{}
-	for _, field := range []int{sizeField, costField, holdField} {
+	for _, field := range []int{sizeField, costField, holdField, partField} {
 		for _, n := range p.fields[field].nodes {
 			p.costs[n.fieldPath()] = true
 		}
@@ -82,6 +84,10 @@ func parsePaths(flags []string) (*paths, error) {
 	for _, n := range p.fields[eligibleField].nodes {
 		p.costs[n.fieldPath()+".cost"] = true
 		p.costs[n.fieldPath()+".resources.cost"] = true
+	}
+	p.confirmCosts = maps.Clone(p.costs)
+	for _, n := range p.fields[valueField].nodes {
+		p.confirmCosts[n.fieldPath()] = true
 	}
 	return p, nil
 }

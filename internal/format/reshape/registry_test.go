@@ -58,6 +58,41 @@ func TestWhatProtobufLeavesUnsetIsNeverFree(t *testing.T) {
 	}
 }
 
+func TestHoldsAndFollowUpsInProtobufAndAvro(t *testing.T) {
+	const protobuf = `syntax = "proto3";
+		import "google/protobuf/duration.proto";
+		message Event { string id = 1; Kind kind = 2; repeated string eligible = 3; google.protobuf.Duration hold = 4;
+			int32 size = 5; int32 cost = 6; int32 value = 7; int32 part = 8; }
+		enum Kind { KIND_UNSPECIFIED = 0; KIND_RELEASE = 1; KIND_CONFIRM = 2; KIND_FINISH = 3; }`
+	const record = `{"type":"record","name":"Event","fields":[{"name":"id","type":"string"},
+		{"name":"kind","type":{"type":"enum","name":"Kind","symbols":["ARRIVAL","RELEASE","CONFIRM","FINISH"]}},
+		{"name":"eligible","type":{"type":"array","items":"string"},"default":[]},{"name":"hold","type":["null","string"],"default":null},
+		{"name":"size","type":["null","int"],"default":null},{"name":"cost","type":["null","int"],"default":null},
+		{"name":"value","type":["null","int"],"default":null},{"name":"part","type":["null","int"],"default":null}]}`
+	fake, d := withRegistry(t)
+	fake.Answers["/schemas/ids/50"] = answer(t, "", protobuf)
+	fake.Answers["/schemas/ids/51"] = answer(t, "", record)
+	for _, c := range []struct {
+		wire   string
+		fields map[string]any
+		want   string
+	}{
+		{"\x1a\x01a\x22\x02\x08\x5a\x38\x03", map[string]any{"kind": "ARRIVAL", "eligible": []string{"a"}, "hold": "90s", "value": 3}, `{"id":"x","eligible":["a"],"value":3,"hold":90}`},
+		{"\x10\x02", map[string]any{"kind": "CONFIRM"}, `{"kind":"confirm","id":"x"}`},
+		{"\x10\x02\x30\x02\x38\x00", map[string]any{"kind": "CONFIRM", "cost": 2, "value": 0}, `{"kind":"confirm","id":"x","cost":2,"value":0}`},
+		{"\x10\x01", map[string]any{"kind": "RELEASE"}, `{"kind":"release","id":"x"}`},
+		{"\x10\x01\x28\x02\x40\x07", map[string]any{"kind": "RELEASE", "size": 2, "part": 7}, `{"kind":"release","id":"x","size":2,"part":"7"}`},
+		{"\x10\x03", map[string]any{"kind": "FINISH"}, `{"kind":"finish","id":"x"}`},
+	} {
+		c.fields["id"] = "x"
+		for _, value := range []string{prefix(50) + "\x00\x0a\x01x" + c.wire, prefix(51) + string(must(avro.MustParse(record).Encode(c.fields)))} {
+			if got := read(t, d, value); got != c.want {
+				t.Errorf("%q: %s, want %s", value, got, c.want)
+			}
+		}
+	}
+}
+
 func TestAvroFields(t *testing.T) {
 	for _, c := range []struct {
 		name, kind string

@@ -108,7 +108,7 @@ func (d *Decoder) Message(ctx context.Context, value []byte) ([]byte, error) {
 	return text, err
 }
 
-func (d *Decoder) reshape(ctx context.Context, record *consumer.Record) (_ []byte, err error) {
+func (d *Decoder) reshape(ctx context.Context, record *consumer.Record) ([]byte, error) {
 	d.document = record.Value
 	switch {
 	case len(record.Value) > message.MaxMessageBytes:
@@ -116,14 +116,30 @@ func (d *Decoder) reshape(ctx context.Context, record *consumer.Record) (_ []byt
 	case len(record.Value) == 0:
 		return nil, message.ErrEmpty
 	case d.Shape.registry != nil && hasSchemaID(record):
-		d.document, err = d.toJSON(ctx, record)
-		if err != nil {
-			return nil, err
-		}
+		return d.fromSchema(ctx, record)
 	case !d.Shape.paths.given:
 		return record.Value, nil
 	}
 	return d.picker.message(d.Shape.paths, d.document)
+}
+
+// fromSchema is reshape for a record with a schema id.
+func (d *Decoder) fromSchema(ctx context.Context, record *consumer.Record) ([]byte, error) {
+	paths := d.Shape.paths
+	pick := func(costs map[string]bool) (_ []byte, err error) {
+		d.protobuf.Costs = costs
+		d.document, err = d.toJSON(ctx, record)
+		if err != nil {
+			return nil, err
+		}
+		return d.picker.message(paths, d.document)
+	}
+	text, err := pick(paths.costs)
+	// A value that Protobuf left unset is 0 in an arrival. In a confirm that would take all the value away.
+	if err == nil && d.schema.Protobuf != nil && d.picker.confirmsAtZero(paths) {
+		return pick(paths.confirmCosts)
+	}
+	return text, err
 }
 
 // idHeader returns the last header that names the record's schema, or nil.
@@ -179,7 +195,6 @@ func (d *Decoder) toJSON(ctx context.Context, record *consumer.Record) ([]byte, 
 	case d.schema.Protobuf != nil:
 		format = "Protobuf"
 		d.indexed = append(append(d.indexed[:0], indexes...), body...)
-		d.protobuf.Costs = d.Shape.paths.costs
 		d.json, err = d.protobuf.AppendJSON(d.json[:0], d.schema.Protobuf, d.indexed)
 	default:
 		return body, nil

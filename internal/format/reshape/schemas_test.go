@@ -29,12 +29,13 @@ func parseJSON(t *testing.T, text string) map[string]any {
 
 func TestArrivalSchemaTakesWhatTheDecoderDoes(t *testing.T) {
 	schema := publishedSchema(t, "arrival")
-	values := []string{`null`, `true`, `7`, `1772445600`, `-7`, `2.5`, `""`, `"2.5"`, `"x"`, `"release"`, `"2026-03-02T10:00:00Z"`, `[]`, `["a",1]`, `[null]`, `[2.5]`,
+	values := []string{`null`, `true`, `7`, `1772445600`, `-7`, `2.5`, `""`, `"2.5"`, `"x"`, `"release"`, `"confirm"`, `"finish"`, `"10m"`, `"PT1H"`, `"2026-03-02T10:00:00Z"`, `[]`, `["a",1]`, `[null]`, `[2.5]`,
 		`[{"resource":"a","cost":"0.5"}]`, `[{"cost":1}]`, `[{"resource":"a","value":-1}]`, `{}`, `{"a":[1,"b"],"c":null}`, `{"a":{}}`, `{"a":[[]]}`,
 		`[{"resources":["a",1,{"resource":"b","cost":2}],"value":3,"resource":null}]`, `[{"resource":"a","resources":[]}]`, `[{"resources":[]}]`, `[["a"]]`,
 		`[{"resources":[null]}]`, `[{"resource":"a","resources":["b"]}]`, `[{"resources":[{"resource":"a","value":1}]}]`, `[{"resources":["a"],"cost":-1}]`,
 		`[{"resources":[1` + strings.Repeat(",1", engine.MaxParts-1) + `]}]`, `[{"resources":[1` + strings.Repeat(",1", engine.MaxParts) + `]}]`}
-	for _, field := range []string{"id", "kind", "market", "time", "eligible", "size", "value", "attributes", "other"} {
+	for _, field := range []string{"id", "kind", "market", "time", "eligible", "size", "value", "attributes", "other", "hold", "part", "cost",
+		`kind":"confirm","cost`, `kind":"release","size":1,"part`} {
 		for _, value := range values {
 			text := `{"id":"1","` + field + `":` + value + `}`
 			arrival, err := new(message.Decoder).Decode([]byte(text))
@@ -43,6 +44,9 @@ func TestArrivalSchemaTakesWhatTheDecoderDoes(t *testing.T) {
 			}
 			if err != nil && strings.Contains(err.Error(), "write it as 2026") {
 				continue // no schema can list the spellings of a time
+			}
+			if err != nil && field == "hold" && value == "1772445600" {
+				continue // the schema leaves limits out
 			}
 			if verdict := schema.Validate(parseJSON(t, text)); (verdict == nil) != (err == nil) {
 				t.Errorf("%s: the schema says %v, and the decoder %v", text, verdict, err)
