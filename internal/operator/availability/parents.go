@@ -78,7 +78,7 @@ func (m *pooledMarket) weighParents(rooms []room, books []book) (exact bool) {
 		}
 		rooms[r].whole = usable * (a.supply / a.charged)
 		mayBind := usable < useful[r]*a.highRate
-		exact = exact && known && !terms.Even && !(mayBind && a.varies())
+		exact = exact && known && !terms.Even && (!mayBind || !a.varies())
 	}
 	return exact
 }
