@@ -49,7 +49,12 @@ func newSheetBody(file *recordFile) (*sheetBody, error) {
 	if l.has("attributes") {
 		b.object = l.column["attributes"]
 	}
-	for _, i := range l.spare() {
+	columns := l.spare()
+	// Only a release has a part. To an arrival the column is an attribute like any other.
+	if l.has("part") {
+		columns = append(columns, l.column["part"])
+	}
+	for _, i := range columns {
 		name := strings.TrimPrefix(l.spelled[i], attributePrefix)
 		if slices.ContainsFunc(b.columns, func(c attributeColumn) bool { return c.name == name }) {
 			return nil, fmt.Errorf("two columns are named %.80s", name)

@@ -56,7 +56,7 @@ var doubts = []doubt{
 	{"id", namesLike(`(order|request|arrival|event|message|booking|impression|transaction|auction|call|ticket|trip)(id|no|number)|uuid`), anyCell},
 	{"offer", namesLike(`offer(id|no|number|index)|bundle(id|no|number|index)`), anyCell},
 	{"time", nil, timeCell},
-	{"hold", nil, cellsLike(`^\d[\d.]*[smhd][\d.smh]*$`)},
+	{"hold", namesLike(`holdfor`), cellsLike(`^\d[\d.]*[smhd][\d.smh]*$`)},
 	{"market", nil, anyCell},
 	{"size", nil, numberCell},
 	{"value", nil, numberCell},

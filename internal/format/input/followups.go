@@ -21,9 +21,6 @@ func (r *arrivalReader) addLaterFields(row *record) error {
 	}
 	r.json.Reset()
 	if !row.IsFollowUp() {
-		if row.part.Kind != message.Absent {
-			r.file.noteOnce("part is read only in a release; --column part= makes it an attribute")
-		}
 		return r.addHold(row)
 	}
 	if row.part.Kind != message.Absent {

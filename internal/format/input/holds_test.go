@@ -35,11 +35,12 @@ func TestHoldsAndFollowUpsInTables(t *testing.T) {
 		{arrivals: "id,eligible,hold\n1,a,10:00\n", want: `error: line 2: hold "10:00" is not`},
 		{arrivals: "id,eligible,hold\n1,a,yes\n", want: "error: --column hold= if"},
 		{arrivals: "id,eligible,hodl\n1,a,10m\n", want: "error: --column hold=hodl"},
+		{arrivals: "id,eligible,hold_for\n1,a,10m\n", want: "error: --column hold=hold_for"},
 		{arrivals: "id,eligible,type\n1,a,\n1,,confirm\n", want: "error: --column kind=type"},
 		{arrivals: "eligible,kind\na,\n,finish\n", want: "error: a finish needs the id"},
 
 		{flags: "terms", arrivals: "id,eligible,part\n1,a,brake\n", want: "{1,[a],attributes:{part:brake}}", says: "attributes"},
-		{flags: "terms", arrivals: "id,eligible,kind,part\n1,a,,brake\n", want: "{1,[a]}", says: "--column part= makes it an attribute"},
+		{flags: "terms", arrivals: "id,eligible,kind,part\n1,a,,brake\n", want: "{1,[a],attributes:{part:brake}}"},
 		{flags: "terms", arrivals: "id,kind,cost,os\n1,,,mac\n1,confirm,0.5,\n", want: "{1,attributes:{os:mac}} {kind:confirm,id:1,cost:0.5}", says: "attributes"},
 		{flags: "terms", arrivals: "id,kind,cost\n1,,2\n", want: "error: line 2: there is a cost but no resource"},
 	})
