@@ -31,19 +31,24 @@ func TestTheTutorialRunsOnRealServers(t *testing.T) {
 		"worker --create-topics", "worker --create-topics "+strings.Join(job.WorkerFlags(), " ")))
 }
 
-// followTutorial runs the commands as one script, but for the block that starts with skip. Each line of
-// the output that the page shows must come, in order, from the block above it. "…" stands for lines left out.
+// followTutorial runs all blocks but the one that starts with skip.
 func followTutorial(t *testing.T, skip string, names *strings.Replacer) {
-	testrig.Need(t, "kcat")
-	const separator = "-- next block --"
 	blocks := codeBlocks(t, "docs/tutorial.md")
 	kept := slices.DeleteFunc(slices.Clone(blocks), func(b codeBlock) bool { return strings.HasPrefix(b.text, skip) })
 	if len(kept) != len(blocks)-1 {
 		t.Fatalf("want one block that starts with %q", skip)
 	}
+	wantEveryAdvertiser(t, filepath.Join(followBlocks(t, kept, names), "report.html"))
+}
+
+// followBlocks runs the commands as one script, and returns its folder. Each line of the output
+// that the page shows must come, in order, from the block above it. "…" stands for lines left out.
+func followBlocks(t *testing.T, blocks []codeBlock, names *strings.Replacer) (folder string) {
+	testrig.Need(t, "kcat")
+	const separator = "-- next block --"
 	script := "trap 'kill $(jobs -p) 2> /dev/null || true; wait' EXIT\n"
 	var shown []string
-	for _, block := range kept {
+	for _, block := range blocks {
 		if block.language == "sh" {
 			script += names.Replace(block.text) + "echo '" + separator + "'\n"
 			shown = append(shown, "")
@@ -69,7 +74,7 @@ func followTutorial(t *testing.T, skip string, names *strings.Replacer) {
 			}
 		}
 	}
-	wantEveryAdvertiser(t, filepath.Join(shell.Dir, "report.html"))
+	return shell.Dir
 }
 
 func wantEveryAdvertiser(t *testing.T, report string) {

@@ -25,6 +25,7 @@ type cache struct {
 	// announcing is what the last batch was given to announce. Another history may
 	// use its numbers again, so it goes whenever the cells are loaded anew.
 	announcing changeRange
+	counted    counted
 }
 
 // takeHead is parseHead, less the parsing if nobody else has committed since.

@@ -45,17 +45,18 @@ type storedChange struct {
 	Settings    market.Settings `json:"settings,omitzero"`
 	PeriodStart time.Time       `json:"period_start,omitzero"`
 	PeriodEnd   time.Time       `json:"period_end,omitzero"`
+	Totals      string          `json:"totals,omitempty"`
 }
 
 func storeChange(c market.Change) storedChange {
 	return storedChange{c.Period, c.AfterSeq, c.Time, c.Kind, c.Resource, c.Capacity.Units, c.Capacity.Nanos, c.Plan, c.UnusedSeqs,
-		c.Settings, c.PeriodStart, c.PeriodEnd}
+		c.Settings, c.PeriodStart, c.PeriodEnd, c.Totals}
 }
 
 func (c storedChange) change() market.Change {
 	return market.Change{Period: c.Period, AfterSeq: c.AfterSeq, Time: c.Time, Kind: c.Kind, Resource: c.Resource,
 		Capacity: engine.Amount{Units: c.Units, Nanos: c.Nanos}, Plan: c.Plan, UnusedSeqs: c.UnusedSeqs,
-		Settings: c.Settings, PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd}
+		Settings: c.Settings, PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd, Totals: c.Totals}
 }
 
 // Change makes an operator's changes, all or none, and returns the periods that they

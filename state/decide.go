@@ -85,10 +85,7 @@ func (d *decider) apply(ctx context.Context, try *attempt) error {
 			return err
 		}
 	}
-	if len(d.rules.Returned) == 0 {
-		return nil
-	}
-	return try.changeRetired(ctx, func(retired market.Retired) { retired.Release(d.rules.Returned) })
+	return try.writeReturned(ctx, d.rules)
 }
 
 // begin forgets any earlier attempt, and looks up the batches' ids.
@@ -100,6 +97,9 @@ func (d *decider) begin(ctx context.Context, try *attempt) error {
 	clear(d.known)
 	d.fresh.reset(requests)
 	d.rules = try.rules()
+	if err := try.readCounted(ctx, d.rules); err != nil {
+		return err
+	}
 	clear(d.skips)
 	d.writer = try.continueLog(d.writer.block.data)
 	d.added = slices.Grow(d.added[:0], requests)

@@ -15,7 +15,7 @@ const unsettledWhy = "it was dropped while stopped or damaged, so its usage is n
 // run. The market then answers ErrNoPlan.
 //
 // Its head stays, or workers would take the drop for lost commits. So do its
-// settings, the period's usage and the place in each source, so that a later plan spends
+// settings, the period's usage, the totals' and the place in each source, so that a later plan spends
 // nothing twice. Drop reports false if that usage was in doubt, because the market
 // was stopped or damaged. A later plan then waits for a recovery.
 func (m *Market) Drop(ctx context.Context, now time.Time) (settled bool, err error) {
@@ -64,6 +64,9 @@ func (try *attempt) drop(ctx context.Context, now time.Time) error {
 		next := h.IDs.Next + h.IDs.Window
 		h.IDs = idLog{Window: h.IDs.Window, Chosen: h.IDs.Chosen, Oldest: next, Open: next, Next: next}
 		h.ForgetAll()
+		if h.HasTotals {
+			h.ForgotEarlier = now.UTC()
+		}
 	}
 	h.Dropped = true
 	return nil

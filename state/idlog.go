@@ -42,6 +42,10 @@ type idLog struct {
 	Next   int64 `json:"next"`
 	// Carried counts the entries that were carried forward, which the window does not count.
 	Carried int64 `json:"carried,omitempty"`
+	// Lasting counts the earlier periods' assignments that have been due for that since
+	// the log ended at LapEnd.
+	Lasting int64 `json:"lasting,omitempty"`
+	LapEnd  int64 `json:"lap_end,omitempty"`
 	// LastRelease is at least the number of every follow-up.
 	LastRelease int64 `json:"last_release,omitempty"`
 	// Sum covers every entry ever added, so an index can tell that it followed
@@ -85,8 +89,8 @@ func (w *logWriter) add(ctx context.Context, key *hashedKey, d *market.Decision)
 }
 
 // carry adds an entry of an old block again.
-func (w *logWriter) carry(ctx context.Context, e *oldAssignment, period string) located {
-	w.block.addCarried(&e.key, e.value, period, e.plan)
+func (w *logWriter) carry(ctx context.Context, e *oldAssignment) located {
+	w.block.addCarried(&e.key, e.value, e.period, e.plan)
 	w.log.Carried++
 	return w.count(ctx, hashed(e.key).hash)
 }

@@ -124,6 +124,8 @@ type Remains struct {
 	Finished []string
 	// UnusedSeqs is what the period's last restore found, as in History.
 	UnusedSeqs int64
+	// Totals is what the store has stated of the period's totals.
+	Totals market.Statement
 	// Places is keyed by source.
 	Places map[string]Place
 }
@@ -154,6 +156,10 @@ func (r *Restoration) Remains(ctx context.Context) (*Remains, error) {
 		}
 		remains = &Remains{Summary: h.summary(), WasStopped: r.before != nil || h.Unsettled, Finished: finished,
 			UnusedSeqs: market.UnusedSeqs(changes), Places: map[string]Place{}}
+		remains.Totals, err = market.StatementOf(changes, h.Period)
+		if err != nil {
+			return err
+		}
 		remains.Lacks = h.stop.Lacks
 		remains.WasDropped = h.Dropped || r.before != nil && r.before.Why == unsettledWhy
 		for source, p := range h.Sources {

@@ -109,16 +109,25 @@ func (try *attempt) restoreAccounts(ctx context.Context, history *History, now t
 		return err
 	}
 	var newSettings bool
-	err = try.changeRetired(ctx, func(retired market.Retired) {
-		history.Changes, newSettings = try.head.Restore(&history.History, stored, try.engine, retired)
-	})
+	retired, err := try.readRetired(ctx, try.conn)
 	if err != nil {
+		return err
+	}
+	history.Changes, newSettings = try.head.Restore(&history.History, stored, try.engine, retired)
+	opening, err := try.head.RestoreTotals(&history.History, stored, try.engine, retired, now)
+	if err != nil {
+		return err
+	}
+	if err := try.writeRetired(ctx, retired); err != nil {
 		return err
 	}
 	try.fitWindow()
 	try.writes.Unlink(ctx, try.keys.changes)
 	try.head.Changes = changeLog{}
 	if err := try.appendChanges(ctx, history.Changes); err != nil {
+		return err
+	}
+	if err := try.log(ctx, now, opening); err != nil {
 		return err
 	}
 	if newSettings {

@@ -21,6 +21,7 @@ const (
 	sequelFinished
 	sequelCost
 	sequelValue
+	sequelTotals
 )
 
 func flagIf(set bool, flag uint64) uint64 {
@@ -37,6 +38,7 @@ func appendSequel(b []byte, d *market.Decision) []byte {
 	flags |= flagIf(!s.Returned.IsZero(), sequelReturned) | flagIf(!s.Stands.IsZero(), sequelStands)
 	flags |= flagIf(s.Confirmed, sequelConfirmed) | flagIf(s.Finished, sequelFinished)
 	flags |= flagIf(s.Stated.HasCost, sequelCost) | flagIf(s.Stated.HasValue, sequelValue)
+	flags |= flagIf(len(s.Totals) > 0, sequelTotals)
 	b = binary.AppendUvarint(b, flags)
 	if flags&sequelOf != 0 {
 		b = binary.AppendUvarint(b, uint64(s.Of.Seq))
@@ -51,6 +53,9 @@ func appendSequel(b []byte, d *market.Decision) []byte {
 	}
 	if flags&sequelStands != 0 {
 		b = appendPortion(b, &s.Stands)
+	}
+	if flags&sequelTotals != 0 {
+		b = appendCharges(b, s.Totals)
 	}
 	if flags&sequelSized != 0 {
 		b = binary.AppendUvarint(appendSized(b, s.Part), packSize(s.EarlySize))
@@ -82,6 +87,9 @@ func parseSequel(r *reader, d *market.Decision) {
 	}
 	if flags&sequelStands != 0 {
 		s.Stands = parsePortion(r)
+	}
+	if flags&sequelTotals != 0 {
+		s.Totals = parseCharges(r)
 	}
 	if flags&sequelSized != 0 {
 		s.Sized = true

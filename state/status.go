@@ -72,16 +72,34 @@ type Usage struct {
 	Terms engine.Terms
 	// Prospect is zero unless the policy is valued.
 	Prospect engine.Prospect
+
+	// Total is the account of a total that the resource has or had.
+	Total market.Total
+	// Limit is the most that the period may use, and Budget what it is meant to, as in engine.Market.
+	Limit  engine.Amount
+	Budget float64
+	// IsParent means that other resources are charged to this one.
+	IsParent bool
 }
 
-func usagesOf(run *engine.Market) []Usage {
+// usagesOf lists the active plan's resources, and then the retired ones.
+func usagesOf(run *engine.Market, retired market.Retired) []Usage {
 	catalog := run.Plan().Catalog()
 	usages := make([]Usage, catalog.Len())
 	for r := range int32(catalog.Len()) {
 		prospect, _ := run.Prospect(r)
 		usages[r] = Usage{ID: catalog.Resource(r).ID, Capacity: run.Capacity(r).Units, ExactCapacity: run.Capacity(r),
 			Used: run.Used(r), Paused: run.Paused(r), Held: run.Held(r), Surprises: run.Surprises(r),
-			Terms: catalog.Terms(r), Prospect: prospect}
+			Terms: catalog.Terms(r), Prospect: prospect, Limit: run.Limit(r), Budget: run.Budget(r), IsParent: catalog.IsParent(r)}
+		usages[r].Total = retired[usages[r].ID].Total
+		if catalog.HasTotal(r) {
+			usages[r].Total.Earlier = run.Earlier(r)
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(retired)) {
+		if _, planned := catalog.Index([]byte(id)); !planned {
+			usages = append(usages, Usage{ID: id, Used: retired[id].Amount, Paused: retired[id].Paused, Retired: true, Total: retired[id].Total})
+		}
 	}
 	return usages
 }
@@ -116,14 +134,11 @@ func (m *Market) Report(ctx context.Context) (Report, error) {
 		report.Policy = run.Plan().Policy()
 		report.HasTerms = run.Plan().Catalog().HasTerms()
 		report.Arrivals, report.Surprises = run.Counts()
-		report.Resources = usagesOf(run)
 		if run.Clock() != 0 {
 			report.Clock = time.Unix(0, run.Clock()).UTC()
 		}
 		retired, err := m.readRetired(ctx, conn)
-		for _, id := range slices.Sorted(maps.Keys(retired)) {
-			report.Resources = append(report.Resources, Usage{ID: id, Used: retired[id].Amount, Paused: retired[id].Paused, Retired: true})
-		}
+		report.Resources = usagesOf(run, retired)
 		return err
 	})
 	return report, err

@@ -8,16 +8,18 @@ import (
 
 // The log keeps the last Window decisions. When a block leaves that window, its
 // assignments that still stand are carried forward to the end of the log, so that
-// their releases find them. [market.State.Keep] bounds how many.
+// their releases find them. [market.State.Keep] bounds how many. An assignment
+// of an earlier period stands as long as a total holds it.
 
 // mostOverhang is how far a long log runs over its window before blocks leave it.
 // Their read costs a round trip, which many commits then share.
 const mostOverhang = 8192
 
-// oldAssignment is an assignment of the active period in a block that leaves the window.
+// oldAssignment is an assignment that may still stand, in a block that leaves the window.
 type oldAssignment struct {
 	key         idKey
 	number      int64
+	period      string
 	plan, value string // as encoded
 }
 
@@ -72,8 +74,8 @@ func (d *decider) moveWindow(ctx context.Context, try *attempt) error {
 	for i := range d.old {
 		e := &d.old[i]
 		released := len(releases) > 0 && releases[e.key.as(kindRelease)].Number > e.number
-		if !released && try.head.Keep(log.Window) {
-			d.added = append(d.added, d.writer.carry(ctx, e, try.head.Period))
+		if !released && try.keeps(e) {
+			d.added = append(d.added, d.writer.carry(ctx, e))
 		} else {
 			d.forget(e.key, e.number)
 		}
@@ -82,8 +84,38 @@ func (d *decider) moveWindow(ctx context.Context, try *attempt) error {
 	return nil
 }
 
+// keeps reports whether there is room to carry an assignment that stands.
+func (try *attempt) keeps(e *oldAssignment) bool {
+	h := try.head
+	if e.period == h.Period {
+		return h.Keep(h.IDs.Window)
+	}
+	// In one lap of the log each entry passes once, so a lap counts those that last.
+	log := &h.IDs
+	if e.number >= log.LapEnd {
+		log.LapEnd = log.Next
+		log.Lasting = 0
+	}
+	log.Lasting++
+	return h.KeepEarlier(log.Lasting, log.Window)
+}
+
+// mayStand reports whether the entry in hand is an assignment that holds something, unless it was released.
+func (d *decider) mayStand(entries *entryReader) bool {
+	switch {
+	case market.Status(entries.flags()&statusMask) != market.Assigned:
+		return false
+	case entries.period == d.rules.Period:
+		return true
+	case !d.rules.HasTotals:
+		return false
+	}
+	assignment, err := entries.decision()
+	return err == nil && assignment != nil && d.rules.Lasts(assignment)
+}
+
 // passBlocks reads the blocks that can go, and returns the log without them. It
-// lists their assignments of the active period in d.old, and forgets the rest.
+// lists their assignments that may stand in d.old, and forgets the rest.
 func (d *decider) passBlocks(ctx context.Context, try *attempt) (idLog, error) {
 	log := try.head.IDs
 	d.old = d.old[:0]
@@ -109,8 +141,8 @@ func (d *decider) passBlocks(ctx context.Context, try *attempt) (idLog, error) {
 				log.Carried--
 			}
 			key := keyFrom(entries.key)
-			if market.Status(flags&statusMask) == market.Assigned && entries.period == try.head.Period {
-				d.old = append(d.old, oldAssignment{key: key, number: number, plan: entries.plan, value: entries.value})
+			if d.mayStand(&entries) {
+				d.old = append(d.old, oldAssignment{key: key, number: number, period: entries.period, plan: entries.plan, value: entries.value})
 			} else {
 				d.forget(key, number)
 			}

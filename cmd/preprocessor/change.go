@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
+	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
 	"earmark/internal/market"
@@ -30,13 +32,16 @@ func (c *resumeCommand) Run(ctx context.Context) error {
 
 type capacityCommand struct {
 	Resource    string `arg:"" help:"Id of the resource."`
-	Capacity    string `arg:"" help:"Its capacity for the whole period, what is used included. Under policy yield with terms it may have decimals."`
+	Capacity    string `arg:"" help:"Its capacity for the whole period, what is used included, or unlimited. Under policy yield with terms it may have decimals."`
 	Period      string `env:"-" placeholder:"ID" help:"An active or scheduled period. Without it, the one that the clock is in."`
 	marketFlags `embed:""`
 }
 
 func (c *capacityCommand) Run(ctx context.Context) error {
 	capacity, err := message.ParseAmount([]byte(c.Capacity))
+	if strings.EqualFold(c.Capacity, inspect.Unlimited) {
+		capacity, err = engine.Amount{Units: engine.Unlimited}, nil
+	}
 	if err != nil {
 		return cli.BadInput(fmt.Errorf("the capacity %.40q %w", c.Capacity, err))
 	}

@@ -10,12 +10,12 @@ func (s *State) Activate(plan Plan, a Activation, old, fresh *engine.Market, ret
 	next := handOver(old, retired, fresh.Plan().Catalog(), midPeriod, takesDecimals(fresh.Plan()), s.WaitingFor(a.Period))
 	next.applyTo(fresh)
 
-	changes := next.changes
+	changes := append(next.changes, s.carryTotals(retired, fresh.Plan().Catalog(), a)...)
 	if midPeriod {
 		changes = append([]Change{{Kind: ChangePlan, Plan: plan.ID}}, changes...)
 	} else {
 		s.forgetWaiting(a.Period)
-		*s = State{Period: a.Period, EarlyReleases: s.EarlyReleases, FollowUps: s.FollowUps,
+		*s = State{Period: a.Period, EarlyReleases: s.EarlyReleases, FollowUps: s.FollowUps, HasTotals: s.HasTotals, ForgotEarlier: s.ForgotEarlier,
 			Settings: s.Settings, Scheduled: s.Scheduled, Waiting: s.Waiting}
 	}
 	if !a.PeriodStart.IsZero() {
@@ -45,19 +45,25 @@ type Room struct {
 	Displaced []string
 	// Overruled names the resources whose file undoes a capacity that an operator set.
 	Overruled []string
+	Totals    TotalsRoom
 }
 
 // Room previews the activation of a plan for a catalog. It changes only retired.
 func (s *State) Room(catalog *engine.Catalog, a Activation, old *engine.Market, retired Retired) Room {
+	midPeriod := a.Period == s.Period
+	if old != nil {
+		retired.TakeOver(old)
+	}
+	totals := totalsRoom(retired, catalog, midPeriod)
 	// A scheduled plan counts on all capacity, since a pause may end before it starts.
 	if a.Schedule {
 		next := handOver(nil, Retired{}, catalog, false, catalog.HasTerms(), s.WaitingFor(a.Period))
-		return Room{Displaced: s.DisplacedBy(a), Overruled: next.overruled}
+		return Room{Displaced: s.DisplacedBy(a), Overruled: next.overruled, Totals: totals}
 	}
-	midPeriod := a.Period == s.Period
 	next := handOver(old, retired, catalog, midPeriod, catalog.HasTerms(), s.WaitingFor(a.Period))
 	room := next.room(catalog)
 	room.MidPeriod = midPeriod
+	room.Totals = totals
 	room.Displaced = s.DisplacedBy(a)
 	return room
 }

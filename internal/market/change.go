@@ -24,6 +24,7 @@ const (
 	ChangeCapacity = "capacity"
 	ChangePlan     = "plan"
 	ChangeSettings = "settings"
+	ChangeTotals   = "totals"
 )
 
 // Change is something an operator did to a running period. It holds for the
@@ -46,6 +47,8 @@ type Change struct {
 	// A change of settings has them all, and the period's bounds. Each plan makes one.
 	Settings               Settings
 	PeriodStart, PeriodEnd time.Time
+	// Totals is a part of a Statement, as JSON.
+	Totals string
 }
 
 // IsPauseOrResume reports whether the change outlasts its period.

@@ -18,9 +18,10 @@
 //
 // [State.Admit] says whether a plan may be activated or scheduled (admit.go).
 // [State.Activate] then hands the accounts over to it (activate.go, handover.go).
+// Those of totals outlast periods (totals.go), and are published with each (statement.go).
 // [Settings] pass from plan to plan (settings.go). An [Operation] pauses a resource
 // or sets its capacity (operate.go), which is published as a [Change]. [State.Restore]
-// rebuilds the accounts from the decisions that were published (restore.go).
+// rebuilds the accounts from the decisions that were published (restore.go, restoretotals.go).
 //
 // # Words
 //

@@ -21,10 +21,11 @@ func (m *Market) lasting(period string, charges []Charge) (held []Charge) {
 	return held
 }
 
-// giveBackEarlier gives charges of an earlier period back to the totals that hold them, and
-// reports whether any did. The active period's use and earnings stay as they are.
-func (m *Market) giveBackEarlier(period string, charges []Charge) bool {
+// giveBackEarlier gives charges of an earlier period back to the totals that hold them, says so
+// in d, and reports whether any did. The active period's use and earnings stay as they are.
+func (m *Market) giveBackEarlier(period string, charges []Charge, d *Decision) bool {
 	held := m.lasting(period, charges)
+	d.Sequel.Totals = held
 	for _, charge := range held {
 		r, planned := m.Catalog.Index([]byte(charge.Resource))
 		if planned && m.Catalog.HasTotal(r) {

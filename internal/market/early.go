@@ -11,7 +11,9 @@ import (
 
 // takesForEarly reports whether a follow-up of an unknown id is answered as an early
 // one. Once it may be that of a forgotten assignment, the answer would hide a leak.
-func (s *State) takesForEarly() bool { return s.Plan.RememberEarly && !s.ForgotStanding }
+func (s *State) takesForEarly() bool {
+	return s.Plan.RememberEarly && !s.ForgotStanding && s.ForgotEarlier.IsZero()
+}
 
 // followUnknown answers a follow-up whose arrival has not come, or is forgotten.
 func (m *Market) followUnknown(message *Message, memory *Memory, d *Decision) {

@@ -20,7 +20,7 @@ func (m *Market) giveBack(s *Standing, back Portion, d *Decision) (freed bool) {
 		m.FollowUps.ValueOnHold = m.FollowUps.ValueOnHold.Add(-back.Value)
 	}
 	if assignment.Period != m.Period {
-		return m.giveBackEarlier(assignment.Period, assignment.chargesOf(back))
+		return m.giveBackEarlier(assignment.Period, assignment.chargesOf(back), d)
 	}
 	m.Earned = m.Earned.Add(-back.Value)
 	if d.Ends() {

@@ -16,7 +16,7 @@ type handover struct {
 	overruled  []string // the resources whose file undid an operator's capacity
 }
 
-// handOver carries pauses over always, and usage, operators' capacities and the clock
+// handOver carries pauses and totals over always, and usage, operators' capacities and the clock
 // within a period. The old run is nil where there is no plan.
 func handOver(old *engine.Market, retired Retired, catalog *engine.Catalog, midPeriod, decimals bool, waiting []Waiting) handover {
 	h := handover{accounts: make([]Account, catalog.Len()), capacities: make([]engine.Amount, catalog.Len()), retired: retired}
@@ -40,12 +40,12 @@ func handOver(old *engine.Market, retired Retired, catalog *engine.Catalog, midP
 	return h
 }
 
-// startPeriod clears all usage. It states the pauses anew, so that the period's
-// own changes explain it.
+// startPeriod clears all usage, after adding it to the totals. It states the pauses
+// anew, so that the period's own changes explain it.
 func (h *handover) startPeriod(waiting []Waiting) {
 	var paused []string
 	for id, a := range h.retired {
-		h.retired[id] = Account{Paused: a.Paused}
+		h.retired[id] = Account{Paused: a.Paused, Total: a.Total.closed(a.Amount)}
 		if a.Paused {
 			paused = append(paused, id)
 		}
@@ -55,15 +55,20 @@ func (h *handover) startPeriod(waiting []Waiting) {
 		h.changes = append(h.changes, Change{Kind: ChangePause, Resource: id})
 	}
 	for _, w := range waiting {
-		h.retired[w.Resource] = Account{Paused: h.retired[w.Resource].Paused, Override: w.Override}
+		a := h.retired[w.Resource]
+		a.Override = w.Override
+		h.retired[w.Resource] = a
 	}
 }
 
-// inherit moves the account of resource r out of the retired ones.
+// inherit moves the account of resource r out of the retired ones, all but its total.
 func (h *handover) inherit(catalog *engine.Catalog, r int32, decimals bool) {
 	id := catalog.Resource(r).ID
 	h.accounts[r] = h.retired[id]
 	delete(h.retired, id)
+	if total := h.accounts[r].Total; total.Exists() {
+		h.retired.setTotal(id, total)
+	}
 
 	capacity, overruled := h.accounts[r].Override.over(catalog.Capacity(r))
 	if overruled {
@@ -121,6 +126,7 @@ func (h *handover) room(catalog *engine.Catalog) Room {
 // applyTo writes only what differs from a new run, to keep the commit small.
 func (h *handover) applyTo(run *engine.Market) {
 	run.SetClock(h.clock)
+	h.retired.lendEarlier(run)
 	for i, a := range h.accounts {
 		r := int32(i)
 		if run.Capacity(r) != h.capacities[r] {

@@ -19,6 +19,7 @@ type History struct {
 	Changes  []Change
 	// EarlierPauses holds pauses, resumptions and settings from other periods.
 	EarlierPauses []Change
+	Totals        TotalsHistory
 
 	// LostCommits means that the store may be behind what was published.
 	LostCommits bool
@@ -112,7 +113,7 @@ func (s *State) changesToRestore(history *History, stored []Change) []Change {
 			changes = append(changes, pause)
 		}
 	}
-	return inOrder(changes)
+	return inOrder(withoutTotals(changes))
 }
 
 // inheritedPauses returns the pauses that earlier periods left standing, for the

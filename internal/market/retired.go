@@ -11,22 +11,45 @@ type Account struct {
 	engine.Amount          // used in the period
 	Paused        bool     `json:"paused,omitempty"`
 	Override      Override `json:"override,omitzero"`
+	Total         Total    `json:"total,omitzero"`
 }
 
 // Retired holds the accounts of resources that the active plan left out, so that
-// one which returns in the same period does not start from zero.
+// one which returns in the same period does not start from zero. It also holds every Total.
 type Retired map[string]Account
 
 // TakeOver adds the accounts of a run whose plan is going away.
 func (l Retired) TakeOver(run *engine.Market) {
 	catalog := run.Plan().Catalog()
 	for r := range int32(catalog.Len()) {
-		a := Account{Amount: run.Used(r), Paused: run.Paused(r)}
+		id := catalog.Resource(r).ID
+		a := Account{Amount: run.Used(r), Paused: run.Paused(r), Total: l[id].Total}
 		if run.Capacity(r) != catalog.Capacity(r) {
 			a.Override = Override{Kind: OverrideExactly, Capacity: run.Capacity(r), Filed: catalog.Capacity(r)}
 		}
 		if a != (Account{}) {
-			l[catalog.Resource(r).ID] = a
+			l[id] = a
+		}
+	}
+	l.takeEarlier(run)
+}
+
+// takeEarlier reads the earlier use of a run's totals, which releases may have lowered.
+func (l Retired) takeEarlier(run *engine.Market) {
+	for id, t := range l.totals() {
+		if r, planned := run.Plan().Catalog().Index([]byte(id)); planned && run.Plan().Catalog().HasTotal(r) {
+			t.Earlier = run.Earlier(r)
+			l.setTotal(id, t)
+		}
+	}
+}
+
+// lendEarlier tells a run the earlier use of its totals.
+func (l Retired) lendEarlier(run *engine.Market) {
+	catalog := run.Plan().Catalog()
+	for r := int32(0); catalog.HasTotals() && int(r) < catalog.Len(); r++ {
+		if earlier := l[catalog.Resource(r).ID].Total.Earlier; catalog.HasTotal(r) && earlier != run.Earlier(r) {
+			run.SetEarlier(r, earlier)
 		}
 	}
 }

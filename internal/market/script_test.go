@@ -14,12 +14,12 @@ import (
 // TestScripts runs testdata/*.txt. A line is a command, an arrow and its answer:
 //
 //	plan PERIOD [ID=CAPACITY...] [from=HOUR to=HOUR] [terms] [schedule] [refuse-late] [remember-early]
-//	     [reset-usage] [closed] [settings [daily] [zone=NAME] [late=WORD] [early=WORD]]
+//	     [reset-usage] [closed] [settings [daily] [zone=NAME] [late=WORD] [early=WORD]] [total:ID=N] [parent:ID=ID]
 //	arrive ID RESOURCE,... [at=HOUR] [hold=HOURS] [size=N] [cost=N value=N] [unfit] [acknowledged]
 //	release ID, confirm ID, finish ID [at=HOUR] [size=N cost=N part=NAME] [unfit] [acknowledged]
 //	expire ID
 //	pause ID, resume ID, capacity ID N [period=PERIOD]
-//	clock HOUR, forget ID, drop, lose, empty, restore [gaps], show, settings
+//	clock HOUR, forget ID, drop, lose, empty, restore [gaps], show, settings, totals, trim
 //
 // A plan without the word settings is as a release stored it.
 func TestScripts(t *testing.T) {
@@ -119,6 +119,10 @@ func (w *world) do(command string) string {
 		w.lose()
 	case "restore":
 		w.restore(args.has("gaps"))
+	case "totals":
+		return w.totals()
+	case "trim":
+		w.expired = w.finished
 	case "show":
 		return w.show()
 	default:

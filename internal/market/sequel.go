@@ -17,6 +17,8 @@ type Sequel struct {
 	// Returned is what went back in a decision whose own amounts say something else:
 	// a confirm that lowered them, or an assignment whose finish had come first.
 	Returned Portion
+	// Totals is all that really went back, if the assignment is of an earlier period: the charges that totals held.
+	Totals []Charge
 	// An early follow-up waits with these: a confirm with its amounts, and a sized
 	// release with the sum of the sizes that have come early so far.
 	Stated    Stated

@@ -29,6 +29,10 @@ type State struct {
 	// Expired counts the holds that have expired in the period.
 	Expired   int64     `json:"expired,omitempty"`
 	FollowUps FollowUps `json:"follow_ups,omitzero"`
+	// HasTotals means that the market keeps the account of some total.
+	HasTotals bool `json:"has_totals,omitempty"`
+	// ForgotEarlier is zero, or about when the market last forgot an assignment that may still hold some of a total.
+	ForgotEarlier time.Time `json:"forgot_earlier,omitzero"`
 
 	// Settings outlast the plan, so that a market which was dropped comes back as it was.
 	Settings Settings `json:"settings,omitzero"`

@@ -8,6 +8,8 @@ const (
 	MostFittedWindow  = 10_000_000
 	// costSample is how many of a forecast's rows are searched for the lowest cost.
 	costSample = 1024
+	// trafficMargin is how many times the forecast's arrivals a window has room for, where no limit bounds them.
+	trafficMargin = 2
 )
 
 // FittedWindow is the id window that has room for all the assignments which can stand at once.
@@ -16,10 +18,16 @@ func FittedWindow(run *engine.Market) int64 {
 	lowest := lowestCharges(catalog, run.Plan().Forecast())
 	// Each assignment charges a resource without children, and one without a parent. Either kind bounds them.
 	var byLeaves, byRoots float64
+	var openLeaf, openRoot bool
 	for r := range int32(catalog.Len()) {
 		terms, limit := catalog.Terms(r), run.Capacity(r).Float64()
 		if terms.HasTotal {
 			limit = min(limit, terms.Total.Float64())
+		}
+		if limit >= engine.Unlimited {
+			openLeaf = openLeaf || !catalog.IsParent(r)
+			openRoot = openRoot || catalog.Parent(r) < 0
+			continue
 		}
 		assignments := limit * engine.Unit / float64(lowest.to(terms))
 		if !catalog.IsParent(r) {
@@ -29,7 +37,22 @@ func FittedWindow(run *engine.Market) int64 {
 			byRoots += assignments
 		}
 	}
+	// Only the traffic bounds what resources without a limit take, however many they are.
+	traffic := trafficMargin * expectedArrivals(run.Plan().Forecast())
+	if openLeaf {
+		byLeaves += traffic
+	}
+	if openRoot {
+		byRoots += traffic
+	}
 	return int64(min(max(min(byLeaves, byRoots), LeastFittedWindow), MostFittedWindow))
+}
+
+func expectedArrivals(forecast *engine.Forecast) (sum float64) {
+	for t := range int32(forecast.Len()) {
+		sum += forecast.Count(t)
+	}
+	return sum
 }
 
 // lowest has the least cost and value above 0. They are in billionths, and at most one unit.

@@ -26,6 +26,8 @@ type world struct {
 
 	decisions []publishedDecision
 	changes   []Change
+	// expired has the periods that the topic no longer holds.
+	expired []string
 }
 
 type publishedDecision struct {
@@ -45,6 +47,7 @@ func (w *world) newPlan(args words) *engine.Plan {
 		if id, capacity, _ := strings.Cut(word, "="); len(id) == 1 {
 			resources = append(resources, engine.Resource{ID: id, Capacity: nanos(capacity) / engine.Unit})
 			terms = append(terms, engine.Terms{Value: engine.Unit, Fraction: nanos(capacity) % engine.Unit})
+			addLinks(&terms[len(terms)-1], id, args)
 		}
 	}
 	config := engine.PlanConfig{Policy: engine.Structured}
@@ -203,8 +206,10 @@ func (w *world) send(kind Kind, args words) (out Outcome) {
 	}
 
 	m := On(&w.state, w.run)
+	m.Counted = w.counted()
 	m.Step(&message, &arrival, &memory, w.now, &out)
 	w.retired.Release(m.Returned)
+	w.retired.ReleaseEarlier(m.ReturnedEarlier)
 	switch out.Verdict {
 	case Due:
 		next, _ := w.state.DueAt(time.Unix(0, message.Reached(w.now)))
@@ -262,6 +267,7 @@ func (w *world) restore(gaps bool) {
 		}
 	}
 	w.state.Restore(&history, w.changes, w.run, w.retired)
+	w.restoreTotals(&history)
 }
 
 // show lists each resource's use and capacity, then the retired ones' use, and then the period's sums.
@@ -275,6 +281,9 @@ func (w *world) show() string {
 	}
 	w.retired.Prune()
 	for _, id := range slices.Sorted(maps.Keys(w.retired)) {
+		if a := w.retired[id]; a == (Account{Total: a.Total}) {
+			continue
+		}
 		parts = append(parts, fmt.Sprintf("retired:%s=%s%s", id, w.retired[id].AppendDecimal(nil), mark[w.retired[id].Paused]))
 	}
 	if w.state.Earned != (engine.Amount{}) {

@@ -32,13 +32,14 @@ type changeJSON struct {
 	PeriodStart time.Time       `json:"period_start,omitzero"`
 	PeriodEnd   time.Time       `json:"period_end,omitzero"`
 	Settings    market.Settings `json:"settings,omitzero"`
+	Totals      json.RawMessage `json:"totals,omitempty"`
 }
 
 // MarshalJSON writes the capacity as one exact decimal number.
 func (c Change) MarshalJSON() ([]byte, error) {
 	return json.Marshal(changeJSON{Market: c.Market, Period: c.Period, AfterSeq: c.AfterSeq, Time: c.Time, Kind: c.Kind,
 		Resource: c.Resource, Capacity: json.Number(c.Capacity.AppendDecimal(nil)), Plan: c.Plan, UnusedSeqs: c.UnusedSeqs,
-		PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd, Settings: c.Settings})
+		PeriodStart: c.PeriodStart, PeriodEnd: c.PeriodEnd, Settings: c.Settings, Totals: json.RawMessage(c.Totals)})
 }
 
 // UnmarshalJSON is the inverse of MarshalJSON.
@@ -53,7 +54,7 @@ func (c *Change) UnmarshalJSON(data []byte) error {
 	}
 	*c = Change{Market: j.Market, Change: market.Change{Period: j.Period, AfterSeq: j.AfterSeq, Time: j.Time.UTC(), Kind: j.Kind,
 		Resource: j.Resource, Capacity: capacity, Plan: j.Plan, UnusedSeqs: j.UnusedSeqs,
-		PeriodStart: j.PeriodStart.UTC(), PeriodEnd: j.PeriodEnd.UTC(), Settings: j.Settings}}
+		PeriodStart: j.PeriodStart.UTC(), PeriodEnd: j.PeriodEnd.UTC(), Settings: j.Settings, Totals: string(j.Totals)}}
 	return nil
 }
 

@@ -65,6 +65,9 @@ func (d *Decision) appendSequel(dst []byte, c *clock) []byte {
 	}
 	dst = d.appendPortion(dst, `,"stands":`, &s.Stands)
 	dst = d.appendPortion(dst, `,"returned":`, &s.Returned)
+	if len(s.Totals) > 0 {
+		dst = appendCharges(append(dst, `,"totals":`...), s.Totals)
+	}
 	if s.EarlySize > 0 || s.Stated.HasCost || s.Stated.HasValue {
 		dst = append(dst, `,"waiting":`...)
 		start := len(dst)
@@ -102,15 +105,27 @@ func (d *Decision) appendPortion(dst []byte, name string, p *market.Portion) []b
 	start := len(dst)
 	dst = Term{p.Size, p.Size > 0}.appendField(dst, "size")
 	if len(p.Charges) > 0 {
-		charges := make([]Share, len(p.Charges))
-		for i, charge := range p.Charges {
-			charges[i] = Share(charge)
-		}
-		dst = appendShares(append(dst, `,"charges":`...), charges, `,"cost":`)
+		dst = appendCharges(append(dst, `,"charges":`...), p.Charges)
 	}
 	dst = Term{p.Cost, d.Terms && !d.Bundled || p.Cost > 0}.appendField(dst, "cost")
 	dst = Term{p.Value, d.Terms || p.Value > 0}.appendField(dst, "value")
 	return closeObject(dst, start)
+}
+
+func appendCharges(dst []byte, charges []market.Charge) []byte {
+	shares := make([]Share, len(charges))
+	for i, charge := range charges {
+		shares[i] = Share(charge)
+	}
+	return appendShares(dst, shares, `,"cost":`)
+}
+
+func parseCharges(json *jx.Decoder) (charges []market.Charge, err error) {
+	shares, err := parseShares(json)
+	for _, share := range shares {
+		charges = append(charges, market.Charge(share))
+	}
+	return charges, err
 }
 
 // closeObject makes an object of the fields from start on, each of which has a comma before it.
@@ -141,6 +156,8 @@ func (d *Decision) parseRest(json *jx.Decoder, name []byte) (err error) {
 		d.sequel().Stands, _, err = parsePortion(json)
 	case "returned":
 		d.sequel().Returned, _, err = parsePortion(json)
+	case "totals":
+		d.sequel().Totals, err = parseCharges(json)
 	case "waiting":
 		var p market.Portion
 		p, d.sequel().Stated, err = parsePortion(json)
@@ -182,11 +199,7 @@ func parsePortion(json *jx.Decoder) (p market.Portion, stated market.Stated, err
 			stated.HasValue = true
 			p.Value, err = parseAmountField(json)
 		case "charges":
-			var charges []Share
-			charges, err = parseShares(json)
-			for _, charge := range charges {
-				p.Charges = append(p.Charges, market.Charge(charge))
-			}
+			p.Charges, err = parseCharges(json)
 		default:
 			err = json.Skip()
 		}

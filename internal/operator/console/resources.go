@@ -11,15 +11,31 @@ import (
 // resourceRow is one resource in a market's table.
 type resourceRow struct {
 	*inspect.Resource
-	used, capacity float64
+	// The bar shows the use of the capacity, or that of the total if there is one.
+	earlier, used, whole float64
 }
 
+func newResourceRow(r *inspect.Resource) *resourceRow {
+	row := &resourceRow{Resource: r, used: floatOf(r.Used), whole: floatOf(r.Capacity)}
+	if r.Total != "" {
+		row.earlier = floatOf(r.TotalUsed) - row.used
+		row.whole = floatOf(r.Total)
+	}
+	return row
+}
+
+// Listed counts the resources that the table has.
+func (d *detail) Listed() int { return len(d.rows) }
+
 func (d *detail) addRows() {
-	d.rows = make([]*resourceRow, len(d.Resources))
 	for i := range d.Resources {
-		r := &d.Resources[i]
-		row := &resourceRow{Resource: r, used: floatOf(r.Used), capacity: floatOf(r.Capacity)}
-		d.rows[i] = row
+		if d.Resources[i].Dormant() {
+			d.Dormant++
+			continue
+		}
+		row := newResourceRow(&d.Resources[i])
+		d.rows = append(d.rows, row)
+		d.Totals = d.Totals || row.Total != ""
 		if row.behind() {
 			d.Behind++
 		}
@@ -32,7 +48,7 @@ func (d *detail) addRows() {
 
 func (r *resourceRow) behind() bool { return r.Outlook != nil && r.BehindPace }
 
-func (r *resourceRow) full() bool { return !r.Retired && r.used >= r.capacity }
+func (r *resourceRow) full() bool { return !r.Retired && floatOf(r.Left) == 0 }
 
 func (r *resourceRow) price() float64 {
 	if r.Outlook == nil {
@@ -41,12 +57,12 @@ func (r *resourceRow) price() float64 {
 	return r.Price
 }
 
-// percent is an amount as a part of the capacity. A capacity of nothing is full.
+// percent is a use in the period as a place on the bar. A capacity of nothing is full.
 func (r *resourceRow) percent(amount float64) float64 {
-	if r.capacity == 0 {
+	if r.whole == 0 {
 		return 100
 	}
-	return svg.Round(100 * min(1, amount/r.capacity))
+	return svg.Round(100 * min(1, (r.earlier+amount)/r.whole))
 }
 
 // UsedPercent, AheadPercent and LinePercent are places on the resource's bar.
@@ -89,11 +105,13 @@ type concern struct {
 func (r *resourceRow) concern() concern {
 	switch {
 	case r.Retired:
-		return concern{group: 3}
+		return concern{group: 4}
 	case r.behind():
 		return concern{group: 0, score: r.UsedPercent() - r.LinePercent()}
 	case r.Paused:
 		return concern{group: 1}
+	case r.Boundless():
+		return concern{group: 3}
 	case r.Outlook != nil: // a filler is meant to end short, so earlier tiers come before it
 		return concern{group: 2, tier: r.Priority, score: r.AheadPercent()}
 	}

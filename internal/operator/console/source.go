@@ -85,10 +85,11 @@ func (s *source) keep(name string) *keptMarket {
 // detail is one market in full.
 type detail struct {
 	inspect.Status
-	Valued       bool
-	Behind, Full int // counts of resources
-	Recent       *recent
-	rows         []*resourceRow // worst first
+	Valued                bool
+	Totals                bool // some resource has one
+	Behind, Full, Dormant int  // counts of resources
+	Recent                *recent
+	rows                  []*resourceRow // worst first
 }
 
 // reach fails at once if the market's Redis is away, where its other reads would keep trying for many seconds.
@@ -126,7 +127,7 @@ func (k *keptMarket) read(ctx context.Context) (*detail, error) {
 	if err != nil {
 		return nil, err
 	}
-	d.Recent, err = summarize(decisions, d.Resources)
+	d.Recent, err = summarize(decisions, slices.DeleteFunc(slices.Clone(d.Resources), inspect.Resource.Dormant))
 	return d, err
 }
 

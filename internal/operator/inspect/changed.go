@@ -36,11 +36,29 @@ func NewChanged(name string, r state.Report, changes []market.Change, periods []
 // reportBefore shows a scheduled period as it will start, with the capacity that was set.
 func reportBefore(r state.Report, scheduled int, c market.Change) state.Report {
 	next := r.Scheduled[scheduled]
-	paused := len(r.Resources) > 0 && r.Resources[0].Paused
+	usage := state.Usage{ID: c.Resource, Capacity: c.Capacity.Units, ExactCapacity: c.Capacity, Limit: c.Capacity}
+	if len(r.Resources) > 0 {
+		inherit(&usage, &r.Resources[0])
+	}
 	summary := state.Summary{Period: next.Period, PeriodStart: next.Start, PeriodEnd: next.End, Plan: next.Plan.ID, Rules: next.Plan.Rules,
 		Settings: next.Settings, IDWindow: r.IDWindow, Stopped: r.Stopped}
 	return state.Report{Summary: summary, HasTerms: c.Capacity.Nanos != 0, Scheduled: r.Scheduled[scheduled+1:], Waiting: r.Waiting,
-		Resources: []state.Usage{{ID: c.Resource, Capacity: c.Capacity.Units, ExactCapacity: c.Capacity, Paused: paused}}}
+		Resources: []state.Usage{usage}}
+}
+
+// inherit gives a resource in a period to come what outlasts the active one.
+func inherit(next, active *state.Usage) {
+	next.Paused = active.Paused
+	if !active.Terms.HasTotal {
+		return
+	}
+	next.Terms = active.Terms
+	next.Total = active.Total
+	next.Total.Earlier = active.Total.Earlier.Plus(active.Used)
+	if left := active.Terms.Total.Minus(next.Total.Earlier); left.Compare(next.Limit) < 0 {
+		next.Limit = left
+	}
+	next.Budget = next.Limit.Float64()
 }
 
 // Text says where the change went and how long it lasts, above a table of the resources.
@@ -57,6 +75,9 @@ func (c Changed) Text() string {
 	text.WriteString(".\n")
 	if earlier := c.WentTo[:len(c.WentTo)-1]; len(earlier) > 0 {
 		fmt.Fprintf(&text, "It also limits any backlog of %s.\n", cli.Text(strings.Join(earlier, ", ")))
+	}
+	if len(c.Resources) > 0 && c.Resources[0].Total != "" {
+		text.WriteString("The resource's total still holds. To change that, plan again.\n")
 	}
 	return text.String() + Table(c.Resources)
 }

@@ -57,6 +57,9 @@ func explain(name, id string, d *market.Decision) *Explanation {
 	if d.Resource != "" {
 		given = append(given, cli.Text(d.Resource))
 	}
+	if d.Bundled {
+		given = append(given, fmt.Sprint("the bundle of offer ", d.Entry))
+	}
 	outcome := m.Status
 	if len(given) > 0 {
 		outcome += map[market.Status]string{market.Assigned: " to ", market.Released: " from "}[d.Status] + strings.Join(given, ", ")
@@ -66,6 +69,7 @@ func explain(name, id string, d *market.Decision) *Explanation {
 	if d.Terms {
 		e.addAmounts(d)
 	}
+	e.addCharges(d)
 	if d.Surprise {
 		e.text += "It was a surprise: its eligible set was not forecast, or that set's count was used up.\n"
 	}
@@ -74,6 +78,10 @@ func explain(name, id string, d *market.Decision) *Explanation {
 
 func (e *Explanation) addAmounts(d *market.Decision) {
 	e.Value = decimal(engine.Amount{}.Add(d.Value))
+	if d.Bundled { // its parts may count in different units, so it has no one cost
+		e.text += fmt.Sprintf("Its value was %s.\n", grouped(e.Value))
+		return
+	}
 	e.Cost = decimal(engine.Amount{}.Add(d.Cost))
 	whose := "Its"
 	if d.Status == market.Unassigned {
@@ -85,4 +93,20 @@ func (e *Explanation) addAmounts(d *market.Decision) {
 		e.text += ", at a price of " + PriceText(d.Price) + " for each unit of cost"
 	}
 	e.text += ".\n"
+}
+
+func (e *Explanation) addCharges(d *market.Decision) {
+	if len(d.Charged) > 0 {
+		e.text += "Its charges were " + chargesText(chargesOf(d.Charged)) + ".\n"
+	}
+	if d.Sequel != nil && len(d.Sequel.Totals) > 0 {
+		e.text += fmt.Sprintf("It was assigned in period %s, so only totals got something back: %s.\n", cli.Text(d.AssignedIn()), chargesText(chargesOf(d.Sequel.Totals)))
+	}
+}
+
+func chargesOf(charged []market.Charge) (charges []Charge) {
+	for _, charge := range charged {
+		charges = append(charges, Charge{Resource: charge.Resource, Cost: amount(charge.Nanos)})
+	}
+	return charges
 }

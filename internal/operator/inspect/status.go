@@ -50,7 +50,8 @@ type Resource struct {
 	SurpriseShare float64 `json:"surprise_share"`
 	Paused        bool    `json:"paused"`
 	Retired       bool    `json:"retired,omitempty"`
-	*Outlook              // nil unless the policy is valued
+	Limits
+	*Outlook // nil unless the policy is valued
 }
 
 // number writes x as encoding/json does.
@@ -77,10 +78,11 @@ func NewStatus(market string, r state.Report) Status {
 	s := Status{Market: market, Period: r.Period, Plan: r.Plan, Policy: r.Policy, Planned: r.Planned, Decided: r.Decided,
 		Stopped: r.Stopped, Arrivals: r.Arrivals, Surprises: r.Surprises, IDWindow: r.IDWindow, Periods: periodsOf(r),
 		SurpriseShare: share(float64(r.Surprises), float64(r.Arrivals)), Resources: make([]Resource, len(r.Resources))}
-	for i, u := range r.Resources {
+	for i := range r.Resources {
+		u := &r.Resources[i]
 		used := u.Used.Float64()
 		s.Resources[i] = Resource{ID: u.ID, Capacity: decimal(engine.Amount{Units: u.Capacity}), Used: number(used),
-			Left: number(max(0, float64(u.Capacity)-used)), Held: u.Held,
+			Left: number(max(0, u.Limit.Float64()-used)), Limits: limitsOf(u), Held: u.Held,
 			Surprises: u.Surprises, SurpriseShare: share(u.Surprises, used), Paused: u.Paused, Retired: u.Retired}
 	}
 	if r.HasTerms {
@@ -101,7 +103,8 @@ func (s Status) Text() string {
 	fmt.Fprintf(&text, "Market %s, period %s: %s decided.\nPlan %s (%s) of %s has seen %s arrivals, %.1f%% of them surprises.\n",
 		cli.Text(s.Market), cli.Text(s.Period), humanize.Comma(s.Decided), s.Plan, s.Policy, s.Planned.Format(time.RFC3339),
 		humanize.Comma(s.Arrivals), 100*s.SurpriseShare)
-	text.WriteString(s.termsHeading() + s.periodsHeading() + "\n" + Table(s.Resources))
+	shown, footer := withoutDormant(s.Resources)
+	text.WriteString(s.termsHeading() + s.periodsHeading() + "\n" + Table(shown) + footer)
 	return text.String()
 }
 
@@ -112,10 +115,11 @@ func Table(resources []Resource) string {
 	}
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0) // writes to a Builder cannot fail
-	_, _ = fmt.Fprintln(table, "RESOURCE\tCAPACITY\tUSED\tLEFT\tHELD\tSURPRISES")
+	totalsHeading, totals := totalsColumns(resources)
+	_, _ = fmt.Fprintln(table, "RESOURCE\tCAPACITY\tUSED\tLEFT\tHELD\tSURPRISES"+totalsHeading)
 	for _, r := range resources {
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%.0f%%%s\n", cli.Text(r.ID), grouped(r.Capacity), rounded(r.Used),
-			rounded(r.Left), cli.Number(r.Held), 100*r.SurpriseShare, r.notes())
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%.0f%%%s%s\n", cli.Text(r.ID), r.capacityCell(), rounded(r.Used),
+			r.leftCell(rounded), cli.Number(r.Held), 100*r.SurpriseShare, totals(r), r.notes())
 	}
 	_ = table.Flush()
 	return text.String()
@@ -124,6 +128,9 @@ func Table(resources []Resource) string {
 // notes are the cells that follow a row of a table.
 func (r Resource) notes() string {
 	notes := ""
+	if links := r.Links(); len(links) > 0 {
+		notes += "\t" + strings.Join(links, ", ")
+	}
 	if r.Paused {
 		notes += "\tpaused"
 	}

@@ -38,14 +38,14 @@ func (s *Status) addTerms(report state.Report) {
 		r := &s.Resources[i]
 		r.Capacity = decimal(u.ExactCapacity)
 		r.Used = decimal(u.Used)
-		r.Left = decimal(u.ExactCapacity.Minus(u.Used))
+		r.Left = decimal(u.Limit.Minus(u.Used))
 		if !report.Policy.Valued() {
 			continue
 		}
 		r.Outlook = &Outlook{Priority: u.Terms.Priority, Price: u.Prospect.Price, Expected: max(u.Prospect.Expected, u.Used.Float64())}
-		if u.Terms.Even {
+		if u.Terms.Even && !r.Boundless() {
 			r.Line = &u.Prospect.Line
-			r.BehindPace = u.Prospect.Line-u.Used.Float64() > behindShare*u.ExactCapacity.Float64()
+			r.BehindPace = u.Prospect.Line-u.Used.Float64() > behindShare*u.Budget
 		}
 	}
 }
@@ -65,7 +65,8 @@ func (s Status) termsHeading() string {
 func outlookTable(resources []Resource) string {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0) // writes to a Builder cannot fail
-	_, _ = fmt.Fprintln(table, "RESOURCE\tCAPACITY\tUSED\tLEFT\tPRICE\tLINE\tEXPECTED")
+	totalsHeading, totals := totalsColumns(resources)
+	_, _ = fmt.Fprintln(table, "RESOURCE\tCAPACITY\tUSED\tLEFT\tPRICE\tLINE\tEXPECTED"+totalsHeading)
 	for _, r := range resources {
 		line, notes := "-", r.notes()
 		if r.Line != nil {
@@ -74,8 +75,8 @@ func outlookTable(resources []Resource) string {
 		if r.BehindPace {
 			notes += "\tbehind pace"
 		}
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s%s\n", cli.Text(r.ID), grouped(r.Capacity), grouped(r.Used),
-			grouped(r.Left), PriceText(r.Price), line, cli.Number(r.Expected), notes)
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s%s%s\n", cli.Text(r.ID), r.capacityCell(), grouped(r.Used),
+			r.leftCell(grouped), PriceText(r.Price), line, cli.Number(r.Expected), totals(r), notes)
 	}
 	_ = table.Flush()
 	return text.String()

@@ -50,8 +50,12 @@ type Trial struct {
 	Why     string    `json:"why"`
 	// AfterPeriod means that the time is past the active period, so a scheduled one may decide in its place.
 	AfterPeriod bool `json:"after_period,omitempty"`
-	// Chosen has the resource that would serve it, or several under a fractional policy.
-	Chosen    []string  `json:"chosen"`
+	// Chosen has the resource that would serve it, or several for a bundle and under a fractional policy.
+	Chosen []string `json:"chosen"`
+	// Charges is all that a bundle, or a resource with a parent, would be charged.
+	Charges []Charge `json:"charges,omitempty"`
+	// Bundles has a verdict for each, whose ID is "offer" and its place in the eligible list.
+	Bundles   []Verdict `json:"bundles,omitempty"`
 	Resources []Verdict `json:"resources"`
 	// Unknown are the eligible ids that the plan lacks.
 	Unknown []string `json:"unknown,omitempty"`
@@ -104,30 +108,36 @@ func (r *Request) Try(run *engine.Market, summary state.Summary, now time.Time) 
 	for _, id := range resolver.Unknown() {
 		t.Unknown = append(t.Unknown, string(id))
 	}
-	for _, charge := range j.decision.AppendCharges(nil) {
-		t.Chosen = append(t.Chosen, catalog.Resource(charge.Resource).ID)
-	}
+	j.describeChoice(t)
 	t.Resources = j.verdicts()
+	t.Bundles = j.bundleVerdicts()
 	if j.decision.Reason == engine.NoEligible {
-		t.Why = whyNoneIsEligible(t.Resources)
+		t.Why = whyNoneIsEligible(slices.Concat(t.Resources, t.Bundles))
 	}
 	return t, nil
 }
 
 // whyNoneIsEligible tells apart the causes that a stored decision cannot.
 func whyNoneIsEligible(verdicts []Verdict) string {
-	if slices.ContainsFunc(verdicts, func(v Verdict) bool { return v.Verdict != notListed }) {
+	if slices.ContainsFunc(verdicts, func(v Verdict) bool { return v.Verdict == ruleFalse || v.Verdict == ruleError }) {
 		return "The targeting rules shut the arrival out of every resource that it could have had."
+	}
+	if slices.ContainsFunc(verdicts, func(v Verdict) bool { return v.Verdict == unknownPart }) {
+		return "Each of the arrival's options names a resource that the market does not know."
+	}
+	if slices.ContainsFunc(verdicts, func(v Verdict) bool { return v.Verdict == isParent }) {
+		return "The arrival names no resource that the market knows and that is not a parent."
 	}
 	return "The arrival names no resource that the market knows."
 }
 
 // decide leaves the market as it was.
 func (j *judge) decide(a engine.Arrival) engine.Decision {
-	batch := []engine.Arrival{{Eligible: slices.Clone(a.Eligible), Offers: slices.Clone(a.Offers), Time: a.Time}}
+	batch := []engine.Arrival{{Eligible: slices.Clone(a.Eligible), Offers: slices.Clone(a.Offers), Bundles: slices.Clone(a.Bundles), Time: a.Time}}
 	j.market.Plan().RecognizeAll(batch)
 	decision := j.market.Decide(batch[0])
 	decision.Shares = slices.Clone(decision.Shares)
+	decision.Charges = slices.Clone(decision.Charges)
 	j.market.Rollback()
 	j.market.Begin()
 	return decision

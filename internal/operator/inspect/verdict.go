@@ -13,7 +13,18 @@ import (
 	"earmark/internal/rules/targeting"
 )
 
-const notListed = "not_listed"
+// The verdicts that are no reason of a decision, and that a trial's own reason goes by.
+const (
+	notListed   = "not_listed"
+	inBundle    = "in_bundle"
+	isParent    = "parent"
+	unknownPart = "unknown_resource"
+	ruleFalse   = "rule_false"
+	ruleError   = "rule_error"
+)
+
+// mostUnlisted is how many resources that the arrival does not name a table shows.
+const mostUnlisted = 30
 
 // judge holds one trial while each resource gets its verdict.
 type judge struct {
@@ -30,6 +41,12 @@ func (j *judge) verdicts() []Verdict {
 	for _, id := range j.message.Eligible {
 		listed[string(id)] = true
 	}
+	bundled := map[string]bool{}
+	for _, bundle := range j.message.Bundles {
+		for _, part := range bundle.Parts {
+			bundled[string(part.Resource)] = true
+		}
+	}
 	places := map[int32]int{}
 	for place, r := range slices.Backward(j.arrival.Eligible) { // of two offers the first counts
 		places[r] = place
@@ -40,8 +57,12 @@ func (j *judge) verdicts() []Verdict {
 		v.ID = j.catalog.Resource(r).ID
 		place, eligible := places[r]
 		switch {
+		case j.catalog.IsParent(r):
+			v.say(isParent, "it is only charged through its children")
 		case eligible:
-			j.weigh(v, r, j.catalog.Offer(j.arrival, place))
+			j.weigh(v, &engine.Arrival{Eligible: []int32{r}, Offers: []engine.Offer{j.catalog.Offer(j.arrival, place)}, Time: j.arrival.Time})
+		case bundled[v.ID] && !listed[v.ID]:
+			v.say(inBundle, "the arrival names it only as a part of a bundle")
 		case !j.message.Unlisted && !listed[v.ID]:
 			v.say(notListed, "the arrival's eligible list does not name it")
 		default:
@@ -56,67 +77,70 @@ func (v *Verdict) say(verdict, format string, args ...any) {
 	v.Why = fmt.Sprintf(format, args...)
 }
 
-func (j *judge) blameRule(v *Verdict, r int32) {
-	if _, err := j.rules.Explain(int(r), j.message.Attributes, j.message.Time); err != nil {
-		v.say("rule_error", "its rule fails: %v", err)
-	} else {
-		v.say("rule_false", "its rule is false: %.200s", j.catalog.Terms(r).Targeting)
+// blameRule reports whether the rule of resource r, or of a parent, shuts the arrival out.
+func (j *judge) blameRule(v *Verdict, r int32) bool {
+	for ; r >= 0; r = j.catalog.Parent(r) {
+		_, its := j.subject(v, r)
+		admits, err := j.rules.Explain(int(r), j.message.Attributes, j.message.Time)
+		switch {
+		case err != nil:
+			v.say(ruleError, "%s rule fails: %v", its, err)
+			return true
+		case !admits:
+			v.say(ruleFalse, "%s rule is false: %.200s", its, j.catalog.Terms(r).Targeting)
+			return true
+		}
 	}
+	return false
 }
 
-// weigh judges a resource that is eligible.
-func (j *judge) weigh(v *Verdict, r int32, offer engine.Offer) {
-	if j.catalog.HasTerms() {
-		v.Cost = decimal(engine.Amount{}.Add(offer.Cost))
-		v.Value = decimal(engine.Amount{}.Add(offer.Value))
+// weigh judges an option, which is given as the only one of an arrival.
+func (j *judge) weigh(v *Verdict, only *engine.Arrival) {
+	if offer := j.catalog.Offer(*only, 0); j.catalog.HasTerms() {
+		v.Cost = amount(offer.Cost)
+		v.Value = amount(offer.Value)
+		if only.Bundle(0) == nil && j.catalog.Terms(only.Eligible[0]).CountsValue {
+			v.Cost = v.Value
+		}
 	}
-	reason, price := j.alone(r, offer)
-	terms := j.catalog.Terms(r)
-	used, capacity := j.market.Used(r), j.market.Capacity(r)
-	switch reason {
-	case engine.OutOfFlight:
-		v.say(reason.String(), "its flight is%s%s", date(" from ", terms.Start), date(" until ", terms.End))
-	case engine.Full:
-		v.say(reason.String(), "it has %s left of %s", decimal(capacity.Minus(used)), decimal(capacity))
-	case engine.Paused:
-		v.say(reason.String(), "it is paused")
-	case engine.AheadOfPace:
-		v.say(reason.String(), "it has used %s of %s, and even pacing allows too little more by this time", decimal(used), decimal(capacity))
+	switch reason, price := j.alone(only); reason {
+	case engine.NoEligible:
+		v.say(isParent, "it names a parent, which is only charged through its children")
+	case engine.OutOfFlight, engine.Full, engine.Paused, engine.AheadOfPace, engine.Capped:
+		j.blameClosed(v, only, reason)
 	default:
 		v.Open = true
 		if j.market.Plan().Policy().Valued() {
 			v.Price = &price
 		}
-		j.rank(v, r, reason)
+		j.rank(v, only, reason)
 	}
 }
 
-// alone returns what the resource would answer if the arrival had no other. Only a decision shows a valued
+// alone returns what the market would answer if the arrival had no other option. Only a decision shows a valued
 // policy's price with all its adjustments. The other policies go by the whole eligible set, so there it asks the gate.
-func (j *judge) alone(r int32, offer engine.Offer) (engine.Reason, float64) {
+func (j *judge) alone(only *engine.Arrival) (engine.Reason, float64) {
 	policy := j.market.Plan().Policy()
 	switch {
 	case policy.Fractional():
-		return j.market.Closed(r, 1, j.arrival.Time), 0 // a billionth of room is enough
+		return j.market.Closed(only.Eligible[0], 1, only.Time), 0 // a billionth of room is enough
 	case !policy.Valued():
-		return j.market.Closed(r, engine.Unit, j.arrival.Time), 0
-	case r == j.decision.Resource:
+		return j.market.Closed(only.Eligible[0], engine.Unit, only.Time), 0
+	case j.isChoice(only):
 		return j.decision.Reason, j.decision.Price
 	}
-	d := j.decide(engine.Arrival{Eligible: []int32{r}, Offers: []engine.Offer{offer}, Time: j.arrival.Time})
+	d := j.decide(*only)
 	return d.Reason, d.Price
 }
 
-// rank says why an open resource is chosen or not.
-func (j *judge) rank(v *Verdict, r int32, alone engine.Reason) {
-	chosen := j.decision.Resource
-	isShared := slices.ContainsFunc(j.decision.Shares, func(s engine.Share) bool { return s.Resource == r })
-	switch {
-	case r == chosen || isShared:
+// rank says why an open option is chosen or not.
+func (j *judge) rank(v *Verdict, only *engine.Arrival, alone engine.Reason) {
+	chosenTier, chosen := j.tierOfChoice()
+	switch tier := j.catalog.Tier(only, 0); {
+	case j.isChoice(only):
 		v.say("chosen", "it would serve the arrival")
-	case chosen >= 0 && j.catalog.Terms(chosen).Priority < j.catalog.Terms(r).Priority:
-		v.say("later_tier", "its priority is %d, and a resource of priority %d takes the arrival",
-			j.catalog.Terms(r).Priority, j.catalog.Terms(chosen).Priority)
+	case chosen && chosenTier < tier:
+		v.say("later_tier", "its priority is %d, and a resource of priority %d takes the arrival", tier, chosenTier)
 	case alone == engine.BelowPrice:
 		v.say(alone.String(), "the value does not cover the price of its capacity")
 	case j.decision.Assigned():
@@ -145,6 +169,9 @@ func (t *Trial) Text() string {
 	}
 	fmt.Fprintf(&text, "In market %s, an arrival like this at %s would %s. Nothing was changed.\nReason %s: %s\n",
 		cli.Text(t.Market), t.Time.Format(time.RFC3339), outcome, t.Reason, t.Why)
+	if len(t.Charges) > 0 {
+		fmt.Fprintf(&text, "It would charge %s.\n", chargesText(t.Charges))
+	}
 	if t.AfterPeriod {
 		text.WriteString("That time is after the active period. If a period is scheduled for it, that one's plan would decide instead.\n")
 	}
@@ -156,7 +183,11 @@ func (t *Trial) Text() string {
 	}
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0) // writes to a Builder cannot fail
 	_, _ = fmt.Fprintln(table, "\nRESOURCE\tVERDICT\tWHY")
-	for _, v := range t.Resources {
+	shown := slices.DeleteFunc(slices.Clone(t.Resources), func(v Verdict) bool { return v.Verdict == notListed })
+	if len(t.Resources)-len(shown) <= mostUnlisted {
+		shown = t.Resources
+	}
+	for _, v := range slices.Concat(t.Bundles, shown) {
 		why := cli.Text(v.Why)
 		if v.Price != nil {
 			why += fmt.Sprintf(" (value %s, cost %s, price %s)", v.Value, v.Cost, PriceText(*v.Price))
@@ -164,5 +195,8 @@ func (t *Trial) Text() string {
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", cli.Text(v.ID), v.Verdict, why)
 	}
 	_ = table.Flush()
+	if hidden := len(t.Resources) - len(shown); hidden > 0 {
+		fmt.Fprintf(&text, "The arrival does not name the %s other resources.\n", cli.Number(float64(hidden)))
+	}
 	return text.String()
 }

@@ -62,6 +62,11 @@ func (j *Job) store(ctx context.Context, view *state.Market, name string, s *mar
 		result.Start = a.PeriodStart.UTC()
 	}
 	if !room.Unchanged {
+		if err := j.checkLifted(ctx, view, s, a, room.Totals.Lifted); err != nil {
+			return nil, err
+		}
+		j.noteReturning(room.Totals.Returning)
+		result.Totals = room.Totals
 		result.Plan, err = j.plan(room.Room)
 		if err != nil {
 			return nil, err
@@ -112,6 +117,7 @@ func (r *Result) describeUnchanged(ctx context.Context, view *state.Market) erro
 	r.Outcome = Unchanged
 	r.Start = time.Time{}
 	r.Changes = nil
+	r.Totals = market.TotalsRoom{}
 	schedule, err := view.Schedule(ctx)
 	if err != nil {
 		return err

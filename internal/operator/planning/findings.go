@@ -25,6 +25,9 @@ func (r *Result) Text() string {
 	if r.MidPeriod && r.Outcome == Activated {
 		say("It is made on the capacity that the period has left.")
 	}
+	if r.Outcome == Scheduled && plan.Catalog().HasTotals() {
+		say("Its figures go by what is left of the totals now. The period starts with what is left then.")
+	}
 	if r.Stopped != "" {
 		say("The market is stopped (%s). Run preprocessor recover.", cli.Text(r.Stopped))
 	}
@@ -32,7 +35,7 @@ func (r *Result) Text() string {
 		say("\nWhat changes against the active plan:\n  %s\n", strings.Join(r.Changes, "\n  "))
 	}
 	if value, valued := plan.ExpectedValue(); valued {
-		describeWorth(&text, plan, value)
+		r.describeWorth(&text, value)
 		return text.String()
 	}
 
@@ -56,7 +59,7 @@ func (r *Result) Text() string {
 	spare, reserved := unfilled(plan)
 	if plan.Policy() == engine.Adaptive { // it gives no resource to the forecast, so all would seem unfilled
 		say("\nCapacity that the forecast leaves over: %s. This policy holds nothing back, so any arrival may take any of the capacity.",
-			cli.Number(reserved-float64(plan.Matched())))
+			spareText(plan, reserved-float64(plan.Matched())))
 		return text.String()
 	}
 	if len(spare) > 0 {
@@ -69,9 +72,9 @@ func (r *Result) Text() string {
 		}
 	}
 	if plan.Policy() == engine.Agnostic {
-		say("\nCapacity left unused, since this policy refuses surprises: %s.", cli.Number(reserved))
+		say("\nCapacity left unused, since this policy refuses surprises: %s.", spareText(plan, reserved))
 	} else {
-		say("\nCapacity reserved for surprises: %s.", cli.Number(reserved))
+		say("\nCapacity reserved for surprises: %s.", spareText(plan, reserved))
 	}
 	return text.String()
 }
@@ -87,10 +90,20 @@ func (r *Result) headline() string {
 		cli.Text(r.Market), cli.Text(r.Period))
 }
 
-// unfilled lists the resources with capacity to spare, the most first, and sums it.
+// spareText writes a sum of spare capacity, which any resource without a limit makes unlimited.
+func spareText(plan *engine.Plan, spare float64) string {
+	for r := range int32(plan.Catalog().Len()) {
+		if boundless(plan.Catalog(), r) {
+			return capacityText(plan.Catalog().Capacity(r))
+		}
+	}
+	return cli.Number(spare)
+}
+
+// unfilled lists the limited resources with capacity to spare, the most first, and sums it.
 func unfilled(plan *engine.Plan) (resources []int32, spare float64) {
 	for r := range int32(plan.Catalog().Len()) {
-		if reserved := plan.Reserved(r); reserved >= 0.005 {
+		if reserved := plan.Reserved(r); reserved >= 0.005 && !boundless(plan.Catalog(), r) {
 			resources, spare = append(resources, r), spare+reserved
 		}
 	}

@@ -36,6 +36,7 @@ type Flags struct {
 	IfNewPeriod bool              `help:"Do nothing if the period has, or had, a plan."`
 	Force       bool              `help:"Plan even if the inputs are those of the active plan, or a new market's name is nearly another's."`
 	ResetUsage  bool              `help:"Allow a new period that overlaps the active one, and so spends that time's capacity again."`
+	LiftTotals  bool              `help:"Allow a plan that takes the total off a resource."`
 	IDWindow    *int64            `name:"id-window" placeholder:"N" help:"How many recent decisions the market remembers by id, and how many older assignments that still stand (as last set, or to fit the plan)."`
 	Rules       periodflags.Flags `embed:""`
 	// Schedule has a flag only in the command that plans: a recovery needs its plan now.
@@ -135,6 +136,9 @@ func (j *Job) HasTerms() bool {
 	return j.catalog.HasTerms()
 }
 
+// Catalog returns the resources of the market in hand.
+func (j *Job) Catalog() *engine.Catalog { return j.catalog }
+
 // IDWindow is the id window that the flags ask for, or 0.
 func (j *Job) IDWindow() int64 { return j.settings.IDWindow }
 
@@ -155,7 +159,7 @@ func (j *Job) plan(room market.Room) (plan *engine.Plan, err error) {
 	defer bar.Done()
 	forecast := j.forecast
 	config := engine.PlanConfig{Policy: j.policy, Seed: cli.Seed(j.flags.Seed), Start: j.period.start, End: j.period.end,
-		Left: room.Left, Progress: bar.Set}
+		Left: room.Left, Earlier: room.Totals.Earlier, Used: room.Totals.Used, Progress: bar.Set}
 	switch {
 	case !room.MidPeriod:
 	case j.policy.Valued():

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"earmark/engine"
+	"earmark/internal/market"
 )
 
 // Outcome says what became of a plan.
@@ -32,6 +33,8 @@ type Result struct {
 	Stopped string
 	// Changes say how the plan differs from the one that was active.
 	Changes []string
+	// Totals is what a new plan found used of its totals. It is zero for a dry run, and a plan that stays.
+	Totals market.TotalsRoom
 	// Warnings have been printed on standard error already.
 	Warnings []string
 }
@@ -64,6 +67,12 @@ type resourceDocument struct {
 	Reserved float64     `json:"reserved"`
 	// Price is what one more unit of capacity would add to the expected value.
 	Price *float64 `json:"price,omitempty"`
+
+	Unlimited bool        `json:"unlimited,omitempty"`
+	Total     json.Number `json:"total,omitempty"`
+	TotalLeft json.Number `json:"total_left,omitempty"`
+	Parent    string      `json:"parent,omitempty"`
+	Counts    string      `json:"counts,omitempty"`
 }
 
 type overbookedBlock struct {
@@ -88,6 +97,7 @@ func (r *Result) Document() Document {
 	for i := range int32(catalog.Len()) {
 		d.Resources[i] = resourceDocument{ID: catalog.Resource(i).ID, Capacity: json.Number(catalog.Capacity(i).AppendDecimal(nil)),
 			Planned: plannedUse(plan, i), Reserved: plan.Reserved(i)}
+		r.addLimits(&d.Resources[i], i)
 		if valued {
 			d.Resources[i].Price = new(plan.Price(i))
 		}
@@ -96,6 +106,22 @@ func (r *Result) Document() Document {
 		}
 	}
 	return d
+}
+
+func (r *Result) addLimits(d *resourceDocument, resource int32) {
+	catalog := r.Plan.Catalog()
+	terms := catalog.Terms(resource)
+	d.Unlimited = catalog.Capacity(resource).IsUnlimited()
+	d.Parent = terms.Parent
+	if terms.CountsValue {
+		d.Counts = "value"
+	}
+	if terms.HasTotal {
+		d.Total = json.Number(terms.Total.AppendDecimal(nil))
+	}
+	if left, known := r.totalLeft(resource); known {
+		d.TotalLeft = json.Number(left.AppendDecimal(nil))
+	}
 }
 
 // overbooked lists the blocks with more demand than capacity, the worst first.

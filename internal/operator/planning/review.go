@@ -25,12 +25,15 @@ func (j *Job) review(ctx context.Context, view *state.Market, s *market.State, a
 	}
 	j.warnOfLostTerms(active)
 	j.warnOfAnotherFile(active.Catalog(), plan.Catalog())
+	j.warnOfFreedBudgets(active.Catalog(), plan.Catalog())
 	changes := slices.Concat(periodChanges(s, a), settingChanges(s, active, a, plan), resourceChanges(active.Catalog(), plan.Catalog()))
 	return changes, j.warnOfUndoing(ctx, view, s, a, plan)
 }
 
 func periodChanges(s *market.State, a market.Activation) []string {
 	switch {
+	case a.Period != s.Period && s.HasTotals:
+		return []string{fmt.Sprintf("period %q starts from zero, after %q, and totals keep their use", a.Period, s.Period)}
 	case a.Period != s.Period:
 		return []string{fmt.Sprintf("period %q starts from zero, after %q", a.Period, s.Period)}
 	case a.PeriodStart.IsZero() || a.PeriodStart.Equal(s.PeriodStart) && a.PeriodEnd.Equal(s.PeriodEnd):
@@ -129,7 +132,11 @@ func describeEntry(before, after entry) string {
 	}
 	value := func(t engine.Terms) []byte { return engine.Amount{}.Add(t.Value).AppendDecimal(nil) }
 	was, is := before.terms, after.terms
-	note(before.capacity != after.capacity, "capacity %s in place of %s", after.capacity.AppendDecimal(nil), before.capacity.AppendDecimal(nil))
+	note(before.capacity != after.capacity, "capacity %s in place of %s", capacityText(after.capacity), capacityText(before.capacity))
+	note(totalText(was) != totalText(is), "total %s in place of %s", totalText(is), totalText(was))
+	note(was.Parent != is.Parent, "parent %.80q in place of %.80q", is.Parent, was.Parent)
+	note(was.CountsValue != is.CountsValue, "limits that count %s", map[bool]string{false: "cost", true: "value"}[is.CountsValue])
+	note(was.Caps != is.Caps, "caps %.80q in place of %.80q", is.Caps, was.Caps)
 	note(was.Value != is.Value, "value %s in place of %s", value(is), value(was))
 	note(was.Targeting != is.Targeting, "rule %.80q in place of %.80q", is.Targeting, was.Targeting)
 	note(was.Start != is.Start || was.End != is.End, "other dates")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/dustin/go-humanize"
@@ -17,7 +18,8 @@ import (
 const tabled = 30
 
 // describeWorth says what a valued plan expects to earn, and which resources limit that.
-func describeWorth(w io.Writer, plan *engine.Plan, value float64) {
+func (r *Result) describeWorth(w io.Writer, value float64) {
+	plan := r.Plan
 	catalog, forecast := plan.Catalog(), plan.Forecast()
 	var arrivals float64
 	for t := range int32(forecast.Len()) {
@@ -34,15 +36,19 @@ func describeWorth(w io.Writer, plan *engine.Plan, value float64) {
 	_, _ = fmt.Fprintln(w)
 
 	dearest := make([]int32, catalog.Len())
-	for r := range dearest {
-		dearest[r] = int32(r)
+	for resource := range dearest {
+		dearest[resource] = int32(resource)
 	}
 	slices.SortStableFunc(dearest, func(a, b int32) int { return cmp.Compare(plan.Price(b), plan.Price(a)) })
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "resource\tcapacity\tplanned\tone more unit is worth")
-	for _, r := range dearest[:min(len(dearest), tabled)] {
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", cli.Text(catalog.Resource(r).ID), humanize.Commaf(catalog.Capacity(r).Float64()),
-			money(plannedUse(plan, r)), money(plan.Price(r)))
+	totalsHeading := ""
+	if catalog.HasTotals() {
+		totalsHeading = "total\ttotal left\t"
+	}
+	_, _ = fmt.Fprintf(table, "resource\tcapacity\t%splanned\tone more unit is worth\n", totalsHeading)
+	for _, resource := range dearest[:min(len(dearest), tabled)] {
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s%s\t%s%s\n", cli.Text(catalog.Resource(resource).ID), limitCell(catalog.Capacity(resource)), r.totalsCells(resource),
+			money(plannedUse(plan, resource)), money(plan.Price(resource)), linksCell(catalog, resource))
 	}
 	_ = table.Flush()
 	if len(dearest) > tabled {
@@ -50,9 +56,49 @@ func describeWorth(w io.Writer, plan *engine.Plan, value float64) {
 	}
 }
 
+func limitCell(limit engine.Amount) string {
+	if limit.IsUnlimited() {
+		return capacityText(limit)
+	}
+	return humanize.Commaf(limit.Float64())
+}
+
+func (r *Result) totalsCells(resource int32) string {
+	catalog := r.Plan.Catalog()
+	left, known := r.totalLeft(resource)
+	switch {
+	case known:
+		return limitCell(catalog.Terms(resource).Total) + "\t" + limitCell(left) + "\t"
+	case catalog.HasTotal(resource):
+		return limitCell(catalog.Terms(resource).Total) + "\t-\t"
+	case catalog.HasTotals():
+		return "-\t-\t"
+	}
+	return ""
+}
+
+// linksCell follows a row, and says how the resource is charged.
+func linksCell(catalog *engine.Catalog, resource int32) string {
+	var words []string
+	terms := catalog.Terms(resource)
+	if catalog.IsParent(resource) {
+		words = append(words, "parent")
+	}
+	if terms.Parent != "" {
+		words = append(words, "under "+cli.Text(terms.Parent))
+	}
+	if terms.CountsValue {
+		words = append(words, "counts value")
+	}
+	if words == nil {
+		return ""
+	}
+	return "\t" + strings.Join(words, ", ")
+}
+
 // plannedUse never passes the capacity, as a plan's rounding of millions would seem to.
-func plannedUse(plan *engine.Plan, r int32) float64 {
-	return min(plan.Planned(r), plan.Catalog().Capacity(r).Float64())
+func plannedUse(plan *engine.Plan, resource int32) float64 {
+	return min(plan.Planned(resource), plan.Catalog().Limit(resource, engine.Amount{}).Float64())
 }
 
 // money writes an estimate. One impression may be worth far less than a cent.

@@ -28,6 +28,8 @@ func (t *tally) moveOn(at int) {
 	next.mostStanding = t.mostStanding
 	next.changes = t.changes
 	next.periods = t.periods
+	next.past = t.past
+	next.history.Totals.ForgotEarlier = t.history.Totals.ForgotEarlier
 	t.backlog.firstOfPeriod = time.Time{}
 	*t = *next
 }

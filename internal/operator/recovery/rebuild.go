@@ -105,12 +105,16 @@ func (m *rebuilding) rebuild(ctx context.Context) error {
 		return m.err
 	}
 	m.period = m.tally.period
+	m.tally.sortEchoes(m.shape)
 	if !m.announced.Settings.Stated() { // they were not read beforehand
 		m.announced = market.Announced(slices.Collect(maps.Keys(m.tally.changes)))
 	}
 	result, history := m.tally.finish()
 	result.Unreadable = m.shape.unreadable
 	result.Excess = []Excess{}
+	if err := m.gatherTotals(ctx, &history.History); err != nil {
+		return err
+	}
 	if err := m.judge(history); err != nil {
 		return err
 	}
@@ -144,7 +148,7 @@ func (m *rebuilding) rebuild(ctx context.Context) error {
 		return fmt.Errorf("it is rebuilt, but reading it back failed: %w", err)
 	}
 	result.Excess = m.tally.excess(plan.Catalog())
-	return nil
+	return m.noteTotals(ctx)
 }
 
 // judge refuses evidence that does not fit together, and completes the history.
@@ -152,7 +156,7 @@ func (m *rebuilding) judge(history *state.History) error {
 	if err := cmp.Or(m.checkName(), m.checkPeriod(), m.checkNewPeriod()); err != nil {
 		return cli.BadInput(err)
 	}
-	gap := cmp.Or(m.checkSeqs(), m.checkLastArrivals(), m.checkLack())
+	gap := cmp.Or(m.checkSeqs(), m.checkLastArrivals(), m.checkLack(), m.checkTotals(&history.History))
 	if !m.AllowGaps {
 		if err := m.checkArrivalsTopic(); err != nil {
 			return err

@@ -27,7 +27,7 @@ func fingerprint(e *entry) uint64 {
 
 // unmatched reports whether an entry moved capacity in the period, and has not met its counterpart.
 func (t *tally) unmatched(e *entry) bool {
-	return !e.matched && e.Decision.Period == t.period && len(e.Decision.Charges()) > 0
+	return !e.matched && e.Decision.Period == t.period && e.Decision.AssignedIn() == t.period && len(e.Decision.Charges()) > 0
 }
 
 // remember adds an entry to the memory, and keeps the one that it pushes out if that stands.
@@ -35,7 +35,7 @@ func (t *tally) remember(e *entry) {
 	left := t.recent.add(e)
 	switch {
 	case left == nil:
-	case left.Decision.Status == market.Assigned && t.unmatched(left):
+	case left.Decision.Status == market.Assigned && t.unmatched(left), t.lasts(left):
 		t.recent.keep(left)
 	default:
 		t.forget(left)
@@ -54,6 +54,8 @@ func (t *tally) forget(e *entry) {
 		if arrival != nil && arrival.matched && e.Decision.GivesBack(&arrival.Decision) {
 			t.recent.forget(arrival)
 		}
+	case t.lasts(e):
+		t.history.Totals.ForgotEarlier = true
 	case !t.unmatched(e):
 	case e.Decision.Status == market.Assigned:
 		t.strays.assignments = append(t.strays.assignments, fingerprint(e))

@@ -35,6 +35,7 @@ type tally struct {
 	seen    seenSeqs
 	recent  *recent
 	strays  strays
+	past    *past
 	changes map[market.Change]bool
 	periods []string // in order of their first decision
 	// began is the time of the period's first decision in the topic, and ended
@@ -54,7 +55,7 @@ type tally struct {
 }
 
 func newTally(name, period string, window int64, b *backlog) *tally {
-	return &tally{period: period, window: window, mostStanding: window, backlog: b,
+	return &tally{period: period, window: window, mostStanding: window, backlog: b, past: newPast(),
 		strays: strays{releases: map[uint64][]*market.Decision{}},
 		recent: newRecent(int(window) + reorderSlack), changes: map[market.Change]bool{},
 		lastAssigned: map[string]int64{}, result: Result{Market: name, Period: period, ConflictingIDs: []string{}}}
@@ -81,6 +82,7 @@ func (t *tally) add(record *consumer.Record, m *message.Decision) error {
 	p := &state.Published{ID: m.ID, Decision: decision}
 	hash := xxhash.Sum64(record.Value)
 	t.backlog.addPublication(p, hash, record.Time)
+	t.past.add(&p.Decision, hash, record.Time)
 	t.addDecision(p, hash)
 	return nil
 }
@@ -95,6 +97,12 @@ func (t *tally) addChanges(record *consumer.Record) error {
 			return err
 		}
 		for _, change := range changes {
+			if change.Kind == market.ChangeTotals && !t.changes[change.Change] {
+				t.changes[change.Change] = true
+				if err := t.past.addStatement(change.Change); err != nil {
+					return err
+				}
+			}
 			if change.Period == t.period || slices.Contains(t.ahead, change.Period) || change.IsPauseOrResume() || change.Kind == market.ChangeSettings {
 				t.changes[change.Change] = true
 			}
@@ -120,6 +128,7 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 		t.terms = d.Terms
 		t.valued = d.Reason == engine.BestValue
 	}
+	t.matchEarlier(p.ID)
 	if !current {
 		return
 	}
@@ -140,6 +149,9 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 		for _, share := range d.Charges() {
 			t.lastAssigned[share.Resource] = max(t.lastAssigned[share.Resource], d.Seq)
 		}
+	}
+	if d.AssignedIn() != d.Period {
+		t.history.Totals.Releases.Add(d)
 	}
 	t.match(p.ID)
 }

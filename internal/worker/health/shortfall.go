@@ -66,15 +66,26 @@ func fallingShort(market *engine.Market) (ids []string) {
 	catalog := market.Plan().Catalog()
 	for _, r := range promised(catalog) {
 		end := catalog.Terms(r).End
-		if market.Paused(r) || end != 0 && end <= market.Clock() {
+		if market.Paused(r) || end != 0 && end <= market.Clock() || !hasGoal(market, r) {
 			continue
 		}
 		prospect, known := market.Prospect(r)
-		if known && prospect.Expected < deliveredShare*market.Capacity(r).Float64() {
+		if known && prospect.Expected < deliveredShare*market.Budget(r) {
 			ids = append(ids, catalog.Resource(r).ID)
 		}
 	}
 	return ids
+}
+
+// hasGoal reports whether a resource is meant to use some amount by the end of the period.
+// A total that is not paced may as well be used in a later one.
+func hasGoal(market *engine.Market, r int32) bool {
+	terms := market.Plan().Catalog().Terms(r)
+	_, periodEnd := market.Plan().Period()
+	if terms.HasTotal {
+		return terms.Even || terms.End != 0 && terms.End <= periodEnd
+	}
+	return !market.Capacity(r).IsUnlimited()
 }
 
 // promised lists the resources whose capacity is an amount to deliver. For the
