@@ -27,7 +27,7 @@ func (p adaptivePlan) start(m *Market) decider { return newAdaptive(m, p.outlook
 func newOutlook(p *Plan) *prices.Outlook {
 	o := &prices.Outlook{
 		First: p.forecast.start, Eligible: p.forecast.eligible, Counts: make([]float64, p.forecast.Len()),
-		Resources: p.catalog.Len(), Start: p.start, End: p.end,
+		Resources: p.catalog.Len(), Start: p.start, End: p.end, Thrifty: p.format >= 3,
 	}
 	for t := range o.Counts {
 		o.Counts[t] = p.forecast.Count(int32(t))

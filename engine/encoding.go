@@ -21,7 +21,8 @@ import (
 //   - Format 2 adds them.
 //   - Format 3 adds the modes TermsUnused and TermsIgnored, one ledger for all
 //     markets, another layout of Yield's cells, its solver's gap, a time zone,
-//     a newer meaning of targeting rules, and parents, totals, caps and bundles.
+//     a newer meaning of targeting rules, fewer refreshes of a small market's prices,
+//     and parents, totals, caps and bundles.
 const (
 	planMagic    = "earmark plan"
 	newestFormat = 3

@@ -25,6 +25,9 @@ type Outlook struct {
 	Resources  int
 	Capacity   float64 // of all resources
 	Start, End int64   // of the period in Unix nanoseconds; equal if unknown
+
+	// Thrifty has a small market refresh its prices less often (schedule.go).
+	Thrifty bool
 }
 
 // Arrival is one request, as a Board needs it.

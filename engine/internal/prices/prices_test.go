@@ -173,3 +173,28 @@ func TestAfterWarmingUpTheFirstArrivalsRunNoSweep(t *testing.T) {
 		}
 	}
 }
+
+func TestASmallMarketRefreshesLessOftenIfThrifty(t *testing.T) {
+	for _, c := range []struct {
+		arrivals    int
+		thrifty     bool
+		least, most int64
+	}{
+		{200, false, 100, 200},
+		{200, true, usefulRefreshes, 2 * usefulRefreshes},
+		{4000, false, 150, 200},
+		{4000, true, 50, 100},
+	} {
+		o := randomOutlook(100, 1000, float64(c.arrivals)/1000)
+		o.Thrifty = c.thrifty
+		f := newFixture(o, 100, defaultSliceWork)
+		f.WarmUp()
+		warm := f.get(sweepsCell)
+		for n := range c.arrivals {
+			f.arrive(int32(n%1000), 0)
+		}
+		if sweeps := f.get(sweepsCell) - warm; sweeps < c.least || sweeps > c.most {
+			t.Errorf("%+v: %d sweeps", c, sweeps)
+		}
+	}
+}

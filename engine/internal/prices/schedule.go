@@ -9,6 +9,10 @@ const (
 	// a period, which lets a small market refresh as often as is useful.
 	arrivalWork = 48
 	periodWork  = 30e6
+	// A thrifty board takes of periodWork only thriftyWork for each arrival, or else enough for
+	// usefulRefreshes. More change few decisions, and would be most of a small market's cost.
+	thriftyWork     = 128
+	usefulRefreshes = 16
 
 	// The first sweeps run without waiting: as many as fit in warmWork.
 	warmWork      = 1 << 24
@@ -38,7 +42,12 @@ func (b *Board) schedule(spent int) {
 		return
 	}
 	seen := float64(b.get(arrivalsCell))
-	allowance := arrivalWork + periodWork/max(1, seen, min(o.Total, o.Capacity))
+	arrivals := max(1, seen, min(o.Total, o.Capacity))
+	extra := periodWork / arrivals
+	if o.Thrifty {
+		extra = min(extra, max(thriftyWork, float64(usefulRefreshes*sweepWork)/arrivals))
+	}
+	allowance := arrivalWork + extra
 	wait := max(1, float64(spent)/allowance)
 	if b.get(cursorCell) == 0 {
 		wait = max(wait, min(max(o.Total, seen)/refreshesPerPeriod, seen*earlyGrowth))
