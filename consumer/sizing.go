@@ -5,7 +5,7 @@ import "runtime/debug"
 const (
 	// A Handler may ask for up to maxFetchBytes, within its partition's share of extraBytes.
 	maxFetchBytes = 8 << 20
-	extraBytes    = 32 << 20
+	extraBytes    = 48 << 20
 	// With its second page and the handler's buffers, a batch takes about eight times
 	// its size in memory. This share keeps all that to a quarter of GOMEMLIMIT.
 	extraShareOfLimit = 32

@@ -38,8 +38,8 @@ func TestBatchesGrowOnlyAsFarAsTheMemoryLimitAllows(t *testing.T) {
 		{unlimited, -1, 1, 0},
 		{unlimited, 3 * mib, 1, 2 * mib},
 		{unlimited, 100 * mib, 1, 7 * mib},
-		{unlimited, 100 * mib, 8, 4 * mib},
-		{4096 * mib, 100 * mib, 8, 4 * mib},
+		{unlimited, 100 * mib, 8, 6 * mib},
+		{4096 * mib, 100 * mib, 8, 6 * mib},
 		{512 * mib, 100 * mib, 8, 2 * mib},
 		{512 * mib, 2 * mib, 8, 1 * mib},
 	} {

@@ -190,5 +190,6 @@ func (m *Market) commitQueued(ctx context.Context) {
 	// Only the next commit needs this, so the batches have not waited for it.
 	if err == nil {
 		m.index.extend(d.added, d.log)
+		m.vouch()
 	}
 }

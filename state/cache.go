@@ -17,6 +17,8 @@ type cache struct {
 	at       mark
 	restored int64
 	stopped  bool
+	// fewIDs means that the id log was short when the cells were loaded.
+	fewIDs bool
 	// replicated is this process's last commit that replicas acknowledged.
 	replicated mark
 	// head is what this process's last commit wrote, as headText.
@@ -75,7 +77,9 @@ func (m *Market) prepare(ctx context.Context, conn *redis.Tx) (*head, error) {
 			if err == nil {
 				m.setPlan(plan, h.Plan.Upload)
 			}
-			continue // the head has aged during the download
+			if err != nil || h.Plan.Chunks > 1 {
+				continue // the head has aged during the download
+			}
 		}
 		if err := m.catchUp(ctx, conn, h, nil, m.loadWithoutTurn); err != nil && !errors.Is(err, errCacheOld) {
 			return nil, err

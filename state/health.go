@@ -137,6 +137,21 @@ func (s *Store) readHeads(ctx context.Context, markets []*Market) ([]evidence, [
 	return known, replies
 }
 
+// vouch spares polls the parsing of the head that this process has just written. The caller holds the market's lock.
+func (m *Market) vouch() {
+	h, known := m.cache.head, m.knownSoFar()
+	if h == nil {
+		return
+	}
+	if _, lost := known.against(h); lost {
+		return
+	}
+	m.weigh(h)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.polled = polled{sum: xxhash.Sum64(m.cache.headText), revision: known.revision, health: healthOf(h)}
+}
+
 // glance judges a market by its head and stop. It is not sound if there is
 // anything to do about it, which is left to Health.
 func (m *Market) glance(known evidence, values []any) (_ Health, sound bool) {

@@ -11,6 +11,9 @@ import (
 	"earmark/internal/market"
 )
 
+// shortLog is a number of decisions that can be indexed while other writers wait.
+const shortLog = 4096
+
 // idIndex is a worker's index of a market's log. It may name a block that lacks
 // the id, which costs a needless read, but never misses one that has it.
 type idIndex struct {
@@ -30,6 +33,10 @@ func (x *idIndex) extend(entries []located, log idLog) {
 // loadIndex reads the whole window, on a market's first batch.
 func (m *Market) loadIndex(ctx context.Context, conn *redis.Tx) error {
 	if m.index.log.Next > 0 {
+		return nil
+	}
+	if m.cache.fewIDs {
+		m.index = idIndex{log: newIDLog(0)} // the attempt catches it up, with no round trip of its own
 		return nil
 	}
 	h, err := m.readHead(ctx, conn)

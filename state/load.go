@@ -122,6 +122,7 @@ func (m *Market) replayFrom(ctx context.Context, conn *redis.Tx, run *engine.Mar
 	c.engine = run
 	c.at = base
 	c.restored = h.Restored
+	c.fewIDs = h.IDs.Next <= shortLog
 	c.announcing = changeRange{}
 	err := m.replay(ctx, conn, h.At, journal)
 	if err != nil {

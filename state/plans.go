@@ -28,6 +28,7 @@ func (m *Market) uploadPlan(ctx context.Context, plan *engine.Plan) (ref market.
 	ref.ID = plan.ID()
 	ref.Upload = randomName()
 	ref.Checksum = xxhash.Sum64(data)
+	ref.Bytes = len(data)
 	ref.Chunks = (len(data) + planChunkBytes - 1) / planChunkBytes
 	for i, key := range m.keys.planChunks(ref) {
 		chunk := data[i*planChunkBytes : min(len(data), (i+1)*planChunkBytes)]
@@ -53,6 +54,7 @@ func (m *Market) downloadPlan(ctx context.Context, conn *redis.Tx, ref market.Pl
 	if xxhash.Sum64(data) != ref.Checksum {
 		return nil, m.damagedUnlessReplaced(ctx, conn, ref, "plan "+ref.ID+" is incomplete")
 	}
+	m.downloaded.Store(int64(len(data)))
 	plan, err := engine.UnmarshalPlan(data)
 	if err != nil {
 		// The bytes are as they were written, so the writer knew more than we do.

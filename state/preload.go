@@ -3,7 +3,6 @@ package state
 import (
 	"context"
 	"encoding/json"
-	"runtime/metrics"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -28,8 +27,6 @@ const (
 	// scheduleLead is how near a scheduled period's start must be, on either side,
 	// for a worker to hold its plan. One that is further behind may not need it for hours.
 	scheduleLead = 30 * time.Second
-	// memoryPerChunk is about what one takes while it is read, and once it is decoded.
-	memoryPerChunk = 8 * planChunkBytes
 )
 
 // herald tells workers of an upload that is about to be activated, and gives
@@ -107,7 +104,7 @@ func (try *attempt) preloadNext(ctx context.Context) {
 	go func() {
 		defer close(p.done)
 		defer m.store.preloading.Unlock()
-		if !memoryAllows(uint64(ref.Chunks) * memoryPerChunk) {
+		if int64(ref.Chunks)*planChunkBytes*memoryPerPlanByte > SpareMemory() {
 			return
 		}
 		ctx := context.WithoutCancel(ctx) // it outlasts the batch, and each command has a deadline
@@ -120,14 +117,6 @@ func (try *attempt) preloadNext(ctx context.Context) {
 			p.fresh = engine.NewMarket(p.plan)
 		}
 	}()
-}
-
-// memoryAllows reports whether so many more bytes leave the collector a quarter of GOMEMLIMIT to work in.
-func memoryAllows(more uint64) bool {
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/gomemlimit:bytes"}}
-	metrics.Read(samples)
-	live, limit := samples[0].Value.Uint64(), samples[1].Value.Uint64()
-	return live+more <= limit-limit/4
 }
 
 // loadPlan is downloadPlan, unless the plan was preloaded. The caller holds the market's lock.

@@ -102,7 +102,7 @@ func TestAPlanThatCouldNotBeReadAheadIsReadWhenItIsNeeded(t *testing.T) {
 			return func() { server.Client.Rename(t.Context(), "aside", chunk) }
 		},
 		"memory is short": func(*testrig.Redis, string) func() {
-			limit := debug.SetMemoryLimit(memoryPerChunk)
+			limit := debug.SetMemoryLimit(memoryPerPlanByte * planChunkBytes)
 			return func() { debug.SetMemoryLimit(limit) }
 		},
 	} {

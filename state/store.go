@@ -96,6 +96,8 @@ type Market struct {
 	preload *preload
 	// plan mirrors cache.plan for readers that must not wait for a commit.
 	plan atomic.Pointer[engine.Plan]
+	// size is as in Size, and downloaded is that of the last plan which was read.
+	size, downloaded atomic.Int64
 
 	mu       sync.Mutex // guards the rest
 	queue    []*Batch

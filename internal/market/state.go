@@ -59,6 +59,7 @@ type Location struct {
 	// Upload is random, so that two commands which store the same plan do not share it.
 	Upload   string `json:"upload"`
 	Chunks   int    `json:"chunks"`
+	Bytes    int    `json:"bytes,omitempty"`
 	Checksum uint64 `json:"checksum,string"`
 }
 

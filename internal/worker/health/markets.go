@@ -75,6 +75,14 @@ func (m *Monitor) PollFailed(err error) {
 	}
 }
 
+// CrowdedOut takes the count of markets that have just left memory to make room for others.
+func (m *Monitor) CrowdedOut(markets int) {
+	if markets > 0 && m.crowding.due() {
+		m.Logger.Warn("markets do not all fit in memory, so some are loaded again and again", "evicted", markets,
+			"remedy", "raise GOMEMLIMIT, or key arrivals by market and add workers")
+	}
+}
+
 // fault returns why some market cannot be served, or nil.
 func (m *markets) fault() error {
 	m.mu.Lock()

@@ -57,8 +57,8 @@ type Monitor struct {
 	rules                  ruleErrors
 	ruleDigest             digest
 
-	// Each of these is used by one goroutine: the worker's start, and its poll of Redis.
-	startFailures, pollFailures reminder
+	// Each of these is used by one goroutine: the worker's start, or its poll of Redis.
+	startFailures, pollFailures, crowding reminder
 }
 
 // New returns a Monitor that has not started.

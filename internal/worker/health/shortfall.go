@@ -22,7 +22,7 @@ const (
 type Views interface {
 	All() []*state.Market
 	// Use keeps a market in memory for a while.
-	Use(name string) *state.Market
+	Use(name string)
 }
 
 // WatchDelivery tells of the resources that will fall short, in each market that

@@ -9,14 +9,13 @@ import (
 
 	"earmark/consumer"
 	"earmark/internal/convoy"
+	"earmark/internal/worker/order"
 )
 
 const (
 	// parallelMarkets is how many markets one batch talks to at a time. A commit
 	// needs a connection to itself, since WATCH covers a whole connection.
 	parallelMarkets = 16
-	// backlogPatience is how long a backlog waits for a partition that may be stuck or lost.
-	backlogPatience = 400 * time.Millisecond
 )
 
 // inParallel visits the markets in order, some at a time. The usual single market
@@ -67,12 +66,21 @@ func (p *partition) decide(ctx context.Context, work *workspace, source string, 
 	// for its commit. Only a backlog can afford to wait for more.
 	inConvoy := round == nil && len(ready) > parallelMarkets && isBehind(batch)
 	if inConvoy {
-		p.backlogged.Wait(backlogPatience)
+		p.backlogged.Wait(roundPatience)
 	}
+	work.claim.closeWave()
 	inParallel(ready, func(m *marketBatch) { m.err = m.view.Await(ctx, &m.batch) })
 	if inConvoy {
 		p.backlogged.Expect(p.number)
 	}
+}
+
+// commitsWith returns the convoy that an attempt may wait for before it commits, or nil.
+func (p *partition) commitsWith(h *hand, pass order.Pass) *convoy.Convoy {
+	if pass.Round == nil && isBehind(h.batch) {
+		return &p.backlogged
+	}
+	return pass.Round
 }
 
 // isBehind reports whether as many records again were waiting when the batch was fetched.

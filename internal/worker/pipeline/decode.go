@@ -22,8 +22,8 @@ const (
 	// decodeTime bounds an attempt's time, however slow the rules are. Only between
 	// attempts is anything committed, and can the worker stop.
 	decodeTime = 500 * time.Millisecond
-	// plansPerAttempt does the same for a worker that meets thousands of markets at once.
-	plansPerAttempt = 256
+	// Among many markets an attempt has longer, since a short one would bring each too little for its commit.
+	crowdDecodeTime = 2 * time.Second
 	// The clock is read for one request in so many.
 	requestsPerLook = 8
 )
@@ -31,12 +31,12 @@ const (
 // decode turns records into each market's requests.
 func (p *partition) decode(ctx context.Context, work *workspace, topic string, records []consumer.Record) {
 	work.expectedMarkets = p.marketsBefore
-	work.split(ctx, topic, records, p.markets.hold)
-	p.marketsSeen = max(p.marketsSeen, len(work.markets))
+	work.split(ctx, topic, records)
+	p.marketsSeen = max(p.marketsSeen, len(work.markets)+len(work.postponed))
 	p.loadPlans(ctx, work)
 	work.recognize()
 	if work.overdue {
-		p.most = work.requests
+		p.most = work.requests + work.passedOver
 	} else {
 		p.most = min(p.most+p.most/4+1, recordsPerAttempt)
 	}
@@ -45,7 +45,11 @@ func (p *partition) decode(ctx context.Context, work *workspace, topic string, r
 // isFull reports whether an attempt has taken all the memory or the time that it may.
 func (w *workspace) isFull() bool {
 	if w.requests%requestsPerLook == requestsPerLook-1 && !w.overdue {
-		w.overdue = time.Since(w.began) > decodeTime
+		limit := decodeTime
+		if w.expectedMarkets > parallelMarkets {
+			limit = crowdDecodeTime
+		}
+		w.overdue = time.Since(w.began) > limit
 	}
 	return w.overdue || w.resolver.Len() > candidatesPerAttempt
 }
@@ -53,14 +57,13 @@ func (w *workspace) isFull() bool {
 // split divides records by market. Where the market's plan is cached, which is
 // nearly always, it also makes each record's request. The rest wait for
 // loadPlans and addWaitingRequests.
-func (w *workspace) split(ctx context.Context, topic string, records []consumer.Record, cached func(market string) *state.Market) {
+func (w *workspace) split(ctx context.Context, topic string, records []consumer.Record) {
 	w.reset()
 	w.topic = topic
 	w.began = time.Now()
 	var m *marketBatch
-	toLoad := 0
 	for i := range records {
-		if w.overdue || toLoad == plansPerAttempt {
+		if w.overdue {
 			w.rest = records[i:]
 			return
 		}
@@ -75,15 +78,12 @@ func (w *workspace) split(ctx context.Context, topic string, records []consumer.
 			continue
 		}
 		if m == nil || m.name != string(arrival.Market) {
-			var isNew bool
-			m, isNew = w.marketBatch(arrival.Market)
-			if isNew {
-				m.useView(cached(m.name))
-				if m.batch.Plan == nil {
-					toLoad++
-				}
-				m.reserve(min((len(records)-i)/max(w.expectedMarkets, len(w.markets)), state.MaxBatch))
-			}
+			m = w.batchOf(arrival.Market, len(records)-i)
+		}
+		if m == nil {
+			w.later = append(w.later, *record)
+			w.passedOver++
+			continue
 		}
 		if len(m.records) == state.MaxBatch {
 			w.rest = records[i:]
@@ -97,11 +97,24 @@ func (w *workspace) split(ctx context.Context, topic string, records []consumer.
 	}
 }
 
-func (m *marketBatch) useView(view *state.Market) {
+// batchOf returns a market's batch, or nil if the market is postponed. So many records are still to be split.
+func (w *workspace) batchOf(market []byte, records int) *marketBatch {
+	if m := w.byName[string(market)]; m != nil || w.postponed[string(market)] {
+		return m
+	}
+	name := string(market)
+	view, taken := w.claim.take(name)
+	if !taken {
+		w.postponed[name] = true
+		return nil
+	}
+	m := w.addMarket(name)
 	m.view = view
 	if view != nil {
 		m.batch.Plan = view.CachedPlan()
 	}
+	m.reserve(min(records/max(w.expectedMarkets, len(w.markets)), state.MaxBatch))
+	return m
 }
 
 // loadPlans asks Redis for the plans that were not cached.
@@ -113,10 +126,12 @@ func (p *partition) loadPlans(ctx context.Context, work *workspace) {
 	inParallel(missing, func(m *marketBatch) {
 		if m.view == nil {
 			m.view, m.err = p.markets.find(ctx, m.name)
+			if m.err != nil {
+				return
+			}
+			work.claim.adopt(m.view)
 		}
-		if m.err == nil {
-			m.batch.Plan, m.err = m.view.Plan(ctx)
-		}
+		m.batch.Plan, m.err = m.view.Plan(ctx)
 	})
 	work.began = time.Now() // a plan is loaded once, however long that takes
 	anyPlan := sync.OnceValue(func() error { return p.markets.anyPlan(ctx) })

@@ -1,8 +1,10 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -25,6 +27,8 @@ type hand struct {
 	// live means that the partition keeps up, so that its records are decided as they come.
 	// It is also recent if their times are the clock's, and not a replay's.
 	live, recent bool
+	// periodAt is the offset of a record that waits to start a period, until those before it are answered.
+	periodAt int64
 
 	// The rest is for a hand that is not live. times has one for each record whose
 	// time has been read, which are the first.
@@ -109,9 +113,15 @@ func (h *hand) end() int64 {
 
 // timeAt returns the time that is believed of the record at an offset.
 func (h *hand) timeAt(offset int64) int64 {
-	i, _ := slices.BinarySearchFunc(h.records, offset, func(r consumer.Record, offset int64) int { return int(r.Offset - offset) })
-	return h.times[i]
+	return h.times[h.countBelow(offset)]
 }
+
+func (h *hand) countBelow(offset int64) int {
+	return sort.Search(len(h.records), func(i int) bool { return h.records[i].Offset >= offset })
+}
+
+// open is how many of the records an attempt may take.
+func (h *hand) open() int { return cmp.Or(h.countBelow(h.periodAt), len(h.records)) }
 
 // keep takes the first so many records out of the hand, apart from some of them that are left.
 func (h *hand) keep(tried int, left []consumer.Record) {

@@ -3,11 +3,10 @@ package pipeline
 import (
 	"context"
 	"fmt"
-	"maps"
-	"slices"
 	"sync"
 	"time"
 
+	"earmark/internal/convoy"
 	"earmark/internal/format/notice"
 	"earmark/internal/worker/health"
 	"earmark/internal/worker/offsetnote"
@@ -22,67 +21,51 @@ type markets struct {
 	health *health.Monitor
 	doubt  *doubt
 
-	mu      sync.Mutex
-	views   map[string]*state.Market
-	used    map[string]time.Time // when a batch last came, until the market is evicted
-	holders map[string]int       // attempts that have the market's plan in hand
-	planned int                  // markets that had a plan when a poll last succeeded
+	mu        sync.Mutex
+	entries   map[string]*entry
+	residents residents
+	waves     map[*convoy.Convoy]*wave // those that attempts may still join
+	polls     int                      // so far
+}
+
+// An entry is a market that has, or once had, a plan.
+type entry struct {
+	view *state.Market
+	residence
+
+	// number gives it its turn in the polls.
+	number int
+	// settled means that it may wait for that turn: it was sound, and is in no offset's note since.
+	settled bool
+	// planned means that it had a plan when it was last read.
+	planned bool
 }
 
 func newMarkets(store *state.Store, monitor *health.Monitor) *markets {
-	return &markets{store: store, health: monitor, doubt: newDoubt(), views: map[string]*state.Market{}, used: map[string]time.Time{},
-		holders: map[string]int{}}
+	return &markets{store: store, health: monitor, doubt: newDoubt(), entries: map[string]*entry{},
+		residents: residents{spare: state.SpareMemory}, waves: map[*convoy.Convoy]*wave{}}
 }
 
-// keep returns the lasting view of a market that has, or once had, a plan.
-// If there is none yet it adopts the candidate, or makes one for nil.
+// keep returns the lasting view of a market. If there is none yet it adopts the candidate, or makes one for nil.
 func (m *markets) keep(name string, candidate *state.Market) *state.Market {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.views[name] == nil {
+	if m.entries[name] == nil {
 		if candidate == nil {
 			candidate = m.store.Market(name)
 		}
-		m.views[name] = candidate
+		m.entries[name] = &entry{view: candidate, number: len(m.entries)}
 	}
-	return m.views[name]
+	return m.entries[name].view
 }
 
-// Use returns a market's view, or nil if the worker has none yet. It keeps the
-// market from being evicted for a while.
-func (m *markets) Use(name string) *state.Market {
+// Use keeps a market that is in memory from being evicted as idle for a while.
+func (m *markets) Use(name string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	view := m.views[name]
-	if view != nil {
-		m.used[name] = time.Now()
-	}
-	return view
-}
-
-// hold is Use for an attempt, which must release the view. An eviction would void the
-// attempt's requests, since they belong to the cached plan. If attempts took longer
-// than markets may be idle, none would then ever commit.
-func (m *markets) hold(name string) *state.Market {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	view := m.views[name]
-	if view != nil {
-		m.holders[name]++
-	}
-	return view
-}
-
-// release ends an attempt's hold on its markets, which are idle from now on.
-func (m *markets) release(batches []*marketBatch) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	now := time.Now()
-	for _, batch := range batches {
-		if batch.view != nil {
-			m.holders[batch.name]--
-			m.used[batch.name] = now
-		}
+	if e := m.entries[name]; e != nil && e.place != nil {
+		e.used = time.Now()
+		m.residents.idle.MoveToBack(e.place)
 	}
 }
 
@@ -90,25 +73,32 @@ func (m *markets) release(batches []*marketBatch) {
 func (m *markets) All() []*state.Market {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return slices.Collect(maps.Values(m.views))
+	views := make([]*state.Market, 0, len(m.entries))
+	for _, e := range m.entries {
+		views = append(views, e.view)
+	}
+	return views
 }
 
-// evictIdle frees the markets that no batch has used since a time. Their views
-// stay, with the evidence of what Redis must hold.
+// evictIdle frees the markets that no attempt has held since a time.
 func (m *markets) evictIdle(since time.Time) (evicted, kept int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for name, used := range m.used {
-		if used.Before(since) && m.holders[name] == 0 && m.views[name].Evict() {
-			delete(m.used, name)
-			evicted++
-		}
-	}
-	return evicted, len(m.used)
+	evicted = m.residents.evictWhile(func(e *entry) bool { return e.used.Before(since) })
+	return evicted, m.residents.count
 }
 
-// find holds the view of a market that had none. It keeps none for a name that Redis does not
-// know, so mistyped markets cost no memory.
+// crowdedOut returns how many markets were evicted for want of memory since the last call.
+func (m *markets) crowdedOut() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	count := m.residents.crowdedOut
+	m.residents.crowdedOut = 0
+	return count
+}
+
+// find returns the view of a market that had none. It keeps none for a name that
+// Redis does not know, so mistyped markets cost no memory.
 func (m *markets) find(ctx context.Context, name string) (*state.Market, error) {
 	view := m.store.Market(name)
 	found, err := view.Health(ctx)
@@ -118,13 +108,18 @@ func (m *markets) find(ctx context.Context, name string) (*state.Market, error) 
 	if found.Planned.IsZero() && found.Stopped == "" {
 		return nil, fmt.Errorf("market %q has %w", name, state.ErrNoPlan)
 	}
-	m.keep(name, view)
-	return m.hold(name), nil
+	return m.keep(name, view), nil
 }
 
+// expect takes a note's evidence, and has the next poll hold Redis against it.
 func (m *markets) expect(note offsetnote.Note) {
 	for _, commit := range note.Commits {
 		m.keep(commit.Market, nil).Expect(note.Source, commit.Version)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, commit := range note.Commits {
+		m.entries[commit.Market].settled = false
 	}
 }
 

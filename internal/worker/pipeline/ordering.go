@@ -19,7 +19,7 @@ const (
 	firstSlack = time.Second
 	// leastPatience is twice the default session.
 	leastPatience = 20 * time.Second
-	// roundPatience is how long a round waits for a partition that is slow to decode.
+	// roundPatience is how long a round, or a backlog of many markets, waits for a partition that is slow to decode.
 	roundPatience = 2 * time.Second
 )
 
@@ -35,15 +35,18 @@ func (w *Worker) newGate() *order.Gate {
 			return w.Store.ExchangeMarks(ctx, reader, own, partitions)
 		},
 		Patience: patience,
-		Waiting:  func(wait order.Wait) { w.Health.WaitsInOrder(wait.Partition, wait.For, wait.Tick, wait.Stuck) },
-		Passed:   func(partition int) { w.Health.Passed(partition, patience) },
+		Waiting: func(wait order.Wait) {
+			w.backlogged.Arrive(wait.Partition) // the others must not wait for it in turn
+			w.Health.WaitsInOrder(wait.Partition, wait.For, wait.Tick, wait.Stuck)
+		},
+		Passed: func(partition int) { w.Health.Passed(partition, patience) },
 	})
 }
 
 // admit waits until some of the hand's records are the earliest of the topic.
 func (p *partition) admit(ctx context.Context, work *workspace, h *hand) (order.Pass, error) {
 	if h.live {
-		return order.Pass{Records: min(len(h.records), p.most)}, nil
+		return order.Pass{Records: min(h.open(), p.most)}, nil
 	}
 	if len(h.times) == 0 && (p.hadReleases || !h.sampleTimes(ctx, work, p.slack)) {
 		if err := h.readTimes(ctx, work); err != nil {
@@ -55,7 +58,7 @@ func (p *partition) admit(ctx context.Context, work *workspace, h *hand) (order.
 	markets := max(p.marketsSeen, p.marketsBefore, 1)
 	return p.gate.Admit(h.batch.Stopping, &order.Hand{
 		Partition: p.number, Times: h.times, Fetched: h.fetched, End: h.end(),
-		Most: min(p.most, markets*state.MaxBatch), MostInARound: markets * state.MaxCommit,
+		Most: min(h.open(), p.most, markets*state.MaxBatch), MostInARound: markets * state.MaxCommit,
 		// What a release frees is there for the very next arrival, so it cannot be a slice off.
 		Slack: p.slack, Exact: h.hasReleases,
 	})

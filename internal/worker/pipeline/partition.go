@@ -113,7 +113,8 @@ func (p *partition) step(ctx context.Context, work *workspace, h *hand) error {
 	h.keep(pass.Records, left)
 	// An attempt that only started a period has answered nothing, but is no failure.
 	p.gate.Advance(p.number, h.done(), h.next(), len(left) < pass.Records || err == nil)
-	if h.done() == doneBefore {
+	// A wave need not have the hand's first record.
+	if h.done() == doneBefore && (err != nil || len(left) == pass.Records) {
 		return err
 	}
 	p.Health.Answered(p.number)
@@ -146,8 +147,9 @@ func (p *partition) attempt(ctx context.Context, work *workspace, h *hand, pass 
 	}
 	source := offsetnote.Source(h.batch.Topic, h.batch.TopicID, h.batch.Partition)
 
+	work.claim = p.markets.claim(p.commitsWith(h, pass))
+	defer work.claim.release()
 	p.decode(ctx, work, h.batch.Topic, records)
-	defer p.markets.release(work.markets)
 	if !h.live {
 		p.orderRequests(ctx, work, h, pass)
 	}

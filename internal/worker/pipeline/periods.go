@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 
 	"earmark/state"
@@ -16,12 +17,23 @@ func (p *partition) startPeriods(ctx context.Context, work *workspace, h *hand) 
 	if len(due) == 0 {
 		return nil
 	}
+	firstDue := int64(math.MaxInt64)
+	for _, m := range due {
+		firstDue = min(firstDue, m.records[len(m.batch.Outcomes)].Offset)
+	}
+	lagging := len(work.later) > 0 && slices.MinFunc(work.later, byOffset).Offset < firstDue
 	for _, m := range due {
 		for _, record := range m.records[len(m.batch.Outcomes):] {
 			work.later = append(work.later, *record)
 		}
 		clear(m.records)
 		m.records = m.records[:0]
+	}
+	// Records that were put off may belong to the old period, and to wait for the
+	// new one would tell the other partitions that there are none.
+	if lagging {
+		h.periodAt = firstDue
+		return nil
 	}
 
 	start := slices.MinFunc(due, func(a, b *marketBatch) int { return a.batch.Due.Compare(b.batch.Due) }).batch.Due

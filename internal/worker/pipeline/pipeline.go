@@ -8,6 +8,7 @@
 //  1. Fetch. Package consumer hands over the records that have arrived. Those of a
 //     backlog wait until no other partition has earlier ones (hand.go, ordering.go).
 //  2. Decode. The records are split by market and made into requests (decode.go).
+//     Markets that do not fit in memory (residents.go) wait for another attempt (wave.go).
 //  3. Decide. Each market decides its requests, and commits them in Redis (decide.go).
 //     The comment on package state follows them there.
 //  4. Publish. Decisions and dead letters go out with acks=all (encode.go, publish.go).
@@ -153,6 +154,7 @@ func (w *Worker) noteLag(partition int, records int64) {
 	w.Health.Lag(partition, records)
 	if records < 0 {
 		w.gate.Lose(partition)
+		w.backlogged.Arrive(partition)
 	}
 }
 

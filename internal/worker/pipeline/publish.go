@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"earmark/internal/format/notice"
@@ -16,21 +17,29 @@ const trustedAge = time.Second
 // errSuperseded sends a batch back to be decided again.
 var errSuperseded = health.Holdup(notice.Redis, notice.MarketStopped, "a market was stopped or restored before its decisions were published")
 
+// vouched is the markets whose decisions go out together, and a time since which Redis has vouched for their commits.
+type vouched struct {
+	markets []*marketBatch
+	since   time.Time
+}
+
 // publish sends the decisions, some markets at a time, and then the dead letters.
 func (p *partition) publish(ctx context.Context, work *workspace) error {
-	confirm := func(ctx context.Context) error { return health.FromRedis(p.confirm(ctx, work)) }
 	defer p.Health.Publishing(p.number, "")
 	for markets := work.markets; len(markets) > 0; {
-		markets = work.encode(markets)
+		rest := work.encode(markets)
+		commits := &vouched{markets: markets[:len(markets)-len(rest)], since: work.confirmed}
+		markets = rest
 		if len(work.decisions) == 0 {
 			continue
 		}
+		confirm := func(ctx context.Context) error { return health.FromRedis(p.confirm(ctx, commits)) }
 		p.Health.Publishing(p.number, "")
 		if err := confirm(ctx); err != nil {
 			return err
 		}
 		p.Health.Publishing(p.number, p.Topics.Assignments)
-		decisions := &parcel{partition: p.number, records: work.decisions, confirm: confirm, confirmed: work.confirmed}
+		decisions := &parcel{partition: p.number, records: work.decisions, confirm: confirm, confirmed: commits.since}
 		if err := p.shared.assignments.publish(ctx, decisions); err != nil {
 			return err
 		}
@@ -46,12 +55,12 @@ func (p *partition) publish(ctx context.Context, work *workspace) error {
 // a market from what was published, and so frees the capacity of any decision
 // that was only committed. It runs before every try at publishing, and asks
 // Redis again once its last word is older than trustedAge.
-func (p *partition) confirm(ctx context.Context, work *workspace) error {
-	if time.Since(work.confirmed) <= trustedAge {
+func (p *partition) confirm(ctx context.Context, commits *vouched) error {
+	if time.Since(commits.since) <= trustedAge {
 		return nil
 	}
 	asked := time.Now()
-	committed := work.marketsWhere(isSound)
+	committed := slices.DeleteFunc(slices.Clone(commits.markets), func(m *marketBatch) bool { return !isSound(m) })
 	for i, result := range p.markets.check(ctx, viewsOf(committed)) {
 		if result.Err != nil {
 			return result.Err
@@ -60,6 +69,6 @@ func (p *partition) confirm(ctx context.Context, work *workspace) error {
 			return errSuperseded
 		}
 	}
-	work.confirmed = asked
+	commits.since = asked
 	return nil
 }

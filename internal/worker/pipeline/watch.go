@@ -12,8 +12,12 @@ import (
 	"earmark/state"
 )
 
-// watchInterval is how soon an idle market's loss or recovery is noticed.
-const watchInterval = 2 * time.Second
+const (
+	// watchInterval is how soon an idle market's loss or recovery is noticed.
+	watchInterval = 2 * time.Second
+	// marketsPerPoll bounds the cost of watching markets that show no sign of trouble.
+	marketsPerPoll = 1000
+)
 
 // learnFromGroup takes in what every partition, ours or not, has seen committed.
 func (w *Worker) learnFromGroup(ctx context.Context, limit time.Duration) ([]consumer.Claim, error) {
@@ -39,11 +43,12 @@ func (w *Worker) watchMarkets(ctx context.Context) {
 			return
 		}
 		_, _ = w.learnFromGroup(ctx, watchInterval) // the consumer reports Kafka's failures
-		if err := w.markets.poll(ctx); err != nil && ctx.Err() == nil {
+		if err := w.markets.pollAmong(ctx, w.markets.due); err != nil && ctx.Err() == nil {
 			w.Health.PollFailed(err)
 		}
 		w.telemetry.UsefulWorkers(w.carriers.usefulWorkers(w.markets.countPlanned()))
 		w.evictIdle()
+		w.Health.CrowdedOut(w.markets.crowdedOut())
 	}
 }
 
@@ -55,28 +60,36 @@ func (w *Worker) evictIdle() {
 }
 
 // poll checks every market, so that one without traffic is watched too.
-func (m *markets) poll(ctx context.Context) error {
+func (m *markets) poll(ctx context.Context) error { return m.pollAmong(ctx, m.All) }
+
+// pollAmong learns of new markets, and then checks those that are chosen.
+func (m *markets) pollAmong(ctx context.Context, choose func() []*state.Market) error {
 	names, err := m.store.Markets(ctx)
 	for _, name := range names {
 		m.keep(name, nil)
 	}
-	planned := 0
-	for _, result := range m.check(ctx, m.All()) {
-		if !result.Planned.IsZero() {
-			planned++
-		}
+	for _, result := range m.check(ctx, choose()) {
 		if !state.Unreadable(result.Err) { // that market's own fault, which check has reported
 			err = cmp.Or(err, result.Err)
 		}
 	}
 	m.health.Polled(err)
-	if err != nil {
-		return err
-	}
+	return err
+}
+
+// due returns the markets for the next poll. Thousands that are sound take turns. A loss
+// shows no later for that, since it takes the latest commits, and the notes name those.
+func (m *markets) due() (views []*state.Market) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.planned = planned
-	return nil
+	m.polls++
+	turns := len(m.entries)/marketsPerPoll + 1
+	for _, e := range m.entries {
+		if !e.settled || e.number%turns == m.polls%turns {
+			views = append(views, e.view)
+		}
+	}
+	return views
 }
 
 // check asks Redis how some markets stand, and reports the answers.
@@ -96,11 +109,30 @@ func (m *markets) check(ctx context.Context, views []*state.Market) []state.Chec
 			m.health.MarketUnreadable(views[i].Name(), result.Err)
 		}
 	}
+	m.settle(views, results)
 	return results
 }
 
-func (m *markets) countPlanned() int {
+// settle notes what a check has found of each market.
+func (m *markets) settle(views []*state.Market, results []state.Checkup) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.planned
+	for i, result := range results {
+		e := m.entries[views[i].Name()]
+		e.settled = result.Err == nil && result.Stopped == ""
+		if result.Err == nil || state.Unreadable(result.Err) {
+			e.planned = !result.Planned.IsZero()
+		}
+	}
+}
+
+func (m *markets) countPlanned() (planned int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, e := range m.entries {
+		if e.planned {
+			planned++
+		}
+	}
+	return planned
 }

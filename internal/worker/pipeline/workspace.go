@@ -67,8 +67,14 @@ type workspace struct {
 	// expectedMarkets guesses among how many the records will be divided.
 	expectedMarkets int
 
-	markets []*marketBatch
-	byName  map[string]*marketBatch
+	// claim is set by the attempt. It holds the markets, and postpones the others.
+	claim     *claim
+	markets   []*marketBatch
+	byName    map[string]*marketBatch
+	postponed map[string]bool
+	// passedOver counts the records of those.
+	passedOver int
+
 	later   []consumer.Record // too many for this attempt
 	rest    []consumer.Record // from the first record on that its market had no room for
 	headers bool              // whether any record has some
@@ -91,7 +97,9 @@ type workspace struct {
 }
 
 // workspaces pools the buffers, so that memory follows busy partitions only.
-var workspaces = sync.Pool{New: func() any { return &workspace{byName: map[string]*marketBatch{}} }}
+var workspaces = sync.Pool{New: func() any {
+	return &workspace{byName: map[string]*marketBatch{}, postponed: map[string]bool{}}
+}}
 
 // reset keeps the buffers, and lets go of the records and plans.
 func (w *workspace) reset() {
@@ -104,39 +112,39 @@ func (w *workspace) reset() {
 		m.reset()
 	}
 	clear(w.byName)
+	clear(w.postponed)
+	clear(w.later)
 	clear(w.decisions)
 	w.resolver.Reset()
 	w.markets = w.markets[:0]
-	w.later = nil
+	w.later = w.later[:0]
 	w.rest = nil
 	w.outage = nil
 	w.overdue = false
 	w.requests = 0
+	w.passedOver = 0
 	w.headers = false
 	w.decisions = w.decisions[:0]
 	w.dead = nil
 	w.letters = nil
 }
 
-// marketBatch returns the named market's batch, and whether it is new.
-func (w *workspace) marketBatch(name []byte) (m *marketBatch, isNew bool) {
-	if m := w.byName[string(name)]; m != nil {
-		return m, false
-	}
+// addMarket returns an empty batch for a market.
+func (w *workspace) addMarket(name string) *marketBatch {
 	n := len(w.markets)
 	w.markets = slices.Grow(w.markets, 1)[:n+1]
 	if w.markets[n] == nil {
 		w.markets[n] = new(marketBatch)
 	}
-	m = w.markets[n]
-	m.name = string(name)
-	w.byName[m.name] = m
-	return m, true
+	m := w.markets[n]
+	m.name = name
+	w.byName[name] = m
+	return m
 }
 
 // unfinished returns, in order, the records that were put off and those of the markets that failed.
 func (w *workspace) unfinished() ([]consumer.Record, error) {
-	left := w.later
+	left := slices.Clip(w.later) // reset would not clear what is appended
 	cause := w.outage
 	for _, m := range w.markets {
 		if m.err == nil || errors.Is(m.err, errDeadMarket) {
@@ -152,9 +160,11 @@ func (w *workspace) unfinished() ([]consumer.Record, error) {
 	if len(left) == 0 {
 		return w.rest, cause
 	}
-	slices.SortFunc(left, func(a, b consumer.Record) int { return cmp.Compare(a.Offset, b.Offset) })
+	slices.SortFunc(left, byOffset)
 	return append(left, w.rest...), cause
 }
+
+func byOffset(a, b consumer.Record) int { return cmp.Compare(a.Offset, b.Offset) }
 
 func (w *workspace) marketsWhere(chosen func(*marketBatch) bool) (markets []*marketBatch) {
 	for _, m := range w.markets {
