@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"time"
@@ -21,6 +22,7 @@ type trial struct {
 	baseline   contender     // runs in place of workers
 	workers    int           // 1 by default
 	binary     string        // of the workers; this checkout's by default
+	alone      bool          // is never measured with another build
 	flags      []string
 	env        []string // of the workers
 	// after, if set, runs once a backlog is drained.
@@ -78,7 +80,11 @@ func kcatPipe(_ context.Context, s *stage) {
 }
 
 func startWorkers(ctx context.Context, s *stage) {
-	s.load.activate(ctx, s.t, s.redisURL, s.load.plan)
+	if s.binary == "" {
+		s.load.activate(ctx, s.t, s.redisURL, s.load.plan)
+	} else { // an earlier build may not read this one's plans
+		s.load.planWith(s.t, filepath.Join(filepath.Dir(s.binary), "preprocessor"), s.redisURL)
+	}
 	url := s.redisURL
 	if s.roundTrip > 0 {
 		url = s.redis[0].Distant(s.roundTrip)

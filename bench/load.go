@@ -5,7 +5,9 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"earmark/engine"
@@ -18,6 +20,7 @@ import (
 const (
 	eligiblePerType = 10
 	surpriseShare   = 0.1
+	period          = "2026-03-01"
 )
 
 // load is seeded traffic and the plan for it, which each of its markets gets.
@@ -157,7 +160,36 @@ func (l *load) activate(ctx context.Context, t testrig.TB, redisURL string, plan
 	testrig.Check(t, err)
 	defer func() { _ = store.Close() }()
 	for n := range l.markets {
-		_, err := store.Market(l.marketName(n)).Activate(ctx, plan, market.Activation{Period: "2026-03-01", Now: time.Now()})
+		_, err := store.Market(l.marketName(n)).Activate(ctx, plan, market.Activation{Period: period, Now: time.Now()})
 		testrig.Check(t, err)
 	}
+}
+
+// planWith is activate by a preprocessor, for a load without terms.
+func (l *load) planWith(t testrig.TB, preprocessor, redisURL string) {
+	files := l.writeFiles(t)
+	for n := range l.markets {
+		args := slices.Concat([]string{"plan", "--redis-url", redisURL, "--market", l.marketName(n), "--period", period, "--seed", "1"}, files)
+		if result := testrig.Exec(t, testrig.Command(preprocessor, args...)); result.Code != 0 {
+			t.Fatalf("%s: exit status %d\n%s", preprocessor, result.Code, result.Stderr)
+		}
+	}
+}
+
+// writeFiles returns the flags that give a preprocessor the plan's inputs.
+func (l *load) writeFiles(t testrig.TB) []string {
+	catalog, forecast := l.plan.Catalog(), l.plan.Forecast()
+	resources := []byte("id,capacity\n")
+	for r := range int32(catalog.Len()) {
+		resources = fmt.Appendf(resources, "%s,%d\n", catalog.Resource(r).ID, catalog.Resource(r).Capacity)
+	}
+	rows := []byte("eligible,count\n")
+	for row := range int32(forecast.Len()) {
+		var ids []string
+		for _, r := range forecast.Eligible(row) {
+			ids = append(ids, catalog.Resource(r).ID)
+		}
+		rows = fmt.Appendf(rows, "%s,%.9f\n", strings.Join(ids, "|"), forecast.Count(row))
+	}
+	return []string{"--resources", testrig.WriteFile(t, "resources.csv", string(resources)), "--forecast", testrig.WriteFile(t, "forecast.csv", string(rows))}
 }

@@ -9,15 +9,27 @@ import (
 	"earmark/internal/testrig"
 )
 
-// smallMarkets is so many markets of 100 resources and 1,000 types, each spread over all partitions.
-func (s *session) smallMarkets(count int) *load { return newLoad(s.t, count, 100, 1000, s.Arrivals) }
+const (
+	smallResources = 100
+	smallTypes     = 1000
+	crowdSize      = 10_000
+	// manifestLimit is what deploy/k8s gives a worker. It is killed at twice as much.
+	manifestLimit = "GOMEMLIMIT=512MiB"
+)
+
+// smallMarkets is so many markets, each spread over all partitions.
+func (s *session) smallMarkets(count int) *load {
+	return newLoad(s.t, count, smallResources, smallTypes, s.Arrivals)
+}
 
 func (s *session) manyMarkets(ctx context.Context) {
 	many := s.smallMarkets(500)
-	results := s.inTurn(ctx, trial{load: s.standard}, trial{load: many}, trial{load: many, env: []string{"GOMEMLIMIT=512MiB"}})
+	results := s.inTurn(ctx, trial{load: s.standard}, trial{load: many}, trial{load: many, env: []string{manifestLimit}},
+		trial{load: s.smallMarkets(crowdSize), alone: true})
 	rateRow("500 small markets, against the standard one", results[1], results[0])
 	rateRow("500 small markets with GOMEMLIMIT at 512 MiB, against no limit", results[2], results[1])
 	cpuRow("Worker CPU per arrival among them, against the standard one", results[1], results[0], func(r throughput) float64 { return r.processCPU })
+	rateRow("10,000 small markets, against the standard one", results[3], results[0])
 }
 
 func (s *session) distantRedis(ctx context.Context) {
@@ -26,8 +38,8 @@ func (s *session) distantRedis(ctx context.Context) {
 }
 
 func (s *session) memory(ctx context.Context) {
-	result := s.run(ctx, trial{load: s.smallMarkets(10_000), flags: []string{"--evict-after", "10s"}})
-	row("10,000 small markets: rate, and the worker's peak memory", perSecond(result.rate), "", mebibytes(result.peakMemory))
+	result := s.run(ctx, trial{load: s.smallMarkets(crowdSize), env: []string{manifestLimit}})
+	row("10,000 small markets with GOMEMLIMIT at 512 MiB: rate, and the worker's peak memory", perSecond(result.rate), "", mebibytes(result.peakMemory))
 }
 
 func mebibytes(bytes float64) string { return fmt.Sprintf("%.0f MiB", bytes/(1<<20)) }

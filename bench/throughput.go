@@ -20,7 +20,7 @@ import (
 const (
 	pollInterval = 25 * time.Millisecond
 	// runLimit ends a measurement that is stuck.
-	runLimit = 5 * time.Minute
+	runLimit = 10 * time.Minute
 )
 
 // throughput is one run through a backlog. Times are microseconds per arrival.
@@ -34,6 +34,7 @@ type throughput struct {
 	redisGrowth          float64 // bytes, once the trial's after has run
 	// handover is the seconds from telling a worker to stop until the others have answered.
 	handover float64
+	commands commandCPU
 	hostTook string
 }
 

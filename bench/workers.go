@@ -18,12 +18,12 @@ import (
 const standardPartitions = 6
 
 type workersCommand struct {
-	Only     []string      `default:"copy,peers,yield,rules,formats,resources,markets,distance,memory,standby,cluster,latency,start" enum:"copy,peers,yield,rules,formats,resources,markets,distance,memory,standby,cluster,latency,start" help:"The parts to run."`
+	Only     []string      `default:"copy,peers,yield,rules,formats,resources,markets,growth,distance,memory,standby,cluster,latency,start" enum:"copy,peers,yield,rules,formats,resources,markets,growth,distance,memory,standby,cluster,latency,start" help:"The parts to run."`
 	Arrivals int           `default:"2000000" help:"Arrivals in each throughput run."`
 	Rounds   int           `default:"3" help:"Runs of each throughput and latency, taken in turn with its baseline. The median is reported."`
 	Duration time.Duration `default:"30s" help:"Length of each latency run."`
 	Edges    int           `default:"10000000" help:"Edges of the plans that a new worker starts on."`
-	Beside   string        `type:"existingfile" placeholder:"WORKER" help:"Also measure the rates of another build's worker, where no terms or newer flags are needed."`
+	Beside   string        `type:"existingfile" placeholder:"WORKER" help:"Also measure the rates of another build's worker, where no terms or newer flags are needed. Its preprocessor must be in the same folder."`
 	Profiles string        `type:"existingdir" placeholder:"DIR" help:"Keep a CPU profile of each part's last worker here, and an execution trace of each latency run."`
 }
 
@@ -54,7 +54,7 @@ func (c *workersCommand) Run(ctx context.Context) error {
 		fmt.Printf("\n%s arrivals, %d cores, median of %d.\n\n| Measure | Earmark | Baseline | Result |\n|---|---|---|---|\n",
 			humanize.Comma(int64(c.Arrivals)), runtime.NumCPU(), c.Rounds)
 		parts := map[string]func(context.Context){"copy": s.againstCopy, "peers": s.againstPeers, "yield": s.valued, "rules": s.targeted, "formats": s.formats,
-			"resources": s.manyResources, "markets": s.manyMarkets, "distance": s.distantRedis, "memory": s.memory,
+			"resources": s.manyResources, "markets": s.manyMarkets, "growth": s.growth, "distance": s.distantRedis, "memory": s.memory,
 			"standby": s.standby, "cluster": s.cluster, "latency": s.latencies, "start": s.start}
 		for _, s.part = range c.Only {
 			parts[s.part](ctx)
@@ -87,7 +87,7 @@ func (s *session) inTurn(ctx context.Context, trials ...trial) []runs {
 	results := make([]runs, len(trials))
 	for range s.Rounds {
 		for i, setting := range trials {
-			if s.Beside != "" && setting.baseline == nil && setting.flags == nil && !setting.load.plan.Catalog().HasTerms() {
+			if s.Beside != "" && setting.baseline == nil && setting.flags == nil && !setting.alone && !setting.load.plan.Catalog().HasTerms() {
 				other := setting
 				other.binary = s.Beside
 				results[i].other = append(results[i].other, s.run(ctx, other))
@@ -108,6 +108,9 @@ func rateRow(measure string, trial, baseline runs) {
 		row(measure, perSecond(a), perSecond(b), times(a/b))
 	}
 	show(measure, trial.ours, baseline.ours)
+	if trial.other != nil {
+		show("The first of those, against itself with the other build", trial.ours, trial.other)
+	}
 	switch {
 	case trial.other == nil:
 	case baseline.other == nil:
