@@ -20,7 +20,7 @@ type Answer struct {
 	Available float64 `json:"available"`
 	// AvailableSize is the capacity that the available arrivals would fill.
 	AvailableSize float64 `json:"available_size"`
-	// Exact is false where costs, dates, paces, totals or bundles made Available an estimate.
+	// Exact is false where costs, dates, paces, totals, caps or bundles made Available an estimate.
 	Exact       bool         `json:"exact"`
 	Competitors []Competitor `json:"competitors"`
 }
@@ -77,7 +77,7 @@ func (a *Answer) Text() string {
 	}
 	text.WriteString(".\n")
 	if !a.Exact {
-		text.WriteString("That is an estimate, since a maximum flow cannot hold all of these costs, dates, paces, totals or bundles.\n")
+		text.WriteString("That is an estimate, since a maximum flow cannot hold all of these costs, dates, paces, totals, caps or bundles.\n")
 	}
 	if len(a.Competitors) == 0 {
 		return text.String()

@@ -58,7 +58,22 @@ func Ask(files input.Reader, q Question) (*Answer, error) {
 	if err != nil {
 		return nil, cli.BadInput(err)
 	}
-	return m.solve()
+	answer, err := m.solve()
+	// The flow knows no users, so it lets a capped resource take more than it could.
+	if ids := cappedResources(catalog); err == nil && len(ids) > 0 {
+		files.Notef(q.Resources, "the caps of %s are not counted, so more may be available", input.List(ids))
+		answer.Exact = false
+	}
+	return answer, err
+}
+
+func cappedResources(c *engine.Catalog) (ids []string) {
+	for r := range int32(c.Len()) {
+		if c.Terms(r).Caps != "" {
+			ids = append(ids, c.Resource(r).ID)
+		}
+	}
+	return ids
 }
 
 // demand collects a forecast's rows.

@@ -172,6 +172,7 @@ func TestLinkedAnswers(t *testing.T) {
 		"a day of a paced total": {"id,total,start,end,pacing\na,70,2026-03-02,2026-03-09,even\n", hundred,
 			Answer{100, 90, 90, false, []Competitor{{"a", 100, 10}}}, "also cover"},
 		"a total without dates": {"id,total\na,70\n", hundred, Answer{100, 30, 30, false, []Competitor{{"a", 100, 70}}}, "also cover"},
+		"a cap":                 {"id,capacity,caps\na,70,1 per user\n", hundred, Answer{100, 30, 30, false, []Competitor{{"a", 100, 70}}}, `the caps of "a" are not counted`},
 		"the scarcer night": {"id,capacity\na,10\nb,90\n", `{"count":100,"eligible":[{"resources":["a","b"]}]}`,
 			Answer{100, 90, 90, false, []Competitor{{"b", 100, 9}, {"a", 100, 1}}}, ""},
 	} {
