@@ -33,6 +33,7 @@ const (
 	Confirmed
 	Finished
 	Early
+	CapsFull
 )
 
 var reasons = [...]struct{ word, meaning string }{
@@ -62,6 +63,7 @@ var reasons = [...]struct{ word, meaning string }{
 	Confirmed:     {"confirmed", "The assignment stands, and will not expire."},
 	Finished:      {"finished", "The work is done: its capacity was given back, and its value stays earned."},
 	Early:         {"early", "The message came before its arrival, and takes effect if that is assigned."},
+	CapsFull:      {"caps_full", "The market holds as many counts for caps as it may, so a resource with caps could not take the arrival."},
 }
 
 // ParseReason returns the reason that word names.

@@ -16,14 +16,15 @@ type decider struct {
 	batches []*Batch
 	blocks  *redis.XMessageSliceCmd // new to the index, read with the turn
 	// known has the decisions that Redis remembers for these ids.
-	known   map[idKey]market.Remembered
-	fresh   freshIDs
-	rules   *market.Market
-	skips   map[string]*skips // by source; read only if a batch needs them
-	writer  logWriter
-	cursors []cursor
-	old     []oldAssignment
-	further Batch
+	known    map[idKey]market.Remembered
+	fresh    freshIDs
+	rules    *market.Market
+	skips    map[string]*skips // by source; read only if a batch needs them
+	writer   logWriter
+	cursors  []cursor
+	old      []oldAssignment
+	further  Batch
+	capTable capTable
 
 	// What the index takes over if the commit succeeds.
 	added []located
@@ -70,6 +71,9 @@ func (d *decider) apply(ctx context.Context, try *attempt) error {
 	if err := d.begin(ctx, try); err != nil {
 		return err
 	}
+	if err := d.readCaps(ctx, try, current); err != nil {
+		return err
+	}
 	if err := d.moveWindow(ctx, try); err != nil {
 		return err
 	}
@@ -80,6 +84,7 @@ func (d *decider) apply(ctx context.Context, try *attempt) error {
 		d.writer.finish(ctx, try.keys)
 	}
 	d.log = try.head.IDs
+	d.writeCaps(ctx, try)
 	for source, skipped := range d.skips {
 		if err := skipped.write(ctx, try, source); err != nil {
 			return err

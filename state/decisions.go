@@ -32,6 +32,7 @@ const (
 	moreID
 	// moreSettled marks an assignment that was written again after its hold had ended.
 	moreSettled
+	moreCapUse
 )
 
 // flagsAt finds the flags of an encoded decision, which follow its seq.
@@ -105,6 +106,9 @@ func moreFlags(d *market.Decision) (more uint64) {
 	if d.ID != "" {
 		more |= moreID
 	}
+	if d.CapUse != nil {
+		more |= moreCapUse
+	}
 	return more
 }
 
@@ -130,6 +134,9 @@ func appendMore(b []byte, more uint64, d *market.Decision) []byte {
 	}
 	if more&moreBundled != 0 {
 		b = binary.AppendUvarint(b, uint64(d.Entry))
+	}
+	if more&moreCapUse != 0 {
+		b = appendCapUse(b, d.CapUse)
 	}
 	return b
 }
@@ -157,6 +164,9 @@ func parseMore(r *reader, d *market.Decision) {
 	if more&moreBundled != 0 {
 		d.Bundled = true
 		d.Entry = int32(r.number())
+	}
+	if more&moreCapUse != 0 {
+		d.CapUse = parseCapUse(r)
 	}
 }
 

@@ -35,6 +35,7 @@ type head struct {
 	IDs        idLog                `json:"ids"`
 	Checkpoint checkpoint           `json:"checkpoint"`
 	Changes    changeLog            `json:"changes"`
+	Caps       *capHead             `json:"caps,omitempty"`
 	Sources    map[string]*position `json:"sources,omitempty"`
 
 	// These come from keys of their own, read in the same command.

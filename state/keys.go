@@ -25,6 +25,7 @@ type keys struct {
 	openIDs string // the block that is not yet full
 	changes string // a stream of operators' changes
 	retired string // what resources outside the active plan had used
+	caps    string // a hash of the counts of caps
 	late    string // only in formats 1 and 2; see migrate.go
 	periods string // a list of finished periods
 	ends    string // a list of the last seq of each, since the last restore
@@ -39,6 +40,7 @@ func keysOf(name string) keys {
 		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn", giveWay: p + "hold", herald: p + "next",
 		journal: p + "journal", pages: p + "pages", ids: p + "ids", openIDs: p + "ids.open",
 		changes: p + "changes", retired: p + "retired", periods: p + "periods", ends: p + "ends", late: p + "late",
+		caps: p + "caps",
 	}
 }
 
@@ -57,6 +59,8 @@ func (k keys) pending(source string) string { return k.prefix + "pending:" + sou
 func (k keys) skipped(source string) string { return k.prefix + "skipped:" + source }
 
 func (k keys) stagedIDs(upload string) string { return k.prefix + "ids.staged:" + upload }
+
+func (k keys) stagedCaps(upload string) string { return k.prefix + "caps.staged:" + upload }
 
 // streamID is the id of a stream's entry number n.
 func streamID(n int64) string { return strconv.FormatInt(n, 10) + "-0" }

@@ -48,6 +48,7 @@ type History struct {
 	Version int64
 	// UnusedSeqs counts the seq numbers up to Decided that were never published.
 	UnusedSeqs int64
+	Caps       CapHistory
 }
 
 // hasEarlyRelease reports whether a release may still be waiting for its arrival.
@@ -68,9 +69,13 @@ func (r *Restoration) Verify(ctx context.Context, history *History) error {
 func (r *Restoration) Finish(ctx context.Context, history *History, now time.Time) error {
 	m := r.view
 	var staged stagedLog
+	var counts stagedCaps
 	var standing int64
 	err := m.visit(ctx, func(conn *redis.Tx, h *head) error {
 		entries, err := m.mergeMemory(ctx, conn, h, history)
+		if err == nil {
+			counts, err = m.stageCaps(ctx, conn, h, history, entries)
+		}
 		if err == nil {
 			standing = countStanding(entries, history.Period)
 			staged, err = m.stageLog(ctx, conn, entries)
@@ -91,6 +96,9 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 		}
 		version = try.settle(ctx, history.Version, now)
 		if err := try.adoptLog(ctx, staged); err != nil {
+			return err
+		}
+		if err := try.adoptCaps(ctx, counts, history); err != nil {
 			return err
 		}
 		h.EarlyReleases = h.EarlyReleases || history.hasEarlyRelease()

@@ -119,6 +119,8 @@ type Report struct {
 	Scheduled []market.Scheduled
 	// Waiting has the capacities that operators set for them.
 	Waiting []market.Waiting
+	// Caps is nil unless caps have counted or refused anything.
+	Caps *CapsReport
 }
 
 // Report reads the market without holding up its workers. A market that is
@@ -126,7 +128,7 @@ type Report struct {
 func (m *Market) Report(ctx context.Context) (Report, error) {
 	var report Report
 	err := m.view(ctx, func(conn *redis.Tx, h *head) error {
-		report = Report{Summary: h.summary(), Scheduled: h.Scheduled, Waiting: h.Waiting}
+		report = Report{Summary: h.summary(), Scheduled: h.Scheduled, Waiting: h.Waiting, Caps: h.capsReport()}
 		if !h.Planned() {
 			return m.usable(h, transaction{whileStopped: true, withoutPlan: h.stop != nil})
 		}

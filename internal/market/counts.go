@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -24,11 +25,26 @@ type Count struct {
 	folded bool
 }
 
-// A Mark tells a key's assignments apart: a hash of the period's name, and the low bits of the seq.
-type Mark struct{ period, seq uint32 }
+// A Mark tells a key's assignments apart: a hash of the period's name, and one of the seq and
+// the time. The seq alone would not do, since a Redis that lost commits gives some out twice.
+type Mark struct {
+	own    uint64
+	period uint32
+}
 
 // Mark returns that of the decision's counts.
-func (d *Decision) Mark() Mark { return Mark{period: periodHash(d.Period), seq: uint32(d.Seq)} }
+func (d *Decision) Mark() Mark { return markOf(d.Period, d.Seq, d.Time) }
+
+// Mark returns that of the counts of the decision that o names.
+func (o *Origin) Mark() Mark { return markOf(o.Period, o.Seq, o.Time) }
+
+// IsOf reports whether the mark is that of one of a period's decisions.
+func (m Mark) IsOf(period string) bool { return m.period == periodHash(period) }
+
+func markOf(period string, seq, at int64) Mark {
+	const spread = 0x9e3779b97f4a7c15
+	return Mark{period: periodHash(period), own: uint64(seq) ^ uint64(at)*spread}
+}
 
 // Mark returns that of the count's assignment.
 func (c *Count) Mark() Mark { return c.mark }
@@ -58,11 +74,11 @@ func CompareCounts(a, b Count) int {
 		return cmp.Compare(a.Key, b.Key)
 	}
 	return cmp.Or(cmp.Compare(a.counter, b.counter), cmp.Compare(a.time, b.time),
-		cmp.Compare(a.mark.period, b.mark.period), cmp.Compare(a.mark.seq, b.mark.seq))
+		cmp.Compare(a.mark.period, b.mark.period), cmp.Compare(a.mark.own, b.mark.own))
 }
 
 // CountBytes is the size of a stored Count.
-const CountBytes = 36
+const CountBytes = 40
 
 // A stored life is its seconds above these bits.
 const (
@@ -83,20 +99,21 @@ func (c *Count) Append(b []byte) []byte {
 	b = binary.LittleEndian.AppendUint64(b, uint64(c.Key))
 	b = binary.LittleEndian.AppendUint64(b, c.counter)
 	b = binary.LittleEndian.AppendUint64(b, uint64(c.time))
+	b = binary.LittleEndian.AppendUint64(b, c.mark.own)
 	b = binary.LittleEndian.AppendUint32(b, c.mark.period)
-	b = binary.LittleEndian.AppendUint32(b, c.mark.seq)
 	return binary.LittleEndian.AppendUint32(b, packed)
 }
 
 // ParseCount is the inverse of Append. It reads the first CountBytes of the text.
 func ParseCount(text string) Count {
-	b := []byte(text[:CountBytes])
-	packed := binary.LittleEndian.Uint32(b[32:])
+	var b [CountBytes]byte
+	copy(b[:], text)
+	packed := binary.LittleEndian.Uint32(b[36:])
 	return Count{
-		Key:     CapKey(binary.LittleEndian.Uint64(b)),
+		Key:     CapKey(binary.LittleEndian.Uint64(b[:])),
 		counter: binary.LittleEndian.Uint64(b[8:]),
 		time:    int64(binary.LittleEndian.Uint64(b[16:])),
-		mark:    Mark{period: binary.LittleEndian.Uint32(b[24:]), seq: binary.LittleEndian.Uint32(b[28:])},
+		mark:    Mark{own: binary.LittleEndian.Uint64(b[24:]), period: binary.LittleEndian.Uint32(b[32:])},
 		life:    life{seconds: packed >> storedFlagBits, inPeriod: packed&storedInPeriod != 0},
 		folded:  packed&storedFolded != 0,
 	}
@@ -111,7 +128,7 @@ type Bucket struct {
 
 // of returns a key's counts.
 func (b *Bucket) of(key CapKey) []Count {
-	first, _ := slices.BinarySearchFunc(b.Counts, key, func(c Count, key CapKey) int { return cmp.Compare(c.Key, key) })
+	first := sort.Search(len(b.Counts), func(i int) bool { return b.Counts[i].Key >= key })
 	end := first
 	for end < len(b.Counts) && b.Counts[end].Key == key {
 		end++
@@ -121,7 +138,7 @@ func (b *Bucket) of(key CapKey) []Count {
 
 // add returns the count's place.
 func (b *Bucket) add(c Count) int {
-	at, _ := slices.BinarySearchFunc(b.Counts, c, CompareCounts)
+	at := sort.Search(len(b.Counts), func(i int) bool { return CompareCounts(b.Counts[i], c) >= 0 })
 	b.Counts = slices.Insert(b.Counts, at, c)
 	b.Changed = true
 	return at

@@ -59,6 +59,8 @@ type Decision struct {
 	// Sequel is set on a follow-up's decision, unless an earlier release of Earmark made
 	// that. An assignment has one if follow-ups came before it. It never changes.
 	Sequel *Sequel
+	// CapUse is set if caps had to do with the decision. It never changes.
+	CapUse *CapUse
 	// ID is for the store, which otherwise keeps only a hash. It is not always set.
 	ID string
 }

@@ -14,6 +14,9 @@
 // for it (early.go). [Market.Expire] ends a hold when the caller says so (hold.go).
 // Whatever comes back does so through giveback.go.
 //
+// If the plan has caps, the caller also reads ahead the counts of the arrivals' values, and of
+// the assignments that may end. [Capping] closes resources by them, and keeps them (capping.go).
+//
 // # An operator
 //
 // [State.Admit] says whether a plan may be activated or scheduled (admit.go).

@@ -19,6 +19,9 @@ func (m *Market) giveBack(s *Standing, back Portion, d *Decision) (freed bool) {
 	if s.OnHold { // a part
 		m.FollowUps.ValueOnHold = m.FollowUps.ValueOnHold.Add(-back.Value)
 	}
+	if assignment.CapUse != nil && d.Status == Released && d.Ends() {
+		m.uncount(assignment, d)
+	}
 	if assignment.Period != m.Period {
 		return m.giveBackEarlier(assignment.Period, assignment.chargesOf(back), d)
 	}

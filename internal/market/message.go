@@ -43,6 +43,8 @@ type Message struct {
 	Hold time.Duration
 	// Part tells releases with a Size apart.
 	Part string
+	// CapValues are an arrival's values of the attributes that Caps.Needed names.
+	CapValues []CapValue
 	// Stated has a follow-up's amounts.
 	Stated
 }

@@ -20,6 +20,8 @@ type State struct {
 	Earned engine.Amount `json:"earned,omitzero"`
 	// Late counts the period's arrivals that were timed before its start.
 	Late int64 `json:"late,omitempty"`
+	// CapRefusals are the period's.
+	CapRefusals CapRefusals `json:"cap_refusals,omitzero"`
 	// EarlyReleases means that a remembered release may have come before its arrival.
 	EarlyReleases bool `json:"early_releases,omitempty"`
 	// Standing counts the period's remembered assignments that have not ended.

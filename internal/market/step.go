@@ -29,6 +29,8 @@ type Market struct {
 	// Counted says whether an earlier period's charge to a resource is part of a total's use.
 	// If it is nil, that holds for the active plan's totals.
 	Counted func(resource, period string) bool
+	// Capping must be set if the catalog has caps, or a remembered assignment may count towards any.
+	Capping *Capping
 	// Choice is what the policy last chose, with resources by number.
 	Choice engine.Decision
 }
@@ -82,6 +84,10 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	if d.Reason != 0 {
 		return
 	}
+	hasCaps := len(message.CapValues) > 0
+	if hasCaps {
+		arrival.Capped = m.Capping.Closed(message.CapValues, arrival, m.Period)
+	}
 	// The arrival's flights were settled by its own time, when the plan recognised it.
 	own := arrival.Time
 	if own != 0 && own == message.Time {
@@ -90,6 +96,9 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	m.Decider.DecideInto(arrival, &m.Choice)
 	arrival.Time = own
 	m.describe(&m.Choice, d)
+	if hasCaps {
+		m.settleCaps(arrival, d)
+	}
 	if d.Status != Assigned {
 		return
 	}

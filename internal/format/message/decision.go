@@ -48,6 +48,8 @@ type Decision struct {
 	// Terms means that the message carries Value and, but for a bundle, Cost, in billionths.
 	Terms       bool
 	Cost, Value int64
+	// Counted has the caps that an assignment counts towards, or that a release has taken it out of.
+	Counted []market.StatedCaps
 	// Size is given on a sized release. On an assignment or a confirm it is left out if it is 1.
 	Size Term
 	// These are as in market.Decision.

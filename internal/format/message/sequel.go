@@ -52,6 +52,9 @@ func (d *Decision) appendRest(dst []byte, c *clocks) []byte {
 	if d.Size.Given {
 		dst = appendAmount(append(dst, `,"size":`...), d.Size.Nanos)
 	}
+	if len(d.Counted) > 0 {
+		dst = appendCounted(dst, d.Counted)
+	}
 	if d.Sequel != nil {
 		dst = d.appendSequel(dst, &c.arrival)
 	}
@@ -150,6 +153,8 @@ func (d *Decision) parseRest(json *jx.Decoder, name []byte) (err error) {
 	case "size":
 		d.Size.Given = true
 		d.Size.Nanos, err = parseAmountField(json)
+	case "counted":
+		d.Counted, err = parseCounted(json)
 	case "part":
 		d.sequel().Part, err = json.Str()
 	case "stands":

@@ -43,6 +43,10 @@ func Fill(m *message.Decision, id, name string, d *market.Decision) {
 	m.Time = d.Time
 	m.Expires = d.Expires
 	m.Sequel = d.Sequel
+	m.Counted = nil
+	if d.CapUse != nil && d.Status != market.Unassigned {
+		m.Counted = d.CapUse.Caps
+	}
 	m.Size = message.Term{}
 	if d.Sequel != nil && d.Sequel.Sized || showsSize(d) && d.Size != engine.Unit && d.Size != 0 {
 		m.Size = message.Term{Nanos: d.Size, Given: true}
@@ -67,6 +71,9 @@ func Decision(m *message.Decision) (market.Decision, error) {
 	d.Time = m.Time
 	d.Expires = m.Expires
 	d.Sequel = m.Sequel
+	if len(m.Counted) > 0 {
+		d.CapUse = &market.CapUse{Caps: m.Counted}
+	}
 	d.Size = m.Size.Nanos
 	if showsSize(&d) {
 		d.Size = m.Size.Or(engine.Unit)

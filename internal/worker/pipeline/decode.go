@@ -190,6 +190,9 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 		request.Time = w.began.UnixNano()
 	}
 	request.Unfit = err != nil
+	if err == nil {
+		request.CapValues = w.resolver.CapValues(resolved, arrival)
+	}
 	m.unknown = append(m.unknown, int32(len(w.resolver.Unknown())))
 }
 
