@@ -27,6 +27,7 @@ func (t *tally) moveOn(at int) {
 	next.recent = t.recent
 	next.mostStanding = t.mostStanding
 	next.changes = t.changes
+	next.caps = t.caps
 	next.periods = t.periods
 	next.past = t.past
 	next.history.Totals.ForgotEarlier = t.history.Totals.ForgotEarlier

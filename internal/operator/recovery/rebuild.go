@@ -147,6 +147,7 @@ func (m *rebuilding) rebuild(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("it is rebuilt, but reading it back failed: %w", err)
 	}
+	m.noteCaps(plan.Catalog(), history)
 	result.Excess = m.tally.excess(plan.Catalog())
 	return m.noteTotals(ctx)
 }

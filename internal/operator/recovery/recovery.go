@@ -151,6 +151,9 @@ func (c *Config) read(ctx context.Context, shape *topicShape, markets []*rebuild
 	if err := c.readAssignments(ctx, shape, byName); err != nil {
 		return err
 	}
+	if err := c.readCapValues(ctx, byName); err != nil {
+		return err
+	}
 	return c.answerBacklogs(ctx, g, byName)
 }
 

@@ -50,6 +50,9 @@ type tally struct {
 	// lastAssigned is the seq of each resource's last assignment.
 	lastAssigned map[string]int64
 
+	// caps is nil until a decision counts towards any.
+	caps *capTally
+
 	result  Result
 	history state.History
 }
@@ -124,6 +127,7 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 	}
 	t.remember(&entry{Published: p, subject: s, hash: hash})
 	t.backlog.answerWitness(s, current)
+	t.addToCaps(p)
 	if d.Status == market.Assigned {
 		t.terms = d.Terms
 		t.valued = d.Reason == engine.BestValue
