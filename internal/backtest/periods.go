@@ -26,6 +26,7 @@ const DefaultHistory = 7
 func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, forecast *engine.Forecast, config Config) (*Result, error) {
 	total := newTotal(whole, config)
 	config.Emit = tellRefused(config.Emit, periods)
+	config.cappings = new(sync.Map)
 	var past []pastPeriod
 	var o *outlook
 	var arrivalsDone int64

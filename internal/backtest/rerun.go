@@ -3,6 +3,7 @@ package backtest
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"earmark/engine"
 	"earmark/internal/traffic/history"
@@ -33,6 +34,7 @@ func (t *Traffic) rerun(ctx context.Context, policy string, config Config) (floa
 
 // rerunPeriods sums the reruns of the periods that the series scored.
 func (t *Traffic) rerunPeriods(ctx context.Context, policy string, periods []history.Period, series *Series, config Config) (sum float64, err error) {
+	config.cappings = new(sync.Map)
 	for p := range periods {
 		if series.Periods[p].Status != PeriodScored {
 			continue
@@ -41,6 +43,7 @@ func (t *Traffic) rerunPeriods(ctx context.Context, policy string, periods []his
 		if err != nil {
 			return 0, err
 		}
+		config.Period = periods[p].Name
 		config.Start, config.End = periods[p].Start, periods[p].End
 		reached, err := NewTraffic(t.catalog, trace).rerun(ctx, policy, config)
 		if err != nil {

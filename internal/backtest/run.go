@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -38,6 +39,9 @@ type Config struct {
 	Emit func(*message.Decision) error
 	// Progress, if set, is called from several goroutines.
 	Progress func(done, total int64)
+
+	// cappings carries each trial's counts of caps from one period to the next.
+	cappings *sync.Map
 }
 
 // A PlanError means that a policy refuses these resources or this forecast.
@@ -177,6 +181,7 @@ func (r *runner) startTrials(ctx context.Context, group *errgroup.Group, names [
 					return &PlanError{name, err}
 				}
 				run := r.newTrial(name, decider)
+				run.inheritCounts(name, k)
 				if p == 0 && k == 0 {
 					run.emit = r.config.Emit
 					run.market.Plan.ID = planID

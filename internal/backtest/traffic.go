@@ -13,6 +13,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/rules/resolve"
 	"earmark/internal/traffic/history"
 )
@@ -47,9 +48,10 @@ type Traffic struct {
 	actual engine.Forecast // the arrivals by type, without the ids that the catalog lacks
 	typeOf []int32         // without terms: from the trace's types to actual's
 	// With terms, by arrival:
-	resolved []engine.Arrival
-	costly   []bool   // it has a bundle or a cost other than 1, so it is a dead letter to a policy that only counts
-	reaches  *reaches // nil unless an arrival has a bundle
+	resolved  []engine.Arrival
+	capValues [][]market.CapValue // nil unless some arrival meets a cap
+	costly    []bool              // it has a bundle or a cost other than 1, so it is a dead letter to a policy that only counts
+	reaches   *reaches            // nil unless an arrival has a bundle
 
 	skipped            history.Skipped
 	arrivals, releases int64
@@ -148,6 +150,7 @@ func (t *Traffic) resolveArrivals() {
 		hadResources := a.Options() > 0
 		t.catalog.Admit(&a)
 		t.outOfFlight = t.outOfFlight || hadResources && a.Options() == 0
+		t.keepCapValues(i, resolver.CapValues(&a, named))
 		a.Type = t.actual.Add(a.Eligible, 1)
 		a.Eligible = nil // actual has it
 		a.Offers = slices.Clone(a.Offers)
@@ -196,6 +199,10 @@ func (t *Traffic) arrival(i int32) engine.Arrival {
 func CheckTimes(catalog *engine.Catalog, trace *history.Trace) error {
 	id, needed := resolve.TimedResource(catalog)
 	need := "its targeting"
+	if !needed {
+		id, needed = spannedResource(catalog)
+		need = "its caps"
+	}
 	for r := int32(0); !needed && int(r) < catalog.Len(); r++ {
 		terms := catalog.Terms(r)
 		id, needed, need = catalog.Resource(r).ID, terms.Even || terms.Start != 0 || terms.End != 0, "its dates or its pacing"

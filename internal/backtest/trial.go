@@ -55,7 +55,7 @@ func (r *runner) newTrial(name string, decider market.Decider) *trial {
 	state.Plan.Rules = r.trace.Rules.Rules
 	return &trial{
 		runner:     r,
-		market:     market.Market{State: state, Catalog: r.catalog, Decider: decider},
+		market:     market.Market{State: state, Catalog: r.catalog, Decider: decider, Capping: r.newCapping()},
 		takesCosts: r.takesCosts(name),
 		toRelease:  map[int32]*market.Decision{},
 		early:      r.earlyReleases(),
@@ -147,6 +147,7 @@ func (t *trial) arrive(i int32, slice int64) {
 	var kind int32
 	if reachesPolicy {
 		t.admitted = t.arrival(i)
+		m.CapValues = t.capValuesOf(i)
 		kind = t.admitted.Type
 		t.admitted.Type = t.forecastType[kind]
 	}
