@@ -29,6 +29,7 @@ type load struct {
 	keyedByMarket     bool // else each market is spread over all partitions
 	names             [][]byte
 	plan              *engine.Plan
+	forecast          *engine.Forecast // as the plan was given it
 	config            engine.PlanConfig
 	// body fills in the next arrival, all but its id and market.
 	body func(n int, m *message.Arrival)
@@ -73,6 +74,7 @@ func (l *load) makeResources(random *rand.Rand, count int, total float64) []engi
 func (l *load) planOn(t testrig.TB, catalog *engine.Catalog, forecast *engine.Forecast) {
 	var err error
 	l.config.Seed = 1
+	l.forecast = forecast
 	l.plan, err = engine.NewPlan(catalog, forecast, l.config)
 	testrig.Check(t, err)
 }
