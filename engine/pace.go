@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/big"
@@ -12,7 +13,8 @@ const aheadParts = 20
 // A line is the time over which a resource is spread, in Unix nanoseconds. That
 // of a resource without even pacing is zero.
 type line struct {
-	start, end int64
+	start, end  int64
+	periodStart int64 // or 0
 	// wholeUnits marks a plan from before format 3, which has only the rounded limit.
 	wholeUnits bool
 }
@@ -24,7 +26,7 @@ func newLines(c *Catalog, periodStart, periodEnd int64, format int) ([]line, err
 		if !t.Even {
 			continue
 		}
-		l := line{start: t.Start, end: t.End, wholeUnits: format < 3}
+		l := line{start: t.Start, end: t.End, periodStart: periodStart, wholeUnits: format < 3}
 		if l.start == 0 {
 			l.start = periodStart
 		}
@@ -51,7 +53,12 @@ func newLines(c *Catalog, periodStart, periodEnd int64, format int) ([]line, err
 // onPace reports whether the use of a paced resource may go from before to after.
 // A total is paced in place of the capacity, which then only limits the period.
 func (l *ledger) onPace(r int32, before, after, capacity Amount, time int64) bool {
+	at := l.pacingTime(time)
 	if l.catalog.HasTotal(r) {
+		// The clock starts anew in each period, but earlier ones have used the line up to this one's start.
+		if begun := l.lines[r].periodStart; begun != 0 {
+			at = max(at, min(cmp.Or(time, begun), begun))
+		}
 		t, earlier := &l.catalog.terms[r], l.earlier(r)
 		if t.Start == 0 { // the line starts with the period, and so spreads what is left by then
 			capacity = t.Total.Minus(earlier)
@@ -59,7 +66,7 @@ func (l *ledger) onPace(r int32, before, after, capacity Amount, time int64) boo
 			before, after, capacity = before.Plus(earlier), after.Plus(earlier), t.Total
 		}
 	}
-	return l.lines[r].allows(before, after, capacity, l.pacingTime(time))
+	return l.lines[r].allows(before, after, capacity, at)
 }
 
 func (l line) elapsed(at int64) int64 { return min(max(at, l.start), l.end) - l.start }

@@ -127,3 +127,14 @@ func TestATotalHoldsWithoutTerms(t *testing.T) {
 		t.Errorf("it served %g, want 2", served)
 	}
 }
+
+func TestAPeriodsFirstArrivalFindsTheLineWhereThePeriodBegan(t *testing.T) {
+	p := planDay(t, catalogOf(t, flying(withTotal(1000, Unlimited), -5, 5, true)), nil)
+	for earlier, want := range map[int64]Reason{549: BestValue, 550: AheadOfPace} {
+		m := NewMarket(p)
+		m.SetEarlier(0, Amount{Units: earlier})
+		if d := decideOne(m, order(23, 1, 1, 0)); d.Reason != want {
+			t.Errorf("after %d the reason is %s, want %s", earlier, d.Reason, want)
+		}
+	}
+}

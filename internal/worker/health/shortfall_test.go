@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/testrig"
@@ -28,5 +29,28 @@ func TestOnlyPromisedResourcesCanFallShort(t *testing.T) {
 		if got := promised(catalog); !slices.Equal(got, c.want) {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
+	}
+}
+
+func TestATotalFallsShortOnlyOfThePeriodsPart(t *testing.T) {
+	start := time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC)
+	flight := engine.Terms{Value: engine.Unit, Start: start.UnixNano(), End: start.AddDate(0, 0, 10).UnixNano(), Even: true}
+	campaign := flight
+	campaign.HasTotal, campaign.Total = true, engine.Amount{Units: 1000}
+	night := campaign
+	night.Start, night.Even = 0, false
+	var resources []engine.Resource
+	for _, id := range []string{"on course", "starved", "night", "unlimited"} {
+		resources = append(resources, engine.Resource{ID: id, Capacity: engine.Unlimited})
+	}
+	catalog, err := engine.NewCatalogWithTerms(resources, []engine.Terms{campaign, campaign, night, flight})
+	testrig.Check(t, err)
+	var forecast engine.Forecast
+	forecast.Add([]int32{0}, 300)
+	forecast.Add([]int32{1}, 30)
+	plan, err := engine.NewPlan(catalog, &forecast, engine.PlanConfig{Start: start, End: start.AddDate(0, 0, 1)})
+	testrig.Check(t, err)
+	if got := fallingShort(engine.NewMarket(plan)); !slices.Equal(got, []string{"starved"}) {
+		t.Errorf("got %v", got)
 	}
 }
