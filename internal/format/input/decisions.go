@@ -10,13 +10,13 @@ import (
 )
 
 // Decisions calls use for each decision in a JSON Lines file, in order.
-func (r Reader) Decisions(path string, use func(*message.Decision)) error {
+func (r Reader) Decisions(path string, use func(*message.Decision) error) error {
 	return eachLine(path, r.Pipes, func(line []byte) error {
 		decision, err := message.ParseDecision(line)
-		if err == nil {
-			use(&decision)
+		if err != nil {
+			return err
 		}
-		return err
+		return use(&decision)
 	})
 }
 
