@@ -134,6 +134,10 @@ func appendMore(b []byte, more uint64, d *market.Decision) []byte {
 	}
 	if more&moreBundled != 0 {
 		b = binary.AppendUvarint(b, uint64(d.Entry))
+		b = binary.AppendUvarint(b, uint64(len(d.Parents)))
+		for _, parent := range d.Parents {
+			b = appendSized(b, parent)
+		}
 	}
 	if more&moreCapUse != 0 {
 		b = appendCapUse(b, d.CapUse)
@@ -164,6 +168,9 @@ func parseMore(r *reader, d *market.Decision) {
 	if more&moreBundled != 0 {
 		d.Bundled = true
 		d.Entry = int32(r.number())
+		for n := r.number(); n > 0 && !r.failed; n-- {
+			d.Parents = append(d.Parents, r.sized())
+		}
 	}
 	if more&moreCapUse != 0 {
 		d.CapUse = parseCapUse(r)

@@ -9,6 +9,7 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/format/draft"
 	"earmark/internal/format/input"
+	"earmark/internal/format/message"
 	"earmark/internal/format/table"
 	"earmark/internal/traffic/history"
 	"earmark/internal/traffic/replay"
@@ -54,7 +55,10 @@ func (c *runCommand) readOnce(ctx context.Context, source *replay.Source) (in *i
 	}
 	in.ledger = audit.NewLedger(in.catalog, in.trace)
 	if c.Decisions != "" {
-		err = source.Files.Decisions(c.Decisions, in.ledger.Add)
+		err = source.Files.Decisions(c.Decisions, func(d *message.Decision) error {
+			in.ledger.Add(d)
+			return nil
+		})
 	} else {
 		err = source.Decisions(ctx, c.AssignmentsTopic, in.ledger)
 	}

@@ -21,7 +21,7 @@ type commands struct {
 	Console      consoleCommand      `cmd:"" help:"Serve a read-only page that shows the markets as they run."`
 	Check        checkCommand        `cmd:"" help:"Try every server, right and setting that a worker needs. It takes the worker's flags, and changes nothing."`
 	Explain      explainCommand      `cmd:"" help:"Show an arrival's decision, and why, or try an arrival against every resource."`
-	Report reportCommand `cmd:"" help:"Add up what was delivered, net of copies, releases and expiries."`
+	Report       reportCommand       `cmd:"" help:"Add up what was delivered, net of copies, releases and expiries."`
 	Pause        pauseCommand        `cmd:"" help:"Stop assignments to resources."`
 	Resume       resumeCommand       `cmd:"" help:"Allow assignments to paused resources again."`
 	Capacity     capacityCommand     `cmd:"" help:"Change a resource's capacity for the rest of the period."`

@@ -35,6 +35,8 @@ type Decision struct {
 	Shares   []Charge
 	// Charged is all that a bundle, or a resource with a parent, was charged.
 	Charged []Charge
+	// Parents names those among a bundle's Charged that are not its parts.
+	Parents []string
 	// Entry is the bundle's place in its message's eligible list.
 	Entry    int32
 	Bundled  bool
@@ -78,6 +80,14 @@ func (d *Decision) Charges() []Charge {
 	default:
 		return []Charge{{Resource: d.Resource, Nanos: engine.Unit}}
 	}
+}
+
+// IsParent reports whether one of the decision's charges is only that of a parent.
+func (d *Decision) IsParent(resource string) bool {
+	if d.Resource != "" {
+		return resource != d.Resource
+	}
+	return slices.Contains(d.Parents, resource)
 }
 
 // Kind is that of the message which the decision answers. An expiry counts as a release.

@@ -41,6 +41,7 @@ func (d *Decision) show(assignment *Decision, p Portion) {
 	d.Resource = assignment.Resource
 	d.Bundled = assignment.Bundled
 	d.Entry = assignment.Entry
+	d.Parents = assignment.Parents
 	d.Terms = assignment.Terms
 	d.Cost = p.Cost
 	d.Value = p.Value
@@ -118,12 +119,12 @@ func (m *Market) apart(ofCost, ofValue ratio) func(resource string) ratio {
 }
 
 // costOf is the cost that a confirm may lower. A bundle's is the sum over its parts.
-func (m *Market) costOf(s *Standing) (cost int64) {
+func costOf(s *Standing) (cost int64) {
 	if !s.Assignment.Bundled {
 		return s.Cost
 	}
 	for _, charge := range s.Charges {
-		if r, planned := m.Catalog.Index([]byte(charge.Resource)); !planned || !m.Catalog.IsParent(r) {
+		if !s.Assignment.IsParent(charge.Resource) {
 			cost += min(charge.Nanos, engine.MaxAmount-cost)
 		}
 	}
@@ -135,7 +136,7 @@ func (m *Market) asksForMore(s *Standing, stated Stated) bool {
 	if !s.Assignment.Terms {
 		return false
 	}
-	return stated.HasCost && stated.Cost > m.costOf(s) || stated.HasValue && stated.Value > s.Value
+	return stated.HasCost && stated.Cost > costOf(s) || stated.HasValue && stated.Value > s.Value
 }
 
 // lowered returns what a confirm leaves, and whether that is less than stood.
@@ -145,7 +146,7 @@ func (m *Market) lowered(s *Standing, stated Stated) (left Portion, isLess bool)
 	}
 	ofCost := all
 	if stated.HasCost {
-		ofCost = ratio{stated.Cost, m.costOf(s)}
+		ofCost = ratio{stated.Cost, costOf(s)}
 	}
 	ofValue := ofCost
 	if stated.HasValue {

@@ -1,6 +1,7 @@
 package market
 
 import (
+	"slices"
 	"time"
 
 	"earmark/engine"
@@ -132,6 +133,7 @@ func (m *Market) describe(choice *engine.Decision, d *Decision) {
 	case choice.Bundle != nil:
 		d.Bundled = true
 		d.Entry = choice.Bundle.Entry
+		d.Parents = m.parentsAmong(choice.Charges)
 		d.Cost = 0
 	case choice.Resource >= 0:
 		d.Resource = m.Catalog.Resource(choice.Resource).ID
@@ -141,6 +143,15 @@ func (m *Market) describe(choice *engine.Decision, d *Decision) {
 	if len(choice.Charges) > 0 {
 		d.Charged = m.named(choice.Charges)
 	}
+}
+
+func (m *Market) parentsAmong(charges []engine.Share) (parents []string) {
+	for _, charge := range charges {
+		if id := m.Catalog.Resource(charge.Resource).ID; m.Catalog.IsParent(charge.Resource) && !slices.Contains(parents, id) {
+			parents = append(parents, id)
+		}
+	}
+	return parents
 }
 
 func (m *Market) named(shares []engine.Share) []Charge {

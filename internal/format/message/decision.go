@@ -42,6 +42,8 @@ type Decision struct {
 	Shares                   []Share
 	// Charged is all that a bundle, or a resource with a parent, was charged.
 	Charged []Share
+	// Parents names those among a bundle's Charged that are not its parts.
+	Parents []string
 	// Entry is the bundle's place in its message's eligible list.
 	Entry   int32
 	Bundled bool
@@ -164,6 +166,9 @@ func (d *Decision) appendCharges(dst []byte) []byte {
 	if len(d.Charged) > 0 {
 		dst = appendShares(append(dst, `,"charges":`...), d.Charged, `,"cost":`)
 	}
+	if len(d.Parents) > 0 {
+		dst = AppendList(append(dst, `,"parents":`...), d.Parents)
+	}
 	if d.Terms && !d.Bundled {
 		dst = appendAmount(append(dst, `,"cost":`...), d.Cost)
 	}
@@ -238,6 +243,12 @@ func (d *Decision) parseField(json *jx.Decoder, name []byte) (err error) {
 		d.Entry, err = json.Int32()
 	case "shares":
 		d.Shares, err = parseShares(json)
+	case "parents":
+		err = json.Arr(func(json *jx.Decoder) error {
+			parent, err := json.Str()
+			d.Parents = append(d.Parents, parent)
+			return err
+		})
 	case "charges":
 		d.Charged, err = parseShares(json)
 	default:

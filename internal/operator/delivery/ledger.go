@@ -3,7 +3,6 @@ package delivery
 import (
 	"cmp"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -46,9 +45,9 @@ type Ledger struct {
 	// origins has the latest assignment of each of known.bareReleases.
 	origins map[arrivalName]market.Origin
 
-	otherMarkets                   map[string]bool
+	otherMarkets        map[string]bool
 	unreadable, orphans int64
-	encoded                        []byte
+	encoded             []byte
 }
 
 type marketLedger struct {
@@ -63,7 +62,7 @@ func newLedger(config Config, known knowledge) *Ledger {
 	rows := newRows(config.By)
 	return &Ledger{
 		config: config, known: known, rows: rows,
-		usesTimes: !from.IsZero() || !to.IsZero() || rows.uses[byDay] || rows.uses[byHour],
+		usesTimes:    !from.IsZero() || !to.IsZero() || rows.uses[byDay] || rows.uses[byHour],
 		learned:      knowledge{zones: map[string]*time.Location{}, bareReleases: map[arrivalName]bool{}},
 		markets:      map[string]*marketLedger{},
 		waiting:      map[decisionName][]*market.Decision{},

@@ -18,8 +18,8 @@ type Row struct {
 
 // A sum keeps what came and what went apart, so their order does not matter.
 type sum struct {
-arrivals int64
-cost, value engine.Amount
+	arrivals    int64
+	cost, value engine.Amount
 }
 
 func (s *sum) add(arrivals, cost, value int64) {
@@ -29,7 +29,7 @@ func (s *sum) add(arrivals, cost, value int64) {
 }
 
 type tally struct {
-	refused        int64
+	refused          int64
 	given, takenBack sum
 }
 
