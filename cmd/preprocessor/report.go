@@ -11,6 +11,7 @@ import (
 	"earmark/internal/format/input"
 	"earmark/internal/format/message"
 	"earmark/internal/kafka/kafkaconn"
+	"earmark/internal/kafka/topics"
 	"earmark/internal/operator/delivery"
 )
 
@@ -25,7 +26,7 @@ type reportCommand struct {
 	JSON      bool              `xor:"format" help:"Print a line of JSON for each row."`
 
 	Decisions string          `placeholder:"FILE" help:"Read the decisions from this JSON Lines file, in place of the topic."`
-	Topic     string          `name:"assignments-topic" default:"assignments" placeholder:"TOPIC" help:"Topic of decisions (assignments)."`
+	Topics    topics.Names    `embed:"" group:"Kafka"`
 	Kafka     kafkaconn.Flags `embed:"" group:"Kafka"`
 }
 
@@ -89,8 +90,8 @@ func (c *reportCommand) make(ctx context.Context, config delivery.Config) (*deli
 		return nil, err
 	}
 	defer kafka.Close()
-	if err := kafka.CheckTopics(ctx, c.Topic); err != nil {
+	if err := kafka.CheckTopics(ctx, c.Topics.Assignments); err != nil {
 		return nil, err
 	}
-	return delivery.Make(config, delivery.Topic(ctx, kafka.Client, c.Topic))
+	return delivery.Make(config, delivery.Topic(ctx, kafka.Client, c.Topics.Assignments))
 }
