@@ -47,7 +47,7 @@ func (s *stage) fill(ctx context.Context, ids, values [][]byte) (release func())
 	partitions := len(s.kafka.Ends(s.t, s.job.Arrivals))
 	sent := kgo.AbortingFirstErrPromise(client)
 	for i, value := range values {
-		partition := int32(s.load.partitionOf(i, partitions))
+		partition := int32(s.load.partitionOf(arrivalNumber(ids[i]), partitions))
 		client.Produce(ctx, &kgo.Record{Topic: s.job.Arrivals, Partition: partition, Key: ids[i], Value: value}, sent.Promise())
 	}
 	testrig.Check(s.t, client.Flush(ctx))

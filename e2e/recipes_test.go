@@ -27,6 +27,9 @@ func TestRecipesDoWhatTheManualShows(t *testing.T) {
 			s.startWorkers(1)
 			for message := range strings.Lines(recipe[3].text) {
 				s.send(message)
+				if strings.Contains(message, `"hold":"1s"`) { // the recipes never confirm such a one
+					s.awaitExpiries(1)
+				}
 			}
 			if got := s.transcript(); got != recipe[4].text {
 				t.Errorf("got\n%swant\n%s", got, recipe[4].text)

@@ -44,6 +44,9 @@ func (d *decider) answerNext(ctx context.Context, try *attempt, c *cursor, now t
 		return
 	}
 
+	if c.Lookout != nil && !q.acknowledged {
+		d.expireBefore(ctx, try, c.Batch, q.Request, now)
+	}
 	memory := d.memoryOf(&q)
 	lateBefore := try.head.Late
 	d.rules.Step(&q.Message, &c.Arrivals[i], &memory, now, q.outcome)
@@ -133,9 +136,16 @@ func (d *decider) remember(ctx context.Context, try *attempt, q *question) {
 	d.append(ctx, try, q.key, decision)
 }
 
-// append adds an entry to the log.
+// append adds an entry to the log, and lets the rest of the commit find it.
 func (d *decider) append(ctx context.Context, try *attempt, key *hashedKey, decision *market.Decision) {
 	d.fresh.put(key, market.Remembered{Decision: decision, Number: try.head.IDs.Next})
+	d.write(ctx, try, key, decision)
+}
+
+func (d *decider) write(ctx context.Context, try *attempt, key *hashedKey, decision *market.Decision) {
+	if decision.Expires != 0 || decision.Sequel != nil {
+		try.index.holds.follow(key.key, decision, try.head.IDs.Next)
+	}
 	d.added = append(d.added, d.writer.add(ctx, key, decision))
 }
 

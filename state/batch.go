@@ -53,6 +53,8 @@ type Batch struct {
 	// Merged has the batches of a commit that set it answered together, by Order and
 	// each in its own order. They must have different sources.
 	Merged bool
+	// Lookout is optional. With it, the holds that ran out before a request are ended first.
+	Lookout Lookout
 	// Linger is optional. If the batch is the first of its commit, Linger runs once
 	// that has the market's turn, and batches submitted meanwhile join the commit.
 	// It keeps other workers waiting, so it must return within milliseconds.
@@ -75,6 +77,7 @@ type Batch struct {
 	Serial    time.Duration
 
 	keys    []hashedKey // as appendKeys lists them
+	horizon int64       // the Lookout's
 	done    chan error
 	unclear error // why the last attempt left the batch out
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -25,6 +26,10 @@ type decider struct {
 	old      []oldAssignment
 	further  Batch
 	capTable capTable
+	// The attempt may end so many holds that have run out by dueBy. It has ended those in expired.
+	dueBy   int64
+	mostDue int
+	expired []*market.Outcome
 
 	// What the index takes over if the commit succeeds.
 	added []located
@@ -47,6 +52,7 @@ func (d *decider) recycle() {
 		d.cursors[i] = cursor{outcomes: d.cursors[i].outcomes}
 	}
 	d.blocks = nil
+	d.expired = nil
 	d.rules = nil
 	d.writer = logWriter{block: d.writer.block}
 	deciders.Put(d)
@@ -68,18 +74,30 @@ func (d *decider) apply(ctx context.Context, try *attempt) error {
 	if !slices.ContainsFunc(d.batches, current) {
 		return ErrPlanChanged
 	}
+	d.planExpiries(time.Now())
+	if err := d.prepare(ctx, try, current); err != nil {
+		return err
+	}
+	if err := d.answerBatches(ctx, try, current); err != nil {
+		return err
+	}
+	return d.conclude(ctx, try)
+}
+
+// prepare reads all that the attempt's decisions can need.
+func (d *decider) prepare(ctx context.Context, try *attempt, current func(*Batch) bool) error {
 	if err := d.begin(ctx, try); err != nil {
 		return err
 	}
 	if err := d.readCaps(ctx, try, current); err != nil {
 		return err
 	}
-	if err := d.moveWindow(ctx, try); err != nil {
-		return err
-	}
-	if err := d.answerBatches(ctx, try, current); err != nil {
-		return err
-	}
+	return d.moveWindow(ctx, try)
+}
+
+// conclude queues what the decisions have changed.
+func (d *decider) conclude(ctx context.Context, try *attempt) error {
+	d.concludeHolds(ctx, try)
 	if len(d.added) > 0 {
 		d.writer.finish(ctx, try.keys)
 	}
@@ -111,6 +129,9 @@ func (d *decider) begin(ctx context.Context, try *attempt) error {
 	if err := try.catchUpIndex(ctx, d.blocks); err != nil {
 		return err
 	}
+	d.expired = nil
+	try.index.holds.begin()
+	d.recallDue(&try.index.holds)
 	return try.recall(ctx, append(slices.Clip(d.batches), d.furtherKeys(try)), d.known)
 }
 

@@ -30,8 +30,6 @@ const (
 	moreExpires
 	moreSequel
 	moreID
-	// moreSettled marks an assignment that was written again after its hold had ended.
-	moreSettled
 	moreCapUse
 )
 
@@ -42,6 +40,17 @@ func flagsAt(text string) int {
 		at++
 	}
 	return at + 1
+}
+
+func seqOf(text string) int64 { return int64((&reader{rest: text}).number()) }
+
+// moreOf returns the further flags of an encoded decision.
+func moreOf(text string) uint64 {
+	reason := flagsAt(text) + 1
+	if reason >= len(text) || text[reason]&hasMore == 0 {
+		return 0
+	}
+	return (&reader{rest: text[reason+1:]}).number()
 }
 
 // appendDecision encodes d without its period and plan, which its list of entries gives.

@@ -12,7 +12,8 @@ import (
 const unsettledWhy = "it was dropped while stopped or damaged, so its usage is not known"
 
 // Drop takes a market's plans, cells and remembered decisions away while workers
-// run. The market then answers ErrNoPlan.
+// run. The market then answers ErrNoPlan. While holds are open the decisions stay, and
+// those holds end once the market has a plan again.
 //
 // Its head stays, or workers would take the drop for lost commits. So do its
 // settings, the period's usage, the totals' and the place in each source, so that a later plan spends
@@ -55,11 +56,21 @@ func (try *attempt) drop(ctx context.Context, now time.Time) error {
 	if h.stop != nil || h.Unsettled {
 		try.settle(ctx, 0, now)
 	}
-	try.writes.Unlink(ctx, append(try.keys.planChunks(h.Plan), try.keys.ids, try.keys.openIDs)...)
+	// Open holds are in the log, and could never end without it.
+	forgets := h.FollowUps.OnHold == 0 || h.Unsettled
+	unused := try.keys.planChunks(h.Plan)
+	if forgets {
+		unused = append(unused, try.keys.ids, try.keys.openIDs)
+		h.FollowUps = market.FollowUps{}
+		h.Expiry.Next = 0
+	}
+	if len(unused) > 0 {
+		try.writes.Unlink(ctx, unused...)
+	}
 	try.restartJournal(ctx)
 	try.unschedule(ctx, func(market.Scheduled) bool { return true })
 	h.Plan = market.Plan{}
-	if h.IDs.Next > 1 {
+	if forgets && h.IDs.Next > 1 {
 		// The log goes on as if a whole window had passed, so that it shows ids to be forgotten.
 		next := h.IDs.Next + h.IDs.Window
 		h.IDs = idLog{Window: h.IDs.Window, Chosen: h.IDs.Chosen, Oldest: next, Open: next, Next: next}

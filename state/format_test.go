@@ -66,7 +66,8 @@ func checkFixture(t *testing.T, store *Store) {
 	equal(t, "held outcomes", []any{again.Outcomes[0].Decision.Shares, again.Outcomes[1].Decision.Resource, again.Outcomes[2].Verdict},
 		[]any{[]market.Charge{{Resource: "b", Nanos: engine.Unit}}, "a", market.UnknownRelease})
 	equal(t, "last change", again.Changes[len(again.Changes)-1].Kind, market.ChangePause)
-	arrival, release, err := m.Recall(t.Context(), "w1")
+	memory, err := m.Recall(t.Context(), "w1")
+	arrival, release := memory.Arrival.Decision, memory.StandingRelease()
 	testrig.Check(t, err)
 	equal(t, "remembered", []any{arrival.Period, arrival.Seq, arrival.Resource, arrival.Reason, release.Seq}, []any{"p", int64(2), "a", engine.Reserved, int64(69)})
 	equal(t, "assigned from what is left", assigned((&feed{source: "new"}).send(t, m, arrivals("new", 5, "a", "b")...)), 3)

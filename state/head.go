@@ -34,6 +34,7 @@ type head struct {
 
 	IDs        idLog                `json:"ids"`
 	Checkpoint checkpoint           `json:"checkpoint"`
+	Expiry     expiryHead           `json:"expiry,omitzero"`
 	Changes    changeLog            `json:"changes"`
 	Caps       *capHead             `json:"caps,omitempty"`
 	Sources    map[string]*position `json:"sources,omitempty"`

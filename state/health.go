@@ -28,12 +28,15 @@ type Health struct {
 	Dropped bool
 	// Unsurveyed means that the market has lost commits, and that any other may have too.
 	Unsurveyed bool
+	// UsesHolds is as in Summary, and OnHold counts the open ones.
+	UsesHolds bool
+	OnHold    int64
 
 	restored int64
 }
 
 func healthOf(h *head) Health {
-	health := Health{Planned: h.Plan.Activated, Dropped: h.Dropped, restored: h.Restored}
+	health := Health{Planned: h.Plan.Activated, Dropped: h.Dropped, UsesHolds: h.usesHolds(), OnHold: h.FollowUps.OnHold, restored: h.Restored}
 	if h.stop != nil {
 		health.Stopped = h.stop.Why
 		health.Unsurveyed = h.stop.Unsurveyed

@@ -22,12 +22,14 @@ type idIndex struct {
 	// complete is the number from which no entry was passed over.
 	complete int64
 	table    idTable
+	holds    holdTable
 }
 
 // extend adds entries that bring the index up to log.
 func (x *idIndex) extend(entries []located, log idLog) {
 	x.log = log
 	x.table.add(entries, log.Oldest, log.Next)
+	x.holds.commit()
 }
 
 // loadIndex reads the whole window, on a market's first batch.
@@ -56,6 +58,7 @@ func (m *Market) rebuildIndex(ctx context.Context, conn *redis.Tx, h *head) erro
 // window has moved past the index, or if the index followed another history.
 func (try *attempt) catchUpIndex(ctx context.Context, blocks *redis.XMessageSliceCmd) error {
 	x, log := &try.index, try.head.IDs
+	x.holds.rollback() // of an attempt that failed
 	follows := x.log.Next <= log.Next && x.log.Open >= log.Oldest
 	if follows {
 		sum, err := try.indexUpTo(ctx, try.conn, try.head, blocks)
@@ -85,6 +88,10 @@ func (m *Market) indexUpTo(ctx context.Context, conn *redis.Tx, h *head, blocks 
 		x.log = h.IDs
 		return sum, nil
 	}
+	anyHolds := h.FollowUps.OnHold > 0
+	if !anyHolds {
+		x.holds = holdTable{}
+	}
 	var fresh [blockEntries]located
 	err := m.eachBlock(ctx, conn, h, x.log.Open, blocks, func(start int64, block string) (int64, error) {
 		if start > next {
@@ -97,6 +104,11 @@ func (m *Market) indexUpTo(ctx context.Context, conn *redis.Tx, h *head, blocks 
 			if number >= next {
 				hash := xxhash.Sum64String(entries.key)
 				added, sum = append(added, located{hash: hash, block: start}), addToSum(sum, hash, start)
+			}
+			if anyHolds && number >= next {
+				if err := x.holds.followEntry(&entries, number); err != nil {
+					return 0, err
+				}
 			}
 		}
 		next = max(next, number)
@@ -119,6 +131,10 @@ func (try *attempt) recall(ctx context.Context, batches []*Batch, known map[idKe
 	var suspects map[int64]*redis.XMessageSliceCmd
 	for _, b := range batches {
 		try.index.table.find(b.keys, log.Oldest, log.Next, func(key *idKey, block int64) {
+			if open := try.index.holds.byKey[*key]; open != nil { // which spares most confirms a read
+				known[*key] = open.assignment()
+				return
+			}
 			if suspects == nil {
 				suspects = map[int64]*redis.XMessageSliceCmd{}
 			}

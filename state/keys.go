@@ -23,6 +23,7 @@ type keys struct {
 	pages   string // a hash of whole pages of cells
 	ids     string // a stream of blocks of recent decisions
 	openIDs string // the block that is not yet full
+	outbox  string // a sorted set of expiries that may not have been published
 	changes string // a stream of operators' changes
 	retired string // what resources outside the active plan had used
 	caps    string // a hash of the counts of caps
@@ -40,7 +41,7 @@ func keysOf(name string) keys {
 		prefix: p, head: p + "head", stopped: p + "stopped", turn: p + "turn", giveWay: p + "hold", herald: p + "next",
 		journal: p + "journal", pages: p + "pages", ids: p + "ids", openIDs: p + "ids.open",
 		changes: p + "changes", retired: p + "retired", periods: p + "periods", ends: p + "ends", late: p + "late",
-		caps: p + "caps",
+		caps: p + "caps", outbox: p + "outbox",
 	}
 }
 

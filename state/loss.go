@@ -135,6 +135,7 @@ func (m *Market) stopIfBehind(ctx context.Context, conn *redis.Tx, known evidenc
 // that was seen and never replicated was never published, and losing it is harmless.
 // A store that only looks gathers no evidence, since it must never stop a market.
 func (m *Market) witness(h *head) {
+	m.setTimer(h)
 	m.weigh(h)
 	if m.store.config.Replicas == 0 && !m.store.config.ReadOnly {
 		m.Expect("", h.At.Version)

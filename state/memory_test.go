@@ -27,8 +27,8 @@ func TestRedeliveryOutlastsWindowPlanAndPeriod(t *testing.T) {
 	for i := range 10 {
 		busy.send(t, m, arrivals(fmt.Sprint("b", 9-i, "-"), 20, "other")...)
 	}
-	if d, _, err := m.Recall(t.Context(), "s0"); d != nil || err != nil {
-		t.Fatalf("the window should have moved past s0: %v, %v", d, err)
+	if memory, err := m.Recall(t.Context(), "s0"); memory.Arrival.Decision != nil || err != nil {
+		t.Fatalf("the window should have moved past s0: %v, %v", memory, err)
 	}
 	equal(t, "late redelivery", stuck.to(t, store.Market("m")), repeatsOf(first))
 

@@ -279,7 +279,8 @@ func TestAnEarlyReleaseKeepsItsArrivalFromTakingAnything(t *testing.T) {
 	activate(t, m, plainPlan(t, roomy), market.Activation{Period: "q"})
 	equal(t, "under a plan without the flag", timed{source: "t", asks: []Request{at(0, long), release(long), release("a"), release("c"), at(0, "c")}}.to(t, store.Market("m")),
 		[]string{"q 1 released_early", "p 3 released_early", "p 1 released_early", "dead", "q 2 reserved"})
-	arrival, early, err := m.Recall(t.Context(), long)
+	memory, err := m.Recall(t.Context(), long)
+	arrival, early := memory.Arrival.Decision, memory.StandingRelease()
 	testrig.Check(t, err)
 	equal(t, "statuses", []market.Status{arrival.Status, early.Status}, []market.Status{market.Unassigned, market.Released})
 

@@ -126,6 +126,8 @@ type Remains struct {
 	UnusedSeqs int64
 	// Totals is what the store has stated of the period's totals.
 	Totals market.Statement
+	// Unsent has the seq of each of the period's expiries that may not have been published.
+	Unsent []int64
 	// Places is keyed by source.
 	Places map[string]Place
 }
@@ -164,6 +166,15 @@ func (r *Restoration) Remains(ctx context.Context) (*Remains, error) {
 		remains.WasDropped = h.Dropped || r.before != nil && r.before.Why == unsettledWhy
 		for source, p := range h.Sources {
 			remains.Places[source] = Place{Acknowledged: p.Acknowledged, Pending: map[int64]int64{}}
+		}
+		outbox, err := m.readParcels(ctx, conn, h, math.MaxInt)
+		if err != nil {
+			return err
+		}
+		for _, expiry := range outbox.Outcomes {
+			if expiry.Decision.Period == h.Period {
+				remains.Unsent = append(remains.Unsent, expiry.Decision.Seq)
+			}
 		}
 		return m.eachPending(ctx, conn, h, func(source string, offset int64, entry pendingEntry) {
 			if entry.decision.Period == h.Period {

@@ -49,6 +49,12 @@ type History struct {
 	// UnusedSeqs counts the seq numbers up to Decided that were never published.
 	UnusedSeqs int64
 	Caps       CapHistory
+	// Expired counts the period's expiries.
+	Expired int64
+	// HoldEnded reports whether the topic shows the end of an assignment's hold. It may be nil.
+	HoldEnded func(assignment *market.Decision) bool
+	// Orphans means that the topic shows a confirm or a finish without its assignment, which is to be decided anew.
+	Orphans bool
 }
 
 // hasEarlyRelease reports whether a release may still be waiting for its arrival.
@@ -70,14 +76,15 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 	m := r.view
 	var staged stagedLog
 	var counts stagedCaps
-	var standing int64
+	var sums logSums
 	err := m.visit(ctx, func(conn *redis.Tx, h *head) error {
 		entries, err := m.mergeMemory(ctx, conn, h, history)
 		if err == nil {
 			counts, err = m.stageCaps(ctx, conn, h, history, entries)
 		}
 		if err == nil {
-			standing = countStanding(entries, history.Period)
+			entries = withLastParts(entries)
+			sums = sumUp(entries, history.Period)
 			staged, err = m.stageLog(ctx, conn, entries)
 		}
 		return err
@@ -102,7 +109,8 @@ func (r *Restoration) Finish(ctx context.Context, history *History, now time.Tim
 			return err
 		}
 		h.EarlyReleases = h.EarlyReleases || history.hasEarlyRelease()
-		h.RestoreStanding(&history.History, standing)
+		h.RestoreStanding(&history.History, sums.standing)
+		try.restoreHolds(ctx, history, sums, now)
 		try.restoreSources(ctx, history)
 		try.finishPeriods(ctx, history.Finished...)
 		try.writes.Unlink(ctx, try.keys.ends) // what those periods lost is made good

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/redis/go-redis/v9"
@@ -27,6 +28,9 @@ func (m *Market) mergeMemory(ctx context.Context, conn *redis.Tx, h *head, histo
 	for i, p := range history.Recent {
 		recent[i] = logEntry{key: p.key(), decision: &p.Decision}
 		inTopic[recent[i].key] = true
+		if needsID(&p.Decision) {
+			p.Decision.ID = p.ID
+		}
 	}
 	kept, err := m.rememberedBeside(ctx, conn, h, inTopic)
 	if err != nil || len(kept) == 0 {
@@ -39,6 +43,13 @@ func (m *Market) mergeMemory(ctx context.Context, conn *redis.Tx, h *head, histo
 	})
 	if err != nil {
 		return nil, err
+	}
+	outbox, err := m.readParcels(ctx, conn, h, math.MaxInt)
+	if err != nil {
+		return nil, err
+	}
+	for _, expiry := range outbox.Outcomes {
+		unpublished[keyOf([]byte(expiry.Decision.ID), market.Release)] = true
 	}
 	for _, e := range kept {
 		if d := e.decision; !unpublished[e.key] && d.Period == history.Period && d.Seq > history.Decided-h.IDs.Window {
@@ -53,25 +64,16 @@ func (m *Market) mergeMemory(ctx context.Context, conn *redis.Tx, h *head, histo
 		// commit that Redis may have lost, and must not be given back twice.
 		kept = slices.DeleteFunc(kept, func(e logEntry) bool { return unpublished[e.key] || e.isAssignmentOf(history.Period) })
 	}
+	// A hold whose expiry was never published must end again, and one that Redis has not seen end must not.
+	kept = slices.DeleteFunc(kept, func(e logEntry) bool {
+		d := e.decision
+		return unpublished[e.key] && d.IsExpiry() || d.OpensHold() && history.HoldEnded != nil && history.HoldEnded(d)
+	})
 	return inCommitOrder(append(kept, recent...), history), nil
 }
 
 func (e logEntry) isAssignmentOf(period string) bool {
 	return e.decision.Status == market.Assigned && e.decision.Period == period
-}
-
-// countStanding counts a period's assignments that no release follows.
-func countStanding(entries []logEntry, period string) (standing int64) {
-	released := map[idKey]bool{}
-	for _, e := range slices.Backward(entries) {
-		if e.decision.Status == market.Released {
-			released[e.key] = true
-		}
-		if e.isAssignmentOf(period) && !released[e.key.as(kindRelease)] {
-			standing++
-		}
-	}
-	return standing
 }
 
 // rememberedBeside lists the decisions in Redis's log whose keys are not known.
@@ -81,7 +83,7 @@ func (m *Market) rememberedBeside(ctx context.Context, conn *redis.Tx, h *head, 
 		entries := readEntries(block)
 		for ; entries.next(); number++ {
 			key := keyFrom(entries.key)
-			if known[key] {
+			if known[key] || key.is(kindLastPart) { // the restore writes those anew
 				continue
 			}
 			d, err := entries.decision()

@@ -32,12 +32,22 @@ type Summary struct {
 	// Rules are the active plan's.
 	market.Rules
 	Settings market.Settings
+	// UsesHolds means that the market has had a hold, or has a default one.
+	UsesHolds bool
+	FollowUps market.FollowUps
+	// Expired counts the holds that have expired in the period. NextExpiry is zero while none is open.
+	Expired    int64
+	NextExpiry time.Time
 }
 
 func (h *head) summary() Summary {
 	s := Summary{Period: h.Period, Plan: h.Plan.ID, Planned: h.Plan.Activated, Decided: h.Seq, IDWindow: h.IDs.Window,
 		Earned: h.Earned, PeriodStart: h.PeriodStart, PeriodEnd: h.PeriodEnd, Late: h.Late, Rules: h.Plan.Rules, Settings: h.Settings}
 	s.ChosenIDWindow = h.IDs.chosen()
+	s.UsesHolds, s.FollowUps, s.Expired = h.usesHolds(), h.FollowUps, h.Expired
+	if h.Expiry.Next != 0 {
+		s.NextExpiry = time.Unix(0, h.Expiry.Next).UTC()
+	}
 	if h.stop != nil {
 		s.Stopped = h.stop.Why
 	}
@@ -172,16 +182,17 @@ func (m *Market) ActivePlan(ctx context.Context) (*engine.Plan, Summary, error) 
 	return plan, summary, err
 }
 
-// Recall returns the remembered decision for an id and for its release. Either
-// is nil if it is not within the id window. It reads the whole window.
-func (m *Market) Recall(ctx context.Context, id string) (arrival, release *market.Decision, err error) {
-	arrivalKey, releaseKey := keyOf([]byte(id), market.Arrival), keyOf([]byte(id), market.Release)
-	found := map[idKey]market.Remembered{arrivalKey: {}, releaseKey: {}}
-	err = m.visit(ctx, func(conn *redis.Tx, h *head) error {
+// Recall returns what is remembered of an id, but for Memory.Part. It reads the whole window.
+func (m *Market) Recall(ctx context.Context, id string) (*market.Memory, error) {
+	key := keyOf([]byte(id), market.Arrival)
+	found := map[idKey]market.Remembered{}
+	for _, letter := range []byte{kindArrival, kindRelease, kindConfirm, kindFinish, kindLastPart} {
+		found[key.as(letter)] = market.Remembered{}
+	}
+	err := m.visit(ctx, func(conn *redis.Tx, h *head) error {
 		return m.eachBlock(ctx, conn, h, h.IDs.Oldest, nil, func(start int64, block string) (int64, error) {
 			return collect(found, start, block)
 		})
 	})
-	memory := market.Memory{Arrival: found[arrivalKey], Release: found[releaseKey]}
-	return memory.Arrival.Decision, memory.StandingRelease(), err
+	return new(memoryIn(found, key)), err
 }

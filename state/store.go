@@ -23,6 +23,7 @@ type Store struct {
 	config *Config
 	// preloading is held while a plan is read ahead of its use.
 	preloading *sync.Mutex
+	timers     *timers
 }
 
 // Open connects, and refuses a Redis that could not hold a market: one that is
@@ -51,7 +52,7 @@ func newStore(config Config) (*Store, error) {
 	if config.Replicas < 0 {
 		return nil, fmt.Errorf("the number of Redis replicas is %d; it must be 0 or more", config.Replicas)
 	}
-	return &Store{client: newClient(config), config: &config, preloading: new(sync.Mutex)}, nil
+	return &Store{client: newClient(config), config: &config, preloading: new(sync.Mutex), timers: &timers{byMarket: map[string]*Timer{}}}, nil
 }
 
 func (s *Store) address() string { return strings.Join(s.config.Addrs, ",") }

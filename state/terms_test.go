@@ -130,7 +130,8 @@ func checkTermsFixture(t *testing.T, store *Store) {
 	r := report(t, store)
 	equal(t, "report", []any{r.HasTerms, r.Earned, r.Resources[0].Used}, []any{true, cents(290), cents(135)})
 	for _, want := range fixtureDecisions {
-		got, _, err := m.Recall(t.Context(), want.ID)
+		memory, err := m.Recall(t.Context(), want.ID)
+		got := memory.Arrival.Decision
 		testrig.Check(t, err)
 		equal(t, want.ID, *got, want.Decision)
 	}

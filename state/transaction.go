@@ -116,6 +116,7 @@ func (m *Market) attemptOn(ctx context.Context, conn *redis.Tx, tx transaction, 
 		try.leave(ctx, tx, err)
 		return err
 	}
+	m.setTimer(try.head)
 	r.version, r.serial = try.version, time.Since(began)
 	return m.awaitReplicas(ctx, conn, try.version)
 }

@@ -9,13 +9,13 @@ import (
 // The log keeps the last Window decisions. When a block leaves that window, its
 // assignments that still stand are carried forward to the end of the log, so that
 // their releases find them. [market.State.Keep] bounds how many. An assignment
-// of an earlier period stands as long as a total holds it.
+// of an earlier period stands as long as a total holds it, and an open hold is always carried.
 
 // mostOverhang is how far a long log runs over its window before blocks leave it.
 // Their read costs a round trip, which many commits then share.
 const mostOverhang = 8192
 
-// oldAssignment is an assignment that may still stand, in a block that leaves the window.
+// oldAssignment is an assignment that may still stand, or a release of a part of one, in a block that leaves the window.
 type oldAssignment struct {
 	key         idKey
 	number      int64
@@ -65,19 +65,15 @@ func (d *decider) moveWindow(ctx context.Context, try *attempt) error {
 	if err != nil {
 		return err
 	}
-	releases, err := try.releasesAfter(ctx, d.old)
+	found, err := try.followUpsOf(ctx, d.old)
 	if err != nil {
 		return err
 	}
 	*log = moved
 	try.writes.XTrimMinID(ctx, try.keys.ids, streamID(log.Oldest))
 	for i := range d.old {
-		e := &d.old[i]
-		released := len(releases) > 0 && releases[e.key.as(kindRelease)].Number > e.number
-		if !released && try.keeps(e) {
-			d.added = append(d.added, d.writer.carry(ctx, e))
-		} else {
-			d.forget(e.key, e.number)
+		if err := d.carryOrForget(ctx, try, &d.old[i], found); err != nil {
+			return err
 		}
 	}
 	clear(d.old) // they point into the blocks
@@ -100,12 +96,15 @@ func (try *attempt) keeps(e *oldAssignment) bool {
 	return h.KeepEarlier(log.Lasting, log.Window)
 }
 
-// mayStand reports whether the entry in hand is an assignment that holds something, unless it was released.
-func (d *decider) mayStand(entries *entryReader) bool {
+// mayStand reports whether the entry in hand is an assignment that holds something
+// unless it has ended, or a release of a part of one.
+func (d *decider) mayStand(entries *entryReader, holds *holdTable) bool {
 	switch {
+	case entries.key[0] == kindPart:
+		return true
 	case market.Status(entries.flags()&statusMask) != market.Assigned:
 		return false
-	case entries.period == d.rules.Period:
+	case entries.period == d.rules.Period, holds.byKey[keyFrom(entries.key)] != nil:
 		return true
 	case !d.rules.HasTotals:
 		return false
@@ -141,7 +140,7 @@ func (d *decider) passBlocks(ctx context.Context, try *attempt) (idLog, error) {
 				log.Carried--
 			}
 			key := keyFrom(entries.key)
-			if d.mayStand(&entries) {
+			if d.mayStand(&entries, &try.index.holds) {
 				d.old = append(d.old, oldAssignment{key: key, number: number, period: entries.period, plan: entries.plan, value: entries.value})
 			} else {
 				d.forget(key, number)
@@ -153,16 +152,6 @@ func (d *decider) passBlocks(ctx context.Context, try *attempt) (idLog, error) {
 		log.Oldest = number
 	}
 	return log, nil
-}
-
-// releasesAfter looks up the releases of the assignments, where any can have come after them.
-func (try *attempt) releasesAfter(ctx context.Context, old []oldAssignment) (map[idKey]market.Remembered, error) {
-	lookups := new(Batch)
-	for i := 0; i < len(old) && old[i].number < try.head.IDs.LastRelease; i++ {
-		lookups.keys = append(lookups.keys, hashed(old[i].key.as(kindRelease)))
-	}
-	releases := map[idKey]market.Remembered{}
-	return releases, try.recall(ctx, []*Batch{lookups}, releases)
 }
 
 // forget undoes the lookup of an entry that has left the log.

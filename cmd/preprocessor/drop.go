@@ -22,6 +22,8 @@ type dropResult struct {
 	Dropped bool   `json:"dropped"`
 	// NeedsRecovery means that a later plan leaves the market stopped.
 	NeedsRecovery bool `json:"needs_recovery"`
+	// OnHold counts the holds that stay open until then.
+	OnHold int64 `json:"on_hold,omitempty"`
 }
 
 func (c *dropCommand) Run(ctx context.Context) error {
@@ -38,7 +40,15 @@ func (c *dropCommand) Run(ctx context.Context) error {
 		if !settled {
 			later = "Its usage was in doubt, so bringing it back needs preprocessor recover."
 		}
+		summary, err := store.Market(c.Market).Summary(ctx)
+		if err != nil {
+			return fmt.Errorf("it is dropped, but reading it back failed: %w", err)
+		}
+		open := summary.FollowUps.OnHold
+		if open > 0 {
+			later += fmt.Sprintf("\nIts open holds, %d in all, end only if it is planned again, so its remembered decisions stay in Redis.", open)
+		}
 		text := fmt.Sprintf("Market %s is dropped, and its arrivals become no_plan dead letters.\n%s\n", cli.Text(c.Market), later)
-		return show(c.JSON, dropResult{Market: c.Market, Dropped: true, NeedsRecovery: !settled}, text)
+		return show(c.JSON, dropResult{Market: c.Market, Dropped: true, NeedsRecovery: !settled, OnHold: open}, text)
 	})
 }

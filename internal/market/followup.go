@@ -47,7 +47,7 @@ func (m *Market) repeatedBy(message *Message, memory *Memory, s *Standing) *Deci
 	if message.Kind == Release && earlier == nil && message.Part == "" {
 		return memory.unnamedEnd()
 	}
-	if message.Kind == Release || earlier == nil || earlier.TookEffect() || s.Assignment == nil {
+	if earlier == nil || earlier.IsFinal() || s.Assignment == nil {
 		return earlier
 	}
 	refused := s.endedBy(message.Time) != 0

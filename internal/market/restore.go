@@ -34,6 +34,20 @@ func (h *History) Charge(assignment *Decision) { h.add(assignment, 1) }
 // Release takes an assignment out of the count again.
 func (h *History) Release(assignment *Decision) { h.add(assignment, -1) }
 
+// GiveBack takes out of the count what a decision with a sequel gave back.
+func (h *History) GiveBack(d *Decision) {
+	charges, value := d.GaveBack()
+	if d.Ends() {
+		h.Standing--
+	}
+	h.Earned = h.Earned.Add(-value)
+	for _, charge := range charges {
+		if used, charged := h.Used[charge.Resource]; charged {
+			h.Used[charge.Resource] = used.Add(-charge.Nanos)
+		}
+	}
+}
+
 func (h *History) add(d *Decision, sign int64) {
 	if h.Used == nil {
 		h.Used = map[string]engine.Amount{}

@@ -70,6 +70,11 @@ func (d *Decision) TookEffect() bool {
 	return d.Status == Finished && d.Reason == engine.Finished
 }
 
+// IsFinal reports whether every later message of its subject repeats d. A confirm or a finish that changed nothing is not.
+func (d *Decision) IsFinal() bool {
+	return d.Kind() == Arrival || d.Kind() == Release || d.TookEffect()
+}
+
 // IsExpiry reports whether d ended a hold that had run out.
 func (d *Decision) IsExpiry() bool { return d.Status == Released && d.Reason == engine.Expired }
 

@@ -34,6 +34,8 @@ type Settings struct {
 	Late         string        `json:"late,omitempty"`
 	EarlyRelease string        `json:"early_release,omitempty"`
 	IDWindow     int64         `json:"id_window,omitempty"`
+	// Hold is the default for arrivals, as Go writes a duration. "0s" means that a plan turned it off.
+	Hold string `json:"hold,omitempty"`
 	// Daily means that the period was planned as a calendar day.
 	Daily bool `json:"daily,omitempty"`
 }
@@ -51,15 +53,17 @@ func (s Settings) Over(earlier Settings) Settings {
 	s.Late = cmp.Or(s.Late, earlier.Late)
 	s.EarlyRelease = cmp.Or(s.EarlyRelease, earlier.EarlyRelease)
 	s.IDWindow = cmp.Or(s.IDWindow, earlier.IDWindow)
+	s.Hold = cmp.Or(s.Hold, earlier.Hold)
 	return s
 }
 
 // Zone returns the name of the time zone.
 func (s Settings) Zone() string { return cmp.Or(s.TimeZone, "UTC") }
 
-// Rules returns what the settings say of messages that come out of order.
+// Rules returns what the settings say of holds, and of messages that come out of order.
 func (s Settings) Rules() Rules {
-	return Rules{RefuseLate: s.Late != LateCount, Grace: cmp.Or(s.Late, LateGrace) == LateGrace, RememberEarly: s.EarlyRelease != EarlyDead}
+	hold, _ := time.ParseDuration(s.Hold) // 0 if there is none
+	return Rules{Hold: hold, RefuseLate: s.Late != LateCount, Grace: cmp.Or(s.Late, LateGrace) == LateGrace, RememberEarly: s.EarlyRelease != EarlyDead}
 }
 
 // TermsMode returns the mode that files must be read in. It is unstated if terms are to be detected.
@@ -129,6 +133,7 @@ func (s *Scheduled) follow(before, after Settings) {
 	replace(&own.Policy, before.Policy, after.Policy)
 	replace(&own.Late, before.Late, after.Late)
 	replace(&own.EarlyRelease, before.EarlyRelease, after.EarlyRelease)
+	replace(&own.Hold, before.Hold, after.Hold)
 	replace(&own.IDWindow, before.IDWindow, after.IDWindow)
 	if *own != planned {
 		s.Plan.Inputs = "" // or the command that made the plan would change nothing

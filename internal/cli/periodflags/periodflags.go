@@ -1,17 +1,29 @@
-// Package periodflags has the flags for messages that come out of order, and the
+// Package periodflags has the flags for holds and for messages that come out of order, and the
 // names of periods, which plans and backtests share.
 package periodflags
 
 import (
 	"time"
 
+	"earmark/internal/format/message"
 	"earmark/internal/market"
 )
 
 // Flags are embedded by commands. The zero Flags name nothing.
 type Flags struct {
 	Late         *string `enum:"grace,count,refuse" placeholder:"grace|count|refuse" help:"An arrival timed before the period's start counts towards it if that is by at most five minutes (grace, the default), always, or never. Otherwise it is refused as period_over."`
-	EarlyRelease *string `enum:"remember,dead" placeholder:"remember|dead" help:"A release before its arrival is remembered, so that the arrival takes nothing (the default), or is a dead letter."`
+	EarlyRelease *string `enum:"remember,dead" placeholder:"remember|dead" help:"A release, confirm or finish before its arrival is remembered and applied to it (the default), or is a dead letter."`
+	Hold         *Hold   `placeholder:"DURATION" help:"An assignment expires after so long, such as 10m, unless it is confirmed. An arrival's own hold comes first. 0, the default, means never."`
+}
+
+// Hold is a duration that is written as a message's hold is.
+type Hold time.Duration
+
+// UnmarshalText reads the flag.
+func (h *Hold) UnmarshalText(text []byte) error {
+	hold, err := message.ParseHold(string(text))
+	*h = Hold(hold)
+	return err
 }
 
 // Settings returns those that the flags name.
@@ -21,6 +33,9 @@ func (f Flags) Settings() (named market.Settings) {
 	}
 	if f.EarlyRelease != nil {
 		named.EarlyRelease = *f.EarlyRelease
+	}
+	if f.Hold != nil {
+		named.Hold = time.Duration(*f.Hold).String()
 	}
 	return named
 }

@@ -24,12 +24,12 @@ const (
 // resourceColours are places in the palette. A market with more resources draws them all as one.
 var resourceColours = []int{0, 1, 5, 4, 6, 10, 9, 12}
 
-const refusedColour, releasedColour = 2, 3
+const refusedColour, releasedColour, followUpColour, expiredColour = 2, 3, 7, 8
 
 // recent describes a market's latest decisions.
 type recent struct {
 	FirstSeq, LastSeq int64
-	Arrivals, Refused int // releases are neither
+	Arrivals, Refused int // follow-ups are neither
 	Refusals          []refusal
 	Chart             template.HTML
 	Legend            []series
@@ -69,7 +69,7 @@ func summarize(decisions []market.Decision, resources []inspect.Resource) (*rece
 func (r *recent) countRefusals(decisions []market.Decision) {
 	counts := map[engine.Reason]int{}
 	for _, d := range decisions {
-		if d.Status != market.Released {
+		if d.Kind() == market.Arrival {
 			r.Arrivals++
 		}
 		if d.Status == market.Unassigned {
@@ -100,10 +100,16 @@ func seriesOf(decisions []market.Decision, resources []inspect.Resource, perColu
 	byStatus[market.Assigned] = add("assigned", 0)
 	byStatus[market.Released] = add("released", releasedColour)
 	byStatus[market.Unassigned] = add("refused", refusedColour)
+	byStatus[market.Confirmed] = add("confirm or finish", followUpColour)
+	byStatus[market.Unconfirmed], byStatus[market.Finished] = byStatus[market.Confirmed], byStatus[market.Confirmed]
+	expired := add("expired", expiredColour)
 	for i, d := range decisions {
 		place, named := places[d.Resource]
 		if !named || d.Status != market.Assigned {
 			place = byStatus[d.Status]
+		}
+		if d.IsExpiry() {
+			place = expired
 		}
 		all[place].columns[i/perColumn]++
 	}

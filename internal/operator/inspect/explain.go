@@ -3,7 +3,9 @@ package inspect
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/cli"
@@ -22,25 +24,54 @@ type Explanation struct {
 	Cost  json.Number `json:"cost,omitempty"`
 	Value json.Number `json:"value,omitempty"`
 	// Price is what the policy asked for each unit of cost.
-	Price   *float64     `json:"price,omitempty"`
-	Release *Explanation `json:"release,omitempty"`
+	Price *float64 `json:"price,omitempty"`
+	// Release is that of the whole assignment, or its expiry. LastPart is the latest release of a part.
+	Release  *Explanation `json:"release,omitempty"`
+	Confirm  *Explanation `json:"confirm,omitempty"`
+	Finish   *Explanation `json:"finish,omitempty"`
+	LastPart *Explanation `json:"last_part,omitempty"`
+	// OnHoldUntil is set while the assignment waits for a confirm.
+	OnHoldUntil time.Time `json:"on_hold_until,omitzero"`
 
 	text string
 }
 
-// Explain describes an id's decision and, if it is not nil, its release. The
-// arrival may be nil, when only the release is still remembered.
-func Explain(name, id string, arrival, release *market.Decision) *Explanation {
-	if arrival == nil {
-		return explain(name, id, release)
+// Explain describes what is remembered of an id, or returns nil. If the arrival is
+// not remembered, or has not come, a follow-up stands in its place.
+func Explain(name, id string, memory *market.Memory) (e *Explanation) {
+	add := func(d *market.Decision) *Explanation {
+		if d == nil {
+			return nil
+		}
+		next := explain(name, id, d)
+		if e == nil {
+			e = next
+			return nil
+		}
+		e.text += "\n" + next.text
+		return next
 	}
-	e := explain(name, id, arrival)
-	if release != nil {
-		e.Release = explain(name, id, release)
-		e.text += "\n" + e.Release.text
+	add(memory.Arrival.Decision)
+	confirm, part := add(memory.Current(memory.Confirm)), add(memory.Current(memory.LastPart))
+	finish, release := add(memory.Current(memory.Finish)), add(memory.StandingRelease())
+	if e == nil {
+		return nil
+	}
+	e.Confirm, e.LastPart = confirm, part
+	e.Finish, e.Release = finish, release
+	if standing := memory.Standing(); standing.OnHold {
+		e.OnHoldUntil = time.Unix(0, standing.Assignment.Expires).UTC()
+		e.text += "\nIt is on hold, and expires at " + e.OnHoldUntil.Format(time.RFC3339) + " unless it is confirmed.\n"
 	}
 	return e
 }
+
+// FollowUps lists the explanations that come after this one.
+func (e *Explanation) FollowUps() []*Explanation {
+	return slices.DeleteFunc([]*Explanation{e.Confirm, e.LastPart, e.Finish, e.Release}, func(f *Explanation) bool { return f == nil })
+}
+
+var prepositions = map[market.Status]string{market.Assigned: " to ", market.Released: " from ", market.Confirmed: " at ", market.Finished: " at "}
 
 // Text is the explanation for a person.
 func (e *Explanation) Text() string { return e.text }
@@ -62,7 +93,7 @@ func explain(name, id string, d *market.Decision) *Explanation {
 	}
 	outcome := m.Status
 	if len(given) > 0 {
-		outcome += map[market.Status]string{market.Assigned: " to ", market.Released: " from "}[d.Status] + strings.Join(given, ", ")
+		outcome += prepositions[d.Status] + strings.Join(given, ", ")
 	}
 	e.text = fmt.Sprintf("%s was %s: decision %d of period %s, under plan %s.\nReason %s: %s\n",
 		cli.Text(id), outcome, d.Seq, cli.Text(d.Period), cli.Text(d.Plan), m.Reason, e.Why)
@@ -70,6 +101,10 @@ func explain(name, id string, d *market.Decision) *Explanation {
 		e.addAmounts(d)
 	}
 	e.addCharges(d)
+	if d.Subject().Sized && d.TookEffect() {
+		e.text += fmt.Sprintf("It gave back a size of %s, and %s still stood.\n",
+			grouped(decimal(engine.Amount{}.Add(d.Size))), grouped(decimal(engine.Amount{}.Add(d.Sequel.Stands.Size))))
+	}
 	if d.Surprise {
 		e.text += "It was a surprise: its eligible set was not forecast, or that set's count was used up.\n"
 	}

@@ -22,12 +22,12 @@ func (e *NotRemembered) Error() string {
 
 // LookUp explains the decision that a market remembers for an id. It reads the whole id window.
 func LookUp(ctx context.Context, store *state.Store, name, id string) (*Explanation, error) {
-	arrival, release, err := store.Market(name).Recall(ctx, id)
+	memory, err := store.Market(name).Recall(ctx, id)
 	if err != nil {
 		return nil, err
 	}
-	if arrival != nil || release != nil {
-		return Explain(name, id, arrival, release), nil
+	if explanation := Explain(name, id, memory); explanation != nil {
+		return explanation, nil
 	}
 	overviews, err := store.Overviews(ctx, []string{name})
 	if err != nil {

@@ -33,6 +33,7 @@ type Status struct {
 	// Earned and Clock, the latest believable time of an arrival, are set in a market with terms.
 	Earned json.Number `json:"earned,omitempty"`
 	Clock  time.Time   `json:"clock,omitzero"`
+	Holds  *Holds      `json:"holds,omitempty"`
 	Periods
 	Notices
 	RuleErrors RuleErrors `json:"rule_errors,omitempty"`
@@ -85,6 +86,7 @@ func NewStatus(market string, r state.Report) Status {
 			Left: number(max(0, u.Limit.Float64()-used)), Limits: limitsOf(u), Held: u.Held,
 			Surprises: u.Surprises, SurpriseShare: share(u.Surprises, used), Paused: u.Paused, Retired: u.Retired}
 	}
+	s.Holds = holdsOf(r)
 	if r.HasTerms {
 		s.addTerms(r)
 	}
@@ -104,7 +106,7 @@ func (s Status) Text() string {
 		cli.Text(s.Market), cli.Text(s.Period), humanize.Comma(s.Decided), s.Plan, s.Policy, s.Planned.Format(time.RFC3339),
 		humanize.Comma(s.Arrivals), 100*s.SurpriseShare)
 	shown, footer := withoutDormant(s.Resources)
-	text.WriteString(s.termsHeading() + s.periodsHeading() + "\n" + Table(shown) + footer)
+	text.WriteString(s.termsHeading() + s.Holds.heading() + s.periodsHeading() + "\n" + Table(shown) + footer)
 	return text.String()
 }
 

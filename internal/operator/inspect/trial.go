@@ -32,7 +32,7 @@ func ReadRequest(decoder *message.Decoder, data []byte, market string) (*Request
 	named := string(object.Market.Text)
 	switch {
 	case object.IsFollowUp():
-		return nil, errors.New("a release cannot be tried: explain its id instead")
+		return nil, errors.New("only an arrival can be tried: explain its id instead")
 	case named == "":
 		return &Request{Market: market, object: object}, nil
 	case market != message.DefaultMarket && market != named:

@@ -62,6 +62,7 @@ func settingChanges(s *market.State, active *engine.Plan, a market.Activation, p
 	compare("--policy", string(active.Policy()), string(plan.Policy()))
 	compare("--late", s.Plan.LateWord(), a.Rules.LateWord())
 	compare("--early-release", s.Plan.EarlyWord(), a.Rules.EarlyWord())
+	compare("--hold", s.Plan.Hold.String(), a.Rules.Hold.String())
 	return changes
 }
 
@@ -231,6 +232,7 @@ func undoneSettings(before, next planned, a market.Activation, plan *engine.Plan
 	if !next.Settings.Stated() { // any other takes these over
 		note("--late", before.Plan.LateWord(), a.Rules.LateWord(), next.Plan.LateWord())
 		note("--early-release", before.Plan.EarlyWord(), a.Rules.EarlyWord(), next.Plan.EarlyWord())
+		note("--hold", before.Plan.Hold, a.Rules.Hold, next.Plan.Hold)
 	}
 	return undone
 }

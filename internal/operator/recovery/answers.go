@@ -24,7 +24,7 @@ type publication struct {
 }
 
 func (b *backlog) addPublication(p *state.Published, hash uint64, at time.Time) {
-	s := subject{id: p.ID, kind: p.Decision.Kind()}
+	s := newSubject(p.ID, p.Decision.Subject())
 	if len(b.places[s]) == 0 {
 		return
 	}
@@ -63,7 +63,10 @@ func (t *tally) repeats(s subject, window int64) bool {
 	if e == nil || len(publications) == 0 || e.Published != publications[0].decision || int64(t.recent.added-e.number) > window {
 		return false
 	}
-	if s.kind == market.Arrival || e.Decision.IsEarlyRelease() {
+	if !e.Decision.IsFinal() {
+		return false
+	}
+	if s.kind == market.Arrival || e.Decision.IsEarly() {
 		return true
 	}
 	// A new use of the id, decided or still waiting, takes a new release.

@@ -21,10 +21,16 @@ import (
 // market, and how far back from an offset a recovery looks for witnesses.
 const batchRecords = state.MaxBatch
 
-// subject is what a decision answers: an id's arrival or its release.
+// subject is what a decision answers: an id's arrival, or one of its follow-ups.
 type subject struct {
-	id   string
-	kind market.Kind
+	id    string
+	kind  market.Kind
+	sized bool
+	part  string
+}
+
+func newSubject(id string, s market.Subject) subject {
+	return subject{id: id, kind: s.Kind, sized: s.Sized, part: s.Part}
 }
 
 type place struct {
@@ -111,7 +117,7 @@ func (c *Config) readArrivals(ctx context.Context, g *group, markets map[string]
 }
 
 func subjectOf(arrival *message.Arrival) subject {
-	return subject{id: string(arrival.ID), kind: arrival.Kind}
+	return newSubject(string(arrival.ID), arrival.Subject())
 }
 
 // eachMessage visits the records of the arrivals topic that can be read.

@@ -115,13 +115,18 @@ func (m *rebuilding) unpublishedInRedis() int64 {
 			}
 		}
 	}
+	for _, seq := range m.remains.Unsent {
+		if !m.tally.seen.has(seq) {
+			seqs[seq] = true
+		}
+	}
 	return int64(len(seqs))
 }
 
 // unpublishedAndLost counts the missing decisions, beyond Redis's last, that can
 // have been lost with Redis before they were published. Nothing names them, so the
-// topic must show no sign of loss, and each needs a message that still waits or was
-// decided anew under a seq that was taken.
+// topic must show no sign of loss, and each needs a hold that seems open, or a message that
+// still waits or was decided anew under a seq that was taken.
 func (m *rebuilding) unpublishedAndLost() int64 {
 	t := m.tally
 	if !m.group.ofWorkers || !m.shape.wholeFrom(t.began) {
@@ -134,7 +139,7 @@ func (m *rebuilding) unpublishedAndLost() int64 {
 		}
 	}
 	missing := t.result.Decided - m.seqInRedis() - t.seen.countAbove(m.seqInRedis())
-	return max(0, min(missing, m.backlog.mostInFlight()+int64(len(t.seen.others))))
+	return max(0, min(missing, m.backlog.mostInFlight()+t.result.OnHold+int64(len(t.seen.others))))
 }
 
 // checkLastArrivals looks for the period's last decisions, whose absence leaves no

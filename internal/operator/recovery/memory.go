@@ -61,8 +61,10 @@ type entry struct {
 	subject subject
 	hash    uint64
 	number  int // how many were added before it
-	// matched marks an assignment and the release that gave it back.
+	// matched marks an assignment that has ended, and a release without a sequel that has met its own.
 	matched bool
+	// followUps has those that have changed an assignment.
+	followUps []*entry
 	// place is set while the entry is among the older ones.
 	place *list.Element
 }
@@ -73,6 +75,7 @@ type recent struct {
 	limit, added int
 	ring         []*entry
 	older        list.List // of *entry, oldest first
+	held         list.List // the same for open holds, which nothing pushes out
 	bySubject    map[subject]*entry
 }
 
@@ -97,19 +100,29 @@ func (r *recent) keep(e *entry) { e.place = r.older.PushBack(e) }
 
 func (r *recent) oldest() *entry { return r.older.Front().Value.(*entry) }
 
-func (r *recent) forget(e *entry) {
-	if e.place != nil {
+func (r *recent) keepHeld(e *entry) { e.place = r.held.PushBack(e) }
+
+func (r *recent) unkeep(e *entry) {
+	if e.place != nil { // a list ignores an element of another
 		r.older.Remove(e.place)
+		r.held.Remove(e.place)
+		e.place = nil
 	}
+}
+
+func (r *recent) forget(e *entry) {
+	r.unkeep(e)
 	if r.bySubject[e.subject] == e {
 		delete(r.bySubject, e.subject)
 	}
 }
 
-// all returns every entry, oldest first.
+// all returns every entry.
 func (r *recent) all() (entries []*entry) {
-	for place := r.older.Front(); place != nil; place = place.Next() {
-		entries = append(entries, place.Value.(*entry))
+	for _, kept := range []*list.List{&r.held, &r.older} {
+		for place := kept.Front(); place != nil; place = place.Next() {
+			entries = append(entries, place.Value.(*entry))
+		}
 	}
 	for i := r.added - len(r.ring); i < r.added; i++ {
 		entries = append(entries, r.ring[i%r.limit])
@@ -117,11 +130,17 @@ func (r *recent) all() (entries []*entry) {
 	return entries
 }
 
-// latest returns each subject's latest decision, oldest first.
+// latest returns each subject's latest decision, and the follow-ups of the assignments among them.
 func (r *recent) latest() (decisions []*state.Published) {
 	for _, e := range r.all() {
-		if r.bySubject[e.subject] == e {
-			decisions = append(decisions, e.Published)
+		if r.bySubject[e.subject] != e {
+			continue
+		}
+		decisions = append(decisions, e.Published)
+		for _, f := range e.followUps {
+			if r.bySubject[f.subject] != f {
+				decisions = append(decisions, f.Published)
+			}
 		}
 	}
 	return decisions

@@ -30,6 +30,7 @@ func (t *tally) moveOn(at int) {
 	next.caps = t.caps
 	next.periods = t.periods
 	next.past = t.past
+	next.followUps = t.followUps
 	next.history.Totals.ForgotEarlier = t.history.Totals.ForgotEarlier
 	t.backlog.firstOfPeriod = time.Time{}
 	*t = *next

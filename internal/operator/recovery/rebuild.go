@@ -106,6 +106,7 @@ func (m *rebuilding) rebuild(ctx context.Context) error {
 	}
 	m.period = m.tally.period
 	m.tally.sortEchoes(m.shape)
+	m.tally.forgetLapsedHolds(m.shape)
 	if !m.announced.Settings.Stated() { // they were not read beforehand
 		m.announced = market.Announced(slices.Collect(maps.Keys(m.tally.changes)))
 	}

@@ -71,6 +71,8 @@ type Result struct {
 	// Missing counts seq numbers without a decision in the topic.
 	Missing    int64 `json:"missing"`
 	Remembered int   `json:"remembered"`
+	// OnHold counts the holds that the topic shows as open.
+	OnHold int64 `json:"on_hold,omitempty"`
 	// Conflicts counts decisions for an id that already had another.
 	Conflicts      int64    `json:"conflicts"`
 	ConflictingIDs []string `json:"conflicting_ids"` // the first hundred

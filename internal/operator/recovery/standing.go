@@ -6,7 +6,8 @@ import (
 	"earmark/internal/market"
 )
 
-// A release counts only against an assignment that the topic shows, and once.
+// A release that an earlier version of Earmark made does not name its assignment.
+// It counts only against an assignment that the topic shows, and once.
 // Nearly always the two meet in the tally's memory. But where more assignments
 // stand than it keeps, a worker may have kept others than it did.
 
@@ -27,18 +28,26 @@ func fingerprint(e *entry) uint64 {
 
 // unmatched reports whether an entry moved capacity in the period, and has not met its counterpart.
 func (t *tally) unmatched(e *entry) bool {
-	return !e.matched && e.Decision.Period == t.period && e.Decision.AssignedIn() == t.period && len(e.Decision.Charges()) > 0
+	d := &e.Decision
+	return !e.matched && d.Period == t.period && (d.Status == market.Assigned || d.Sequel == nil) && len(d.Charges()) > 0
 }
 
 // remember adds an entry to the memory, and keeps the one that it pushes out if that stands.
 func (t *tally) remember(e *entry) {
-	left := t.recent.add(e)
+	if left := t.recent.add(e); left != nil {
+		t.keepOrForget(left)
+	}
+}
+
+// keepOrForget deals with an entry that is older than the ring.
+func (t *tally) keepOrForget(e *entry) {
 	switch {
-	case left == nil:
-	case left.Decision.Status == market.Assigned && t.unmatched(left), t.lasts(left):
-		t.recent.keep(left)
+	case e.isOnHold():
+		t.recent.keepHeld(e)
+	case e.Decision.Status == market.Assigned && t.unmatched(e), t.lasts(e):
+		t.recent.keep(e)
 	default:
-		t.forget(left)
+		t.forget(e)
 	}
 	if int64(t.recent.older.Len()) > t.mostStanding {
 		t.forget(t.recent.oldest())
@@ -48,6 +57,8 @@ func (t *tally) remember(e *entry) {
 func (t *tally) forget(e *entry) {
 	t.recent.forget(e)
 	switch {
+	case e.Decision.Sequel != nil && e.Decision.Kind() != market.Arrival:
+		t.stopWaiting(e)
 	case e.matched && e.Decision.Status == market.Released:
 		// The topic can show an assignment after its release. Alone, it would seem to stand.
 		arrival := t.recent.find(subject{id: e.ID, kind: market.Arrival})
@@ -73,7 +84,7 @@ func (t *tally) addStrayRelease(e *entry) {
 func (t *tally) match(id string) {
 	arrival := t.recent.find(subject{id: id, kind: market.Arrival})
 	release := t.recent.find(subject{id: id, kind: market.Release})
-	if arrival == nil || release == nil || !t.unmatched(arrival) || release.matched || !release.Decision.GivesBack(&arrival.Decision) {
+	if arrival == nil || release == nil || !t.unmatched(arrival) || release.matched || release.Decision.Sequel != nil || !release.Decision.GivesBack(&arrival.Decision) {
 		return
 	}
 	arrival.matched, release.matched = true, true

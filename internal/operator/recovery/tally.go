@@ -32,9 +32,12 @@ type tally struct {
 	// ahead has the scheduled periods, in order, that the tally moves on to if the topic shows them.
 	ahead []string
 
-	seen    seenSeqs
-	recent  *recent
-	strays  strays
+	seen      seenSeqs
+	recent    *recent
+	strays    strays
+	followUps *followUps
+	// orphans are follow-ups of the period's assignments that the topic had not shown yet.
+	orphans []*market.Decision
 	past    *past
 	changes map[market.Change]bool
 	periods []string // in order of their first decision
@@ -58,7 +61,7 @@ type tally struct {
 }
 
 func newTally(name, period string, window int64, b *backlog) *tally {
-	return &tally{period: period, window: window, mostStanding: window, backlog: b, past: newPast(),
+	return &tally{period: period, window: window, mostStanding: window, backlog: b, past: newPast(), followUps: newFollowUps(),
 		strays: strays{releases: map[uint64][]*market.Decision{}},
 		recent: newRecent(int(window) + reorderSlack), changes: map[market.Change]bool{},
 		lastAssigned: map[string]int64{}, result: Result{Market: name, Period: period, ConflictingIDs: []string{}}}
@@ -116,7 +119,7 @@ func (t *tally) addChanges(record *consumer.Record) error {
 
 func (t *tally) addDecision(p *state.Published, hash uint64) {
 	d := &p.Decision
-	s := subject{id: p.ID, kind: d.Kind()}
+	s := newSubject(p.ID, d.Subject())
 	earlier := t.recent.find(s)
 	if earlier != nil && earlier.hash == hash {
 		return
@@ -125,14 +128,18 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 	if current && !t.seen.add(d.Seq, hash) {
 		return // an old decision, published again after it was forgotten or its id was used anew
 	}
-	t.remember(&entry{Published: p, subject: s, hash: hash})
+	e := &entry{Published: p, subject: s, hash: hash}
+	if t.isEcho(e) {
+		return
+	}
+	t.remember(e)
+	t.addSequel(e)
 	t.backlog.answerWitness(s, current)
 	t.addToCaps(p)
 	if d.Status == market.Assigned {
 		t.terms = d.Terms
 		t.valued = d.Reason == engine.BestValue
 	}
-	t.matchEarlier(p.ID)
 	if !current {
 		return
 	}
@@ -142,7 +149,7 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 		t.result.Decided = d.Seq
 		t.lastPlan = d.Plan
 	}
-	if earlier != nil && earlier.Decision.Period == t.period && d.Seq-earlier.Decision.Seq < t.window {
+	if earlier != nil && earlier.Decision.IsFinal() && d.IsFinal() && earlier.Decision.Period == t.period && d.Seq-earlier.Decision.Seq < t.window {
 		t.result.Conflicts++
 		if len(t.result.ConflictingIDs) < listedIDs {
 			t.result.ConflictingIDs = append(t.result.ConflictingIDs, p.ID)
@@ -150,6 +157,7 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 	}
 	if d.Status == market.Assigned {
 		t.history.Charge(d)
+		t.history.GiveBack(d) // if its finish came first
 		for _, share := range d.Charges() {
 			t.lastAssigned[share.Resource] = max(t.lastAssigned[share.Resource], d.Seq)
 		}
@@ -169,6 +177,7 @@ func (t *tally) latestPeriod() string {
 
 func (t *tally) finish() (*Result, *state.History) {
 	t.matchStrays()
+	t.finishFollowUps()
 	history := &t.history
 	history.Period = t.period
 	history.Decided = t.result.Decided

@@ -16,12 +16,17 @@ import (
 func tallyOf(t *testing.T, window int64, decisions ...message.Decision) *tally {
 	t.Helper()
 	sum := newTally("m", "p", window, &backlog{})
+	addAll(t, sum, decisions)
+	return sum
+}
+
+func addAll(t *testing.T, sum *tally, decisions []message.Decision) {
+	t.Helper()
 	for i, d := range decisions {
 		if err := sum.add(&consumer.Record{Offset: int64(i), Time: time.UnixMilli(int64(i + 1)), Value: d.AppendJSON(nil)}, &d); err != nil {
 			t.Fatal(err)
 		}
 	}
-	return sum
 }
 
 func assignment(id string, seq int64, resource string) message.Decision {

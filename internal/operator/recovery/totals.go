@@ -76,26 +76,6 @@ func (t *tally) lasts(e *entry) bool {
 	return t.past.hasTotals() && d.Status == market.Assigned && d.Period != t.period && !e.matched && !d.Ends() && slices.ContainsFunc(d.Charges(), isTotal)
 }
 
-// matchEarlier pairs an id's assignment of another period with the decision that ended it.
-func (t *tally) matchEarlier(id string) {
-	if !t.past.hasTotals() {
-		return
-	}
-	arrival := t.recent.find(subject{id: id, kind: market.Arrival})
-	if arrival == nil || !t.lasts(arrival) {
-		return
-	}
-	for _, kind := range []market.Kind{market.Release, market.Finish} {
-		end := t.recent.find(subject{id: id, kind: kind})
-		if end != nil && end.Decision.Ends() && end.Decision.Sequel != nil && end.Decision.Sequel.Of.Is(&arrival.Decision) {
-			arrival.matched = true
-		}
-	}
-	if arrival.matched && arrival.place != nil { // it was kept only because it stood
-		t.forget(arrival)
-	}
-}
-
 // sortEchoes puts first those of the topic's periods that show only because an old
 // id was sent again. A booking is remembered for months, long after its period's
 // decisions have expired, and its copy would pass for the start of a new period.

@@ -27,6 +27,9 @@ func newMarkets() *markets {
 // MarketRead takes what Redis says of a market, and logs any change.
 func (m *Monitor) MarketRead(name string, health state.Health) {
 	m.telemetry.Market(name, health.Planned, health.Stopped != "")
+	if health.UsesHolds {
+		m.telemetry.OnHold(name, health.OnHold)
+	}
 	m.markets.mu.Lock()
 	defer m.markets.mu.Unlock()
 	if m.markets.unreadable[name] != nil {

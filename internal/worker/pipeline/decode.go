@@ -190,6 +190,7 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 		request.Time = w.began.UnixNano()
 	}
 	request.Unfit = err != nil
+	m.hasHolds = m.hasHolds || arrival.Hold > 0
 	if err == nil {
 		request.CapValues = w.resolver.CapValues(resolved, arrival)
 	}

@@ -17,6 +17,7 @@ import (
 	"earmark/internal/worker/health"
 	"earmark/internal/worker/offsetnote"
 	"earmark/internal/worker/telemetry"
+	"earmark/producer"
 	"earmark/state"
 )
 
@@ -43,7 +44,7 @@ func (w *workspace) addDeadLetterOf(market string, record *consumer.Record, caus
 // returns the other markets. It takes about as many as one market can have, so
 // that a large batch needs no larger buffers.
 func (w *workspace) encode(markets []*marketBatch) (rest []*marketBatch) {
-	const usualBytes = 200
+	const usualBytes = 240
 	taken, outcomes := 0, 0
 	for ; taken < len(markets) && outcomes < state.MaxBatch; taken++ {
 		outcomes += len(markets[taken].batch.Outcomes)
@@ -95,17 +96,31 @@ func (w *workspace) encodeDecisions(m *marketBatch) {
 		}
 		// The id is only read during AppendJSON, so it needs no copy.
 		published.Fill(&decision, unsafe.String(unsafe.SliceData(id), len(id)), m.name, &outcome.Decision)
-		start := len(w.encoded)
-		w.encoded = w.encoder.Append(w.encoded, &decision)
-		out := appendZero(&w.decisions)
-		out.Key = id
-		out.Value = slices.Clip(w.encoded[start:])
+		out := w.addDecision(id, &decision)
 		if w.headers {
 			out.Headers = caller.PassTicket(telemetry.TraceHeaders(record.Headers), record.Headers)
 		}
-		if n := min(len(changes), state.ChangesPerDecision); n > 0 {
-			out.Headers = append(out.Headers, kafka.Header{Key: message.ChangesHeader, Value: published.ChangesHeader(m.name, changes[:n])})
-			changes = changes[n:]
+		if len(changes) > 0 {
+			changes = announce(out, m.name, changes)
 		}
 	}
+}
+
+// addDecision returns the record, which is valid until the next is added.
+func (w *workspace) addDecision(id []byte, decision *message.Decision) *producer.Record {
+	start := len(w.encoded)
+	w.encoded = w.encoder.Append(w.encoded, decision)
+	out := appendZero(&w.decisions)
+	out.Key = id
+	out.Value = slices.Clip(w.encoded[start:])
+	return out
+}
+
+// announce has a decision carry some of its market's changes, and returns the others.
+func announce(out *producer.Record, name string, changes []market.Change) []market.Change {
+	n := min(len(changes), state.ChangesPerDecision)
+	if n > 0 {
+		out.Headers = append(out.Headers, kafka.Header{Key: message.ChangesHeader, Value: published.ChangesHeader(name, changes[:n])})
+	}
+	return changes[n:]
 }

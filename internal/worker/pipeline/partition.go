@@ -153,6 +153,7 @@ func (p *partition) attempt(ctx context.Context, work *workspace, h *hand, pass 
 	if !h.live {
 		p.orderRequests(ctx, work, h, pass)
 	}
+	p.lookAhead(ctx, work, h)
 	p.decide(ctx, work, source, h.batch, pass.Round)
 	if err := p.publish(ctx, work); err != nil {
 		return records, err

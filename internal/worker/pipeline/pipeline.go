@@ -19,6 +19,8 @@
 // all until a survey has found the others (doubt.go). The notes on the
 // offsets also say how partitions are best dealt among workers (carriers.go).
 //
+// Holds are ended by the clock (expire.go), or in a backlog by its own times (lookahead.go).
+//
 // Each step reports to package health, which tells the operator.
 package pipeline
 
@@ -40,6 +42,7 @@ import (
 	"earmark/internal/kafka/kafkawire"
 	"earmark/internal/kafka/topics"
 	"earmark/internal/worker/health"
+	"earmark/internal/worker/lookout"
 	"earmark/internal/worker/offsetnote"
 	"earmark/internal/worker/order"
 	"earmark/internal/worker/telemetry"
@@ -74,6 +77,7 @@ type Worker struct {
 	telemetry *telemetry.Telemetry
 	markets   *markets
 	gate      *order.Gate
+	lookout   *lookout.Lookout
 	carriers  carriers
 	convoys   convoys
 	// backlogged has the partitions that are behind on many markets, which are worth a wait before a commit.
@@ -88,6 +92,7 @@ func New(config Config) *Worker {
 		Logger: config.Logger, StallAfter: config.StallAfter})
 	w := &Worker{Config: config, Health: monitor, markets: newMarkets(config.Store, monitor)}
 	w.gate = w.newGate()
+	w.lookout = w.newLookout()
 	return w
 }
 
@@ -115,6 +120,7 @@ func (w *Worker) Run(ctx context.Context, t *telemetry.Telemetry) error {
 	}
 	watchers.Go(func() { w.watchMarkets(watching) })
 	watchers.Go(func() { w.gate.Watch(watching) })
+	watchers.Go(func() { w.expireHolds(watching) })
 	watchers.Go(func() { w.Health.WatchDelivery(watching, w.markets) })
 	return w.consume(ctx)
 }

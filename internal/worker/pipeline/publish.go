@@ -55,13 +55,13 @@ func (p *partition) publish(ctx context.Context, work *workspace) error {
 // a market from what was published, and so frees the capacity of any decision
 // that was only committed. It runs before every try at publishing, and asks
 // Redis again once its last word is older than trustedAge.
-func (p *partition) confirm(ctx context.Context, commits *vouched) error {
+func (w *Worker) confirm(ctx context.Context, commits *vouched) error {
 	if time.Since(commits.since) <= trustedAge {
 		return nil
 	}
 	asked := time.Now()
 	committed := slices.DeleteFunc(slices.Clone(commits.markets), func(m *marketBatch) bool { return !isSound(m) })
-	for i, result := range p.markets.check(ctx, viewsOf(committed)) {
+	for i, result := range w.markets.check(ctx, viewsOf(committed)) {
 		if result.Err != nil {
 			return result.Err
 		}

@@ -32,6 +32,7 @@ func (m *marketBatch) report(t *telemetry.Telemetry) {
 	}
 	tallies := make([]tally, 0, 8)
 	var repeats, conflicting, surprises, unknown int64
+	var loweredValue, loweredCost float64
 	for i := range m.batch.Outcomes {
 		switch outcome := &m.batch.Outcomes[i]; outcome.Verdict {
 		case market.Repeated, market.Forgotten:
@@ -46,11 +47,17 @@ func (m *marketBatch) report(t *telemetry.Telemetry) {
 				at, tallies = len(tallies), append(tallies, tally{status: d.Status, reason: d.Reason})
 			}
 			tallies[at].count++
-			if d.Terms && d.Status != market.Unassigned {
+			if d.Terms && d.Status != market.Unassigned && d.Status != market.Confirmed {
 				tallies[at].value += float64(d.Value)
 				tallies[at].cost += float64(d.Cost)
 			}
-			unknown += int64(m.unknown[i])
+			if d.Status == market.Confirmed {
+				loweredValue += float64(d.Sequel.Returned.Value)
+				loweredCost += float64(d.Sequel.Returned.Cost)
+			}
+			if d.Kind() == market.Arrival {
+				unknown += int64(m.unknown[i])
+			}
 			if d.Surprise {
 				surprises++
 			}
@@ -60,6 +67,8 @@ func (m *marketBatch) report(t *telemetry.Telemetry) {
 		t.Decisions(m.name, published.Status(tally.status), tally.reason.String(), tally.count)
 		t.Amounts(m.name, published.Status(tally.status), tally.value/engine.Unit, tally.cost/engine.Unit)
 	}
+	// What confirms give back counts as released, so that earnings stay the difference of two series.
+	t.Amounts(m.name, published.Status(market.Released), loweredValue/engine.Unit, loweredCost/engine.Unit)
 	t.Repeats(m.name, repeats)
 	t.RepeatConflicts(m.name, conflicting)
 	t.Surprises(m.name, surprises)

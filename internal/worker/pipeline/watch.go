@@ -119,7 +119,8 @@ func (m *markets) settle(views []*state.Market, results []state.Checkup) {
 	defer m.mu.Unlock()
 	for i, result := range results {
 		e := m.entries[views[i].Name()]
-		e.settled = result.Err == nil && result.Stopped == ""
+		// Only a poll tells of the holds that a worker made before it died.
+		e.settled = result.Err == nil && result.Stopped == "" && !result.UsesHolds
 		if result.Err == nil || state.Unreadable(result.Err) {
 			e.planned = !result.Planned.IsZero()
 		}

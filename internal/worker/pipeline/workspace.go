@@ -31,6 +31,8 @@ type marketBatch struct {
 	ids        []byte
 	unknown    []int32 // for each request, the eligible ids that the market lacks
 	ruleErrors targeting.Tally
+	// hasHolds means that some arrival asks for one.
+	hasHolds bool
 	// err is why the records are not decided.
 	err error
 }

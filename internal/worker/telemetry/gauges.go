@@ -27,6 +27,8 @@ type marketHealth struct {
 	planned             time.Time
 	stopped, unreadable bool
 	short               int // resources
+	usesHolds           bool
+	onHold              int64
 }
 
 func (t *Telemetry) marketLabel(market string) attribute.KeyValue {
@@ -71,6 +73,11 @@ func (t *Telemetry) MarketUnreadable(market string) {
 // ResourcesShort records how many of a market's resources are expected to fall short.
 func (t *Telemetry) ResourcesShort(market string, n int) {
 	t.changeHealth(market, func(h *marketHealth) { h.short = n })
+}
+
+// OnHold records how many holds are open in a market that uses them.
+func (t *Telemetry) OnHold(market string, n int64) {
+	t.changeHealth(market, func(h *marketHealth) { h.usesHolds, h.onHold = true, n })
 }
 
 func (t *Telemetry) changeHealth(market string, change func(*marketHealth)) {
@@ -145,6 +152,9 @@ func (t *Telemetry) observeGauges(meter metric.Meter) error {
 	})
 	gauge("earmark.resources.short", "{resource}", "Promised resources that are expected to fall short of their capacity.", func(o metric.Float64Observer) {
 		t.observeWorst(o, func(m marketHealth) (float64, bool) { return float64(m.short), true })
+	})
+	gauge("earmark.holds.open", "{hold}", "Assignments that wait for a confirm.", func(o metric.Float64Observer) {
+		t.observeWorst(o, func(m marketHealth) (float64, bool) { return float64(m.onHold), m.usesHolds })
 	})
 	gauge("earmark.stalled", "s", "Time for which stalled records have had no answer.", t.observeStalls)
 	gauge("earmark.useful_workers", "{worker}", "The most workers that would be given partitions. Any more are on standby.", func(o metric.Float64Observer) {
