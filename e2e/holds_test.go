@@ -97,3 +97,30 @@ func TestABacklogEndsHoldsByItsOwnTimesAndLosesNoConfirm(t *testing.T) {
 		t.Fatalf("got %s\nwant %s", got, want)
 	}
 }
+
+func TestWorkThatIsOpenAtMidnightStillTakesItsPlace(t *testing.T) {
+	s := newSite(t, 1)
+	finish := func(id string) string { return fmt.Sprintf(`{"kind":"finish","id":%q}`, id) }
+	flags := func(period string) []string { return s.planFlags("a,3\nb,3\n", "--policy=adaptive", "--period="+period) }
+	plan := func(period string) { s.preprocessor(append([]string{"plan", "--force"}, flags(period)...)...) }
+	plan("mon")
+	s.startWorkers(1)
+	s.send(order("1", "a"), order("2", "a"), order("3", "a"), finish("1"))
+	s.send(orders("never finished", 3, "b")...)
+	plan("tue")
+	s.send(order("4", "a"), order("5", "a"), finish("2"), order("6", "a"), order("7", "b"))
+	s.wantReasons("5", "full")
+	s.wantReasons("6", "priced")
+	s.wantReasons("7", "priced")
+	plan("tue")
+	s.wantUsed(3)
+
+	s.redis.Do("FLUSHALL")
+	s.wantSuccess(s.recover(flags("tue")...))
+	s.wantUsed(3)
+	s.send(finish("4"))
+	plan("wed")
+	s.wantUsed(2)
+	s.send(finish("3"), cancellation("6"), finish("3"))
+	s.wantUsed(0)
+}

@@ -181,7 +181,6 @@ func (d *decider) expireDue(ctx context.Context, try *attempt, by int64, spared 
 		}
 		memory := market.Memory{Arrival: d.recall(new(hashed(h.key))), LastPart: market.Remembered{Decision: h.part, Number: math.MaxInt64}}
 		if memory.Arrival.Decision == nil { // it is beyond the most for one commit
-			d.dueBy = 0
 			return
 		}
 		out := new(market.Outcome)
