@@ -121,7 +121,7 @@ func (d *decider) expireByClock(ctx context.Context, try *attempt, e Expiry) err
 	if err := d.prepare(ctx, try, nil); err != nil {
 		return err
 	}
-	d.expireDue(ctx, try, d.dueBy, func(h *hold, _ *market.Decision) bool { return h.number >= e.Timer.logged })
+	d.expireDue(ctx, try, d.dueBy, func(h *hold, _ *market.Decision) bool { return h.since >= e.Timer.logged })
 	return d.conclude(ctx, try)
 }
 

@@ -17,8 +17,10 @@ type hold struct {
 	key             idKey
 	place           int32 // in the queue, or -1
 	expires, number int64
-	label           *label
-	value           string // as encoded
+	// since is the number under which the table first met it, before it was carried forward.
+	since int64
+	label *label
+	value string // as encoded
 	// part is the latest sized release of it, or nil.
 	part *market.Decision
 }
@@ -58,7 +60,10 @@ func (t *holdTable) follow(key idKey, d *market.Decision, number int64) {
 			t.label = &label{strings.Clone(d.Period), strings.Clone(d.Plan)}
 		}
 		t.scratch = appendDecision(t.scratch[:0], d)
-		t.set(key, &hold{key: key, expires: d.Expires, number: number, label: t.label, value: string(t.scratch)})
+		h := &hold{key: key, expires: d.Expires, number: number, since: number, label: t.label, value: string(t.scratch)}
+		if was := t.set(key, h); was != nil {
+			h.since = was.since
+		}
 	case d.EndsHold():
 		if open := t.followedBy(key, d); open != nil {
 			t.set(open.key, nil)
@@ -96,9 +101,9 @@ func (t *holdTable) followEntry(entries *entryReader, number int64) error {
 	return err
 }
 
-// set replaces a key's hold. A nil one deletes it.
-func (t *holdTable) set(key idKey, h *hold) {
-	was := t.byKey[key]
+// set replaces a key's hold, and returns the old one. A nil one deletes it.
+func (t *holdTable) set(key idKey, h *hold) (was *hold) {
+	was = t.byKey[key]
 	if t.recording {
 		t.undo = append(t.undo, replacedHold{key, was})
 	}
@@ -107,13 +112,14 @@ func (t *holdTable) set(key idKey, h *hold) {
 	}
 	if h == nil {
 		delete(t.byKey, key)
-		return
+		return was
 	}
 	if t.byKey == nil {
 		t.byKey = map[idKey]*hold{}
 	}
 	t.byKey[key] = h
 	heap.Push(&t.queue, h)
+	return was
 }
 
 // next returns the time of the first expiry in the queue, or 0.
