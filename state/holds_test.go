@@ -86,6 +86,21 @@ type unforgetful struct {
 	*market.Market
 	records map[string]*market.Record
 	open    map[string]int64 // when each hold ends
+
+	run      *engine.Market
+	retired  market.Retired
+	finished []string // the latest first
+}
+
+func (u *unforgetful) activate(plan *engine.Plan, a market.Activation) {
+	u.retired.ReleaseEarlier(u.ReturnedEarlier)
+	u.OpenWork(u.retired, u.FirstFinished)
+	u.finished = slices.Insert(u.finished, 0, u.Period)
+	fresh := engine.NewMarket(plan)
+	u.Activate(market.Plan{ID: plan.ID(), Rules: a.Rules}, a, u.run, fresh, u.retired)
+	u.run = fresh
+	u.Market = market.On(u.State, fresh)
+	u.Counted, u.Working = u.NewCounted(u.retired, u.finished), u.retired.Working()
 }
 
 func (u *unforgetful) step(plan *engine.Plan, r *Request) (out market.Outcome) {
@@ -119,7 +134,7 @@ func (u *unforgetful) expire(by int64) (expired []market.Outcome) {
 // changeable reports whether a store with a small window must still know an id.
 func (u *unforgetful) changeable(id string) bool {
 	s := new(u.records[id].Memory("")).Standing()
-	return s.OnHold || s.Ended == 0 && s.Assignment.Period == u.Period
+	return s.OnHold || s.Ended == 0 && (s.Assignment.Period == u.Period || u.Lasts(s.Assignment))
 }
 
 func withoutIDs(outcomes []market.Outcome) []market.Outcome {
@@ -140,7 +155,8 @@ func TestHoldsAndTheirPartsOutlastWorkersPeriodsAndTheWindow(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		name := fmt.Sprint("m", seed)
 		workers := []*Market{store.Market(name), store.Market(name)}
-		model := &unforgetful{Market: &market.Market{State: new(market.State)}, records: map[string]*market.Record{}, open: map[string]int64{}}
+		model := &unforgetful{Market: &market.Market{State: new(market.State)}, records: map[string]*market.Record{}, open: map[string]int64{},
+			retired: market.Retired{}}
 		var f feed
 		var ids []string
 		var expiries int
@@ -150,9 +166,7 @@ func TestHoldsAndTheirPartsOutlastWorkersPeriodsAndTheWindow(t *testing.T) {
 			if round%40 == 0 {
 				a := market.Activation{Period: fmt.Sprint("p", round), IDWindow: 200, Rules: remembering}
 				activate(t, m, plan, a)
-				run := engine.NewMarket(plan)
-				model.Activate(market.Plan{ID: plan.ID(), Rules: remembering}, a, nil, run, market.Retired{})
-				model.Market = market.On(model.State, run)
+				model.activate(plan, a)
 			}
 			switch random.IntN(12) {
 			case 0:
@@ -209,6 +223,7 @@ func TestHoldsAndTheirPartsOutlastWorkersPeriodsAndTheWindow(t *testing.T) {
 		if h := storedHead(t, workers[0]); expiries < 50 || h.IDs.Oldest < 5000 || h.ForgotStanding {
 			t.Fatalf("seed %d: %d holds expired, and the head is %+v", seed, expiries, h)
 		}
+		equal(t, "used", usage(t, store, name)["r"].Used, model.run.Used(0))
 		equal(t, "parcels left", server.Client.ZCard(t.Context(), keysOf(name).outbox).Val(), 0)
 	}
 }
