@@ -15,6 +15,11 @@ func (m *Message) Reached(now time.Time) int64 {
 	return reached
 }
 
+// isOverdue reports whether the caller has left. A backtest has no clock, and no callers.
+func (m *Message) isOverdue(now time.Time) bool {
+	return m.Deadline != 0 && !now.IsZero() && now.UnixNano() > m.Deadline
+}
+
 // pacingTime is the time by which a policy paces an arrival, or 0 for the market's own clock.
 func (s *State) pacingTime(message *Message, now time.Time) int64 {
 	if message.Time <= now.UnixNano() || now.IsZero() || message.Believed != 0 {

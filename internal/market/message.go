@@ -39,6 +39,8 @@ type Message struct {
 	// Believed is 0, or an earlier time that stands for a Time which cannot be right.
 	// The arrival then starts no period, and moves no clock, beyond it.
 	Believed int64
+	// Deadline is 0, or when an arrival's caller stops waiting, in Unix nanoseconds.
+	Deadline int64
 	// Hold is how long an arrival's assignment waits for a confirm. 0 leaves that to the market.
 	Hold time.Duration
 	// Part tells releases with a Size apart.

@@ -15,7 +15,7 @@ import (
 //
 //	plan PERIOD [ID=CAPACITY...] [from=HOUR to=HOUR] [terms] [schedule] [refuse-late] [remember-early]
 //	     [reset-usage] [closed] [settings [daily] [zone=NAME] [late=WORD] [early=WORD]] [total:ID=N] [parent:ID=ID]
-//	arrive ID RESOURCE,... [at=HOUR] [hold=HOURS] [size=N] [cost=N value=N] [unfit] [acknowledged]
+//	arrive ID RESOURCE,... [at=HOUR] [until=HOUR] [hold=HOURS] [size=N] [cost=N value=N] [unfit] [acknowledged]
 //	release ID, confirm ID, finish ID [at=HOUR] [size=N cost=N part=NAME] [unfit] [acknowledged]
 //	expire ID
 //	pause ID, resume ID, capacity ID N [period=PERIOD]

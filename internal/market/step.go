@@ -85,6 +85,9 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	d.Time = message.Time
 	// The policy does not see such an arrival, or it would count it as the period's demand.
 	d.Reason = m.Plan.TurnsAway(lateness, memory.releasedEarly(message))
+	if d.Reason == 0 && message.isOverdue(now) {
+		d.Reason = engine.TooLate
+	}
 	if d.Reason != 0 {
 		return
 	}

@@ -182,6 +182,9 @@ func (w *world) send(kind Kind, args words) (out Outcome) {
 	if args.has("at") {
 		message.Time = args.time("at").UnixNano()
 	}
+	if args.has("until") {
+		message.Deadline = args.time("until").UnixNano()
+	}
 	size, _ := args.value("size")
 	message.Size = nanos(size)
 	message.Part, _ = args.value("part")

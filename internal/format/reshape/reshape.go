@@ -12,6 +12,7 @@ import (
 
 	"earmark/consumer"
 	"earmark/internal/cli"
+	"earmark/internal/format/caller"
 	"earmark/internal/format/message"
 	"earmark/internal/format/protobufjson"
 	"earmark/internal/format/registry"
@@ -82,7 +83,8 @@ func (d *Decoder) Decode(ctx context.Context, record *consumer.Record) (*message
 // TryDecode is message.Decoder's Decode.
 func (d *Decoder) TryDecode(ctx context.Context, record *consumer.Record) (_ *message.Arrival, err error) {
 	text := record.Value
-	if d.Shape != nil {
+	// What came through a gateway is Earmark's own JSON, whatever other producers write.
+	if d.Shape != nil && caller.Ticket(record.Headers) == nil {
 		text, err = d.reshape(ctx, record)
 		if err != nil {
 			return nil, d.withHint(record, err)

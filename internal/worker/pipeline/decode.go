@@ -35,6 +35,7 @@ func (p *partition) decode(ctx context.Context, work *workspace, topic string, r
 	p.marketsSeen = max(p.marketsSeen, len(work.markets)+len(work.postponed))
 	p.loadPlans(ctx, work)
 	work.recognize()
+	work.readDeadlines(p.Topics.Assignments)
 	if work.overdue {
 		p.most = work.requests + work.passedOver
 	} else {
