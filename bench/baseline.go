@@ -85,11 +85,7 @@ func (u *usual) Handle(ctx context.Context, batch *consumer.Batch) (consumer.Res
 		if err != nil {
 			return consumer.Result{}, err
 		}
-		args := append(make([]any, 0, 1+len(arrival.Eligible)), arrival.ID)
-		for _, resource := range arrival.Eligible {
-			args = append(args, resource)
-		}
-		pipe.EvalSha(ctx, u.script, usualKeys, args...)
+		pipe.EvalSha(ctx, u.script, usualKeys, usualArgs(arrival)...)
 		u.records = append(u.records, producer.Record{Key: arrival.ID})
 	}
 	replies, err := pipe.Exec(ctx)
@@ -97,19 +93,32 @@ func (u *usual) Handle(ctx context.Context, batch *consumer.Batch) (consumer.Res
 		return consumer.Result{}, err
 	}
 	for i, reply := range replies {
-		digits, resource, _ := strings.Cut(reply.(*redis.Cmd).Val().(string), " ")
-		decision := message.Decision{ID: string(u.records[i].Key), Market: message.DefaultMarket, Period: "2026-03-01", Plan: "usual",
-			Status: message.Assigned, Resource: resource, Reason: "least_used"}
-		if resource == "" {
-			decision.Status, decision.Reason = message.Unassigned, "full"
-		}
-		decision.Seq, err = strconv.ParseInt(digits, 10, 64)
+		start := len(u.encoded)
+		u.encoded, err = appendUsualDecision(u.encoded, u.records[i].Key, reply.(*redis.Cmd).Val().(string))
 		if err != nil {
 			return consumer.Result{}, err
 		}
-		start := len(u.encoded)
-		u.encoded = decision.AppendJSON(u.encoded)
 		u.records[i].Value = u.encoded[start:]
 	}
 	return consumer.Result{}, u.out.Publish(ctx, u.records, nil)
+}
+
+func usualArgs(arrival *message.Arrival) []any {
+	args := append(make([]any, 0, 1+len(arrival.Eligible)), arrival.ID)
+	for _, resource := range arrival.Eligible {
+		args = append(args, resource)
+	}
+	return args
+}
+
+// appendUsualDecision makes a decision of the script's reply.
+func appendUsualDecision(dst, id []byte, reply string) (_ []byte, err error) {
+	digits, resource, _ := strings.Cut(reply, " ")
+	decision := message.Decision{ID: string(id), Market: message.DefaultMarket, Period: "2026-03-01", Plan: "usual",
+		Status: message.Assigned, Resource: resource, Reason: "least_used"}
+	if resource == "" {
+		decision.Status, decision.Reason = message.Unassigned, "full"
+	}
+	decision.Seq, err = strconv.ParseInt(digits, 10, 64)
+	return decision.AppendJSON(dst), err
 }

@@ -17,8 +17,8 @@ const brokerJava = "-Xms3g -Xmx3g -Xmn2g -XX:+AlwaysPreTouch"
 // happens a minute later, and takes a core from whichever run is being measured then.
 var brokerProperties = []string{"log.segment.delete.delay.ms=200", "log.initial.task.delay.ms=0"}
 
-func startBroker(t testrig.TB) *testrig.Kafka {
-	return testrig.StartKafka(t, testrig.KafkaConfig{Java: brokerJava, Properties: brokerProperties})
+func startBroker(t testrig.TB, properties ...string) *testrig.Kafka {
+	return testrig.StartKafka(t, testrig.KafkaConfig{Java: brokerJava, Properties: slices.Concat(brokerProperties, properties)})
 }
 
 // waitRemoved returns once the broker has removed the files of a job's deleted topics.

@@ -45,24 +45,31 @@ type stage struct {
 // topic, and returns once they are ready.
 type contender func(context.Context, *stage)
 
-func (s *stage) startBaseline(args ...string) {
+func (s *stage) startSelf(args ...string) {
 	self, err := os.Executable()
 	testrig.Check(s.t, err)
-	args = append(append([]string{"baseline"}, s.job.WorkerFlags()...), args...)
 	s.processes = append(s.processes, testrig.Start(s.t, testrig.Command(self, args...)))
+}
+
+func (s *stage) startBaseline(args ...string) {
+	s.startSelf(slices.Concat([]string{"baseline"}, s.job.WorkerFlags(), args)...)
 	s.kafka.WaitMembers(s.t, s.job.Group, 1)
 }
 
 func passThrough(_ context.Context, s *stage) { s.startBaseline() }
 
 func usualDesign(ctx context.Context, s *stage) {
+	s.setUsualCapacities(ctx)
+	s.startBaseline("--redis-url", s.redisURL)
+}
+
+func (s *stage) setUsualCapacities(ctx context.Context) {
 	catalog := s.load.plan.Catalog()
 	var capacities []any
 	for r := range int32(catalog.Len()) {
 		capacities = append(capacities, catalog.Resource(r).ID, catalog.Resource(r).Capacity)
 	}
 	testrig.Check(s.t, s.redis[0].Client.HSet(ctx, usualKeys[0], capacities...).Err())
-	s.startBaseline("--redis-url", s.redisURL)
 }
 
 // kcatPipe connects two kcat processes, with keys, acks=all and Java's partitioning.

@@ -6,7 +6,6 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -126,9 +125,7 @@ func (s *stage) latency(ctx context.Context, rate float64) millis {
 			waits = append(waits, at-began.Sub(answered.epoch)-due(i))
 		}
 	}
-	slices.Sort(waits)
-	at := func(place int) float64 { return waits[place].Seconds() * 1000 }
-	return millis{p50: at(len(waits) / 2), p99: at(len(waits) * 99 / 100), longest: at(len(waits) - 1)}
+	return millisOf(waits)
 }
 
 // answers notes when each arrival's answer was first read. An id always comes on
