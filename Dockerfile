@@ -8,7 +8,7 @@ ARG VERSION=devel
 # timetzdata: the image has no time zone files, and daily periods need them.
 RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH go build -trimpath -tags timetzdata \
     -ldflags "-s -w -X earmark/internal/cli/version.release=$VERSION" \
-    -o /out/ ./cmd/worker ./cmd/preprocessor
+    -o /out/ ./cmd/worker ./cmd/gateway ./cmd/preprocessor
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/

@@ -2,7 +2,8 @@
 #
 #   docker compose up --build
 #
-# From the host, Kafka is at 127.0.0.1:9092 and the metrics are at 127.0.0.1:8080.
+# From the host, the gateway is at 127.0.0.1:8391, Kafka at 127.0.0.1:9092 and the
+# worker's metrics at 127.0.0.1:8080.
 name: earmark
 
 x-earmark: &earmark
@@ -35,6 +36,16 @@ services:
         condition: service_healthy
       plan:
         condition: service_completed_successfully
+
+  gateway:
+    <<: *earmark
+    command: [gateway, "--listen=:8391", --no-auth]
+    ports:
+      - 127.0.0.1:8391:8391
+    restart: on-failure # until the worker has created the topics
+    stop_grace_period: 30s
+    depends_on:
+      - worker
 
   redis:
     image: redis:7.4

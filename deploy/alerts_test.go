@@ -51,7 +51,11 @@ func TestAlertsFireWhenTheyShould(t *testing.T) {
 
 func TestEveryAlertIsTestedAndHasAProcedure(t *testing.T) {
 	tests, manual := read(t, "components/alerts/rules_test.yaml"), read(t, "../docs/telemetry.md")
-	for _, rule := range one[*monitoringv1.PrometheusRule](t, production).Spec.Groups[0].Rules {
+	var rules []monitoringv1.Rule
+	for _, group := range one[*monitoringv1.PrometheusRule](t, production).Spec.Groups {
+		rules = append(rules, group.Rules...)
+	}
+	for _, rule := range rules {
 		if !strings.Contains(tests, "- alertname: "+rule.Alert+"\n") {
 			t.Errorf("no unit test makes %s fire", rule.Alert)
 		}

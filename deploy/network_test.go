@@ -59,3 +59,11 @@ func TestPodsReachTheirServersAndNoOthers(t *testing.T) {
 		}
 	}
 }
+
+func TestGatewaysReachKafkaAndNotRedis(t *testing.T) {
+	for port, want := range map[int32]bool{53: true, 9092: true, 9098: true, 9198: true, 443: true, 4318: true, 6379: false, 26379: false, 22: false} {
+		if got := opens(t, production, gateway, port); got != want {
+			t.Errorf("gateways reach port %d: %t", port, got)
+		}
+	}
+}

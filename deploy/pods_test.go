@@ -17,7 +17,7 @@ import (
 	"k8s.io/pod-security-admission/policy"
 )
 
-const worker = "earmark-worker"
+const worker, gateway = "earmark-worker", "earmark-gateway"
 
 func TestPodsMeetTheRestrictedStandard(t *testing.T) {
 	evaluator, err := policy.NewEvaluator(policy.DefaultChecks(), nil)
@@ -43,15 +43,21 @@ func TestPodsMeetTheRestrictedStandard(t *testing.T) {
 
 func TestGracePeriodOutlastsTheDrain(t *testing.T) {
 	const leaveAndFlush = 10 * time.Second
-	pod := pods(t, base)[worker].Spec
-	var drain time.Duration
-	for _, arg := range pod.Containers[0].Args {
-		if value, ok := strings.CutPrefix(arg, "--drain-timeout="); ok {
-			drain, _ = time.ParseDuration(value)
+	for _, name := range []string{worker, gateway} {
+		pod := pods(t, production)[name].Spec
+		var drain time.Duration
+		for _, arg := range pod.Containers[0].Args {
+			if value, ok := strings.CutPrefix(arg, "--drain-timeout="); ok {
+				drain, _ = time.ParseDuration(value)
+			}
 		}
-	}
-	if grace := time.Duration(*pod.TerminationGracePeriodSeconds) * time.Second; drain <= 0 || grace < drain+leaveAndFlush {
-		t.Errorf("grace period %v, drain %v; want %v between them", grace, drain, leaveAndFlush)
+		grace := time.Duration(*pod.TerminationGracePeriodSeconds) * time.Second
+		if hooks := pod.Containers[0].Lifecycle; hooks != nil {
+			grace -= time.Duration(hooks.PreStop.Sleep.Seconds) * time.Second
+		}
+		if drain <= 0 || grace < drain+leaveAndFlush {
+			t.Errorf("%s: grace period %v, drain %v; want %v between them", name, grace, drain, leaveAndFlush)
+		}
 	}
 }
 
@@ -79,6 +85,9 @@ func TestSelectorsPickTheirOwnPodsOnly(t *testing.T) {
 		}
 		for _, o := range all[*appsv1.Deployment](t, dir) {
 			check(o.Kind, o.Name, o.Spec.Selector)
+			for _, spread := range o.Spec.Template.Spec.TopologySpreadConstraints {
+				check("spread", o.Name, spread.LabelSelector)
+			}
 		}
 		for _, o := range all[*corev1.Service](t, dir) {
 			check(o.Kind, o.Name, &metav1.LabelSelector{MatchLabels: o.Spec.Selector})
@@ -86,26 +95,33 @@ func TestSelectorsPickTheirOwnPodsOnly(t *testing.T) {
 		for _, o := range all[*networkingv1.NetworkPolicy](t, dir) {
 			check(o.Kind, o.Name, &o.Spec.PodSelector)
 		}
-		check("disruption budget", worker, one[*policyv1.PodDisruptionBudget](t, dir).Spec.Selector)
-		for _, spread := range workloads[worker].Spec.TopologySpreadConstraints {
-			check("spread", worker, spread.LabelSelector)
+		budgets := all[*policyv1.PodDisruptionBudget](t, dir)
+		for _, o := range budgets {
+			check(o.Kind, o.Name, o.Spec.Selector)
+		}
+		if !slices.ContainsFunc(budgets, func(o *policyv1.PodDisruptionBudget) bool { return o.Name == worker }) {
+			t.Errorf("%s: the workers have no disruption budget", dir)
 		}
 	}
 }
 
-func TestUnreadyWorkersAreStillScraped(t *testing.T) {
+func TestWorkersAndGatewaysAreScraped(t *testing.T) {
 	monitor := one[*monitoringv1.ServiceMonitor](t, production)
-	service := one[*corev1.Service](t, production)
-	port := pods(t, production)[worker].Spec.Containers[0].Ports[0].Name
-	if !selects(t, &monitor.Spec.Selector, service.Labels) || monitor.Spec.Endpoints[0].Port != service.Spec.Ports[0].Name {
-		t.Error("the ServiceMonitor misses the Service")
-	}
-	if service.Spec.Ports[0].TargetPort.StrVal != port || !service.Spec.PublishNotReadyAddresses {
-		t.Errorf("the Service must lead to port %s of every worker, ready or not", port)
-	}
-	if !slices.ContainsFunc(all[*networkingv1.NetworkPolicy](t, production), func(p *networkingv1.NetworkPolicy) bool {
-		return p.Name == worker && p.Spec.Ingress[0].Ports[0].Port.StrVal == port
-	}) {
-		t.Errorf("no NetworkPolicy admits Prometheus to port %s", port)
+	services := all[*corev1.Service](t, production)
+	for _, name := range []string{worker, gateway} {
+		service := services[slices.IndexFunc(services, func(s *corev1.Service) bool { return s.Name == name })]
+		port := pods(t, production)[name].Spec.Containers[0].Ports[0].Name
+		if !selects(t, &monitor.Spec.Selector, service.Labels) || monitor.Spec.Endpoints[0].Port != service.Spec.Ports[0].Name {
+			t.Errorf("the ServiceMonitor misses %s", name)
+		}
+		// Callers must not be sent to a gateway that is not ready.
+		if service.Spec.Ports[0].TargetPort.StrVal != port || service.Spec.PublishNotReadyAddresses != (name == worker) {
+			t.Errorf("%s must lead to port %s of every worker, ready or not, or of each ready gateway", name, port)
+		}
+		if !slices.ContainsFunc(all[*networkingv1.NetworkPolicy](t, production), func(p *networkingv1.NetworkPolicy) bool {
+			return p.Name == name && p.Spec.Ingress[0].Ports[0].Port.StrVal == port
+		}) {
+			t.Errorf("no NetworkPolicy admits Prometheus to port %s of %s", port, name)
+		}
 	}
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"encoding/base64"
 	"fmt"
 	"io"
 	"maps"
@@ -102,6 +103,13 @@ func newKubelet(t *testing.T, kustomization, kafkaAt, redisAt string) *kubelet {
 		switch object.Kind {
 		case "ConfigMap":
 			k.stores[object.Metadata.Name] = object.Data
+		case "Secret":
+			k.stores[object.Metadata.Name] = map[string]string{}
+			for key, encoded := range object.Data {
+				value, err := base64.StdEncoding.DecodeString(encoded)
+				testrig.Check(t, err)
+				k.stores[object.Metadata.Name][key] = string(value)
+			}
 		case "Deployment":
 			k.pods[object.Metadata.Name] = object.Spec.Template.Spec
 		case "CronJob":

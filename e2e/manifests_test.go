@@ -53,6 +53,21 @@ func (k *kubelet) rollOut(kafka *testrig.Kafka) (worker *testrig.Process, probe 
 	return worker, probe
 }
 
+// callGateway starts the gateway's pod beside a running worker, and has an arrival decided through it.
+func (k *kubelet) callGateway(token string) {
+	cmd, addresses := k.prepare("earmark-gateway")
+	container := k.pods["earmark-gateway"].Containers[0]
+	gateway := &testrig.Gateway{Process: testrig.Start(k.t, cmd), Addr: addresses[container.Ports[0].Name]}
+	for _, p := range []probeSpec{container.Startup, container.Liveness, container.Readiness} {
+		waitHTTP(k.t, gateway.Process, addresses[p.Get.Port], p.Get.Path, http.StatusOK)
+	}
+	c := callerOf(k.t, gateway)
+	c.want("401 unauthorized", patient, order("called", "c1", "c2"))
+	c.want("called assigned", patient, order("called", "c1", "c2"), "Authorization", "Bearer "+token)
+	c.want("422 no_plan", patient, `{"id":"called","market":"unplanned"}`, "Authorization", "Bearer "+token)
+	wantCleanStop(k.t, gateway.Process)
+}
+
 func (s *securedServers) runProductionManifests(t *testing.T) {
 	k := newKubelet(t, "overlays/production", s.saslAddr, s.redisAddr)
 	authority, err := os.ReadFile(s.authority.certFile)
@@ -64,7 +79,10 @@ func (s *securedServers) runProductionManifests(t *testing.T) {
 		"resources.csv": projectFile(t, "deploy/overlays/dev/inputs/resources.csv"),
 		"forecast.csv":  projectFile(t, "deploy/overlays/dev/inputs/forecast.csv"),
 	}
+	k.stores["earmark-gateway-tokens"] = map[string]string{"tokens": "checkout"}
+	k.stores["earmark-gateway-credentials"] = map[string]string{"EARMARK_KAFKA_SASL": "plain", "EARMARK_KAFKA_USERNAME": "gateway", "EARMARK_KAFKA_PASSWORD": kafkaPassword}
 	worker, _ := k.rollOut(s.kafka)
+	k.callGateway("checkout")
 	wantCleanStop(t, worker)
 }
 
@@ -72,6 +90,7 @@ func TestDevelopmentManifestsRunAndProbesTellAStoppedMarket(t *testing.T) {
 	kafka, redis := testrig.FakeKafka(t), testrig.StartRedis(t)
 	k := newKubelet(t, "overlays/dev", kafka.Addr(), redis.Addr)
 	worker, probe := k.rollOut(kafka)
+	k.callGateway("dev")
 
 	redis.Do("FLUSHALL")
 	container := k.pods["earmark-worker"].Containers[0]
@@ -107,10 +126,16 @@ func TestComposeServicesRun(t *testing.T) {
 	mount := strings.Split(plan.Volumes[0], ":")
 	wantJobSucceeds(t, k.contain(plan.Command, plan.Environment, "="+mount[1], "="+filepath.Join(testrig.Root(t), mount[0])))
 
-	service, addr := compose.Services["worker"], testrig.Loopback(testrig.FreePort(t))
-	port := service.Ports[0][strings.LastIndex(service.Ports[0], ":"):]
-	worker := testrig.Start(t, k.contain(service.Command, service.Environment, "="+port, "="+addr))
-	waitHTTP(t, worker, addr, "/readyz", http.StatusOK)
+	start := func(name string) (*testrig.Process, string) {
+		service, addr := compose.Services[name], testrig.Loopback(testrig.FreePort(t))
+		port := service.Ports[0][strings.LastIndex(service.Ports[0], ":"):]
+		process := testrig.Start(t, k.contain(service.Command, service.Environment, "="+port, "="+addr))
+		waitHTTP(t, process, addr, "/readyz", http.StatusOK)
+		return process, addr
+	}
+	worker, _ := start("worker")
 	wantDecided(t, kafka, worker)
+	gateway, addr := start("gateway")
+	callerOf(t, &testrig.Gateway{Process: gateway, Addr: addr}).want("called assigned", patient, order("called", "c1", "c2"))
 	wantCleanStop(t, worker)
 }

@@ -39,7 +39,7 @@ const builtGo = `go() {
 // readersShell prepares a script of the manual, in a folder that has only the examples.
 func readersShell(t *testing.T, script string) *exec.Cmd {
 	path := os.Getenv("PATH")
-	for _, name := range []string{"worker", "preprocessor", "backtest", "standalone"} {
+	for _, name := range []string{"worker", "gateway", "preprocessor", "backtest", "standalone"} {
 		path = filepath.Dir(testrig.Binary(t, name)) + string(os.PathListSeparator) + path
 	}
 	shell := testrig.Command("bash", "-e", "-c", builtGo+script)

@@ -16,7 +16,7 @@ var promise = flag.Bool("promise", false, "add today's flags and variables to th
 func TestReleasedFlagsAndVariablesRemain(t *testing.T) {
 	t.Parallel()
 	var today []string
-	for _, name := range []string{"worker", "preprocessor", "backtest", "standalone"} {
+	for _, name := range []string{"worker", "gateway", "preprocessor", "backtest", "standalone"} {
 		today = append(today, flagsOf(t, []string{name})...)
 	}
 	const path = "testdata/released/flags.txt"

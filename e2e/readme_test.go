@@ -18,10 +18,19 @@ func TestTheReadmesCommandsRunAsPrinted(t *testing.T) {
 			commands = append(commands, strings.Split(strings.TrimSpace(strings.ReplaceAll(block.text, "\\\n", "")), "\n")...)
 		}
 	}
-	if len(commands) == 0 {
-		t.Fatal("the README has no commands")
+	if len(commands) < 2 || !strings.Contains(commands[1], printedAddress) {
+		t.Fatalf("the README has no quick start among %q", commands)
 	}
-	for _, command := range commands {
+	// The first two are the quick start, whose decision is the next block.
+	server := testrig.Start(t, readersShell(t, commands[0]))
+	addr := gatewayOf(server)
+	testrig.Need(t, "curl")
+	call := strings.Replace(commands[1], printedAddress+"/v1/messages", addr+"/v1/messages?"+patient, 1)
+	wantAsShown(t, testrig.Exec(t, readersShell(t, call)).Stdout, codeBlocks(t, "README.md")[2].text)
+	if code := server.Stop(); code != 0 {
+		t.Errorf("%s: exit status %d", commands[0], code)
+	}
+	for _, command := range commands[2:] {
 		process := testrig.Start(t, readersShell(t, command))
 		if strings.Contains(command, "--play-over") { // it serves until the reader leaves
 			waitForPage(t, consoleOf(t, process), `<dt>Decided<dd>[1-9]`)
@@ -43,10 +52,7 @@ func TestTheReadmesArrivalGetsItsDecision(t *testing.T) {
 	arrivals := testrig.WriteFile(t, "arrivals.jsonl", arrival)
 	decision := testrig.Run(t, "standalone", "--terms", "--resources", testrig.WriteFile(t, "resources.csv", blocks["csv"]),
 		"--forecast", testrig.WriteFile(t, "forecast.jsonl", `{"count":1,"attributes":{"section":"sport"}}`), "--arrivals", arrivals, "--assignments", "-")
-	start, end, found := strings.Cut(shown, "…")
-	if !found || !strings.HasPrefix(decision, start) || !strings.HasSuffix(decision, end) {
-		t.Errorf("got %swant %s", decision, shown)
-	}
+	wantAsShown(t, decision, shown)
 }
 
 func TestTheFirstPagesLinkOnlyToShippedFiles(t *testing.T) {

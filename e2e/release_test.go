@@ -56,7 +56,7 @@ func TestTheReleaseArchiveRunsTheMainJobElsewhere(t *testing.T) {
 			t.Fatalf("%s %v: want %q, got %+v", name, args, want, result)
 		}
 	}
-	for _, name := range []string{"worker", "preprocessor", "backtest", "standalone"} {
+	for _, name := range []string{"worker", "gateway", "preprocessor", "backtest", "standalone"} {
 		wantOutput(name+" v9.8.7\n", name, "--version")
 	}
 	for _, file := range []string{"LICENSE", "README.md", "docs/deploying.md", "licences/github.com/segmentio/kafka-go/LICENSE"} {

@@ -152,8 +152,8 @@ func startSecuredServers(t *testing.T) *securedServers {
 	addDocumentedRedisUser(t, s.redis, "earmark", "`--redis-replicas`")
 
 	rights := documentedKafkaRights(t)
-	holders := map[string][]string{"worker": {"earmark", "CN=earmark"}, "recover": {"recover"}, "redrive": {"redrive"}}
-	plainUsers := []string{"earmark", "recover", "redrive"}
+	holders := map[string][]string{"worker": {"earmark", "CN=earmark"}, "recover": {"recover"}, "redrive": {"redrive"}, "gateway": {"gateway"}}
+	plainUsers := []string{"earmark", "recover", "redrive", "gateway"}
 	for i := range rights {
 		plainUsers = append(plainUsers, withoutRight(i))
 	}

@@ -97,8 +97,11 @@ func (s *securedServers) tryWithoutEachRight(t *testing.T) {
 	for i, right := range documentedKafkaRights(t) {
 		t.Run(fmt.Sprint(right), func(t *testing.T) {
 			name, args := "preprocessor", []string{right.command}
-			if right.command == "worker" {
+			switch right.command {
+			case "worker":
 				name, args = "worker", s.workerFlagsThatNeed(t, right, withoutRight(i))
+			case "gateway":
+				name, args = "gateway", []string{"--listen=127.0.0.1:0"}
 			}
 			wantRefusal(t, s.login("plain", withoutRight(i)).exec(t, name, args...), "authorization failed", strings.TrimSuffix(right.name, "."))
 		})
@@ -184,7 +187,7 @@ func TestSecretsStayOutOfHelpAndUsageErrors(t *testing.T) {
 	broker := testrig.FakeKafka(t).Addr()
 	secrets := variables{"KAFKA_BROKERS": nobody, "KAFKA_SASL": "scram-sha-512", "KAFKA_USERNAME": "earmark", "KAFKA_PASSWORD": kafkaPassword,
 		"REDIS_URL": "redis://earmark:" + redisPassword + "@" + nobody, "REDIS_PASSWORD": redisPassword, "REDIS_SENTINEL_PASSWORD": redisPassword}
-	for _, command := range [][]string{{"worker"}, {"preprocessor", "plan"}, {"preprocessor", "status"}, {"preprocessor", "recover"}, {"preprocessor", "redrive"}} {
+	for _, command := range [][]string{{"worker"}, {"gateway"}, {"preprocessor", "plan"}, {"preprocessor", "status"}, {"preprocessor", "recover"}, {"preprocessor", "redrive"}} {
 		if help := secrets.exec(t, command[0], append(command[1:], "--help")...); !strings.Contains(help.Stdout, "-password") {
 			t.Errorf("%v --help names no password flag: %+v", command, help)
 		}

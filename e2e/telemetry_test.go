@@ -63,15 +63,8 @@ func TestTelemetryOfARunningWorker(t *testing.T) {
 			t.Error(result.Stdout, result.Stderr)
 		}
 	})
-	t.Run("what is queried is served", func(t *testing.T) { wantQueriesServed(t, page) })
-	t.Run("what is served is documented", func(t *testing.T) {
-		manual := projectFile(t, "docs/telemetry.md")
-		for _, match := range regexp.MustCompile(`# TYPE ((?:earmark|messaging)_\w+)`).FindAllStringSubmatch(page, -1) {
-			if !strings.Contains(manual, "| `"+match[1]+"` |") {
-				t.Errorf("docs/telemetry.md does not list %s", match[1])
-			}
-		}
-	})
+	t.Run("what is queried is served", func(t *testing.T) { wantQueriesServed(t, page, workerQueries(t)) })
+	t.Run("what is served is documented", func(t *testing.T) { wantMetricsDocumented(t, page) })
 	waitHTTP(t, worker, addr, "/debug/pprof/", http.StatusNotFound)
 
 	redis.Do("FLUSHALL")
@@ -144,23 +137,39 @@ func waitMetrics(t *testing.T, addr string, want map[string]float64) (page strin
 	return page
 }
 
-// wantQueriesServed checks each metric and label that the alerts and the dashboard name.
-func wantQueriesServed(t *testing.T, page string) {
-	var files struct {
+func wantMetricsDocumented(t *testing.T, page string) {
+	manual := projectFile(t, "docs/telemetry.md")
+	for _, match := range regexp.MustCompile(`# TYPE ((?:earmark|messaging)_\w+)`).FindAllStringSubmatch(page, -1) {
+		if !strings.Contains(manual, "| `"+match[1]+"` |") {
+			t.Errorf("docs/telemetry.md does not list %s", match[1])
+		}
+	}
+}
+
+// alertQueries returns those of the workers' group of rules, which is 0, or of the gateways'.
+func alertQueries(t *testing.T, group int) (queries []string) {
+	var file struct {
 		Spec struct {
 			Groups []struct{ Rules []struct{ Expr string } }
 		}
+	}
+	testrig.Check(t, yaml.Unmarshal([]byte(projectFile(t, "deploy/components/alerts/rules.yaml")), &file))
+	for _, rule := range file.Spec.Groups[group].Rules {
+		queries = append(queries, rule.Expr)
+	}
+	return queries
+}
+
+// workerQueries are those of the workers' alerts and of the dashboard.
+func workerQueries(t *testing.T) []string {
+	var files struct {
 		Panels     []struct{ Targets []struct{ Expr string } }
 		Templating struct {
 			List []struct{ Type, Query string }
 		}
 	}
-	testrig.Check(t, yaml.Unmarshal([]byte(projectFile(t, "deploy/components/alerts/rules.yaml")), &files))
 	testrig.Check(t, json.Unmarshal([]byte(projectFile(t, "deploy/components/dashboard/earmark.json")), &files))
-	var queries []string
-	for _, rule := range files.Spec.Groups[0].Rules {
-		queries = append(queries, rule.Expr)
-	}
+	queries := alertQueries(t, 0)
 	for _, panel := range files.Panels {
 		for _, target := range panel.Targets {
 			queries = append(queries, target.Expr)
@@ -171,7 +180,11 @@ func wantQueriesServed(t *testing.T, page string) {
 			queries = append(queries, variable.Query)
 		}
 	}
+	return queries
+}
 
+// wantQueriesServed checks each metric and label that the queries name.
+func wantQueriesServed(t *testing.T, page string, queries []string) {
 	notNames := regexp.MustCompile(`"[^"]*"|\[[^\]]*\]|\w+\(|\b(sum|min|max|count|by|on|and|or|unless|offset|\d\w*)\b`)
 	addedByPrometheus := []string{"namespace", "instance"}
 	for _, query := range queries {

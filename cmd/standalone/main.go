@@ -39,7 +39,9 @@ type command struct {
 	PeriodEnd   string           `placeholder:"TIME" help:"When the period ends."`
 	TimeZone    string           `default:"UTC" placeholder:"ZONE" help:"The zone of times that name none, such as Europe/Paris. The default is UTC."`
 	Assignments string           `placeholder:"FILE" help:"Write the decisions here as JSON Lines, - for standard output."`
-	Serve       bool             `help:"Keep running on loopback, and print the addresses of Kafka, Redis and the console."`
+	Serve       bool             `help:"Keep running on loopback, and print the addresses of the gateway, Kafka, Redis and the console."`
+
+	GatewayPort int `placeholder:"PORT" help:"The gateway's port under --serve. By default it is 8391, or another if that is taken."`
 
 	PlayOver time.Duration `placeholder:"DURATION" help:"Spread the arrivals over this long, such as 2m, to watch them in the console. It implies --serve."`
 
@@ -101,7 +103,7 @@ func (c *command) Run(ctx context.Context) error {
 	})
 	group.Go(func() error {
 		if c.Serve {
-			return c.serve(ctx, servers, trace, score, out)
+			return c.serve(ctx, servers, trace, score, logger, out)
 		}
 		if err := c.play(ctx, servers, trace, score, out); err != nil {
 			return err

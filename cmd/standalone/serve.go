@@ -3,24 +3,32 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"log/slog"
 	"net"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"earmark/internal/cli"
 	"earmark/internal/cli/redisflags"
+	"earmark/internal/gateway"
 	"earmark/internal/operator/console"
 	"earmark/internal/traffic/history"
 )
 
-// serve plays the arrivals, if there are any, and runs the console until the context ends.
-func (c *command) serve(ctx context.Context, s *servers, trace *history.Trace, score *scorer, out *printer) error {
+// serve plays the arrivals, if there are any, and runs the console and the gateway until the context ends.
+func (c *command) serve(ctx context.Context, s *servers, trace *history.Trace, score *scorer, logger *slog.Logger, out *printer) error {
 	store, err := (redisflags.Flags{URL: s.redisURL, ReadOnly: true}).Open(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = store.Close() }()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	calls, err := c.listenForCalls()
 	if err != nil {
 		return err
 	}
@@ -40,12 +48,32 @@ func (c *command) serve(ctx context.Context, s *servers, trace *history.Trace, s
 				return err
 			}
 		}
-		// Kafka's address comes only now, so that nobody's own arrivals mix with those that were scored.
+		// The gateway and Kafka's address come only now, so that nobody's own arrivals mix with those that were scored.
+		g, err := gateway.Open(ctx, gateway.Config{Kafka: s.kafka, Topics: names, Logger: logger, DrainTimeout: time.Second})
+		if err != nil {
+			return err
+		}
+		group.Go(func() error { return g.Serve(ctx, calls) })
+		out.say("The gateway takes messages at http://%s/v1/messages", calls.Addr())
 		out.say("Serving until interrupted, with topics %s, %s and %s:\n  --kafka-brokers %s\n  --redis-url %s\nThe console is at %s",
 			names.Arrivals, names.Assignments, names.DeadLetters, s.kafka.Brokers[0], s.redisURL, console.URL(listener))
 		return out.err
 	})
 	return group.Wait()
+}
+
+// listenForCalls lets several copies run side by side, unless a port was asked for.
+func (c *command) listenForCalls() (net.Listener, error) {
+	if c.GatewayPort == 0 {
+		if usual, err := net.Listen("tcp", gateway.DefaultAddress); err == nil {
+			return usual, nil
+		}
+	}
+	listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", c.GatewayPort))
+	if err != nil {
+		return nil, cli.BadInput(fmt.Errorf("--gateway-port: %w", err))
+	}
+	return listener, nil
 }
 
 // serveEmpty runs the servers alone until the context ends, for the user's own commands.

@@ -1,4 +1,4 @@
-# For scraping only: arrivals come through Kafka.
+# For scraping only: arrivals come through Kafka or the gateway.
 apiVersion: v1
 kind: Service
 metadata:

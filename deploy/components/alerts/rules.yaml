@@ -138,3 +138,23 @@ spec:
             severity: info
           annotations:
             summary: Arrivals name resources that market {{ $labels.market }} does not have.
+
+    - name: earmark-gateway
+      rules:
+        - alert: EarmarkGatewayNotReady
+          expr: earmark_gateway_ready == 0
+          for: 5m
+          labels:
+            severity: warning
+          annotations:
+            summary: Gateway {{ $labels.instance }} is not ready.
+
+        - alert: EarmarkCallersUnanswered
+          expr: |
+            sum by (namespace) (rate(earmark_gateway_requests_total{code=~"429|503|504"}[5m]))
+            / sum by (namespace) (rate(earmark_gateway_requests_total[5m])) > 0.01
+          for: 5m
+          labels:
+            severity: critical
+          annotations:
+            summary: More than 1% of requests to the gateway time out or are turned away.

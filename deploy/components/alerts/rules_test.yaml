@@ -252,3 +252,35 @@ tests:
             exp_annotations:
               summary: Market eu decided arrivals that are timed before its period.
       - {alertname: EarmarkLateArrivals, eval_time: 20m, exp_alerts: []}
+
+  - name: a gateway that stays unready
+    interval: 1m
+    input_series:
+      - series: earmark_gateway_ready{instance="a"}
+        values: 1 0 0 1 0x10
+    alert_rule_test:
+      - {alertname: EarmarkGatewayNotReady, eval_time: 8m, exp_alerts: []}
+      - alertname: EarmarkGatewayNotReady
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: Gateway a is not ready.
+
+  - name: callers' own mistakes are no alarm, and time-outs are
+    interval: 1m
+    input_series:
+      - series: earmark_gateway_requests_total{code="200"}
+        values: 0+1000x40
+      - series: earmark_gateway_requests_total{code="400"}
+        values: 0+500x40
+      - series: earmark_gateway_requests_total{code="504"}
+        values: 0+5x20 150+50x19
+    alert_rule_test:
+      - {alertname: EarmarkCallersUnanswered, eval_time: 20m, exp_alerts: []}
+      - alertname: EarmarkCallersUnanswered
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: More than 1% of requests to the gateway time out or are turned away.

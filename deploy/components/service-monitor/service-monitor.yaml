@@ -4,8 +4,8 @@ metadata:
   name: earmark-worker
 spec:
   selector:
-    matchLabels:
-      app.kubernetes.io/name: earmark-worker
+    matchExpressions:
+      - {key: app.kubernetes.io/name, operator: In, values: [earmark-worker, earmark-gateway]}
   endpoints:
     - port: http
       path: /metrics

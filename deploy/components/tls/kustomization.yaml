@@ -13,3 +13,8 @@ configMapGenerator:
 patches:
   - path: worker.yaml
   - path: preprocessor.yaml
+  # With a target, it does nothing in an overlay that has no gateway.
+  - path: gateway.yaml
+    target:
+      kind: Deployment
+      name: earmark-gateway

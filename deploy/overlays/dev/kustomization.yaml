@@ -10,7 +10,17 @@ resources:
   - kafka.yaml
   - redis.yaml
 
+components:
+  - ../../components/gateway
+
+secretGenerator:
+  - name: earmark-gateway-tokens
+    literals:
+      - tokens=dev
+
 replicas:
+  - name: earmark-gateway
+    count: 1
   - name: earmark-worker
     count: 1
 

@@ -9,6 +9,7 @@ resources:
   - keda-login.yaml
 
 components:
+  - ../../components/gateway
   - ../../components/tls
   - ../../components/keda
   - ../../components/service-monitor
