@@ -31,11 +31,15 @@ func (g *naiveGate) clock() (clock int64) {
 }
 
 func (g *naiveGate) open(r int32, cost, at int64) bool {
+	return g.hasRoom(r, big.NewRat(cost, Unit), at)
+}
+
+func (g *naiveGate) hasRoom(r int32, cost *big.Rat, at int64) bool {
 	terms := g.catalog.Terms(r)
 	if (terms.Start != 0 || terms.End != 0) && (at == 0 || at < terms.Start || terms.End != 0 && at >= terms.End) {
 		return false
 	}
-	use := new(big.Rat).Add(&g.used[r], big.NewRat(cost, Unit))
+	use := new(big.Rat).Add(&g.used[r], cost)
 	capacity := exactly(g.catalog.Capacity(r))
 	if use.Cmp(capacity) > 0 {
 		return false

@@ -61,6 +61,7 @@ func orders(n int, from, to, value float64, resources ...int32) (arrivals []Arri
 func cloned(a Arrival) Arrival {
 	a.Eligible = append([]int32(nil), a.Eligible...)
 	a.Offers = append([]Offer(nil), a.Offers...)
+	a.Bundles = CloneBundles(a.Bundles)
 	return a
 }
 
@@ -68,7 +69,7 @@ func forecastOf(history []Arrival) *Forecast {
 	f := new(Forecast)
 	for _, a := range history {
 		a = cloned(a)
-		row := Row{Eligible: a.Eligible, Offers: a.Offers, At: NoTime, Count: 1}
+		row := Row{Eligible: a.Eligible, Offers: a.Offers, Bundles: a.Bundles, At: NoTime, Count: 1}
 		if a.Time != 0 {
 			row.At = float64(a.Time-dayStart.UnixNano()) / float64(24*time.Hour)
 		}

@@ -72,7 +72,7 @@ func (p *Plan) yieldResources() []yield.Resource {
 		if !t.Even {
 			t.Start, t.End = p.catalog.Flight(int32(r))
 		}
-		resource := yield.Resource{Tier: t.Priority, To: 1}
+		resource := yield.Resource{Tier: t.Priority, To: 1, IsParent: p.catalog.IsParent(int32(r))}
 		if p.start != p.end {
 			if t.Start != 0 {
 				resource.From = p.share(t.Start)

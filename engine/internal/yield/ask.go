@@ -50,6 +50,9 @@ func (b *Board) AskAll(asks []Ask, at float64) {
 	for i := range asks {
 		b.complete(&asks[i], outstanding, unpaid)
 	}
+	if b.model.laddered {
+		b.weighChance(asks)
+	}
 }
 
 // complete goes on from the price on the resource's curve.
@@ -78,9 +81,12 @@ func (b *Board) complete(a *Ask, outstanding, unpaid float64) {
 }
 
 // outstanding returns the share of the arrivals that the quotes expected which has not come yet.
-func (b *Board) outstanding() float64 {
+func (b *Board) outstanding() float64 { return 1 - min(mostSpent, b.spent()) }
+
+// spent returns the share of them that has come, which may pass 1.
+func (b *Board) spent() float64 {
 	since := float64(b.arrivals() - b.cells.Get(b.quotedAt+quotedCell))
-	return 1 - min(mostSpent, since/(1+b.cells.Float(b.quotedAt+quotedForCell)))
+	return since / (1 + b.cells.Float(b.quotedAt+quotedForCell))
 }
 
 // outstandingInFlight is outstanding for one resource. With dates of its own its

@@ -13,6 +13,10 @@
 //  3. Package dual solves it: once for a slump, and once as is likely.
 //  4. Each resource gets a quote from that solution (publish.go, quote.go).
 //
+// An option may charge several resources (offer.go). Where there are bundles,
+// the resources with few units left
+// also get ladders from package ladder, which weigh chance (climb.go, ladders.go).
+//
 // Between refreshes a resource's curve gives its price for the room that it has
 // left (curve.go, ask.go). All changing state lives in cells (layout.go).
 package yield

@@ -23,21 +23,30 @@ func bids(stream uint64, i int, offers []Offer) []Offer {
 	return offers
 }
 
-func testTable(rows int) ([]Resource, *Table) {
+type stream func(stream uint64, i int, offers []Offer) []Offer
+
+func testTable(rows int, bids stream) ([]Resource, *Table) {
 	resources := slices.Repeat([]Resource{{To: 1}, {From: 0.2, To: 0.9, Paced: true}}, testResources/2)
 	return resources, NewTable(resources, rows, func(i int, buffer []Offer) ([]Offer, float64, float64) {
 		return bids(1, i, buffer), float64(i) / float64(rows), 1
 	})
 }
 
-func testPlan(rows int) *Plan {
-	resources, table := testTable(rows)
-	return NewPlan(resources, table, 0, testLedger, func(_, _ int64) {})
+// pairs is bids with every second offer joined to the one before.
+func pairs(stream uint64, i int, offers []Offer) []Offer {
+	offers = bids(stream, i, offers)
+	offers[len(offers)-3].Joined, offers[len(offers)-1].Joined = true, true
+	return offers
 }
 
 func TestSlicedRefreshesDependOnTheCellsAlone(t *testing.T) {
-	const arrivals = 1500
-	p := testPlan(600)
+	t.Run("single offers", func(t *testing.T) { testSlicedRefreshes(t, bids, 1500) })
+	t.Run("ladders", func(t *testing.T) { testSlicedRefreshes(t, pairs, 600) })
+}
+
+func testSlicedRefreshes(t *testing.T, bids stream, arrivals int) {
+	resources, table := testTable(600, bids)
+	p := NewPlan(resources, table, 0, testLedger, func(_, _ int64) {})
 	var stores [3]cells.Store
 	var boards [3]*Board
 	for i := range boards {
@@ -50,13 +59,13 @@ func TestSlicedRefreshesDependOnTheCellsAlone(t *testing.T) {
 		w := 1 + random.IntN(2)
 		stores[w].Begin()
 		for lost := range random.IntN(6) {
-			boards[w].Observe(bids(3, i+lost, nil), float64(i)/arrivals)
+			boards[w].Observe(bids(3, i+lost, nil), float64(i)/float64(arrivals))
 		}
 		stores[w].Rollback()
 		stores[w].Begin()
 		for end := i + 1 + random.IntN(4); i < end; i++ {
-			boards[0].Observe(bids(2, i, nil), float64(i)/arrivals)
-			boards[w].Observe(bids(2, i, nil), float64(i)/arrivals)
+			boards[0].Observe(bids(2, i, nil), float64(i)/float64(arrivals))
+			boards[w].Observe(bids(2, i, nil), float64(i)/float64(arrivals))
 		}
 		if boards[w].get(ticketCell) != 0 {
 			midway++
@@ -104,9 +113,30 @@ func TestTheSampleIsBoundedAndWhole(t *testing.T) {
 	}
 }
 
+func TestTheSampleKeepsWholeOptionsOfAWideArrival(t *testing.T) {
+	for _, size := range []int{1, 3, 100, 2000} {
+		var store cells.Store
+		s := sample{cells: &store, header: store.Reserve(sampleHeaderSize), ringAt: store.Reserve(0), size: ringSize(testResources)}
+		var offers []Offer
+		for i := range 6000 {
+			offers = append(offers, Offer{Resource: int32(i), Cost: 1, Joined: i%size > 0})
+		}
+		s.consider(offers, 1, 1, true)
+		kept := s.read(nil, 0)
+		if len(kept) != max(1, maxSampleWidth/size)*size {
+			t.Fatalf("%d offers are kept of options of %d", len(kept), size)
+		}
+		for option := range slices.Chunk(kept, size) {
+			if first := int(option[0].Resource); first%size != 0 || !slices.Equal(option, offers[first:first+size]) {
+				t.Fatalf("an option of %d is kept as %v", size, option)
+			}
+		}
+	}
+}
+
 func TestALargeForecastIsSampledFairly(t *testing.T) {
 	const rows = 100_000
-	_, table := testTable(rows)
+	_, table := testTable(rows, bids)
 	var got, want [testResources]float64
 	for i := range rows {
 		best := favourite(bids(1, i, nil))

@@ -22,9 +22,9 @@ type draw struct {
 	// fit is the share of what was on offer that the last quote had room for.
 	fit float64
 
-	// Sums over what it accepts for money: of costs, of their squares, and of values.
-	demand, squares, value float64
-	top                    float64 // as in quote
+	// Sums over what it accepts for money: of arrivals, of costs, of their squares, and of values.
+	arrivals, demand, squares, value float64
+	top                              float64 // as in quote
 	// unpaid is the cost of the options that it accepts for no money.
 	unpaid float64
 
@@ -104,6 +104,9 @@ func (s *sweep) offer(l *lot, best float64) (accepted float64) {
 		// Refusal gets the bonus that tied offers do. Otherwise many equal resources
 		// would outbid it together, and their prices would be higher than one's alone.
 		s.program.EndRow(narrow(l.arrivals), narrow(width), narrow(dual.Bonus(taken, width)))
+		if s.model.laddered {
+			s.times = append(s.times, l.at)
+		}
 	}
 	return s.draw(l, taken, best, width)
 }
@@ -168,6 +171,7 @@ func (s *sweep) drawPaid(b *bid, arrivals, share, drift float64) {
 		}
 		density := b.value / each
 		s.wanted[c.Limit] += cost
+		d.arrivals += arrivals
 		d.demand += cost
 		// Resources that tie for an arrival even out each other's luck, so each bears
 		// only its share of it. Two halves of a resource then keep the margin of the whole.

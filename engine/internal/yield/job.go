@@ -41,10 +41,12 @@ type brief struct {
 	caution float64
 	// everyRow keeps the rows from being thinned.
 	everyRow bool
-	goals    [scenarios]dual.Goal
+	// ladders asks for them, where the model has any.
+	ladders bool
+	goals   [scenarios]dual.Goal
 }
 
-// A job is the work of one refresh: a sweep, and then the solver for each scenario.
+// A job is the work of one refresh: a sweep, the solver for each scenario, and then any ladders.
 // It lives outside the cells, and depends only on those that its ticket stands
 // for. So any worker can do it again, piece by piece, and get the same prices.
 type job struct {
@@ -54,6 +56,9 @@ type job struct {
 
 	sweep  sweep
 	solver dual.Solver
+	climb  climb
+	// climbs means that the scenarios are solved, and that some resource gets a ladder.
+	climbs bool
 	// scenario is the one being solved, or −1 during the sweep.
 	scenario int
 	// prices has each stage's: first as the last refresh left it, and then as solved.
@@ -69,7 +74,7 @@ func (b *Board) newJob(brief brief) *job {
 	j := jobs.Get().(*job)
 	j.brief = brief
 	j.ticket = b.get(ticketCell)
-	j.scenario = -1
+	j.scenario, j.climbs = -1, false
 	for scenario := range j.prices {
 		j.prices[scenario] = j.prices[scenario][:0]
 		for stage := range int32(m.stages()) {
@@ -89,7 +94,9 @@ func (b *Board) newJob(brief brief) *job {
 	return j
 }
 
-func (j *job) done() bool { return j.scenario == scenarios }
+func (j *job) solved() bool { return j.scenario == scenarios }
+
+func (j *job) done() bool { return j.solved() && (!j.climbs || j.climb.network.Done()) }
 
 // advance does the next piece of work.
 func (j *job) advance() {
@@ -99,6 +106,8 @@ func (j *job) advance() {
 	case j.scenario < 0:
 		j.sweep.conclude()
 		j.solveNext()
+	case j.climbs:
+		j.work += j.climb.advance(&j.sweep, &j.solver)
 	case !j.solver.Done():
 		j.work += j.solver.Advance()
 	default:
@@ -110,10 +119,14 @@ func (j *job) advance() {
 func (j *job) solveNext() {
 	j.scenario++
 	// A scenario without a goal keeps its prices.
-	for !j.done() && j.goals[j.scenario] == (dual.Goal{}) {
+	for !j.solved() && j.goals[j.scenario] == (dual.Goal{}) {
 		j.scenario++
 	}
-	if j.done() {
+	if j.solved() {
+		j.climbs = j.ladders && j.sweep.model.laddered && j.climb.begin(&j.sweep, j.prices[likely])
+		if j.climbs {
+			j.work += ladderWork * len(j.sweep.draws)
+		}
 		return
 	}
 	j.sweep.setLimits(j.sweep.share(j.scenario), j.caution, j.prices[j.scenario])

@@ -13,7 +13,7 @@ type layout struct {
 	classesAt int // the histograms of the arrivals so far
 	quotedAt  int // when the quotes were made
 	quotesAt  int // quoteSize cells for each resource
-	pricesAt  int // one for each stage and scenario, right after the quotes
+	pricesAt  int // one for each stage and scenario, right after the quotes, and then any ladders
 	topsAt    int // one for each resource
 	roomsAt   int // each resource's room and capacity when the refresh began
 	header    int // the rest
@@ -98,8 +98,14 @@ func (l *layout) reserveRefresh(m *Model, store *cells.Store) {
 	l.header = store.Reserve(headerSize)
 }
 
-// pricedCells returns how many cells the quotes and the prices take.
-func (m *Model) pricedCells() int { return quoteSize*len(m.resources) + scenarios*m.stages() }
+// pricedCells returns how many cells the quotes, the prices and any ladders take.
+func (m *Model) pricedCells() int {
+	size := quoteSize*len(m.resources) + scenarios*m.stages()
+	if m.laddered {
+		size += ladderSize * len(m.resources)
+	}
+	return size
+}
 
 func (b *Board) arrivals() int64 { return b.cells.Get(b.tallyAt + arrivalsCell) }
 

@@ -2,6 +2,7 @@ package yield
 
 import (
 	"math"
+	"slices"
 	"sort"
 )
 
@@ -12,6 +13,7 @@ type Resource struct {
 	// The resource is open from From up to To. They are finite if it is paced.
 	From, To float64
 	Paced    bool
+	IsParent bool
 }
 
 const (
@@ -38,6 +40,8 @@ type Model struct {
 	hasTiers   bool
 	// breadth is the mean number of offers in one of the table's options.
 	breadth float64
+	// laddered means that resources with few units get ladders.
+	laddered bool
 
 	// Traffic is measured by its volume: the sum of its arrivals' sizes.
 	mass [untimed + 1]float64 // of each group of rows
@@ -66,12 +70,20 @@ func newModel(resources []Resource, table *Table, start float64) *Model {
 		m.before[b+1] = m.before[b] + (1-anyTimeShare)*m.mass[b] + spread/Blocks
 	}
 	m.total = m.ahead(start)
+	// A ladder is about what comes after what, so most of the forecast must have times.
+	m.laddered = m.bundled() && m.mass[untimed] < all/2 && len(resources) <= mostLadders
 	m.portray()
 	return m
 }
 
 // linked reports whether any of the forecast's options charges several resources.
 func (m *Model) linked() bool { return m.breadth > 1 }
+
+// bundled reports whether any of them charges several that are not parents. Without
+// that, an arrival chooses among resources as in a plain market, and curves do better than ladders.
+func (m *Model) bundled() bool {
+	return m.linked() && slices.ContainsFunc(m.table.offers, func(o Offer) bool { return o.Joined && !m.resources[o.Resource].IsParent })
+}
 
 // weigh measures the table's rows, and returns their volume.
 func (m *Model) weigh() (volume float64) {
@@ -110,11 +122,16 @@ func (m *Model) size(offers []Offer) float64 {
 	return 0
 }
 
+// meanCost is that of an option, with all its offers.
 func meanCost(offers []Offer) (cost float64) {
+	options := 0
 	for _, o := range offers {
 		cost += float64(o.Cost)
+		if !o.Joined {
+			options++
+		}
 	}
-	return cost / float64(max(1, len(offers)))
+	return cost / float64(max(1, options))
 }
 
 // A geometricMean is a typical amount that one jackpot hardly moves. It leaves out amounts of 0.

@@ -49,7 +49,7 @@ func NewPlan(resources []Resource, table *Table, start float64, ledger Ledger, p
 	store := new(cells.Store)
 	b := newBoard(m, store, newLayout(m, store), ledger)
 	o := b.look()
-	opening := brief{blur: o.blur(len(resources)), caution: 1, goals: [scenarios]dual.Goal{refreshGoals[slump], planningGoal}}
+	opening := brief{blur: o.blur(len(resources)), caution: 1, ladders: true, goals: [scenarios]dual.Goal{refreshGoals[slump], planningGoal}}
 	for round := range openingRefreshes + min(m.tiers(), mostTiers) {
 		j := b.solve(o, opening)
 		if round == 0 && j.solver.Gap() > farGap {

@@ -18,6 +18,9 @@ func (b *Board) publish(j *job) {
 			}
 		}
 		b.setQuote(r, j.quote(r))
+		if j.ladders && b.model.laddered {
+			b.setLadder(r, &j.climb.network.Ladders[r])
+		}
 	}
 	b.cells.Set(b.quotedAt+quotedCell, b.get(begunCell))
 	b.cells.SetFloat(b.quotedAt+quotedForCell, s.outlook.arrivals)

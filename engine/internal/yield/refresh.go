@@ -20,11 +20,18 @@ const (
 	periodWork  = 80e6
 	// Beyond so many arrivals in a period speed matters more, and periodWork shrinks in proportion.
 	busyPeriod = 200_000
+	// Prices that must move together go stale sooner, so there a quiet period may spend more.
+	linkedAllowance = 4
+	mostEffort      = 8
 
 	// That is each time this share of the remaining arrivals has come.
 	refreshShare = 0.025
 	// Early on, when most is learned, it is each time the arrivals have grown by this share.
 	earlyGrowth = 0.025
+	// Ladders foresee the time and the use to come. So they last this many times as
+	// long, and for at least so many arrivals.
+	ladderLife      = 2
+	leastLadderLife = 8
 
 	// defaultSliceWork takes a few milliseconds.
 	defaultSliceWork = 1 << 19
@@ -58,7 +65,7 @@ func (b *Board) refresh() {
 
 	// The job is behind if another worker ran the last slices, and ahead if this one's were rolled back.
 	if b.job == nil || b.job.ticket != b.get(ticketCell) {
-		b.job = b.newJob(brief{blur: o.blur(len(b.model.resources)), caution: 1, goals: refreshGoals})
+		b.job = b.newJob(brief{blur: o.blur(len(b.model.resources)), caution: 1, ladders: true, goals: refreshGoals})
 	}
 	for !b.job.done() && b.job.work <= granted {
 		b.job.advance()
@@ -70,19 +77,36 @@ func (b *Board) refresh() {
 	}
 
 	work := float64(b.job.work)
+	climbed := b.job.climbs
 	b.publish(b.job)
 	b.job = nil
-	wait := math.Ceil(max(work/rate, min(refreshShare*o.arrivals, earlyGrowth*begun)))
+	useful := min(refreshShare*o.arrivals, earlyGrowth*begun)
+	if climbed {
+		useful = max(ladderLife*useful, leastLadderLife)
+	}
+	wait := math.Ceil(max(work/rate, useful))
 	b.set(dueCell, int64(begun+wait))
-	b.setFloat(spentCell, min(periodWork, b.float(spentCell)+max(0, work-arrivalWork*wait)))
+	overdrawn := max(0, work/b.model.effort()-arrivalWork*wait)
+	b.setFloat(spentCell, min(b.model.mostAllowance()*periodWork, b.float(spentCell)+overdrawn))
 }
 
 // workRate returns the work that each arrival pays for.
 func (b *Board) workRate(seen, remaining float64) float64 {
-	allowance := periodWork * min(1, busyPeriod/(seen+remaining))
+	allowance := periodWork * min(b.model.mostAllowance(), busyPeriod/(seen+remaining))
 	// Prices go stale fastest near the end, so the allowance is spread over twice the
 	// arrivals that remain. A little is kept back in case more come than expected.
-	return arrivalWork + max(0, allowance-b.float(spentCell))/(2*(1+remaining)+seen/64)
+	return b.model.effort() * (arrivalWork + max(0, allowance-b.float(spentCell))/(2*(1+remaining)+seen/64))
+}
+
+// effort multiplies the work that is allowed, since an option of many offers takes as much more to solve.
+func (m *Model) effort() float64 { return min(m.breadth, mostEffort) }
+
+// mostAllowance multiplies periodWork in a period that is far from busy.
+func (m *Model) mostAllowance() float64 {
+	if m.linked() {
+		return linkedAllowance
+	}
+	return 1
 }
 
 // freeze begins a refresh, by storing what it depends on beside the last one's results.

@@ -15,6 +15,8 @@ const (
 	// detail. That makes the many refreshes near the end cheap. But fewestRows are kept.
 	finestRow  = 0.15
 	fewestRows = 1000
+	// A ladder's last rungs are priced by rare arrivals, so there the rows stay finer.
+	finestLadderRow = 0.05
 	// Heavier rows are thinned too, to keep the options within the larger of these two.
 	programOffers            = 60_000
 	programOffersPerResource = 100
@@ -39,6 +41,8 @@ type sweep struct {
 
 	program dual.Program
 	draws   []draw
+	// times has that of each of the program's rows, if the model is laddered.
+	times []float64
 	// wanted is each stage's demand if its resource refused nothing for its price.
 	wanted []float64
 
@@ -79,6 +83,7 @@ func (s *sweep) begin(m *Model, o outlook, brief brief, prices []float64) {
 	s.blur = brief.blur
 	s.prices = prices
 	s.next, s.group = 0, 0
+	s.times = s.times[:0]
 	s.wanted = zeros(s.wanted, m.stages())
 	s.draws = zeros(s.draws, len(m.resources))
 	for r := range int32(len(s.draws)) {
@@ -95,7 +100,11 @@ func (s *sweep) begin(m *Model, o outlook, brief brief, prices []float64) {
 	mostOptions := max(programOffers, programOffersPerResource*len(m.resources))
 	mostOffers := max(mostOptions, int(min(float64(mostOptions)*m.breadth, maxOffers)))
 	s.program.Reset(mostOptions/4, mostOptions)
-	s.thinner.least = max(min(finestRow, o.arrivals/fewestRows), o.arrivals*offersInRow/float64(mostOffers))
+	finest := finestRow
+	if m.laddered {
+		finest = finestLadderRow
+	}
+	s.thinner.least = max(min(finest, o.arrivals/fewestRows), o.arrivals*offersInRow/float64(mostOffers))
 	if brief.everyRow {
 		s.thinner.least = 0
 	}
@@ -186,7 +195,7 @@ func (s *sweep) addTable(budget int) int {
 func (s *sweep) addAnyTime(all lot, serial uint64) {
 	const finest = 8 * moments
 	times := 1
-	if s.model.timed || s.model.portrait.drift != 0 {
+	if s.model.timed || s.model.laddered || s.model.portrait.drift != 0 {
 		times = int(min(1+finest*all.arrivals/(s.outlook.arrivals+tiny), moments))
 	}
 	first := int(serial * golden >> 58)
