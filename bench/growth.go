@@ -8,9 +8,6 @@ import (
 	"earmark/internal/testrig"
 )
 
-// plansTimed is how many runs of plan stand for those of all markets.
-const plansTimed = 20
-
 // commandCPU is seconds of CPU, a command's own together with Redis's.
 type commandCPU struct{ plan, status, recover float64 }
 
@@ -25,7 +22,7 @@ func (s *session) growth(ctx context.Context) {
 		b := median(results[0].ours, func(r throughput) float64 { return seconds(r, tenth) })
 		row(what+" for 10,000 markets, against 1,000", fmt.Sprintf("%.2f s", a), fmt.Sprintf("%.2f s", b), times(a/b))
 	}
-	compare("CPU of `plan`", func(r throughput, l *load) float64 { return r.commands.plan / plansTimed * float64(l.markets) })
+	compare("CPU of `plan`", func(r throughput, _ *load) float64 { return r.commands.plan })
 	compare("CPU of a worker", func(r throughput, l *load) float64 { return (r.processCPU + r.redisCPU) * float64(l.arrivals) / 1e6 })
 	compare("CPU of `status --all`", func(r throughput, _ *load) float64 { return r.commands.status })
 	compare("CPU of `recover --all`", func(r throughput, _ *load) float64 { return r.commands.recover })
@@ -40,11 +37,23 @@ func (s *stage) timeCommands(ctx context.Context) (cpu commandCPU) {
 	s.load.activate(ctx, s.t, s.redisURL, s.load.plan)
 	cpu.recover = s.timeCommand(slices.Concat([]string{"recover", "--all", "--settle", "1s"}, s.job.WorkerFlags())...)
 
-	files := s.load.writeFiles(s.t)
-	for n := range plansTimed {
-		cpu.plan += s.timeCommand(slices.Concat([]string{"plan", "--market", fmt.Sprint("new-", n), "--period", period}, files)...)
-	}
+	s.redis[0].Do("FLUSHALL")
+	cpu.plan = s.timeCommand(append([]string{"plan", "--period", period}, s.writeTenants()...)...)
 	return cpu
+}
+
+// writeTenants returns the flags for one pair of files that has all the markets. Each is
+// tiny, so that its own planning hides nothing that grows with the others.
+func (s *stage) writeTenants() []string {
+	const each = 10
+	resources, rows := []byte("market,id,capacity\n"), []byte("market,eligible,count\n")
+	for n := range s.load.markets {
+		for r := range each {
+			resources = fmt.Appendf(resources, "%s,r%d,%d\n", s.load.marketName(n), r, each)
+			rows = fmt.Appendf(rows, "%s,r%d|r%d,%d\n", s.load.marketName(n), r, (r+1)%each, each)
+		}
+	}
+	return fileFlags(s.t, resources, rows)
 }
 
 func (s *stage) timeCommand(args ...string) float64 {

@@ -193,5 +193,9 @@ func (l *load) writeFiles(t testrig.TB) []string {
 		}
 		rows = fmt.Appendf(rows, "%s,%.9f\n", strings.Join(ids, "|"), forecast.Count(row))
 	}
-	return []string{"--resources", testrig.WriteFile(t, "resources.csv", string(resources)), "--forecast", testrig.WriteFile(t, "forecast.csv", string(rows))}
+	return fileFlags(t, resources, rows)
+}
+
+func fileFlags(t testrig.TB, resources, forecast []byte) []string {
+	return []string{"--resources", testrig.WriteFile(t, "resources.csv", string(resources)), "--forecast", testrig.WriteFile(t, "forecast.csv", string(forecast))}
 }

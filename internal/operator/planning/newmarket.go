@@ -16,9 +16,10 @@ func (j *Job) CheckIfNew(name string, existing []string) error {
 	if len(existing) == 0 || slices.Contains(existing, name) {
 		return nil
 	}
-	meant := slices.IndexFunc(existing, func(other string) bool { return isSlip(name, other) })
-	if meant >= 0 && j.flags.Market != "" && !j.flags.Force {
-		return cli.BadInput(fmt.Errorf("there is no market %q, but there is %q: mend --market, or add --force to start a new one", name, existing[meant]))
+	if j.flags.Market != "" && !j.flags.Force {
+		if meant := slices.IndexFunc(existing, func(other string) bool { return isSlip(name, other) }); meant >= 0 {
+			return cli.BadInput(fmt.Errorf("there is no market %q, but there is %q: mend --market, or add --force to start a new one", name, existing[meant]))
+		}
 	}
 	j.files.Warnf("", "market %q is new; the others are %s. If the name is a slip, preprocessor drop removes it", name, input.ListMany(existing))
 	return nil
