@@ -24,3 +24,14 @@ func TestValueCostAndShortfallAreMeasured(t *testing.T) {
 	})
 	w.WaitLog(`"msg":"resources will fall short","market":"default","count":1,"resources":["oversold"]`)
 }
+
+func TestABundlesCostIsMeasuredWithoutItsParents(t *testing.T) {
+	s := newSite(t, 1)
+	s.wantSuccess(s.planTotals("id,total,parent\nhotel,9,\na,3,hotel\nb,3,hotel\n", "mon"))
+	w := s.startWatched()
+	s.send(stay("1", "a", "b"), stay("2", "a", "b"), cancel("1"))
+	waitMetrics(t, w.addr, map[string]float64{
+		`earmark_cost_total{market="default",status="assigned"}`: 4,
+		`earmark_cost_total{market="default",status="released"}`: 2,
+	})
+}

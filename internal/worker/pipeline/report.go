@@ -49,11 +49,11 @@ func (m *marketBatch) report(t *telemetry.Telemetry) {
 			tallies[at].count++
 			if d.Terms && d.Status != market.Unassigned && d.Status != market.Confirmed {
 				tallies[at].value += float64(d.Value)
-				tallies[at].cost += float64(d.Cost)
+				tallies[at].cost += costOf(d, d.Cost, d.Charged)
 			}
 			if d.Status == market.Confirmed {
 				loweredValue += float64(d.Sequel.Returned.Value)
-				loweredCost += float64(d.Sequel.Returned.Cost)
+				loweredCost += costOf(d, d.Sequel.Returned.Cost, d.Sequel.Returned.Charges)
 			}
 			if d.Kind() == market.Arrival {
 				unknown += int64(m.unknown[i])
@@ -76,4 +76,17 @@ func (m *marketBatch) report(t *telemetry.Telemetry) {
 	if m.batch.Serial > 0 {
 		t.Commit(m.name, m.batch.Serial)
 	}
+}
+
+// costOf returns a cost that a decision states. A bundle states none, and costs the sum of its parts' charges.
+func costOf(d *market.Decision, stated int64, charges []market.Charge) (cost float64) {
+	if !d.Bundled {
+		return float64(stated)
+	}
+	for _, charge := range charges {
+		if !d.IsParent(charge.Resource) {
+			cost += float64(charge.Nanos)
+		}
+	}
+	return cost
 }
