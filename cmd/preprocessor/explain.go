@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 	"earmark/internal/format/message"
 	"earmark/internal/format/registry"
 	"earmark/internal/format/reshape"
+	"earmark/internal/market"
 	"earmark/internal/operator/inspect"
 	"earmark/state"
 )
@@ -71,11 +73,16 @@ func (c *explainCommand) try(ctx context.Context, store *state.Store, text strin
 		return cli.BadInput(err)
 	}
 	var trial *inspect.Trial
-	var refused error
-	err = store.Market(request.Market).Inspect(ctx, func(market *engine.Market, summary state.Summary) {
-		trial, refused = request.Try(market, summary, time.Now())
+	var refused, unread error
+	view := store.Market(request.Market)
+	readCaps := func(plan *engine.Plan, values []market.CapValue) (capping *market.Capping, err error) {
+		capping, unread = view.ReadCaps(ctx, plan, values)
+		return capping, unread
+	}
+	err = view.Inspect(ctx, func(run *engine.Market, summary state.Summary) {
+		trial, refused = request.Try(run, summary, readCaps, time.Now())
 	})
-	if err != nil {
+	if err := cmp.Or(err, unread); err != nil {
 		return err
 	}
 	if refused != nil {

@@ -238,8 +238,8 @@ func TestABusyKeyKeepsFewCounts(t *testing.T) {
 	if w.Capping.Held > 2*(foldMargin+4) {
 		t.Fatalf("one key has %d counts", w.Capping.Held)
 	}
-	for second := range time.Duration(seconds) {
-		w.want("late", w.arrive(second*time.Second, user("bot"), "a"), engine.Capped)
+	for second := range seconds {
+		w.want("late", w.arrive(time.Duration(second)*time.Second, user("bot"), "a"), engine.Capped)
 	}
 	w.want("another key", w.arrive(0, user("ann"), "a"), engine.BestValue)
 }
@@ -258,5 +258,38 @@ func TestTheLimitOfCountsHasItsOwnReason(t *testing.T) {
 	w.want("after a release", w.arrive(0, user("bob"), "a"), engine.BestValue)
 	if want := (CapRefusals{Capped: 2, Lacking: 1, Attribute: "user", Full: 1}); w.CapRefusals != want {
 		t.Fatalf("got %+v, want %+v", w.CapRefusals, want)
+	}
+}
+
+func TestOnlyAFullReleaseOrAnExpiryTakesAnAssignmentOut(t *testing.T) {
+	half := Message{Kind: Release, Size: engine.Unit / 2, Part: "first"}
+	otherHalf := Message{Kind: Release, Size: engine.Unit / 2, Part: "second"}
+	for name, c := range map[string]struct {
+		followUps []Message
+		expires   bool
+		want      engine.Reason
+	}{
+		"a confirm":        {followUps: []Message{{Kind: Confirm}}, want: engine.Capped},
+		"a finish":         {followUps: []Message{{Kind: Finish}, {Kind: Release}}, want: engine.Capped},
+		"a part":           {followUps: []Message{half}, want: engine.Capped},
+		"all its parts":    {followUps: []Message{half, otherHalf}, want: engine.BestValue},
+		"a part, then all": {followUps: []Message{half, {Kind: Release}}, want: engine.BestValue},
+		"an expiry":        {expires: true, want: engine.BestValue},
+		"a timely confirm": {followUps: []Message{{Kind: Confirm}}, expires: true, want: engine.Capped},
+	} {
+		w := &cappedWorld{t: t}
+		w.plan("p", "a:1 per user")
+		w.Plan.Hold = time.Hour
+		var record Record
+		record.Add(&w.arrive(0, user("ann"), "a").decision)
+		for _, message := range c.followUps {
+			memory, out := record.Memory(message.Part), new(Outcome)
+			w.Step(&message, nil, &memory, time.Time{}, out)
+			record.Add(&out.Decision)
+		}
+		if memory := record.Memory(""); c.expires {
+			w.Expire(&memory, new(Outcome))
+		}
+		w.want("after "+name, w.arrive(0, user("ann"), "a"), c.want)
 	}
 }

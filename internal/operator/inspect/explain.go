@@ -105,6 +105,7 @@ func explain(name, id string, d *market.Decision) *Explanation {
 		e.text += fmt.Sprintf("It gave back a size of %s, and %s still stood.\n",
 			grouped(decimal(engine.Amount{}.Add(d.Size))), grouped(decimal(engine.Amount{}.Add(d.Sequel.Stands.Size))))
 	}
+	e.text += capsText(d)
 	if d.Surprise {
 		e.text += "It was a surprise: its eligible set was not forecast, or that set's count was used up.\n"
 	}

@@ -86,6 +86,10 @@ func (j *judge) subject(v *Verdict, r int32) (it, its string) {
 func (j *judge) blameClosed(v *Verdict, only *engine.Arrival, reason engine.Reason) {
 	v.say(reason.String(), "%s", reason.Meaning())
 	charges := j.catalog.AppendCharges(nil, only, 0)
+	if reason == engine.Capped {
+		j.blameCaps(v, charges)
+		return
+	}
 	sums := map[int32]int64{}
 	for _, charge := range charges {
 		sums[charge.Resource] += min(charge.Nanos, engine.MaxAmount-sums[charge.Resource])

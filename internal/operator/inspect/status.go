@@ -34,6 +34,7 @@ type Status struct {
 	Earned json.Number `json:"earned,omitempty"`
 	Clock  time.Time   `json:"clock,omitzero"`
 	Holds  *Holds      `json:"holds,omitempty"`
+	Caps   *Caps       `json:"caps,omitempty"`
 	Periods
 	Notices
 	RuleErrors RuleErrors `json:"rule_errors,omitempty"`
@@ -89,6 +90,7 @@ func NewStatus(market string, r state.Report) Status {
 	s.Holds = holdsOf(r)
 	if r.HasTerms {
 		s.addTerms(r)
+		s.Caps = capsOf(r.Caps)
 	}
 	return s
 }
@@ -106,7 +108,7 @@ func (s Status) Text() string {
 		cli.Text(s.Market), cli.Text(s.Period), humanize.Comma(s.Decided), s.Plan, s.Policy, s.Planned.Format(time.RFC3339),
 		humanize.Comma(s.Arrivals), 100*s.SurpriseShare)
 	shown, footer := withoutDormant(s.Resources)
-	text.WriteString(s.termsHeading() + s.Holds.heading() + s.periodsHeading() + "\n" + Table(shown) + footer)
+	text.WriteString(s.termsHeading() + s.Holds.heading() + s.Caps.heading() + s.periodsHeading() + "\n" + Table(shown) + footer)
 	return text.String()
 }
 

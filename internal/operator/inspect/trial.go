@@ -76,7 +76,7 @@ type Verdict struct {
 }
 
 // Try decides the arrival on a copy of the market that state.Market.Inspect has lent.
-func (r *Request) Try(run *engine.Market, summary state.Summary, now time.Time) (*Trial, error) {
+func (r *Request) Try(run *engine.Market, summary state.Summary, readCaps CapReader, now time.Time) (*Trial, error) {
 	plan := run.Plan()
 	catalog := plan.Catalog()
 	j := judge{market: run, catalog: catalog}
@@ -103,8 +103,11 @@ func (r *Request) Try(run *engine.Market, summary state.Summary, now time.Time) 
 	}
 
 	j.arrival = arrival
+	if err := j.applyCaps(readCaps, resolver.CapValues(&arrival, &j.message), summary.Period); err != nil {
+		return nil, err
+	}
 	j.decision = j.decide(arrival)
-	t.Reason, t.Why = j.decision.Reason.String(), j.decision.Reason.Meaning()
+	t.Reason, t.Why = j.reason().String(), j.reason().Meaning()
 	for _, id := range resolver.Unknown() {
 		t.Unknown = append(t.Unknown, string(id))
 	}
@@ -135,6 +138,7 @@ func whyNoneIsEligible(verdicts []Verdict) string {
 func (j *judge) decide(a engine.Arrival) engine.Decision {
 	batch := []engine.Arrival{{Eligible: slices.Clone(a.Eligible), Offers: slices.Clone(a.Offers), Bundles: slices.Clone(a.Bundles), Time: a.Time}}
 	j.market.Plan().RecognizeAll(batch)
+	batch[0].Capped = j.arrival.Capped
 	decision := j.market.Decide(batch[0])
 	decision.Shares = slices.Clone(decision.Shares)
 	decision.Charges = slices.Clone(decision.Charges)

@@ -10,6 +10,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/rules/targeting"
 )
 
@@ -34,6 +35,7 @@ type judge struct {
 	message  message.Arrival
 	arrival  engine.Arrival // before flights are applied
 	decision engine.Decision
+	capping  *market.Capping // nil unless the arrival meets a cap
 }
 
 func (j *judge) verdicts() []Verdict {
