@@ -12,8 +12,8 @@ import (
 // wholeCounts checks the forecast against the catalog and returns the whole
 // number of arrivals to plan for each type.
 func wholeCounts(c *Catalog, f *Forecast) ([]int64, error) {
-	if f.err != nil {
-		return nil, f.err
+	if err := cmp.Or(f.err, f.Returns.check()); err != nil {
+		return nil, err
 	}
 	counts := make([]int64, f.Len())
 	var total Amount

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -243,6 +244,8 @@ func (p *Plan) writeForecast(w *wire.Writer) {
 		w.Int(count.Units)
 		w.Int(count.Nanos)
 	}
+	w.Floats([]float64{f.Returns.Finished, f.Returns.Released})
+	w.Int(int64(f.Returns.Lasts))
 }
 
 func (p *Plan) readForecast(r *wire.Reader) {
@@ -261,6 +264,11 @@ func (p *Plan) readForecast(r *wire.Reader) {
 	if p.format < 3 {
 		// These formats mark a plan that takes turns by room for one edge too many.
 		p.takesTurns = room > len(f.eligible)
+		return
+	}
+	f.Returns = Returns{Finished: r.Float(), Released: r.Float(), Lasts: time.Duration(r.Int())}
+	if f.Returns.check() != nil {
+		r.Fail("returns out of range")
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 // Forecast lists types, which are sets of eligible resources, with the number
 // of arrivals expected of each. The zero value is an empty forecast.
 type Forecast struct {
+	Returns Returns
+
 	start    []int32     // type t is eligible[start[t]:start[t+1]]
 	eligible []int32     // resources, rising within a type
 	counts   []Amount    // fixed point, so that sums do not depend on the order of rows
@@ -77,7 +79,8 @@ func (f *Forecast) fail(err error) {
 // change once added, so their storage is shared.
 func (f *Forecast) snapshot() *Forecast {
 	return &Forecast{
-		start: slices.Clip(f.start), eligible: slices.Clip(f.eligible),
+		Returns: f.Returns,
+		start:   slices.Clip(f.start), eligible: slices.Clip(f.eligible),
 		counts: slices.Clone(f.counts), slots: slices.Clone(f.slots), rows: slices.Clip(f.rows), err: f.err,
 	}
 }

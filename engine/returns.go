@@ -1,6 +1,24 @@
 package engine
 
-import "time"
+import (
+	"errors"
+	"time"
+)
+
+// Returns is what a forecast says of the capacity that comes back. Yield weighs it.
+type Returns struct {
+	// Finished and Released are the shares of the arrivals whose work ends, and that are given back.
+	Finished, Released float64
+	// Lasts is how long finished work takes on average, or 0 if that is not known.
+	Lasts time.Duration
+}
+
+func (r Returns) check() error {
+	if !(r.Finished >= 0 && r.Finished <= 1 && r.Released >= 0 && r.Released <= 1 && r.Lasts >= 0) {
+		return errors.New("the forecast's returns have a share outside 0 to 1, or a negative duration")
+	}
+	return nil
+}
 
 // A Return is one charge, or a part of one, that comes back.
 type Return struct {
@@ -13,7 +31,10 @@ type Return struct {
 }
 
 // returnWatcher is a decider that learns how capacity comes back.
-type returnWatcher interface{ returned(r Return) }
+type returnWatcher interface {
+	returned(r Return)
+	finishedUnserved(after time.Duration)
+}
 
 // Return is Release for a caller that knows why and when the charge comes back.
 func (m *Market) Return(r Return) {
@@ -24,4 +45,12 @@ func (m *Market) Return(r Return) {
 	}
 	m.SetUsed(r.Resource, m.Used(r.Resource).Add(-r.Nanos))
 	watcher.returned(r)
+}
+
+// FinishedUnserved notes the finish of an arrival that was refused. Nothing comes back,
+// but it shows that capacity would have.
+func (m *Market) FinishedUnserved(after time.Duration) {
+	if watcher, watches := m.decider.(returnWatcher); watches {
+		watcher.finishedUnserved(after)
+	}
 }

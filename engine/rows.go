@@ -75,7 +75,7 @@ func (f *Forecast) InFlight(c *Catalog, start, end int64) *Forecast {
 	if !c.HasParents() && (!c.hasFlights || start == 0) || f.err != nil {
 		return f
 	}
-	open := new(Forecast)
+	open := &Forecast{Returns: f.Returns}
 	var kept Row
 	for i := range f.Rows() {
 		row := f.Row(i)

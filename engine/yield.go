@@ -3,6 +3,7 @@ package engine
 import (
 	"slices"
 
+	"earmark/engine/internal/pool"
 	"earmark/engine/internal/yield"
 )
 
@@ -20,6 +21,7 @@ func (p yieldPlan) start(m *Market) decider {
 	}
 	y.board = p.NewBoard(&m.cells, yield.Ledger{Room: m.pricedRoom, Capacity: m.Budget})
 	y.turns = turns{cells: &m.cells, releasesAt: y.board.End()}
+	y.startPools(p.pools)
 	return y
 }
 
@@ -28,6 +30,7 @@ type yielder struct {
 	board    *yield.Board
 	servedAt int // for each resource, the number of the last arrival that it got
 	turns    turns
+	pools    *pool.Pools // nil under a plan of format 2
 
 	// While every offer costs 1 and is worth 1, no refusal can pay, and only the
 	// order of resources matters. Adaptive is made for that, so it chooses until
@@ -62,7 +65,7 @@ func (y *yielder) decide(a *Arrival, d *Decision) {
 		return
 	}
 	y.offers = m.plan.catalog.appendOffers(y.offers[:0], a)
-	y.board.Observe(y.offers, m.plan.share(a.Time))
+	y.observe(a.Time)
 	if y.counting() && !yield.Plain(y.offers) {
 		m.cells.Set(y.mixedAt, 1)
 	}
@@ -179,7 +182,7 @@ func (y *yielder) prepare(ask *yield.Ask, r int32, cost float64, time int64) {
 // price completes candidates that have their offers, each from its prepared ask.
 func (y *yielder) price(candidates []candidate, asks []yield.Ask, time int64) {
 	m := y.market
-	y.board.AskAll(asks, m.plan.share(time))
+	y.askAll(asks, time)
 	for i := range candidates {
 		c, ask := &candidates[i], &asks[i]
 		r, value := ask.Resource, units(c.offer.Value)
@@ -243,6 +246,9 @@ func (y *yielder) released(s Share) {
 
 func (y *yielder) foresee(r int32) (price, expected float64) {
 	ledger := &y.market.ledger
+	if y.hasPools() && y.pools.Has(r) { // nothing is kept for later in the period
+		return 0, ledger.used(r).Float64()
+	}
 	asks := [1]yield.Ask{{Resource: r, Room: min(ledger.spare(r).Float64(), max(0, y.market.Budget(r)-ledger.used(r).Float64()))}}
 	y.board.AskAll(asks[:], NoTime)
 	return asks[0].Reserve, ledger.used(r).Float64() + min(y.board.Expected(r), ledger.left(r).Float64())

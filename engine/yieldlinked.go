@@ -67,7 +67,7 @@ func lastResource(a *Arrival, place int) int32 {
 func (y *yielder) decideLinked(a *Arrival, d *Decision) {
 	m := y.market
 	y.offers = y.joiner.appendOffers(y.offers[:0], a)
-	y.board.Observe(y.offers, m.plan.share(a.Time))
+	y.observe(a.Time)
 	if y.counting() {
 		m.cells.Set(y.mixedAt, 1)
 	}
@@ -103,7 +103,7 @@ func (y *yielder) considerLinked(a *Arrival) []candidate {
 			y.prepare(&y.asks[len(y.asks)-1], o.Resource, float64(o.Cost), a.Time)
 		}
 	}
-	y.board.AskAll(y.asks, m.plan.share(a.Time))
+	y.askAll(y.asks, a.Time)
 	asks := y.asks
 	for i := range y.candidates {
 		c := &y.candidates[i]

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"earmark/engine/internal/pool"
 	"earmark/engine/internal/prices"
 	"earmark/engine/internal/wire"
 	"earmark/engine/internal/yield"
@@ -10,33 +11,41 @@ type yieldPlan struct {
 	*yield.Plan
 	// counted is Adaptive's outlook if the plan has nothing but arrivals to count, or else nil.
 	counted *prices.Outlook
+	pools   *pool.Outlook
+	// turnover is Plan.turnover.
+	turnover func(r int32) float64
 }
 
-func newYieldPlan(p *Plan, priced *yield.Plan) yieldPlan {
+func newYieldPlan(p *Plan, priced *yield.Plan, pools *pool.Outlook) yieldPlan {
+	plan := yieldPlan{Plan: priced, pools: pools, turnover: p.turnover}
 	plain := priced != nil && priced.Plain() && p.now == 0 && !p.catalog.linked
 	for _, t := range p.catalog.terms {
 		plain = plain && t.Fraction == 0
 	}
-	if !plain {
-		return yieldPlan{Plan: priced}
+	if plain {
+		plan.counted = newOutlook(p)
 	}
-	return yieldPlan{Plan: priced, counted: newOutlook(p)}
+	return plan
 }
 
 func buildYield(p *Plan, progress func(done, total int64)) (policyPlan, error) {
 	p.solveMatched()
 	resources := p.yieldResources()
 	joiner := joiner{catalog: p.catalog}
-	table := yield.NewTable(resources, p.forecast.Rows(), func(i int, offers []yield.Offer) ([]yield.Offer, float64, float64) {
+	source := func(i int, offers []yield.Offer) ([]yield.Offer, float64, float64) {
 		row := p.forecast.Row(i)
 		a := Arrival{Eligible: row.Eligible, Offers: row.Offers, Bundles: row.Bundles}
 		if p.catalog.Linked(&a) {
 			return joiner.appendOffers(offers, &a), row.At, row.Count
 		}
 		return p.catalog.appendOffers(offers, &a), row.At, row.Count
-	})
-	ledger := yield.Ledger{Room: p.plannedRoom, Capacity: p.plannedBudget}
-	return newYieldPlan(p, yield.NewPlan(resources, table, p.startShare(), ledger, progress)), nil
+	}
+	table := yield.NewTable(resources, p.forecast.Rows(), source)
+	ledger := yield.Ledger{
+		Room:     func(r int32) float64 { return p.plannedRoom(r) + (p.turnover(r)-1)*p.plannedBudget(r) },
+		Capacity: func(r int32) float64 { return p.turnover(r) * p.plannedBudget(r) },
+	}
+	return newYieldPlan(p, yield.NewPlan(resources, table, p.startShare(), ledger, progress), p.newPoolOutlook(source)), nil
 }
 
 // room returns the capacity of resource r that a new plan is made on.
@@ -48,7 +57,8 @@ func (p *Plan) room(r int32) Amount {
 }
 
 func readYield(p *Plan, r *wire.Reader) policyPlan {
-	return newYieldPlan(p, yield.ReadPlan(r, p.yieldResources(), p.startShare(), p.format == 2))
+	priced := yield.ReadPlan(r, p.yieldResources(), p.startShare(), p.format == 2)
+	return newYieldPlan(p, priced, p.readPoolOutlook(r))
 }
 
 // share returns how much of the period has passed at a time, which may lie
@@ -100,9 +110,13 @@ func (c *Catalog) appendOffers(offers []yield.Offer, a *Arrival) []yield.Offer {
 
 func units(nanos int64) float64 { return float64(nanos) * (1.0 / Unit) }
 
-func (p yieldPlan) write(w *wire.Writer) { p.Write(w) }
+func (p yieldPlan) write(w *wire.Writer) {
+	p.Write(w)
+	p.pools.Write(w)
+}
 
-func (p yieldPlan) planned(r int32) float64 { return p.Uses[r] }
+// Of capacity that comes back, it is what is busy on average.
+func (p yieldPlan) planned(r int32) float64 { return p.Uses[r] / p.turnover(r) }
 
 // closedGap is the largest gap at which the plan's figures count as those of its linear program.
 const closedGap = 0.01

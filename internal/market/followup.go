@@ -116,6 +116,9 @@ func (m *Market) confirm(message *Message, s *Standing, d *Decision) {
 
 func (m *Market) finish(s *Standing, d *Decision) {
 	d.Reason = s.endedBy(d.Time)
+	if returner, wantsMore := m.Decider.(Returner); wantsMore && d.Reason == engine.NotAssigned {
+		returner.FinishedUnserved(d.since(s.Assignment))
+	}
 	if d.Reason != 0 {
 		return
 	}

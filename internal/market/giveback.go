@@ -7,7 +7,10 @@ import (
 )
 
 // Returner is a Decider that wants to know why and when a charge comes back.
-type Returner interface{ Return(engine.Return) }
+type Returner interface {
+	Return(engine.Return)
+	FinishedUnserved(after time.Duration)
+}
 
 // giveBack is the one way in which anything assigned comes back. It goes by the amounts
 // in decisions, whatever plan is active by now. It reports whether any limit got its charge back.
@@ -49,11 +52,15 @@ func (m *Market) returnShare(share engine.Share, assignment, d *Decision) {
 		m.Decider.Release(share)
 		return
 	}
-	r := engine.Return{Share: share, Finished: d.finishes()}
-	if assignment.Time != 0 && d.Time > assignment.Time {
-		r.After = time.Duration(d.Time - assignment.Time)
+	returner.Return(engine.Return{Share: share, Finished: d.finishes(), After: d.since(assignment)})
+}
+
+// since returns how long after an arrival's decision d came, or 0 if that is not known.
+func (d *Decision) since(arrival *Decision) time.Duration {
+	if arrival.Time == 0 || d.Time < arrival.Time {
+		return 0
 	}
-	returner.Return(r)
+	return time.Duration(d.Time - arrival.Time)
 }
 
 // finishes reports whether what d gives back is finished work.
