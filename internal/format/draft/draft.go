@@ -32,7 +32,7 @@ var ErrTypeTooLarge = fmt.Errorf("this type's counts add up to more than the lim
 type Draft struct {
 	// History is one period of the traffic that the forecast was made from, if it says.
 	History Span
-	// Listed has the rows that list their resources.
+	// Listed has the rows that list their resources, and the Returns of all.
 	Listed *engine.Forecast
 	// Audiences has those of the other rows, and is nil if there are none.
 	Audiences *resolve.Audiences

@@ -64,7 +64,7 @@ func (o *Overlay) expand(rows []Row) (*engine.Forecast, error) {
 	if d.Audiences == nil && o.cycle == 0 {
 		return d.Listed, nil
 	}
-	forecast := new(engine.Forecast)
+	forecast := &engine.Forecast{Returns: d.Listed.Returns}
 	for _, row := range rows {
 		arrival, err := d.resolve(row)
 		if err != nil {

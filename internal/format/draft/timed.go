@@ -54,7 +54,7 @@ func (o *Overlay) Arrival(row Row) message.Arrival {
 // withTimes returns an overlay whose rows have each been resolved at their time in the period.
 func (o *Overlay) withTimes() (*Overlay, error) {
 	d := o.draft
-	placed := &Draft{History: d.History, Listed: new(engine.Forecast), catalog: d.catalog}
+	placed := &Draft{History: d.History, Listed: &engine.Forecast{Returns: d.Listed.Returns}, catalog: d.catalog}
 	result := &Overlay{Note: o.Note, draft: placed, period: o.period}
 	span, known := o.period, !o.period.Start.IsZero()
 	if !known {

@@ -114,6 +114,7 @@ type forecastBuilder struct {
 func (b *forecastBuilder) addRow(row ForecastRow) error {
 	b.rules.Add(row.Arrival, row.PastTime(), row.Count)
 	b.Draft.History = row.History
+	b.Draft.Listed.Returns = row.Returns
 	if row.Arrival.Unlisted && b.Catalog.HasTerms() {
 		if err := b.count(row.Count); err != nil {
 			return err

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 
@@ -10,7 +11,7 @@ import (
 )
 
 var forecastFields = schema{kind: "forecast", optional: []string{"eligible", "count", "market"}, number: "count",
-	extra: []string{"at", "history_from", "history_to"}, body: true}
+	extra: []string{"at", "history_from", "history_to", "history_finished", "history_released", "history_lasts"}, body: true}
 
 // A ForecastRow is one row of a forecast, before any catalog is applied.
 type ForecastRow struct {
@@ -20,6 +21,8 @@ type ForecastRow struct {
 	Count float64
 	// History is one period of the traffic that the forecast was made from, as this row or an earlier one says it.
 	History draft.Span
+	// Returns is how that traffic's capacity came back, said in the same way.
+	Returns engine.Returns
 }
 
 // ForecastRows calls use for each row of a forecast file,
@@ -54,6 +57,7 @@ type forecastReader struct {
 	counts, shares numberColumn
 	arrival        message.Arrival
 	history        draft.Span
+	returns        engine.Returns
 	rows           int
 	sum            float64 // of the counts so far
 }
@@ -69,6 +73,9 @@ func (f *forecastReader) read(row *record) error {
 	}
 	// Another market's row may be the one that bounds the history, or shows the decimal mark.
 	if err := f.readHistory(row.extraField(1), row.extraField(2)); err != nil {
+		return err
+	}
+	if err := f.readReturns(row); err != nil {
 		return err
 	}
 	count, settled, err := f.counts.read(row.number)
@@ -97,7 +104,7 @@ func (f *forecastReader) read(row *record) error {
 	if err != nil {
 		return err
 	}
-	read := ForecastRow{Arrival: &f.arrival, At: at, Count: count, History: f.history}
+	read := ForecastRow{Arrival: &f.arrival, At: at, Count: count, History: f.history, Returns: f.returns}
 	if !settled {
 		return f.postpone(markets, read, row.number)
 	}
@@ -113,7 +120,7 @@ func (f *forecastReader) postpone(markets []int, row ForecastRow, count message.
 			return err
 		}
 		arrival.ID, arrival.Market = nil, nil
-		return f.use(markets, ForecastRow{Arrival: arrival, At: row.At, Count: n, History: row.History})
+		return f.use(markets, ForecastRow{Arrival: arrival, At: row.At, Count: n, History: row.History, Returns: row.Returns})
 	})
 	if f.file.reader.HasTerms() {
 		return nil
@@ -138,6 +145,32 @@ func (f *forecastReader) readHistory(fromField, toField message.Value) (err erro
 	return nil
 }
 
+// readReturns leaves each figure as it is if its field is absent.
+func (f *forecastReader) readReturns(row *record) (err error) {
+	const finishedField, releasedField, lastsField = 3, 4, 5
+	for field, share := range [...]*float64{finishedField: &f.returns.Finished, releasedField: &f.returns.Released} {
+		value := row.extraField(field)
+		if share == nil || value.Kind == message.Absent {
+			continue
+		}
+		column := numberColumn{name: forecastFields.extra[field], delimiter: f.file.delimiter}
+		*share, err = column.readShare(value)
+		if err != nil {
+			return err
+		}
+	}
+	lasts := row.extraField(lastsField)
+	if lasts.Kind == message.Absent {
+		return nil
+	}
+	f.returns.Lasts, err = message.ParseHold(string(lasts.Text))
+	if err != nil || f.returns.Lasts <= 0 {
+		return fmt.Errorf("history_lasts %.40q is not a duration such as 4m30s, or seconds", lasts.Text)
+	}
+	f.returns.Finished = cmp.Or(f.returns.Finished, 1) // to say how long work lasts is to say that it ends
+	return nil
+}
+
 // readShare reads a number from 0 to 1, which is engine.NoTime if absent.
 func (c *numberColumn) readShare(v message.Value) (float64, error) {
 	if v.Kind == message.Absent {
@@ -149,7 +182,7 @@ func (c *numberColumn) readShare(v message.Value) (float64, error) {
 	}
 	share, err := strconv.ParseFloat(number, 64)
 	if err != nil || !(share >= 0 && share <= 1) {
-		return 0, fmt.Errorf("%s %.40q is not a share of the period, from 0 to 1", c.name, v.Text)
+		return 0, fmt.Errorf("%s %.40q is not a share, from 0 to 1", c.name, v.Text)
 	}
 	return share, nil
 }

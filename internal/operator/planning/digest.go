@@ -64,6 +64,9 @@ func (j *Job) digest() string {
 			}
 		}
 	}
+	if j.forecast.Returns != (engine.Returns{}) {
+		_, _ = fmt.Fprintln(w, "returns", j.forecast.Returns)
+	}
 	_ = w.Flush()
 	return fmt.Sprintf("%x", hash.Sum(nil)[:16])
 }

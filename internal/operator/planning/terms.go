@@ -12,7 +12,7 @@ import (
 // remaining returns the forecast for the part of the period after a share of it,
 // with times as shares of that part. Rows without a time are all still to come.
 func remaining(forecast *engine.Forecast, passed float64) *engine.Forecast {
-	rest := new(engine.Forecast)
+	rest := &engine.Forecast{Returns: forecast.Returns}
 	for i := range forecast.Rows() {
 		row := forecast.Row(i)
 		if row.At != engine.NoTime {

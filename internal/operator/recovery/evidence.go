@@ -96,7 +96,7 @@ func (m *rebuilding) checkSeqs() error {
 	t := m.tally
 	highest := max(t.result.Decided, m.seqInRedis())
 	unpublished := max(m.remains.UnusedSeqs, t.unusedSeqs) + m.unpublishedInRedis() + m.unpublishedAndLost()
-	if lacking := highest - t.seen.distinct - unpublished; lacking > 0 {
+	if lacking := highest - t.seen.Seqs() - unpublished; lacking > 0 {
 		return fmt.Errorf("topic %q lacks %d of the %d decisions of period %q", m.Topics.Assignments, lacking, highest, m.period)
 	}
 	return nil
@@ -110,13 +110,13 @@ func (m *rebuilding) unpublishedInRedis() int64 {
 	seqs := map[int64]bool{}
 	for _, p := range m.group.partitions {
 		for offset, seq := range m.remains.Places[p.source].Pending {
-			if offset >= p.offset && !m.tally.seen.has(seq) {
+			if offset >= p.offset && !m.tally.seen.Has(seq) {
 				seqs[seq] = true
 			}
 		}
 	}
 	for _, seq := range m.remains.Unsent {
-		if !m.tally.seen.has(seq) {
+		if !m.tally.seen.Has(seq) {
 			seqs[seq] = true
 		}
 	}
@@ -138,8 +138,8 @@ func (m *rebuilding) unpublishedAndLost() int64 {
 			return 0
 		}
 	}
-	missing := t.result.Decided - m.seqInRedis() - t.seen.countAbove(m.seqInRedis())
-	return max(0, min(missing, m.backlog.mostInFlight()+t.result.OnHold+int64(len(t.seen.others))))
+	missing := t.result.Decided - m.seqInRedis() - t.seen.SeqsAbove(m.seqInRedis())
+	return max(0, min(missing, m.backlog.mostInFlight()+t.result.OnHold+t.seen.Shared()))
 }
 
 // checkLastArrivals looks for the period's last decisions, whose absence leaves no

@@ -59,7 +59,7 @@ func (t *tally) addSequel(e *entry) {
 	case d.Sequel == nil || !d.TookEffect() && !d.IsLastPart():
 	case !t.attach(e):
 	case d.AssignedIn() != t.period:
-	case t.seen.has(d.Sequel.Of.Seq):
+	case t.seen.Has(d.Sequel.Of.Seq):
 		t.history.GiveBack(d)
 	case d.TookEffect():
 		t.orphans = append(t.orphans, d)
@@ -141,7 +141,7 @@ func (t *tally) forgetLapsedHolds(shape *topicShape) {
 // was never published counts for nothing, since its arrival is decided anew.
 func (t *tally) finishFollowUps() {
 	for _, d := range t.orphans {
-		if t.seen.has(d.Sequel.Of.Seq) {
+		if t.seen.Has(d.Sequel.Of.Seq) {
 			t.history.GiveBack(d)
 		} else if d.Status != market.Released {
 			t.history.Orphans = true

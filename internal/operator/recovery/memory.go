@@ -6,56 +6,6 @@ import (
 	"earmark/state"
 )
 
-// seqsPerPage is small, since each of thousands of markets has a page at least.
-const seqsPerPage = 256
-
-// seenSeqs tells a period's decisions from their copies in eight bytes each.
-type seenSeqs struct {
-	pages map[int64]*[seqsPerPage]uint64
-	// others holds decisions that share a seq, as after Redis lost commits.
-	others   map[uint64]bool
-	distinct int64
-}
-
-// add reports whether the decision with this seq and hash is new.
-func (s *seenSeqs) add(seq int64, hash uint64) bool {
-	if s.pages == nil {
-		s.pages, s.others = map[int64]*[seqsPerPage]uint64{}, map[uint64]bool{}
-	}
-	page := s.pages[seq/seqsPerPage]
-	if page == nil {
-		page = new([seqsPerPage]uint64)
-		s.pages[seq/seqsPerPage] = page
-	}
-	hash |= 1 // zero marks a free slot
-	switch slot := &page[uint64(seq)%seqsPerPage]; {
-	case *slot == 0:
-		*slot = hash
-		s.distinct++
-	case *slot == hash || s.others[hash]:
-		return false
-	default:
-		s.others[hash] = true
-	}
-	return true
-}
-
-func (s *seenSeqs) has(seq int64) bool {
-	page := s.pages[seq/seqsPerPage]
-	return page != nil && page[uint64(seq)%seqsPerPage] != 0
-}
-
-func (s *seenSeqs) countAbove(seq int64) (count int64) {
-	for number, page := range s.pages {
-		for i, hash := range page {
-			if hash != 0 && number*seqsPerPage+int64(i) > seq {
-				count++
-			}
-		}
-	}
-	return count
-}
-
 type entry struct {
 	*state.Published
 	subject subject

@@ -32,7 +32,7 @@ type tally struct {
 	// ahead has the scheduled periods, in order, that the tally moves on to if the topic shows them.
 	ahead []string
 
-	seen      seenSeqs
+	seen      published.Seen
 	recent    *recent
 	strays    strays
 	followUps *followUps
@@ -125,7 +125,7 @@ func (t *tally) addDecision(p *state.Published, hash uint64) {
 		return
 	}
 	current := d.Period == t.period
-	if current && !t.seen.add(d.Seq, hash) {
+	if current && !t.seen.Add(d.Seq, hash) {
 		return // an old decision, published again after it was forgotten or its id was used anew
 	}
 	e := &entry{Published: p, subject: s, hash: hash}
@@ -200,6 +200,6 @@ func (t *tally) finish() (*Result, *state.History) {
 		history.Changes = append(history.Changes, change)
 		t.unusedSeqs = max(t.unusedSeqs, change.UnusedSeqs)
 	}
-	t.result.Missing, t.result.Remembered = t.result.Decided-t.seen.distinct, len(history.Recent)
+	t.result.Missing, t.result.Remembered = t.result.Decided-t.seen.Seqs(), len(history.Recent)
 	return &t.result, history
 }

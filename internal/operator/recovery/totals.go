@@ -11,6 +11,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/input"
+	"earmark/internal/format/published"
 	"earmark/internal/market"
 )
 
@@ -32,7 +33,7 @@ type pastPeriod struct {
 	market.Movements
 	began   time.Time // when the topic got the first of its decisions
 	timed   int64     // that decision's own time
-	seen    seenSeqs
+	seen    published.Seen
 	lastSeq int64
 	// dropped means that its sums are no longer kept.
 	dropped bool
@@ -62,7 +63,7 @@ func (p *past) add(d *market.Decision, hash uint64, at time.Time) {
 			p.summed = p.summed[1:]
 		}
 	}
-	if period.dropped || !period.seen.add(d.Seq, hash) {
+	if period.dropped || !period.seen.Add(d.Seq, hash) {
 		return
 	}
 	period.lastSeq = max(period.lastSeq, d.Seq)
@@ -118,7 +119,7 @@ func (t *tally) addTotals(history *market.TotalsHistory, shape *topicShape, plan
 	}
 	for _, name := range t.periods {
 		period := t.past.periods[name]
-		whole := !period.dropped && (period.seen.distinct == period.lastSeq || shape.wholeFrom(period.began))
+		whole := !period.dropped && (period.seen.Seqs() == period.lastSeq || shape.wholeFrom(period.began))
 		// The latest period may have had a statement, which expired with its first decisions.
 		mayHaveLostIt := planned && !whole && name == t.latestPeriod()
 		if name == t.period || byPeriod[name] == nil && !mayHaveLostIt {

@@ -55,6 +55,7 @@ type Forecaster struct {
 	Personal string
 
 	sample   *sample
+	returns  ReturnCount
 	from, to time.Time // one of the history's periods, if it has any
 
 	masked   []string // the attributes whose values are left out
@@ -209,7 +210,7 @@ func appendType(line []byte, r expectedRow, _ bool) []byte {
 	return append(line, "}\n"...)
 }
 
-// appendTimed puts the bounds of the history on the first row.
+// appendTimed puts what holds for the whole history on the first row.
 func (f *Forecaster) appendTimed(line []byte, r expectedRow, first bool) []byte {
 	line = strconv.AppendFloat(append(line, `{"count":`...), r.count, 'f', -1, 64)
 	if r.at != engine.NoTime {
@@ -219,6 +220,9 @@ func (f *Forecaster) appendTimed(line []byte, r expectedRow, first bool) []byte 
 		line = f.from.UTC().AppendFormat(append(line, `,"history_from":"`...), time.RFC3339Nano)
 		line = f.to.UTC().AppendFormat(append(line, `","history_to":"`...), time.RFC3339Nano)
 		line = append(line, '"')
+	}
+	if first {
+		line = appendReturns(line, f.returns.Returns())
 	}
 	return append(append(line, r.body...), "}\n"...)
 }

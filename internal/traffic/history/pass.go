@@ -23,8 +23,16 @@ type Pass struct {
 	waiting          []waitingArrival
 	earliest, latest int64
 	// Ids are held in two generations, of which the older is forgotten whole.
-	newIDs, oldIDs Names
+	newIDs, oldIDs generation
 	arrivals       int
+	returns        ReturnCount
+}
+
+// A generation is some ids, with the times of their arrivals and whether those have ended.
+type generation struct {
+	Names
+	times []int64
+	ended []bool
 }
 
 type waitingArrival struct {
@@ -50,10 +58,14 @@ func (p *Pass) Add(a *message.Arrival) error {
 	if restart {
 		p.restart()
 	}
-	if !wanted || a.IsFollowUp() {
+	if !wanted {
 		return nil
 	}
-	if p.repeats(a.ID) {
+	if a.IsFollowUp() {
+		p.follow(a)
+		return nil
+	}
+	if p.repeats(a) {
 		p.Skipped.Repeats++
 		return nil
 	}
@@ -90,15 +102,32 @@ func (p *Pass) count(body string, time int64) error {
 	return nil
 }
 
-func (p *Pass) repeats(id []byte) bool {
-	if _, old := p.oldIDs.Find(id); old {
+func (p *Pass) repeats(a *message.Arrival) bool {
+	if _, old := p.oldIDs.Find(a.ID); old {
 		return true
 	}
-	_, isNew := p.newIDs.Add(id)
-	if p.newIDs.Len() == idWindow {
-		p.oldIDs, p.newIDs = p.newIDs, Names{}
+	if _, isNew := p.newIDs.Add(a.ID); !isNew {
+		return true
 	}
-	return !isNew
+	p.newIDs.times = append(p.newIDs.times, a.Time)
+	p.newIDs.ended = append(p.newIDs.ended, false)
+	if p.newIDs.Len() == idWindow {
+		p.oldIDs, p.newIDs = p.newIDs, generation{}
+	}
+	return false
+}
+
+// follow counts a follow-up that ends its arrival.
+func (p *Pass) follow(a *message.Arrival) {
+	if !Ends(a.Kind, a.Size) {
+		return
+	}
+	for _, ids := range []*generation{&p.newIDs, &p.oldIDs} {
+		if i, found := ids.Find(a.ID); found && !ids.ended[i] {
+			ids.ended[i] = true
+			p.returns.End(a.Kind, ids.times[i], a.Time, p.forecaster.Calendar.Length)
+		}
+	}
 }
 
 // Span returns the time from the earliest arrival to the latest.
@@ -125,6 +154,8 @@ func (p *Pass) Finish() error {
 	f := p.forecaster
 	f.from, f.to = p.periods.start, p.periods.end
 	f.Arrivals += p.arrivals
+	p.returns.Arrivals = p.arrivals
+	f.returns.Add(p.returns)
 	f.Outside += p.periods.outside
 	f.Periods = append(f.Periods, sizes...)
 	return nil

@@ -88,14 +88,15 @@ func TestRowForecasts(t *testing.T) {
 	from := time.Date(2026, 3, 27, 23, 0, 0, 0, time.UTC)
 	catalog, _ := engine.NewCatalog([]engine.Resource{{ID: "a"}})
 	const offer, attributes = `"eligible":[{"resource":"a","cost":2}]}`, `"attributes":{"a":2,"b":1}}`
+	const released = `"history_released":0.333333,`
 	bounds := func(from, to string) string {
-		return `"history_from":"2026-03-` + from + `:00:00Z","history_to":"2026-03-` + to + `:00:00Z",`
+		return `"history_from":"2026-03-` + from + `:00:00Z","history_to":"2026-03-` + to + `:00:00Z",` + released
 	}
 	for _, c := range []struct {
 		calendar Calendar
 		want     string
 	}{
-		{Calendar{}, `{"count":2,` + attributes + `{"count":1,` + offer},
+		{Calendar{}, `{"count":2,` + released + attributes + `{"count":1,` + offer},
 		{Calendar{Length: day, Zone: paris}, `{"count":0.5,"at":0,` + bounds("27T23", "28T23") + offer + `{"count":1,"at":0.5,` + attributes},
 		{Calendar{Length: day, Zone: paris, From: from.Add(-day), To: from.Add(71 * time.Hour)}, `{"count":0.25,"at":0,` + bounds("29T22", "30T22") + offer + `{"count":0.5,"at":0.5,` + attributes},
 		{Calendar{From: from, To: from.Add(40 * time.Hour)}, `{"count":1,"at":0,` + bounds("27T23", "29T15") + offer + `{"count":1,"at":0.3,` + attributes + `{"count":1,"at":0.8875,` + attributes},
