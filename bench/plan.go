@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"syscall"
 	"time"
 
@@ -18,9 +19,10 @@ var dinicScript string
 
 // planCommand times whole runs of the built preprocessor.
 type planCommand struct {
-	Edges  int    `default:"10000000" help:"Size of the forecast."`
-	Runs   int    `default:"3" help:"Runs of each measurement; the median counts."`
-	Python string `default:"python3" help:"A Python with SciPy."`
+	Only   []string `default:"edges,hotel" enum:"edges,hotel" help:"The parts to run."`
+	Edges  int      `default:"10000000" help:"Size of the forecast."`
+	Runs   int      `default:"3" help:"Runs of each measurement; the median counts."`
+	Python string   `default:"python3" help:"A Python with SciPy."`
 }
 
 type planRun struct {
@@ -38,16 +40,25 @@ func (c *planCommand) Validate() error {
 
 func (c *planCommand) Run(ctx context.Context) error {
 	return testrig.Do(func(t testrig.TB) {
-		files := writePlanFiles(t, c.Edges)
-		dinic := c.median(ctx, t, c.Python, "-c", dinicScript, files.arcs)
-		plan := c.median(ctx, t, testrig.Binary(t, "preprocessor"), "plan", "--dry-run", "--json", "--seed", "1",
-			"--resources", files.resources, "--forecast", files.forecast)
-		if plan.Matched != dinic.Matched {
-			t.Fatalf("the plan matched %d, but SciPy %d", plan.Matched, dinic.Matched)
+		if slices.Contains(c.Only, "edges") {
+			c.edges(ctx, t)
 		}
-		fmt.Printf("Planning %d edges took %.2f s and %s, which is %.2f times as long as one maximum flow in SciPy.\n",
-			c.Edges, plan.Seconds, mebibytes(float64(plan.peakBytes)), plan.Seconds/dinic.Seconds)
+		if slices.Contains(c.Only, "hotel") {
+			c.hotel(ctx, t)
+		}
 	})
+}
+
+func (c *planCommand) edges(ctx context.Context, t testrig.TB) {
+	files := writePlanFiles(t, c.Edges)
+	dinic := c.median(ctx, t, c.Python, "-c", dinicScript, files.arcs)
+	plan := c.median(ctx, t, testrig.Binary(t, "preprocessor"), "plan", "--dry-run", "--json", "--seed", "1",
+		"--resources", files.resources, "--forecast", files.forecast)
+	if plan.Matched != dinic.Matched {
+		t.Fatalf("the plan matched %d, but SciPy %d", plan.Matched, dinic.Matched)
+	}
+	fmt.Printf("Planning %d edges took %.2f s and %s, which is %.2f times as long as one maximum flow in SciPy.\n",
+		c.Edges, plan.Seconds, mebibytes(float64(plan.peakBytes)), plan.Seconds/dinic.Seconds)
 }
 
 // median runs a program that prints JSON. Its time is the whole process's,

@@ -18,7 +18,7 @@ import (
 const standardPartitions = 6
 
 type workersCommand struct {
-	Only     []string      `default:"copy,peers,yield,rules,caps,holds,formats,resources,markets,growth,distance,memory,standby,cluster,latency,start" enum:"copy,peers,yield,rules,caps,holds,formats,resources,markets,growth,distance,memory,standby,cluster,latency,start" help:"The parts to run."`
+	Only     []string      `default:"copy,peers,yield,bundles,rules,caps,holds,formats,resources,markets,growth,distance,memory,standby,cluster,latency,start" enum:"copy,peers,yield,bundles,rules,caps,holds,formats,resources,markets,growth,distance,memory,standby,cluster,latency,start" help:"The parts to run."`
 	Arrivals int           `default:"2000000" help:"Arrivals in each throughput run."`
 	Rounds   int           `default:"3" help:"Runs of each throughput and latency, taken in turn with its baseline. The median is reported."`
 	Duration time.Duration `default:"30s" help:"Length of each latency run."`
@@ -53,7 +53,7 @@ func (c *workersCommand) Run(ctx context.Context) error {
 		}
 		fmt.Printf("\n%s arrivals, %d cores, median of %d.\n\n| Measure | Earmark | Baseline | Result |\n|---|---|---|---|\n",
 			humanize.Comma(int64(c.Arrivals)), runtime.NumCPU(), c.Rounds)
-		parts := map[string]func(context.Context){"copy": s.againstCopy, "peers": s.againstPeers, "yield": s.valued, "rules": s.targeted, "caps": s.capped,
+		parts := map[string]func(context.Context){"copy": s.againstCopy, "peers": s.againstPeers, "yield": s.valued, "bundles": s.bundles, "rules": s.targeted, "caps": s.capped,
 			"holds": s.held, "formats": s.formats,
 			"resources": s.manyResources, "markets": s.manyMarkets, "growth": s.growth, "distance": s.distantRedis, "memory": s.memory,
 			"standby": s.standby, "cluster": s.cluster, "latency": s.latencies, "start": s.start}
