@@ -234,6 +234,6 @@ func (s *gatewaySession) overload(ctx context.Context) {
 		watching.Wait()
 		rate := func(requests int) string { return perSecond(float64(requests*each) / got.took.Seconds()) }
 		row(fmt.Sprintf("Peak memory in each quarter of %s, with %s offered where %s can be served", s.flags.Overload, rate(got.count()), perSecond(served)),
-			fmt.Sprint(peaks, " MiB"), "", fmt.Sprintf("%s decided; requests by status: %v", rate(got.statuses[http.StatusOK]), got.statuses))
+			fmt.Sprint(peaks, " MiB"), "", fmt.Sprintf("%s answered in time; requests by status: %v", rate(got.statuses[http.StatusOK]), got.statuses))
 	})
 }

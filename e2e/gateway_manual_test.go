@@ -112,7 +112,7 @@ func TestSchemathesisFindsNothingOutsideTheDescription(t *testing.T) {
 	out, err := run.CombinedOutput()
 	t.Logf("%s", out)
 	testrig.Check(t, err)
-	if decided := s.status().Decided; decided < 50 {
-		t.Errorf("only %d of its messages were decided", decided)
+	if answered := s.kafka.Count(t, s.job.Assignments); answered < 50 {
+		t.Errorf("only %d of its messages got a decision", answered)
 	}
 }

@@ -53,9 +53,6 @@ func newCalls() *calls {
 
 func (all *calls) open(messages int) *call {
 	c := &call{done: make(chan struct{}), answers: make([]answer, messages), unanswered: messages}
-	if messages == 0 {
-		close(c.done)
-	}
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	all.last++

@@ -6,7 +6,8 @@
 //
 //  1. It shows a token (routes.go, tokens.go) and takes its share of the bounds (budget.go).
 //  2. Its body is split into messages, and each is checked as a worker would (body.go).
-//  3. Each message gets a ticket, under which the request waits (calls.go).
+//  3. Each message gets a ticket, under which the request waits (calls.go), unless
+//     those before it show that it would wait in vain (backlog.go).
 //  4. The messages are written, with their tickets and deadlines as headers (outbox.go).
 //  5. A worker copies the ticket to the decision or the dead letter. Every gateway reads
 //     both topics, and passes over other tickets without looking at their records (answers.go).

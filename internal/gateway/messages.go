@@ -45,7 +45,7 @@ func (g *Gateway) exchange(w http.ResponseWriter, r *http.Request, visit *visit)
 	if !lease.admit(len(texts)) {
 		return overloaded
 	}
-	answers, failure := g.ask(r.Context(), texts, visit.began.Add(timeout), visit.traceHeaders)
+	answers, failure := g.ask(r.Context(), texts, timeout, visit)
 	if failure != nil {
 		return failure
 	}
@@ -61,7 +61,8 @@ func (g *Gateway) exchange(w http.ResponseWriter, r *http.Request, visit *visit)
 }
 
 // ask sends the messages that are sound, and returns an answer for each of all.
-func (g *Gateway) ask(ctx context.Context, texts [][]byte, deadline time.Time, trace []kafka.Header) ([]answer, *problem) {
+func (g *Gateway) ask(ctx context.Context, texts [][]byte, timeout time.Duration, visit *visit) ([]answer, *problem) {
+	deadline, trace := visit.began.Add(timeout), visit.traceHeaders
 	c := g.calls.open(len(texts))
 	waitsUntil := caller.WaitsUntil(deadline.Add(g.clocks.lead()), g.Topics.Assignments)
 	letters := make([]letter, 0, len(texts))
@@ -82,7 +83,16 @@ func (g *Gateway) ask(ctx context.Context, texts [][]byte, deadline time.Time, t
 		record := producer.Record{Key: m.market, Value: m.text, Headers: append(headers, trace...)}
 		letters = append(letters, letter{record: record, call: c, place: i})
 	}
-	if !g.outbox.post(letters) {
+	if len(letters) == 0 {
+		g.calls.close(c)
+		return c.answers, nil
+	}
+	backlog := &g.outbox.laneOf(letters[0].record.Key).backlog
+	place := backlog.join(len(letters), timeout, time.Now())
+	if place != nil {
+		defer backlog.leave(place)
+	}
+	if place == nil || !g.outbox.post(letters) {
 		g.calls.close(c)
 		return nil, overloaded
 	}
@@ -95,8 +105,7 @@ func (g *Gateway) ask(ctx context.Context, texts [][]byte, deadline time.Time, t
 	case <-ctx.Done():
 	case <-g.givingUp:
 	}
-	unanswered := g.calls.close(c)
-	if unanswered > 0 && unanswered == len(letters) {
+	if unanswered := g.calls.close(c); unanswered == len(letters) {
 		return nil, timedOut
 	}
 	return c.answers, nil

@@ -58,7 +58,8 @@ type outbox struct {
 }
 
 type lane struct {
-	posted chan struct{}
+	posted  chan struct{}
+	backlog backlog
 
 	mu      sync.Mutex
 	waiting []letter

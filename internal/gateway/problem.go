@@ -20,7 +20,7 @@ func problemOf(status int, cause, format string, args ...any) *problem {
 }
 
 var (
-	overloaded = problemOf(http.StatusTooManyRequests, "overloaded", "the gateway holds all that it may, and has sent nothing of this request: try again")
+	overloaded = problemOf(http.StatusTooManyRequests, "overloaded", "too many messages are waiting, so nothing of this request was sent: try again")
 	timedOut   = problemOf(http.StatusGatewayTimeout, "timeout", "no decision came in time, so the outcome is unknown: send the same id again")
 )
 
