@@ -98,10 +98,14 @@ func TestABacklogEndsHoldsByItsOwnTimesAndLosesNoConfirm(t *testing.T) {
 	}
 }
 
-func TestWorkThatIsOpenAtMidnightStillTakesItsPlace(t *testing.T) {
+func TestWorkThatIsOpenAtMidnightStillTakesItsPlaceInATotal(t *testing.T) {
 	s := newSite(t, 1)
 	finish := func(id string) string { return fmt.Sprintf(`{"kind":"finish","id":%q}`, id) }
-	flags := func(period string) []string { return s.planFlags("a,3\nb,3\n", "--policy=adaptive", "--period="+period) }
+	resources := testrig.WriteFile(t, "resources.csv", "id,capacity,total\na,,3\nb,3,\n")
+	forecast := testrig.WriteFile(t, "forecast.csv", "eligible,count\na,1\n")
+	flags := func(period string) []string {
+		return []string{"--resources", resources, "--forecast", forecast, "--policy=adaptive", "--period=" + period}
+	}
 	plan := func(period string) { s.preprocessor(append([]string{"plan", "--force"}, flags(period)...)...) }
 	plan("mon")
 	s.startWorkers(1)
@@ -112,15 +116,14 @@ func TestWorkThatIsOpenAtMidnightStillTakesItsPlace(t *testing.T) {
 	s.wantReasons("5", "full")
 	s.wantReasons("6", "priced")
 	s.wantReasons("7", "priced")
-	plan("tue")
-	s.wantUsed(3)
 
 	s.redis.Do("FLUSHALL")
 	s.wantSuccess(s.recover(flags("tue")...))
-	s.wantUsed(3)
-	s.send(finish("4"))
+	s.send(order("8", "a"), finish("4"))
 	plan("wed")
-	s.wantUsed(2)
-	s.send(finish("3"), cancellation("6"), finish("3"))
-	s.wantUsed(0)
+	s.send(order("9", "a"), order("10", "a"), finish("3"), cancellation("6"), finish("3"))
+	s.send(order("11", "a"), order("12", "a"), order("13", "a"))
+	for id, reason := range map[string]string{"8": "full", "9": "priced", "10": "full", "11": "priced", "12": "priced", "13": "full"} {
+		s.wantReasons(id, reason)
+	}
 }

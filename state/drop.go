@@ -46,13 +46,7 @@ func (try *attempt) drop(ctx context.Context, now time.Time) error {
 		if !h.Settings.Stated() {
 			h.Settings = market.ImpliedSettings(try.engine.Plan(), h.Plan.Rules, h.IDs.chosen())
 		}
-		takeOver := func(retired market.Retired) {
-			retired.TakeOver(try.engine)
-			if h.FollowUps.OnHold == 0 {
-				retired.ForgetWork()
-			}
-		}
-		if err := try.changeRetired(ctx, takeOver); err != nil {
+		if err := try.changeRetired(ctx, func(retired market.Retired) { retired.TakeOver(try.engine) }); err != nil {
 			return err
 		}
 	}

@@ -94,13 +94,12 @@ type unforgetful struct {
 
 func (u *unforgetful) activate(plan *engine.Plan, a market.Activation) {
 	u.retired.ReleaseEarlier(u.ReturnedEarlier)
-	u.OpenWork(u.retired, u.FirstFinished)
 	u.finished = slices.Insert(u.finished, 0, u.Period)
 	fresh := engine.NewMarket(plan)
 	u.Activate(market.Plan{ID: plan.ID(), Rules: a.Rules}, a, u.run, fresh, u.retired)
 	u.run = fresh
 	u.Market = market.On(u.State, fresh)
-	u.Counted, u.Working = u.NewCounted(u.retired, u.finished), u.retired.Working()
+	u.Counted = u.NewCounted(u.retired, u.finished)
 }
 
 func (u *unforgetful) step(plan *engine.Plan, r *Request) (out market.Outcome) {

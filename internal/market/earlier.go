@@ -22,20 +22,16 @@ func (m *Market) lasting(period string, charges []Charge) (held []Charge) {
 }
 
 // giveBackEarlier gives charges of an earlier period back to the totals that hold them, says so
-// in d, and reports whether any did. The active period's earnings stay as they are, and so does its use but for open work.
-func (m *Market) giveBackEarlier(assignment *Decision, charges []Charge, d *Decision) bool {
-	held := m.lasting(assignment.Period, charges)
+// in d, and reports whether any did. The active period's use and earnings stay as they are.
+func (m *Market) giveBackEarlier(period string, charges []Charge, d *Decision) bool {
+	held := m.lasting(period, charges)
 	d.Sequel.Totals = held
 	for _, charge := range held {
 		r, planned := m.Catalog.Index([]byte(charge.Resource))
-		share := engine.Share{Resource: r, Nanos: charge.Nanos}
 		if planned && m.Catalog.HasTotal(r) {
-			m.Decider.ReleaseEarlier(share)
-			continue
-		}
-		m.ReturnedEarlier = append(m.ReturnedEarlier, charge)
-		if planned && m.Working[charge.Resource] {
-			m.returnShare(share, assignment, d)
+			m.Decider.ReleaseEarlier(engine.Share{Resource: r, Nanos: charge.Nanos})
+		} else {
+			m.ReturnedEarlier = append(m.ReturnedEarlier, charge)
 		}
 	}
 	return len(held) > 0

@@ -25,11 +25,8 @@ func (m *Market) giveBack(s *Standing, back Portion, d *Decision) (freed bool) {
 	if assignment.CapUse != nil && d.Status == Released && d.Ends() {
 		m.uncount(assignment, d)
 	}
-	if d.finishes() {
-		m.noteFinished(assignment.chargesOf(back))
-	}
 	if assignment.Period != m.Period {
-		return m.giveBackEarlier(assignment, assignment.chargesOf(back), d)
+		return m.giveBackEarlier(assignment.Period, assignment.chargesOf(back), d)
 	}
 	m.Earned = m.Earned.Add(-back.Value)
 	if d.Ends() {

@@ -68,7 +68,6 @@ func (h *handover) inherit(catalog *engine.Catalog, r int32, decimals bool) {
 	delete(h.retired, id)
 	if total := h.accounts[r].Total; total.Exists() {
 		h.retired.setTotal(id, total)
-		h.accounts[r].Amount = h.accounts[r].Plus(total.carriedWork(catalog, r))
 	}
 
 	capacity, overruled := h.accounts[r].Override.over(catalog.Capacity(r))

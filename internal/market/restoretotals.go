@@ -173,7 +173,6 @@ func (s *State) RestoreTotals(history *History, stored []Change, run *engine.Mar
 		retired.setTotal(id, t)
 	}
 	retired.lendEarlier(run)
-	retired.restoreWork(history, run)
 	s.HasTotals = len(totals) > 0
 
 	// Only a store that carried the totals over itself remembers what the topic no longer shows.

@@ -24,7 +24,6 @@ func (l Retired) TakeOver(run *engine.Market) {
 	for r := range int32(catalog.Len()) {
 		id := catalog.Resource(r).ID
 		a := Account{Amount: run.Used(r), Paused: run.Paused(r), Total: l[id].Total}
-		a.Amount = a.Minus(a.Total.carriedWork(catalog, r))
 		if run.Capacity(r) != catalog.Capacity(r) {
 			a.Override = Override{Kind: OverrideExactly, Capacity: run.Capacity(r), Filed: catalog.Capacity(r)}
 		}

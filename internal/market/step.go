@@ -32,9 +32,6 @@ type Market struct {
 	Counted func(resource, period string) bool
 	// Capping must be set if the catalog has caps, or a remembered assignment may count towards any.
 	Capping *Capping
-	// Working has the resources whose use includes earlier periods' open work, and
-	// FirstFinished gathers those that should join them through State.OpenWork.
-	Working, FirstFinished map[string]bool
 	// Choice is what the policy last chose, with resources by number.
 	Choice engine.Decision
 }

@@ -22,8 +22,6 @@ type Total struct {
 	Gone int64 `json:"gone,omitempty"`
 	// Lifted means that a plan has had the resource without it.
 	Lifted bool `json:"lifted,omitempty"`
-	// Work means that a finish opened the account, and not a plan (work.go).
-	Work bool `json:"work,omitempty"`
 }
 
 // Exists reports whether the resource has or had a total.
@@ -68,7 +66,7 @@ func (l Retired) followTotals(catalog *engine.Catalog, period string, now time.T
 	for id, t := range l.totals() {
 		r, planned := catalog.Index([]byte(id))
 		switch {
-		case planned && (t.Work || catalog.HasTotal(r)):
+		case planned && catalog.HasTotal(r):
 			t.Gone, t.Lifted = 0, false
 		case t.Gone == 0:
 			t.Gone, t.Lifted = now.Unix(), planned
@@ -141,7 +139,7 @@ func totalsRoom(retired Retired, catalog *engine.Catalog, midPeriod bool) (room 
 		a := retired[id]
 		switch {
 		case !catalog.HasTotal(r):
-			if a.Total.Exists() && !a.Total.Lifted && !a.Total.Work {
+			if a.Total.Exists() && !a.Total.Lifted {
 				room.Lifted = append(room.Lifted, id)
 			}
 			continue
