@@ -3,6 +3,7 @@ package e2e
 import (
 	"bytes"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -22,6 +23,9 @@ func asStrings(records [][]byte) (list []string) {
 	return list
 }
 
+// anyTime captures the one time that the records state. Other messages get that of their sending.
+var anyTime = regexp.MustCompile(`"time":(?:("2026-03-02T10:00:00.123Z")|"[^"]*")`)
+
 func TestRegistryFormatsGiveTheDecisionsOfPlainJSON(t *testing.T) {
 	t.Parallel()
 	fake := testrig.NewRegistry(t)
@@ -34,7 +38,7 @@ func TestRegistryFormatsGiveTheDecisionsOfPlainJSON(t *testing.T) {
 		s.send(asStrings(fake.Records[format])...)
 		worker.Stop()
 		for _, record := range kafka.ReadAll(t, s.job.Assignments) {
-			decisions = append(decisions, record.Value)
+			decisions = append(decisions, anyTime.ReplaceAll(record.Value, []byte("$1")))
 		}
 		if format == "avro" {
 			s.tryRecoverOfAvro(fake)
@@ -138,14 +142,14 @@ func TestWhatIsMisspeltOrPartialTakesAndGivesNothing(t *testing.T) {
 		`{"id":"o1","eligible":["a"],"size":3}`,
 		`{"id":"o3","eligble":["b"]}`,
 		`{"id":"o1","type":"release"}`,
-		`{"kind":"release","id":"o1","size":2}`,
-		`{"kind":"release","id":"o2","size":2}`,
+		`{"kind":"release","id":"o1","cost":2}`,
+		`{"kind":"finish","id":"o2","size":2}`,
 		`{"id":"o4","eligible":["a"],"size":4}`,
 		`{"kind":"release","id":"o1","size":6}`)
 	w.waitMetric(`earmark_repeats_total\{market="default"\} 2`)
 	w.waitMetric(`earmark_repeat_conflicts_total\{market="default"\} 1`)
 	letters := s.kafka.WaitRecords(t, s.job.Dead, 4)
-	for i, want := range []string{`"eligble"`, `"type"`, "less than its arrival's", "less than its arrival's"} {
+	for i, want := range []string{`"eligble"`, `"type"`, "less than stands", "less than stands"} {
 		if why := testrig.Header(letters[i], "earmark-error"); !strings.Contains(why, want) {
 			t.Errorf("%s is a dead letter since %q", letters[i].Value, why)
 		}

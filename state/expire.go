@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -210,7 +211,7 @@ func (d *decider) concludeHolds(ctx context.Context, try *attempt) {
 	e.Reached = 0
 	for _, b := range d.batches {
 		for i := range b.Requests {
-			e.Reached = max(e.Reached, b.Requests[i].Time)
+			e.Reached = max(e.Reached, cmp.Or(b.Requests[i].Time, e.Heard))
 		}
 	}
 }

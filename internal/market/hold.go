@@ -32,7 +32,15 @@ func (r *Rules) Expires(message *Message) int64 {
 	return min(message.Time, math.MaxInt64-hold) + hold
 }
 
-func (m *Market) openHold(assignment *Decision) {
+// openHold starts by the clock if the arrival has no time. A backtest has neither, and makes no hold.
+func (m *Market) openHold(message *Message, assignment *Decision, now time.Time) {
+	if assignment.Time == 0 && !now.IsZero() {
+		assignment.Time = now.UnixNano()
+	}
+	assignment.Expires = m.Plan.Expires(&Message{Time: assignment.Time, Hold: message.Hold})
+	if assignment.Expires == 0 {
+		return
+	}
 	m.FollowUps.OnHold++
 	m.FollowUps.ValueOnHold = m.FollowUps.ValueOnHold.Add(assignment.Value)
 }

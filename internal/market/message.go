@@ -34,7 +34,7 @@ type Message struct {
 	// Size is in billionths, and 0 if there is none to go by (size.go).
 	Size int64
 	// Time is the message's own time, or else its record's, in Unix nanoseconds.
-	// With 0 it is never late, starts no scheduled period, and makes no hold.
+	// With 0 it is never late, and starts no scheduled period.
 	Time int64
 	// Believed is 0, or an earlier time that stands for a Time which cannot be right.
 	// The arrival then starts no period, and moves no clock, beyond it.

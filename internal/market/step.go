@@ -108,9 +108,8 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	}
 	m.Earned = m.Earned.Add(d.Value)
 	m.Standing++
-	d.Expires = m.Plan.Expires(message)
-	if d.Expires != 0 {
-		m.openHold(d)
+	if message.Hold > 0 || message.Hold == 0 && m.Plan.Hold > 0 {
+		m.openHold(message, d, now)
 	}
 	if m.FollowUps.Early {
 		m.applyEarly(memory, d)

@@ -187,9 +187,6 @@ func (w *workspace) addRequest(m *marketBatch, record *consumer.Record, arrival 
 	arrival.Describe(&request.Message, m.batch.Plan.Catalog().TermsMode())
 	request.Offset = record.Offset
 	request.Millis = record.Time.UnixMilli()
-	if request.Time == 0 { // its record has no timestamp either
-		request.Time = w.began.UnixNano()
-	}
 	request.Unfit = err != nil
 	m.hasHolds = m.hasHolds || arrival.Hold > 0
 	if err == nil {
