@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -69,6 +70,11 @@ func assignmentsOf(t *testing.T, command string, args ...string) []byte {
 	return text
 }
 
+var decisionTime = regexp.MustCompile(`,"time":"[^"]*"`)
+
+// untimed leaves out the times that a worker takes from its records, where a file's messages have none.
+func untimed(decisions []byte) []byte { return decisionTime.ReplaceAll(decisions, nil) }
+
 func TestStandaloneAndBacktestAgree(t *testing.T) {
 	t.Parallel()
 	day := newTown(1500)
@@ -99,7 +105,7 @@ func TestAWorkerEqualsTheBacktestWhateverTheBatchesAndRestarts(t *testing.T) {
 	for _, record := range s.kafka.ReadAll(t, s.job.Assignments) {
 		live = append(append(live, record.Value...), '\n')
 	}
-	if !bytes.Equal(live, assignmentsOf(t, "backtest", append(day.files(t), "--seed", "4")...)) {
+	if !bytes.Equal(untimed(live), assignmentsOf(t, "backtest", append(day.files(t), "--seed", "4")...)) {
 		t.Fatal("the worker's decisions differ from the backtest's")
 	}
 }

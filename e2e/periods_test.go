@@ -165,7 +165,7 @@ func TestAWorkerABacktestAndTheAuditAgreeOnMessagesOutOfOrder(t *testing.T) {
 	fromTopic := append(slices.Clone(flags), "--arrivals-topic", s.job.Arrivals, "--kafka-brokers", s.job.Brokers)
 	for name, got := range map[string][]byte{"backtest": assignmentsOf(t, "backtest", fromFile...),
 		"replay": assignmentsOf(t, "backtest", fromTopic...), "standalone": assignmentsOf(t, "standalone", fromFile...)} {
-		if !bytes.Equal(got, live) {
+		if !bytes.Equal(untimed(got), untimed(live)) || name == "replay" && !bytes.Equal(got, live) {
 			t.Errorf("%s decided\n%sand the worker\n%s", name, got, live)
 		}
 	}

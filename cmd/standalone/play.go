@@ -18,7 +18,6 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/cli/progress"
 	"earmark/internal/format/message"
-	"earmark/internal/market"
 	"earmark/internal/operator/inspect"
 	"earmark/internal/traffic/history"
 	"earmark/producer"
@@ -48,8 +47,7 @@ func (c *command) play(ctx context.Context, s *servers, trace *history.Trace, sc
 	if err := send(ctx, s, trace, c.PlayOver); err != nil {
 		return err
 	}
-	sent := int64(len(trace.Events) + len(trace.EarlyReleases))
-	if err := awaitWorker(ctx, s, sent); err != nil {
+	if err := awaitWorker(ctx, s, int64(len(trace.Events))); err != nil {
 		return err
 	}
 	refusals, err := c.collect(ctx, s)
@@ -68,34 +66,35 @@ func (c *command) play(ctx context.Context, s *servers, trace *history.Trace, sc
 		reason, _ := engine.ParseReason(word)
 		out.say("Refused %s as %s. %s", humanize.Comma(refusals[word]), word, reason.Meaning())
 	}
-	if dead := sent - report.Decided; dead > 0 {
+	dead, err := countDeadLetters(ctx, s)
+	if err != nil {
+		return err
+	}
+	if dead > 0 {
 		out.say("Sent %s to the dead-letter topic. A policy that only counts arrivals takes no cost but 1, and no value may pass %s.",
 			humanize.Comma(dead), humanize.Comma(engine.MaxAmount/engine.Unit))
 	}
 	return score.print(ctx, report, out)
 }
 
-// send publishes the trace's events, and its early releases in their places.
-// It spreads them evenly over the given time, which may be none.
+// send publishes the trace's events. It spreads them evenly over the given time, which may be none.
 func send(ctx context.Context, s *servers, trace *history.Trace, over time.Duration) error {
 	arrivals := producer.New(producer.Config{Client: s.kafka.Client, Topic: names.Arrivals})
 	reader := trace.NewReader()
-	early := trace.EarlyReleases
 	var records []producer.Record
 	add := func(m *message.Arrival) {
 		// A worker would take the record's timestamp for an arrival without a time, and a backtest has none.
 		records = append(records, producer.Record{Key: m.ID, Value: m.AppendJSON(nil), Time: time.UnixMilli(noTimestamp)})
 	}
-	addRelease := func(id []byte) { add(&message.Arrival{Kind: market.Release, ID: id, Market: []byte(trace.Market)}) }
 	began := time.Now()
 	for at, event := range trace.Events {
-		for ; len(early) > 0 && early[0].Before == at; early = early[1:] {
-			addRelease(early[0].ID)
-		}
-		if event.IsRelease() {
-			addRelease(trace.IDs.Name(event.Arrival()))
+		if event.Kind == history.Follows {
+			followUp := &trace.FollowUps[event.Index]
+			m := followUp.Message()
+			m.ID, m.Market = trace.ID(followUp.Subject), []byte(trace.Market)
+			add(&m)
 		} else {
-			add(reader.Arrival(event.Arrival()))
+			add(reader.Arrival(event.Index))
 		}
 		nextDue := time.Duration(float64(over) * float64(at+1) / float64(len(trace.Events)))
 		ahead := nextDue - time.Since(began)
@@ -108,9 +107,6 @@ func send(ctx context.Context, s *servers, trace *history.Trace, over time.Durat
 				return err
 			}
 		}
-	}
-	for _, release := range early {
-		addRelease(release.ID)
 	}
 	return arrivals.Publish(ctx, records, nil)
 }
@@ -143,6 +139,14 @@ func sleep(ctx context.Context, d time.Duration) error {
 	case <-time.After(d):
 		return nil
 	}
+}
+
+func countDeadLetters(ctx context.Context, s *servers) (count int64, err error) {
+	err = consumer.Read(ctx, s.kafka.Client, consumer.Range{Topic: names.DeadLetters}, func(*consumer.Record) error {
+		count++
+		return nil
+	})
+	return count, err
 }
 
 // collect copies the assignments topic to --assignments and counts refusals by reason.

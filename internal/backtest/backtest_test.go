@@ -73,19 +73,21 @@ func (in *instance) traffic(t fataler) *Traffic {
 // naive decides message by message, as a worker does, with maps for its memory.
 func (in *instance) naive(config engine.PlanConfig) (decisions []string, matched float64, optimum int64) {
 	plan := must(engine.NewPlan(in.catalog, &in.forecast, config))
-	market := engine.NewMarket(plan)
+	run := engine.NewMarket(plan)
 	given := map[string]engine.Decision{}
 	eligibleOf := map[string][]int32{}
 	released := map[string]bool{}
+	sequels := map[string]*market.Sequel{}
 	for _, a := range in.messages {
 		id := string(a.ID)
 		d, seen := given[id]
 		if seen != a.IsFollowUp() || released[id] {
 			continue
 		}
-		out := message.Decision{ID: id, Market: "default", Period: "p", Plan: plan.ID(), Seq: int64(len(decisions) + 1), Status: message.Unassigned}
+		out := message.Decision{ID: id, Market: "default", Period: "p", Plan: plan.ID(), Seq: int64(len(decisions) + 1), Status: message.Unassigned, Time: a.Time}
 		if a.IsFollowUp() {
 			released[id], out.Status = true, message.Released
+			out.Sequel = sequels[id]
 			delete(eligibleOf, id)
 			if d.Assigned() {
 				d.Reason = engine.Released
@@ -100,11 +102,12 @@ func (in *instance) naive(config engine.PlanConfig) (decisions []string, matched
 				}
 			}
 			eligibleOf[id] = slices.Clone(eligible)
-			if d = market.Decide(plan.Recognize(eligible, a.Time)); d.Assigned() {
+			if d = run.Decide(plan.Recognize(eligible, a.Time)); d.Assigned() {
 				out.Status = message.Assigned
 			}
 			d.Shares = slices.Clone(d.Shares)
 			given[id] = d
+			sequels[id] = &market.Sequel{Of: market.Origin{Period: "p", Seq: out.Seq, Time: a.Time, Reason: d.Reason}}
 		}
 		for _, share := range d.Shares {
 			out.Shares = append(out.Shares, message.Share{Resource: in.catalog.Resource(share.Resource).ID, Nanos: share.Nanos})
@@ -114,14 +117,14 @@ func (in *instance) naive(config engine.PlanConfig) (decisions []string, matched
 		}
 		for _, share := range d.Shares {
 			if a.IsFollowUp() {
-				market.Release(share)
+				run.Release(share)
 			}
 		}
 		out.Reason = d.Reason.String()
 		decisions = append(decisions, string(out.AppendJSON(nil)))
 	}
 	for r := range int32(in.catalog.Len()) {
-		matched += market.Used(r).Float64()
+		matched += run.Used(r).Float64()
 	}
 	var standing engine.Forecast
 	for _, eligible := range eligibleOf {

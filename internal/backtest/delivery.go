@@ -1,19 +1,32 @@
 package backtest
 
-import "math"
+import (
+	"cmp"
+	"math"
+)
 
 // A Delivery is how an evenly paced resource was used along its line.
 type Delivery struct {
 	Line Line           // empty in a sum over periods whose lines differ
 	Use  [Steps]float64 // by the arrivals of each step that stand at the end
+	// Due is how much of a total falls within Line, if its flight is longer than the backtest.
+	Due float64
 }
 
 // newDeliveries returns one for each resource, or nil for one that is not paced.
-func (t *Traffic) newDeliveries(period Line) []*Delivery {
+func (t *Traffic) newDeliveries(config Config) []*Delivery {
 	deliveries := make([]*Delivery, t.catalog.Len())
+	span := cmp.Or(config.span, config.period())
 	for r := range deliveries {
-		if line, paced := period.Of(t.catalog.Terms(int32(r))); paced {
-			deliveries[r] = &Delivery{Line: line}
+		terms := t.catalog.Terms(int32(r))
+		line, paced := config.period().Of(terms)
+		if !paced {
+			continue
+		}
+		deliveries[r] = &Delivery{Line: line}
+		seen := Line{max(line.Start, span.Start), min(line.End, span.End)}
+		if terms.HasTotal && seen != line && seen.End > seen.Start {
+			deliveries[r] = &Delivery{Line: seen, Due: terms.Total.Float64() * (line.share(seen.End) - line.share(seen.Start))}
 		}
 	}
 	return deliveries

@@ -3,62 +3,19 @@ package backtest
 import (
 	"context"
 	"math"
-	"slices"
 
 	"earmark/engine"
 	"earmark/internal/backtest/lp"
-	"earmark/internal/market"
+	"earmark/internal/traffic/history"
 )
 
-// This file says how well one could do knowing every arrival in advance. A
-// released arrival is left out, as it is of every score. Where operators made
-// changes, pauses are ignored and each capacity is taken at its highest. Leaving
-// a limit out can only raise the answer, so no run passes it.
+// This file says how well one could do knowing every arrival in advance. Each option
+// counts by its Fate, as in every score, and what is given back other than by a finish
+// is taken never to have been charged. Where operators made changes, pauses are ignored
+// and each capacity is taken at its highest. Leaving a limit out can only raise the
+// answer, so no run passes it.
 
-// Optimum returns the most assignments that could stand at the end, for a catalog without terms.
-func (t *Traffic) Optimum() (int64, error) {
-	catalog := t.catalog
-	if len(t.changes) > 0 {
-		resources := make([]engine.Resource, t.catalog.Len())
-		for r, capacity := range t.highestCapacities() {
-			resources[r] = engine.Resource{ID: t.catalog.Resource(int32(r)).ID, Capacity: capacity.Units}
-		}
-		var err error
-		catalog, err = engine.NewCatalog(resources)
-		if err != nil {
-			return 0, err
-		}
-	}
-	if t.releases == 0 {
-		return engine.Optimum(catalog, &t.actual)
-	}
-	counts := make([]float64, t.actual.Len())
-	for _, event := range t.events {
-		if !t.released[event.Arrival()] {
-			counts[t.arrival(event.Arrival()).Type]++
-		}
-	}
-	var standing engine.Forecast
-	for kind, count := range counts {
-		standing.Add(slices.Clone(t.actual.Eligible(int32(kind))), count)
-	}
-	return engine.Optimum(catalog, &standing)
-}
-
-func (t *Traffic) highestCapacities() []engine.Amount {
-	highest := make([]engine.Amount, t.catalog.Len())
-	for r := range highest {
-		highest[r] = t.catalog.Capacity(int32(r))
-	}
-	for _, change := range t.changes {
-		if change.Kind == market.ChangeCapacity && change.Capacity.Compare(highest[change.Resource]) > 0 {
-			highest[change.Resource] = change.Capacity
-		}
-	}
-	return highest
-}
-
-// A Bound brackets the most value that could stand at the end if arrivals could be split.
+// A Bound brackets the most value that could count in the end if arrivals could be split.
 type Bound struct {
 	Upper float64 `json:"bound"`         // no run passes it
 	Lower float64 `json:"bound_reached"` // an assignment that splits arrivals earns it
@@ -66,51 +23,102 @@ type Bound struct {
 	Tight bool    `json:"bound_is_tight"`
 }
 
-// Bound is Optimum for a catalog with terms. It holds a paced resource to its
-// allowance at the end of each of the period's Steps, and it ignores priorities.
+// wholeUpper is Upper where every assignment is worth 1.
+func (b Bound) wholeUpper() int64 { return int64(b.Upper) }
+
+// isWhole reports whether the bracket leaves only one whole number.
+func (b Bound) isWhole() bool { return float64(b.wholeUpper()) <= math.Ceil(b.Lower) }
+
+// Bound holds a paced resource to its allowance at the end of each of the period's
+// Steps, and it ignores priorities.
 func (t *Traffic) Bound(ctx context.Context, period Line) Bound {
-	clock := t.pacingClock(period)
-	program := lp.New(t.catalog, t.limits(period, clock))
-	program.MergeEqualGroups()
-	for _, event := range t.events {
-		if i := event.Arrival(); !t.released[i] {
-			a := t.arrival(i)
-			program.Add(a, clock.step(a.Time), 1)
-		}
+	return t.bound(ctx, []leg{{t.act, period}})
+}
+
+// A leg is one of the periods that a bound covers.
+type leg struct {
+	*act
+	line Line
+}
+
+// hindsight builds the program of a bound.
+type hindsight struct {
+	*script
+	program *lp.Program
+	fates   *foreteller
+	highest []engine.Amount // of the capacities
+	earlier []engine.Amount
+	// By resource. The capacities and pools are those of the leg in hand.
+	totals, limits []lp.Limit
+	pools          *pools     // nil unless some of its work finishes
+	capped         *capLimits // nil without caps
+
+	charges []lp.Charge
+}
+
+func (s *script) bound(ctx context.Context, legs []leg) Bound {
+	h := &hindsight{script: s, program: lp.Empty(), fates: s.newForeteller(true), highest: s.capacities(higher), earlier: s.leastEarlier()}
+	h.program.MergeEqualGroups()
+	if s.hasBundles || s.caps != nil { // an option then takes several visits
+		h.program.Polishing *= 5
 	}
-	solution := program.Solve(ctx, lp.MaxGap/2)
+	h.totals = h.totalLimits(legs)
+	if s.caps != nil {
+		h.capped = h.newCapLimits(legs)
+	}
+	for n, leg := range legs {
+		h.addLeg(n, leg)
+	}
+	solution := h.program.Solve(ctx, lp.MaxGap/2)
 	return Bound{Upper: solution.Upper, Lower: solution.Lower, Gap: solution.Gap(), Tight: solution.Gap() <= lp.MaxGap}
 }
 
-// pacingClock returns the span that the bound cuts into steps: the period, or
-// else all the lines. If nothing is paced, every time comes after it.
-func (t *Traffic) pacingClock(period Line) Line {
-	clock := Line{Start: math.MaxInt64, End: math.MinInt64}
-	for r := range int32(t.catalog.Len()) {
-		line, paced := period.Of(t.catalog.Terms(r))
-		if paced && period != (Line{}) {
-			return period
-		}
-		if paced {
-			clock = Line{min(clock.Start, line.Start), max(clock.End, line.End)}
-		}
+func (h *hindsight) addLeg(n int, leg leg) {
+	clock := h.pacingClock(leg.line)
+	h.pools = nil
+	if leg.finishes {
+		h.pools = h.newPools(leg)
 	}
-	return clock
-}
-
-// limits returns the most that each resource may have used by the end of each
-// step. An arrival is never paced by a later time than its own, so those of the
-// steps so far keep to that limit in whatever order they come. The limit on the
-// use before an arrival is left out, which gives away less than one unit.
-func (t *Traffic) limits(period, clock Line) [][]float64 {
-	limits := make([][]float64, t.catalog.Len())
-	for r, capacity := range t.highestCapacities() {
-		if line, paced := period.Of(t.catalog.Terms(int32(r))); paced {
-			for step := range Steps {
-				limits[r] = append(limits[r], line.Allowance(capacity, clock.stepEnd(step)).Float64())
+	h.limits = h.periodLimits(leg.line, clock)
+	for at, event := range leg.events {
+		if event.Kind != history.Arrives || h.isLost(event.Index) {
+			continue
+		}
+		a := h.arrival(event.Index)
+		when := moment{place: leg.first + at, leg: n, step: clock.step(a.Time)}
+		for place := range a.Options() {
+			if h.pools == nil || !h.pools.isStoodInFor(&a, place) {
+				h.addOption(event.Index, &a, place, when)
 			}
 		}
-		limits[r] = append(limits[r], capacity.Float64())
+		h.program.EndGroup(1)
 	}
-	return limits
 }
+
+// A moment is when an arrival comes, in each of the ways that limits tell time.
+type moment struct{ place, leg, step int }
+
+func (h *hindsight) addOption(i int32, a *engine.Arrival, place int, when moment) {
+	fate := h.fates.fateOfOption(i, a, place)
+	if fate.Gone {
+		return
+	}
+	charges := h.charges[:0]
+	for _, charge := range fate.Standing {
+		charges = h.limits[charge.Resource].Charge(charges, when.step, inUnits(charge.Nanos))
+		charges = h.totals[charge.Resource].Charge(charges, when.leg*(Steps+1)+when.step, inUnits(charge.Nanos))
+	}
+	open := true
+	if h.pools != nil {
+		charges, open = h.pools.lend(charges, when.place, fate)
+	}
+	if h.capped != nil && open {
+		charges, open = h.capped.count(charges, i, when.leg, fate)
+	}
+	if open {
+		h.program.AddOption(inUnits(fate.Value), charges)
+	}
+	h.charges = charges
+}
+
+func inUnits(nanos int64) float64 { return float64(nanos) / engine.Unit }

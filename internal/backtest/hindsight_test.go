@@ -33,7 +33,7 @@ func TestBoundFollowsPacingReleasesAndChanges(t *testing.T) {
 	} {
 		test.terms.Value = engine.Unit
 		catalog := must(engine.NewCatalogWithTerms([]engine.Resource{{ID: "a", Capacity: 100}}, []engine.Terms{test.terms}))
-		traffic := NewAuditedTraffic(trace, &Production{Catalog: catalog, Events: trace.Events, Changes: test.changes})
+		traffic := NewAuditedTraffic(trace, &Production{Catalog: catalog, Events: trace.Events, FollowUps: trace.FollowUps, Changes: test.changes})
 		if got := traffic.Bound(t.Context(), period); got.Upper < test.want || got.Lower > test.want || math.Abs(got.Upper-test.want) > 1e-4 {
 			t.Errorf("%s: got %+v, want %v", name, got, test.want)
 		}

@@ -86,5 +86,5 @@ func (t *Traffic) isValuedPeer(name string) bool {
 
 // takesCosts reports whether a policy or peer decides arrivals whose cost is not 1.
 func (t *Traffic) takesCosts(name string) bool {
-	return name == ProductionName || engine.Policy(name).Valued() || t.isValuedPeer(name)
+	return engine.Policy(name).Valued() || t.isValuedPeer(name)
 }

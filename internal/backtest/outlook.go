@@ -76,6 +76,22 @@ func (s shifted) DecideInto(a *engine.Arrival, d *engine.Decision) {
 	a.Time = own
 }
 
+func (s shifted) Return(r engine.Return) {
+	if returner, wantsMore := s.Decider.(market.Returner); wantsMore {
+		returner.Return(r)
+	} else {
+		s.Release(r.Share)
+	}
+}
+
+func (s shifted) FinishedUnserved(after time.Duration) {
+	if returner, wantsMore := s.Decider.(market.Returner); wantsMore {
+		returner.FinishedUnserved(after)
+	}
+}
+
+var _ market.Returner = shifted{}
+
 // moved returns a decider of the outlook as one of the runner's period.
 func (r *runner) moved(decider market.Decider) market.Decider {
 	if by := int64(r.config.Start.Sub(r.start)); by != 0 {

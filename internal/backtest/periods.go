@@ -10,7 +10,6 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/cli"
-	"earmark/internal/format/message"
 	"earmark/internal/rules/resolve"
 	"earmark/internal/traffic/history"
 )
@@ -19,74 +18,119 @@ import (
 const DefaultHistory = 7
 
 // RunPeriods is Run for each period in turn, with its capacities afresh, and sums
-// the results up. The first period with arrivals is planned with the forecast
+// the results up. Totals, caps and holds carry on from each to the next.
+//
+// The first period with arrivals is planned with the forecast
 // given or, if that is nil, is only history. Each later one is planned with the
 // mean of the latest periods that had arrivals, up to config.History of them.
 // If that is 0, config.ForecastOf gives every forecast.
 func RunPeriods(ctx context.Context, whole *Traffic, periods []history.Period, forecast *engine.Forecast, config Config) (*Result, error) {
-	total := newTotal(whole, config)
-	config.Emit = tellRefused(config.Emit, periods)
-	config.cappings = new(sync.Map)
-	var past []pastPeriod
-	var o *outlook
-	var arrivalsDone int64
-	for p := range periods {
-		period := &periods[p]
-		if period.Arrivals() == 0 {
-			total.skip(period, PeriodEmpty)
-			continue
-		}
-		trace, err := whole.trace.Part(period)
-		if err != nil {
-			return nil, err
-		}
-		traffic := NewTraffic(whole.catalog, trace)
-		if config.History == 0 {
-			forecast, err = config.ForecastOf(period)
-		} else if len(past) > 0 {
-			forecast = meanForecast(whole.catalog, past, period)
-		}
-		if err != nil {
-			return nil, err
-		}
-		if forecast == nil {
-			total.skip(period, PeriodHistory)
-		} else {
-			own := config.during(period, arrivalsDone, int64(whole.trace.Len()))
-			if !o.serves(forecast, own) {
-				o = newOutlook(whole.catalog, forecast, own)
-				// A decision names its plan, whose id depends on the period.
-				if config.History == 0 && config.Emit == nil && Timeless(whole.catalog) {
-					o.made = new(sync.Map)
-				}
-			}
-			result, err := traffic.run(ctx, o, own)
-			if err != nil {
-				return nil, err
-			}
-			total.add(period, result)
-		}
-		// A period joins the history only once it has been run.
-		if config.History > 0 {
-			past = append(past, traffic.asHistory(period, max(1, history.MaxRows/config.History)))
-			past = past[max(0, len(past)-config.History):]
-		}
-		arrivalsDone += int64(period.Arrivals())
+	if err := whole.check(); err != nil {
+		return nil, err
 	}
-	if len(total.Scored()) == 0 {
+	s := &season{script: whole.newScript(periods), periods: periods, config: config, forecast: forecast}
+	s.findScored()
+	if len(s.scored) == 0 {
 		return nil, cli.BadInput(errors.New("all arrivals are in one period, which is only history: give --forecast, or a longer range"))
 	}
-	result := total.finish()
-	if config.ScoresOnly {
-		return result, nil
+	result, err := s.run(ctx)
+	if err != nil || config.ScoresOnly {
+		return result, err
 	}
-	rerun := func(policy string) (float64, error) {
-		return whole.rerunPeriods(ctx, policy, periods, result.Series, config)
-	}
-	if err := result.advise(rerun); err != nil {
+	if err := result.advise(func(policy string) (float64, error) { return s.rerun(ctx, policy) }); err != nil {
 		return nil, err
 	}
 	return result, nil
+}
+
+// A season is a backtest over many periods.
+type season struct {
+	*script
+	periods []history.Period
+	scored  []leg
+	config  Config
+
+	forecast *engine.Forecast // the first period's, or nil
+	past     []pastPeriod
+	outlook  *outlook // the last period's
+}
+
+func (s *season) findScored() {
+	hasForecast := s.forecast != nil || s.config.History == 0
+	for p := range s.periods {
+		period := &s.periods[p]
+		if period.Arrivals() > 0 && hasForecast {
+			s.scored = append(s.scored, leg{&s.acts[p], PeriodLine(period.Start, period.End)})
+		}
+		hasForecast = hasForecast || period.Arrivals() > 0
+	}
+	if len(s.scored) > 0 {
+		s.config.span = Line{s.scored[0].line.Start, s.scored[len(s.scored)-1].line.End}
+	}
+}
+
+func (s *season) isScored(p int) bool { return p >= s.scored[0].number && s.periods[p].Arrivals() > 0 }
+
+func (s *season) run(ctx context.Context) (*Result, error) {
+	total := newTotal(s.script, s.config)
+	careers := s.newCareers(len(s.config.Policies), s.config.Trials)
+	var arrivalsDone int64
+	for p := range s.periods {
+		period, traffic := &s.periods[p], s.traffic(p)
+		if s.isScored(p) {
+			config := s.config.during(period, arrivalsDone, int64(s.trace.Len()))
+			if err := s.lookAhead(period, config); err != nil {
+				return nil, err
+			}
+			result, err := traffic.run(ctx, s.outlook, careers, config)
+			if err != nil {
+				return nil, err
+			}
+			total.add(period, result, traffic.crossed)
+		} else {
+			s.pass(p, careers)
+			total.skip(period)
+		}
+		// A period joins the history only once it has been run.
+		if kept := s.config.History; kept > 0 && period.Arrivals() > 0 {
+			s.past = append(s.past, traffic.asHistory(period, max(1, history.MaxRows/kept)))
+			s.past = s.past[max(0, len(s.past)-kept):]
+		}
+		arrivalsDone += int64(period.Arrivals())
+	}
+	if s.linksPeriods() && len(s.scored) > 1 {
+		total.scarce = total.scarce || s.isScarceOverall(s.scored)
+		total.tighten(s.bound(ctx, s.scored))
+	}
+	return total.finish(), ctx.Err()
+}
+
+func (s *season) pass(p int, careers [][]*career) {
+	if len(s.stories) == 0 || len(s.acts[p].events) == 0 {
+		return
+	}
+	for _, c := range slices.Concat(careers...) {
+		c.pass(s.script, &s.acts[p], s.periods[p].Name)
+	}
+}
+
+// lookAhead sets the outlook of a period.
+func (s *season) lookAhead(period *history.Period, config Config) (err error) {
+	forecast := s.forecast
+	if config.History == 0 {
+		forecast, err = config.ForecastOf(period)
+	} else if len(s.past) > 0 {
+		forecast = meanForecast(s.catalog, s.past, period)
+	}
+	if err != nil || s.outlook.serves(forecast, config) {
+		return err
+	}
+	s.outlook = newOutlook(s.catalog, forecast, config)
+	// A decision names its plan, whose id depends on the period.
+	if config.History == 0 && config.Emit == nil && Timeless(s.catalog) {
+		s.outlook.made = new(sync.Map)
+	}
+	return nil
 }
 
 // during returns the Config of one period, which follows so many of all the arrivals.
@@ -102,40 +146,41 @@ func (c Config) during(period *history.Period, before, all int64) Config {
 	return c
 }
 
-// tellRefused has a release that comes after its period say not_assigned if its
-// arrival was refused, as a worker does. No one period's trial knows that.
-func tellRefused(emit func(*message.Decision) error, periods []history.Period) func(*message.Decision) error {
-	if emit == nil {
-		return nil
-	}
-	refused := map[string]bool{}
-	for _, period := range periods {
-		for _, release := range period.Answered {
-			refused[string(release.ID)] = false
-		}
-	}
-	return func(d *message.Decision) error {
-		wasRefused, watched := refused[d.ID]
-		if watched && d.Status == message.Unassigned {
-			refused[d.ID] = true
-		}
-		if wasRefused && d.Status == message.Released && d.Reason == engine.PeriodOver.String() {
-			d.Reason = engine.NotAssigned.String()
-		}
-		return emit(d)
-	}
+// A pastPeriod is what one period adds to the forecast of a later one.
+type pastPeriod struct {
+	rowsFor func(later *history.Period) []engine.Row
+	returns history.ReturnCount
 }
 
-// A pastPeriod gives the rows that one period adds to the forecast of a later one.
-type pastPeriod func(later *history.Period) []engine.Row
+// countReturns counts how the period's arrivals have ended within it, so that nothing later leaks in.
+func (t *Traffic) countReturns(length time.Duration) history.ReturnCount {
+	count := history.ReturnCount{Arrivals: int(t.arrivals)}
+	for i := range t.eachArrival() {
+		story := t.storyOf(history.ArrivalOf(i))
+		for n := 0; story != nil && n < len(story.places) && int(story.places[n]) < t.first+len(t.events); n++ {
+			event := t.all[story.places[n]]
+			if event.Kind != history.Follows {
+				continue
+			}
+			if f := &t.followUps[event.Index]; history.Ends(f.Kind, f.Size) {
+				count.End(f.Kind, t.trace.MessageTime(i), f.Time, length)
+				break
+			}
+		}
+	}
+	return count
+}
 
 func (t *Traffic) asHistory(period *history.Period, limit int) pastPeriod {
+	past := pastPeriod{returns: t.countReturns(period.End.Sub(period.Start))}
 	// Monday's arrivals forecast Saturday's, and a rule on the time must take them for Saturday's.
 	if _, timed := resolve.TimedResource(t.catalog); timed {
-		return func(later *history.Period) []engine.Row { return t.rows(period, later, limit) }
+		past.rowsFor = func(later *history.Period) []engine.Row { return t.rows(period, later, limit) }
+		return past
 	}
 	rows := t.rows(period, period, limit)
-	return func(*history.Period) []engine.Row { return rows }
+	past.rowsFor = func(*history.Period) []engine.Row { return rows }
+	return past
 }
 
 // rows describes one period's traffic as if it came in another. With terms, it keeps one
@@ -151,10 +196,9 @@ func (t *Traffic) rows(period, other *history.Period, limit int) (rows []engine.
 	reader := t.trace.NewReader()
 	span := PeriodLine(period.Start, period.End)
 	var resolver resolve.Resolver // never reset, since the rows keep its memory
-	stride := (t.trace.Len() + limit - 1) / limit
-	for first := 0; first < t.trace.Len(); first += stride {
-		count := min(stride, t.trace.Len()-first)
-		m := *reader.Arrival(int32(first + random.IntN(count)))
+	arrivals := slices.Collect(t.eachArrival())
+	for run := range slices.Chunk(arrivals, max(1, (len(arrivals)+limit-1)/limit)) {
+		m := *reader.Arrival(run[random.IntN(len(run))])
 		at := span.share(m.Time)
 		length := other.End.Sub(other.Start)
 		m.Time = other.Start.Add(min(time.Duration(at*float64(length)).Round(time.Microsecond), length-time.Microsecond)).UnixNano()
@@ -163,17 +207,22 @@ func (t *Traffic) rows(period, other *history.Period, limit int) (rows []engine.
 		if err != nil {
 			continue // a dead letter
 		}
-		rows = append(rows, engine.Row{Eligible: a.Eligible, Offers: a.Offers, Bundles: a.Bundles, At: at, Count: float64(count)})
+		rows = append(rows, engine.Row{Eligible: a.Eligible, Offers: a.Offers, Bundles: a.Bundles, At: at, Count: float64(len(run))})
 	}
 	return rows
 }
 
 func meanForecast(catalog *engine.Catalog, periods []pastPeriod, next *history.Period) *engine.Forecast {
 	var rows []engine.Row
-	for _, rowsFor := range periods {
-		rows = append(rows, rowsFor(next)...)
+	var returns history.ReturnCount
+	for _, past := range periods {
+		rows = append(rows, past.rowsFor(next)...)
+		returns.Add(past.returns)
 	}
 	var sum, mean engine.Forecast
+	if catalog.HasTerms() {
+		mean.Returns = returns.Returns()
+	}
 	for _, row := range rows {
 		row.Eligible, row.Offers = slices.Clone(row.Eligible), slices.Clone(row.Offers) // a forecast sorts them
 		if catalog.HasTerms() {

@@ -11,16 +11,22 @@ import (
 	"earmark/internal/market"
 )
 
-// A player starts one policy's trials.
-type player func(seed uint64) (d market.Decider, planID string, err error)
+// A player starts one policy's trials. It takes what earlier periods have used of the totals.
+type player func(seed uint64, earlier []engine.Amount) (d market.Decider, planID string, err error)
 
 func (r *runner) newPlayer(ctx context.Context, name string) player {
 	switch {
-	case name == ProductionName:
-		return func(uint64) (market.Decider, string, error) { return &recording{production: r.production}, "", nil }
+	case r.isValuedPeer(name): // it has only one trial
+		return func(seed uint64, earlier []engine.Amount) (market.Decider, string, error) {
+			prepared, err := r.prepareValuedPeer(ctx, name, earlier)
+			if err != nil {
+				return nil, "", err
+			}
+			return r.moved(prepared.New(seed)), name, nil
+		}
 	case IsPeer(name):
-		prepare := sync.OnceValues(func() (*peers.Prepared, error) { return r.preparePeer(ctx, name) })
-		return func(seed uint64) (market.Decider, string, error) {
+		prepare := sync.OnceValues(func() (*peers.Prepared, error) { return r.preparePeer(name) })
+		return func(seed uint64, _ []engine.Amount) (market.Decider, string, error) {
 			prepared, err := prepare()
 			if err != nil {
 				return nil, "", err
@@ -28,8 +34,8 @@ func (r *runner) newPlayer(ctx context.Context, name string) player {
 			return r.moved(prepared.New(seed)), name, nil
 		}
 	}
-	return func(seed uint64) (market.Decider, string, error) {
-		plan, err := r.plan(name, seed)
+	return func(seed uint64, earlier []engine.Amount) (market.Decider, string, error) {
+		plan, err := r.plan(name, seed, earlier)
 		if err != nil {
 			return nil, "", err
 		}
@@ -37,9 +43,9 @@ func (r *runner) newPlayer(ctx context.Context, name string) player {
 	}
 }
 
-func (r *runner) plan(policy string, seed uint64) (*engine.Plan, error) {
+func (r *runner) plan(policy string, seed uint64, earlier []engine.Amount) (*engine.Plan, error) {
 	build := func() (*engine.Plan, error) {
-		return engine.NewPlan(r.catalog, r.forecast, engine.PlanConfig{Policy: engine.Policy(policy), Seed: seed, Start: r.start, End: r.end})
+		return engine.NewPlan(r.catalog, r.forecast, engine.PlanConfig{Policy: engine.Policy(policy), Seed: seed, Start: r.start, End: r.end, Earlier: earlier})
 	}
 	if seed-r.config.Seed >= maxParallel { // to keep more plans than can run would raise the peak of memory
 		return build()
@@ -47,15 +53,16 @@ func (r *runner) plan(policy string, seed uint64) (*engine.Plan, error) {
 	return once(r.outlook, madeKey{policy, seed}, build)
 }
 
-func (r *runner) preparePeer(ctx context.Context, name string) (*peers.Prepared, error) {
-	if !r.isValuedPeer(name) {
-		if term := r.uncountedTerm(); term != "" {
-			return nil, fmt.Errorf("it only counts arrivals, and %s: choose among %s", term, strings.Join(DefaultPolicies(true), ", "))
-		}
-		return peers.Prepare(name, r.catalog, r.inFlight, r.config.Seed)
+func (r *runner) preparePeer(name string) (*peers.Prepared, error) {
+	if term := r.uncountedTerm(); term != "" {
+		return nil, fmt.Errorf("it only counts arrivals, and %s: choose among %s", term, strings.Join(DefaultPolicies(true), ", "))
 	}
+	return peers.Prepare(name, r.catalog, r.inFlight, r.config.Seed)
+}
+
+func (r *runner) prepareValuedPeer(ctx context.Context, name string, earlier []engine.Amount) (*peers.Prepared, error) {
 	forms, err := once(r.outlook, madeKey{policy: name}, func() ([]*peers.Prepared, error) {
-		return peers.PrepareValued(r.lasting, name, peers.Setting{Catalog: r.catalog, Forecast: r.inFlight, Start: r.start, End: r.end})
+		return peers.PrepareValued(r.lasting, name, peers.Setting{Catalog: r.catalog, Forecast: r.inFlight, Start: r.start, End: r.end, Earlier: earlier})
 	})
 	if err != nil {
 		return nil, err
@@ -67,7 +74,9 @@ func (r *runner) preparePeer(ctx context.Context, name string) (*peers.Prepared,
 	best := forms[0]
 	var most engine.Amount
 	for _, form := range forms {
-		rehearsal := r.newTrial(name, r.moved(form.New(0)))
+		c := r.newCareer()
+		c.earlier = earlier
+		rehearsal := r.newTrial(name, r.moved(form.New(0)), c)
 		if rehearsal.run(ctx, func(int) {}) != nil {
 			break // the context has ended, which the real trial will report
 		}
@@ -92,26 +101,20 @@ func (r *runner) uncountedTerm() string {
 // undecided is the reason counted for an arrival that production never answered.
 const undecided = engine.Reason(255)
 
-// A recording answers each arrival as production did, so that production is
-// scored by the same code as every policy.
-type recording struct {
-	production *Production
-	next       int // in production.Events
-}
-
-func (r *recording) DecideInto(_ *engine.Arrival, d *engine.Decision) {
-	for r.production.Events[r.next].IsRelease() {
-		r.next++
+// tallyProduction counts what production did, as a trial counts what its policy does.
+func (r *runner) tallyProduction() tally {
+	tally := r.newTally()
+	var seen int64
+	for i := range r.eachArrival() {
+		switch decision, fate, found := r.production.Decision(i); {
+		case !found:
+			r.countRefusal(&tally, i, undecided)
+		case decision.Assigned():
+			r.countAssignment(&tally, i, seen, &decision, &fate)
+		default:
+			r.countRefusal(&tally, i, decision.Reason)
+		}
+		seen++
 	}
-	decision, found := r.production.Decision(r.production.Events[r.next].Arrival())
-	r.next++
-	*d = decision
-	if !found {
-		*d = engine.Decision{Resource: -1, Reason: undecided}
-	}
+	return tally
 }
-
-func (*recording) Release(engine.Share)             {}
-func (*recording) ReleaseEarlier(engine.Share)      {}
-func (*recording) SetCapacity(int32, engine.Amount) {}
-func (*recording) SetPaused(int32, bool)            {}

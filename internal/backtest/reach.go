@@ -1,14 +1,13 @@
 package backtest
 
-import "earmark/engine"
+import (
+	"cmp"
+
+	"earmark/engine"
+)
 
 // An arrival's reach is the set of resources that any of its options names. Reports
 // go by that, since the engine's types leave bundles out. Without bundles, the two are the same.
-
-type reaches struct {
-	sets engine.Forecast
-	of   []int32 // by arrival
-}
 
 func appendReach(reach, eligible []int32, bundles []engine.Bundle) []int32 {
 	reach = append(reach, eligible...)
@@ -20,33 +19,30 @@ func appendReach(reach, eligible []int32, bundles []engine.Bundle) []int32 {
 	return reach
 }
 
-func (t *Traffic) findReaches() *reaches {
-	found := &reaches{of: make([]int32, t.trace.Len())}
+func (t *Traffic) findReaches() {
+	if t.reachOf == nil {
+		t.reachOf = make([]int32, t.trace.Len())
+	}
+	t.reaches = new(engine.Forecast)
 	var reach []int32
-	for _, event := range t.events {
-		if i := event.Arrival(); !event.IsRelease() && t.turnedAway(i) == 0 {
+	for i := range t.eachArrival() {
+		if t.turnedAway(i) == 0 {
 			a := t.arrival(i)
 			reach = appendReach(reach[:0], a.Eligible, a.Bundles)
-			found.of[i] = found.sets.Add(reach, 1)
+			t.reachOf[i] = t.reaches.Add(reach, 1)
 		}
 	}
-	return found
 }
 
 // byReach returns the arrivals, counted by their reach.
-func (t *Traffic) byReach() *engine.Forecast {
-	if t.reaches == nil {
-		return &t.actual
-	}
-	return &t.reaches.sets
-}
+func (t *Traffic) byReach() *engine.Forecast { return cmp.Or(t.reaches, &t.actual) }
 
-// reachOf returns the index in byReach of arrival i, which has this type.
-func (t *Traffic) reachOf(i, kind int32) int32 {
+// reach returns the index of arrival i in byReach.
+func (t *Traffic) reach(i int32) int32 {
 	if t.reaches == nil {
-		return kind
+		return t.typeOf[i]
 	}
-	return t.reaches.of[i]
+	return t.reachOf[i]
 }
 
 // forecastByReach is byReach for a forecast.

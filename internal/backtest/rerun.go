@@ -3,10 +3,9 @@ package backtest
 import (
 	"context"
 	"slices"
-	"sync"
+	"time"
 
 	"earmark/engine"
-	"earmark/internal/traffic/history"
 )
 
 // This file runs a policy again with a perfect forecast, which shows how much of
@@ -17,11 +16,11 @@ import (
 type rerunner func(policy string) (float64, error)
 
 // rerun uses the seeds of the first run, so that only the forecast differs.
-func (t *Traffic) rerun(ctx context.Context, policy string, config Config) (float64, error) {
+func (t *Traffic) rerun(ctx context.Context, policy string, careers [][]*career, config Config) (float64, error) {
 	config.Emit, config.Progress = nil, nil
 	r := t.newRunner(ctx, newOutlook(t.catalog, t.ownForecast(policy, config.period()), config), config)
 	group, running := newGroup(ctx)
-	tallies := r.startTrials(running, group, []string{policy})[0]
+	tallies := r.startTrials(running, group, []string{policy}, careers)[0]
 	if err := group.Wait(); err != nil {
 		return 0, err
 	}
@@ -32,20 +31,15 @@ func (t *Traffic) rerun(ctx context.Context, policy string, config Config) (floa
 	return meanOf(reached).Float64(), nil
 }
 
-// rerunPeriods sums the reruns of the periods that the series scored.
-func (t *Traffic) rerunPeriods(ctx context.Context, policy string, periods []history.Period, series *Series, config Config) (sum float64, err error) {
-	config.cappings = new(sync.Map)
-	for p := range periods {
-		if series.Periods[p].Status != PeriodScored {
+// rerun sums the reruns of the scored periods.
+func (s *season) rerun(ctx context.Context, policy string) (sum float64, err error) {
+	careers := s.newCareers(1, s.config.Trials)
+	for p := range s.periods {
+		if !s.isScored(p) {
+			s.pass(p, careers)
 			continue
 		}
-		trace, err := t.trace.Part(&periods[p])
-		if err != nil {
-			return 0, err
-		}
-		config.Period = periods[p].Name
-		config.Start, config.End = periods[p].Start, periods[p].End
-		reached, err := NewTraffic(t.catalog, trace).rerun(ctx, policy, config)
+		reached, err := s.traffic(p).rerun(ctx, policy, careers, s.config.during(&s.periods[p], 0, 0))
 		if err != nil {
 			return 0, err
 		}
@@ -60,11 +54,11 @@ func (t *Traffic) ownForecast(policy string, period Line) *engine.Forecast {
 	if !t.catalog.HasTerms() {
 		return &t.actual
 	}
-	forecast := new(engine.Forecast)
+	returns := t.countReturns(time.Duration(period.End - period.Start))
+	forecast := &engine.Forecast{Returns: returns.Returns()}
 	takesCosts := t.takesCosts(policy)
-	for _, event := range t.events {
-		i := event.Arrival()
-		if event.IsRelease() || t.turnedAway(i) != 0 || t.costly[i] && !takesCosts {
+	for i := range t.eachArrival() {
+		if t.turnedAway(i) != 0 || t.costly[i] && !takesCosts {
 			continue
 		}
 		a := t.arrival(i)

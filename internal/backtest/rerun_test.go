@@ -73,7 +73,8 @@ func TestARerunTellsYieldWhatIsToCome(t *testing.T) {
 	in := oneResource(100)
 	in.add(200, monday.Add(time.Hour), 1, "a")
 	in.add(200, monday.Add(20*time.Hour), 10, "a")
-	if earned := must(in.traffic(t).rerun(t.Context(), "yield", Config{Trials: 1, Start: monday, End: monday.AddDate(0, 0, 1)})); earned < 900 {
+	traffic := in.traffic(t)
+	if earned := must(traffic.rerun(t.Context(), "yield", traffic.newCareers(1, 1), Config{Trials: 1, Start: monday, End: monday.AddDate(0, 0, 1)})); earned < 900 {
 		t.Errorf("it earned %g of 1000", earned)
 	}
 }

@@ -2,7 +2,6 @@ package backtest
 
 import (
 	"math"
-	"slices"
 
 	"earmark/engine"
 	"earmark/internal/market"
@@ -22,14 +21,14 @@ type Result struct {
 	Unlimited int     `json:"unlimited,omitempty"`
 
 	Arrivals int64 `json:"arrivals"`
-	Releases int64 `json:"releases"`
+	FollowUps
 	// Late counts the arrivals timed before the period's start.
 	Late    int64 `json:"late_arrivals,omitempty"`
 	Changes int   `json:"changes"`
 	// With terms there is a Bound, and no Optimum, Missing or Delta.
 	*Bound
 	Optimum int64 `json:"optimum"`
-	// UpperBound means that operators' changes may have put the optimum out of reach.
+	// UpperBound means that operators' changes, or splitting arrivals over time, may have put the optimum out of reach.
 	UpperBound bool `json:"optimum_is_upper_bound"`
 
 	Forecast  int64   `json:"forecast"`  // arrivals expected
@@ -72,22 +71,27 @@ type Slice struct {
 func (r *runner) newResult() *Result {
 	result := &Result{
 		Market: r.trace.Market, Period: r.config.Period, Seed: r.config.Seed, Trials: r.config.Trials, Resources: r.catalog.Len(),
-		Arrivals: r.arrivals, Releases: r.releases, Late: r.lateArrivals(), Changes: len(r.changes), Skipped: r.skipped,
+		Arrivals: r.arrivals, FollowUps: r.counts, Skipped: r.skipped,
 		Unknown: r.unknown, UnknownExample: r.unknownExample, Catalog: r.catalog,
-		UpperBound: slices.ContainsFunc(r.changes, func(c Change) bool { return c.Kind != market.ChangePlan }),
-		scarce:     r.isScarce(),
-		Slices:     make([]Slice, min(timelineSlices, r.arrivals)),
+		scarce: r.isScarce(),
+		Slices: make([]Slice, min(timelineSlices, r.arrivals)),
 	}
 	result.addUpCapacity()
+	for _, change := range r.changes {
+		result.UpperBound = result.UpperBound || change.isOperators()
+		if change.Kind != market.ChangeTotals {
+			result.Changes++
+		}
+	}
 	var seen int64
-	for _, event := range r.events {
-		if event.IsRelease() {
-			continue
+	for i := range r.eachArrival() {
+		if r.lateness(i) != market.OnTime {
+			result.Late++
 		}
 		slice := &result.Slices[seen*int64(len(result.Slices))/r.arrivals]
 		slice.Arrivals++
 		if slice.Arrivals == 1 {
-			slice.Time = r.trace.Time(event.Arrival())
+			slice.Time = r.trace.Time(i)
 		}
 		seen++
 	}
@@ -121,7 +125,7 @@ func (r *Result) addUpCapacity() {
 		switch capacity := r.Catalog.Capacity(resource); {
 		case r.Catalog.IsParent(resource):
 			r.Parents++
-		case capacity.Units == engine.MaxCapacity:
+		case capacity.IsUnlimited():
 			r.Unlimited++
 		default:
 			r.Capacity.Amount = r.Capacity.Plus(capacity)

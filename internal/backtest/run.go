@@ -4,8 +4,6 @@ import (
 	"context"
 	"fmt"
 	"runtime"
-	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,6 +12,7 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/paper/guarantee"
 	"earmark/internal/traffic/history"
 )
@@ -40,8 +39,7 @@ type Config struct {
 	// Progress, if set, is called from several goroutines.
 	Progress func(done, total int64)
 
-	// cappings carries each trial's counts of caps from one period to the next.
-	cappings *sync.Map
+	span Line // of all the scored periods, where there are several
 }
 
 // A PlanError means that a policy refuses these resources or this forecast.
@@ -72,22 +70,26 @@ type runner struct {
 // Run scores each policy, and production if the traffic was audited. The same
 // input and seed give the same result on any number of cores.
 func Run(ctx context.Context, t *Traffic, forecast *engine.Forecast, config Config) (*Result, error) {
-	return t.run(ctx, newOutlook(t.catalog, forecast, config), config)
-}
-
-func (t *Traffic) run(ctx context.Context, o *outlook, config Config) (*Result, error) {
-	if err := CheckTimes(t.catalog, t.trace); err != nil {
+	if err := t.check(); err != nil {
 		return nil, err
 	}
+	return t.run(ctx, newOutlook(t.catalog, forecast, config), t.newCareers(len(config.Policies), config.Trials), config)
+}
+
+// check refuses what no period could be run with.
+func (s *source) check() error {
+	if _, err := market.CapsOf(s.catalog); err != nil {
+		return cli.BadInput(err)
+	}
+	return CheckTimes(s.catalog, s.trace)
+}
+
+func (t *Traffic) run(ctx context.Context, o *outlook, careers [][]*career, config Config) (*Result, error) {
 	if _, err := engine.NewGate(t.catalog, config.Start, config.End); err != nil {
 		return nil, cli.BadInput(fmt.Errorf("%w: see --period-start and --period-end", err))
 	}
 	r := t.newRunner(ctx, o, config)
 	result := r.newResult()
-	names := config.Policies
-	if t.production != nil {
-		names = append(slices.Clone(names), ProductionName)
-	}
 
 	group, running := newGroup(ctx)
 	var assessment *guarantee.Assessment
@@ -96,20 +98,19 @@ func (t *Traffic) run(ctx context.Context, o *outlook, config Config) (*Result, 
 			result.Bound = new(t.Bound(running, config.period()))
 			return running.Err()
 		}
-		assessment, err = r.assess(result)
+		assessment, err = r.assess(running, result)
 		return err
 	})
-	tallies := r.startTrials(running, group, names)
+	tallies := r.startTrials(running, group, config.Policies, careers)
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
 
-	for p, name := range names {
+	if t.production != nil {
+		result.Production = new(t.score(ProductionName, []tally{r.tallyProduction()}, result))
+	}
+	for p, name := range config.Policies {
 		score := t.score(name, tallies[p], result)
-		if name == ProductionName {
-			result.Production = &score
-			continue
-		}
 		if !score.Peer && assessment != nil {
 			score.Guarantee = new(assessment.Bound(engine.Policy(name)))
 		}
@@ -118,7 +119,9 @@ func (t *Traffic) run(ctx context.Context, o *outlook, config Config) (*Result, 
 	if config.ScoresOnly {
 		return result, nil
 	}
-	rerun := func(policy string) (float64, error) { return t.rerun(ctx, policy, config) }
+	rerun := func(policy string) (float64, error) {
+		return t.rerun(ctx, policy, t.newCareers(1, config.Trials), config)
+	}
 	if err := result.advise(rerun); err != nil {
 		return nil, err
 	}
@@ -136,14 +139,17 @@ func newGroup(ctx context.Context) (*errgroup.Group, context.Context) {
 }
 
 // assess finds the optimum, and the facts on which the paper's guarantees turn.
-func (r *runner) assess(result *Result) (_ *guarantee.Assessment, err error) {
-	result.Optimum, err = r.Optimum()
+func (r *runner) assess(ctx context.Context, result *Result) (*guarantee.Assessment, error) {
+	catalog, err := r.atTheirLimits()
 	if err != nil {
 		return nil, err
 	}
+	if err := r.findOptimum(ctx, catalog, result); err != nil {
+		return nil, err
+	}
 	assessment, err := guarantee.Assess(guarantee.Run{
-		Catalog: r.catalog, Forecast: r.forecast, Actual: &r.actual, Optimum: result.Optimum,
-		Changed: r.releases > 0 || len(r.changes) > 0,
+		Catalog: catalog, Forecast: r.forecast, Actual: &r.actual, Optimum: result.Optimum,
+		Changed: r.counts != FollowUps{} || len(r.changes) > 0,
 	})
 	if err != nil {
 		return nil, err
@@ -153,12 +159,12 @@ func (r *runner) assess(result *Result) (_ *guarantee.Assessment, err error) {
 }
 
 // startTrials returns each policy's tallies, which are filled once the group is done.
-func (r *runner) startTrials(ctx context.Context, group *errgroup.Group, names []string) [][]tally {
+func (r *runner) startTrials(ctx context.Context, group *errgroup.Group, names []string, careers [][]*career) [][]tally {
 	tallies := make([][]tally, len(names))
 	var total int64
 	for p, name := range names {
 		tallies[p] = make([]tally, r.config.Trials)
-		if name == ProductionName || r.isValuedPeer(name) { // no seed changes these
+		if r.isValuedPeer(name) { // no seed changes these
 			tallies[p] = tallies[p][:1]
 		}
 		total += int64(len(tallies[p])) * int64(len(r.events))
@@ -176,20 +182,19 @@ func (r *runner) startTrials(ctx context.Context, group *errgroup.Group, names [
 				if err := ctx.Err(); err != nil {
 					return err
 				}
-				decider, planID, err := start(r.config.Seed + uint64(k))
+				decider, planID, err := start(r.config.Seed+uint64(k), careers[p][k].earlier)
 				if err != nil {
 					return &PlanError{name, err}
 				}
-				run := r.newTrial(name, decider)
-				run.inheritCounts(name, k)
+				run := r.newTrial(name, decider, careers[p][k])
 				if p == 0 && k == 0 {
 					run.emit = r.config.Emit
-					run.market.Plan.ID = planID
+					run.stepper.market.Plan.ID = planID
 				}
 				err = run.run(ctx, advance)
 				if k > 0 { // only the first trial is shown in detail
-					run.used, run.refused = nil, nil
-					run.deliveries = nil
+					run.used, run.finished = nil, nil
+					run.refused, run.deliveries = nil, nil
 				}
 				tallies[p][k] = run.tally
 				return err

@@ -5,15 +5,14 @@ import (
 	"slices"
 
 	"earmark/engine"
-	"earmark/internal/market"
 	"earmark/internal/paper/guarantee"
 )
 
 // A Score is one policy's result over all trials.
 type Score struct {
 	Policy     string   `json:"policy"`
-	Value      *Decimal `json:"value,omitempty"` // with terms: mean of the value standing at the end
-	Matched    float64  `json:"matched"`         // mean of the assignments standing at the end
+	Value      *Decimal `json:"value,omitempty"` // with terms: mean of the value that stands or was finished
+	Matched    float64  `json:"matched"`         // mean of the assignments that stand or were finished
 	Ratio      float64  `json:"ratio"`
 	MinRatio   float64  `json:"min_ratio"`
 	MaxRatio   float64  `json:"max_ratio"`
@@ -21,11 +20,12 @@ type Score struct {
 	Peer       bool     `json:"peer"`      // for comparison only: no worker runs it
 	Fractional bool     `json:"fractional"`
 
-	Refusals  map[string]float64 `json:"refusals"` // mean, by reason
+	Refusals  map[string]float64 `json:"refusals"`          // mean, by reason
+	Expired   float64            `json:"expired,omitempty"` // mean of the holds that ran out
 	Guarantee *guarantee.Bound   `json:"guarantee,omitempty"`
 
 	// These need terms.
-	ReleasedValue Decimal  `json:"released_value,omitzero"` // mean of what was earned and then released
+	ReleasedValue Decimal  `json:"released_value,omitzero"` // mean of what was earned and then released, lowered or left to expire
 	OffPace       *float64 `json:"off_pace,omitempty"`      // in the first trial
 	DeadLetters   int64    `json:"dead_letters,omitempty"`  // messages whose cost the policy cannot honour
 
@@ -40,14 +40,15 @@ func (s Score) Reached() float64 { return PeriodScore{Value: s.Value, Matched: s
 
 // ResourceUse is how one resource ended a trial.
 type ResourceUse struct {
-	Capacity float64 // after operators' changes
-	Used     float64
+	Capacity float64   // after operators' changes, and within its total
+	Used     float64   // standing at the end
+	Finished float64   // given back by finished work
 	Refused  int64     // arrivals that it was eligible for and that got nothing
 	Delivery *Delivery // nil unless it is paced
 }
 
 // Unlimited reports whether nothing limits the use.
-func (u ResourceUse) Unlimited() bool { return u.Capacity >= engine.MaxCapacity }
+func (u ResourceUse) Unlimited() bool { return u.Capacity >= engine.Unlimited }
 
 func (t *Traffic) score(name string, tallies []tally, result *Result) Score {
 	s := Score{
@@ -59,6 +60,7 @@ func (t *Traffic) score(name string, tallies []tally, result *Result) Score {
 	var released []engine.Amount
 	for k := range tallies {
 		tally := &tallies[k]
+		s.Expired += float64(tally.expired) / trials
 		s.Matched += tally.matched.Float64()
 		s.reached = append(s.reached, t.reachedIn(tally))
 		released = append(released, tally.releasedValue)
@@ -127,12 +129,11 @@ func reasonName(reason engine.Reason) string {
 
 func (t *Traffic) uses(trial *tally) []ResourceUse {
 	uses := make([]ResourceUse, t.catalog.Len())
-	for r := range uses {
-		uses[r] = ResourceUse{Capacity: t.catalog.Capacity(int32(r)).Float64(), Used: trial.used[r].Float64(), Delivery: trial.deliveries[r]}
-	}
-	for _, change := range t.changes {
-		if change.Kind == market.ChangeCapacity {
-			uses[change.Resource].Capacity = change.Capacity.Float64()
+	capacities := t.capacities(func(_, next engine.Amount) engine.Amount { return next })
+	for r, earlier := range t.leastEarlier() {
+		uses[r] = ResourceUse{
+			Capacity: t.withinTotal(int32(r), capacities[r], earlier).Float64(),
+			Used:     trial.used[r].Float64(), Finished: trial.finished[r].Float64(), Delivery: trial.deliveries[r],
 		}
 	}
 	// A parent counts an arrival once, however many of its children that reached.

@@ -38,8 +38,8 @@ func (t *Traffic) whatCameInstead() string {
 		return " that period " + t.production.Period + " decided: see --period"
 	case t.skipped.Malformed > 0:
 		return fmt.Sprintf("; messages that a worker would send to the dead-letter topic: %d", t.skipped.Malformed)
-	case t.skipped.UnknownReleases > 0 || len(t.trace.EarlyReleases) > 0:
-		return ", only releases"
+	case t.skipped.UnknownReleases > 0 || len(t.trace.FollowUps) > 0:
+		return ", only releases or other follow-ups"
 	default:
 		return ""
 	}
@@ -58,9 +58,9 @@ func (t *Traffic) whyNoneEligible() string {
 	}
 }
 
-func (t *Traffic) anyTerms(match func(engine.Terms) bool) bool {
-	for r := range int32(t.catalog.Len()) {
-		if match(t.catalog.Terms(r)) {
+func (s *source) anyTerms(match func(engine.Terms) bool) bool {
+	for r := range int32(s.catalog.Len()) {
+		if match(s.catalog.Terms(r)) {
 			return true
 		}
 	}
@@ -69,22 +69,33 @@ func (t *Traffic) anyTerms(match func(engine.Terms) bool) bool {
 
 // isScarce reports whether some resource could not take every arrival that it is eligible for.
 func (t *Traffic) isScarce() bool {
-	if len(t.changes) > 0 {
-		return true
-	}
-	wanted := make([]engine.Amount, t.catalog.Len())
+	earlier := t.leastEarlier()
+	limit := func(r int32) engine.Amount { return t.catalog.Limit(r, earlier[r]) }
+	return len(t.changes) > 0 || t.wantsMore([]leg{{act: t.act}}, limit)
+}
+
+// isScarceOverall is isScarce for totals, over several periods.
+func (s *script) isScarceOverall(legs []leg) bool {
+	return s.wantsMore(legs, func(r int32) engine.Amount {
+		return s.withinTotal(r, engine.Amount{Units: engine.Unlimited}, engine.Amount{})
+	})
+}
+
+func (s *script) wantsMore(legs []leg, limit func(r int32) engine.Amount) bool {
+	wanted := make([]engine.Amount, s.catalog.Len())
 	var charges []engine.Share
-	for _, event := range t.events {
-		if event.IsRelease() || t.turnedAway(event.Arrival()) != 0 {
-			continue
-		}
-		a := t.arrival(event.Arrival())
-		charges = t.mostCharged(charges[:0], &a)
-		for _, charge := range charges {
-			r := charge.Resource
-			wanted[r] = wanted[r].Add(charge.Nanos)
-			if terms := t.catalog.Terms(r); wanted[r].Compare(t.catalog.Capacity(r)) > 0 || terms.Even || terms.Caps != "" {
-				return true
+	for _, leg := range legs {
+		for i := range leg.eachArrival() {
+			if s.turnedAway(i) != 0 {
+				continue
+			}
+			charges = s.mostCharged(charges[:0], new(s.arrival(i)))
+			for _, charge := range charges {
+				r := charge.Resource
+				wanted[r] = wanted[r].Add(charge.Nanos)
+				if terms := s.catalog.Terms(r); wanted[r].Compare(limit(r)) > 0 || terms.Even || terms.Caps != "" {
+					return true
+				}
 			}
 		}
 	}
@@ -92,27 +103,13 @@ func (t *Traffic) isScarce() bool {
 }
 
 // mostCharged appends the most that any one of an arrival's options would charge each resource.
-func (t *Traffic) mostCharged(charges []engine.Share, a *engine.Arrival) []engine.Share {
+func (s *source) mostCharged(charges []engine.Share, a *engine.Arrival) []engine.Share {
 	for place := range a.Options() {
 		first := len(charges)
-		charges = t.catalog.AppendCharges(charges, a, place)
-		charges = charges[:first+len(combine(charges[first:], func(x, y int64) int64 { return x + min(y, math.MaxInt64-x) }))]
+		charges = s.catalog.AppendCharges(charges, a, place)
+		charges = charges[:first+len(combine(charges[first:], addCharges))]
 	}
 	return combine(charges, func(x, y int64) int64 { return max(x, y) })
-}
-
-// combine leaves one charge for each resource, in place.
-func combine(charges []engine.Share, both func(x, y int64) int64) []engine.Share {
-	slices.SortFunc(charges, func(x, y engine.Share) int { return cmp.Compare(x.Resource, y.Resource) })
-	kept := charges[:0]
-	for _, charge := range charges {
-		if last := len(kept) - 1; last >= 0 && kept[last].Resource == charge.Resource {
-			kept[last].Nanos = both(kept[last].Nanos, charge.Nanos)
-		} else {
-			kept = append(kept, charge)
-		}
-	}
-	return kept
 }
 
 // whyNoAdvice returns "" if the scores can tell policies apart.
@@ -129,8 +126,8 @@ func (r *Result) whyNoAdvice() string {
 	const same = "Every policy scored the same"
 	lacked := func(s Score) bool { return s.Refusals[engine.Full.String()]+s.Refusals[engine.Held.String()] > 0 }
 	switch {
-	case r.Policies[0].Matched == 0 && r.Releases > 0:
-		return same + ": only assignments that are not released count, and there were none."
+	case r.Policies[0].Matched == 0 && r.Releases+r.Holds > 0:
+		return same + ": only assignments that are not released and do not expire count, and there were none."
 	case r.Bound == nil && !slices.ContainsFunc(r.Policies, lacked):
 		return same + ", and capacity was never scarce: none had to refuse an arrival for lack of it." + lower
 	default:
@@ -186,21 +183,20 @@ func (t *Traffic) FindOverrun(forecast *engine.Forecast, start, end time.Time, z
 	}
 }
 
-// leastDemand returns how much of Result.Capacity would serve every arrival that is
-// not released, each by the option that takes least of it.
+// leastDemand returns how much of Result.Capacity would stand in the end if every
+// arrival were served, each by the option that takes least of it.
 func (t *Traffic) leastDemand() (demand float64) {
-	var charges []engine.Share
-	for _, event := range t.events {
-		if t.released[event.Arrival()] {
+	fates := t.newForeteller(true)
+	for i := range t.eachArrival() {
+		if t.isLost(i) {
 			continue
 		}
-		a := t.arrival(event.Arrival())
+		a := t.arrival(i)
 		least := math.Inf(1)
 		for place := range a.Options() {
 			var taken float64
-			charges = t.catalog.AppendCharges(charges[:0], &a, place)
-			for _, charge := range charges {
-				if !t.catalog.IsParent(charge.Resource) && t.catalog.Capacity(charge.Resource).Units < engine.MaxCapacity {
+			for _, charge := range fates.fateOfOption(i, &a, place).Standing {
+				if !t.catalog.IsParent(charge.Resource) && !t.catalog.Capacity(charge.Resource).IsUnlimited() {
 					taken += float64(charge.Nanos) / engine.Unit
 				}
 			}

@@ -27,6 +27,9 @@ type Series struct {
 	History int `json:"history_periods"`
 	// ReleasesAfter counts the releases that came after their arrival's period.
 	ReleasesAfter int64 `json:"releases_after_period"`
+	// Linked means that totals or caps tie the periods together. Each one's bound or optimum
+	// is then its own with all of those free, and the whole has a lower one than their sum.
+	Linked bool `json:"periods_linked,omitempty"`
 }
 
 // A PeriodResult is one period of a Series.
@@ -72,7 +75,7 @@ type total struct {
 	paced map[string]float64 // by policy, the periods that have an OffPace
 }
 
-func newTotal(whole *Traffic, config Config) *total {
+func newTotal(whole *script, config Config) *total {
 	t := &total{paced: map[string]float64{}, Result: &Result{
 		Market: whole.trace.Market, Seed: config.Seed, Trials: config.Trials, Resources: whole.catalog.Len(), Catalog: whole.catalog,
 		Skipped: whole.skipped, Unknown: whole.unknown, UnknownExample: whole.unknownExample,
@@ -85,11 +88,15 @@ func newTotal(whole *Traffic, config Config) *total {
 	return t
 }
 
-func (t *total) skip(period *history.Period, status string) {
+func (t *total) skip(period *history.Period) {
+	status := PeriodHistory
+	if period.Arrivals() == 0 {
+		status = PeriodEmpty
+	}
 	t.Periods = append(t.Periods, PeriodResult{Period: period.Name, Start: period.Start, End: period.End, Status: status, Arrivals: int64(period.Arrivals())})
 }
 
-func (t *total) add(period *history.Period, r *Result) {
+func (t *total) add(period *history.Period, r *Result, releasesAfter int64) {
 	row := PeriodResult{Period: period.Name, Start: period.Start, End: period.End, Status: PeriodScored, Arrivals: r.Arrivals, Forecast: new(r.Forecast)}
 	if r.Bound == nil {
 		row.Optimum = new(r.Optimum)
@@ -107,18 +114,15 @@ func (t *total) add(period *history.Period, r *Result) {
 
 	t.scarce = t.scarce || r.scarce
 	t.Arrivals += r.Arrivals
-	t.Releases += r.Releases
+	t.FollowUps.add(r.FollowUps)
+	t.ReleasesAfter += releasesAfter
+	t.UpperBound = t.UpperBound || r.UpperBound
 	t.Late += r.Late
 	t.Optimum += r.Optimum
 	t.Forecast += r.Forecast
 	t.Surprises += r.Surprises
 	t.Missing += r.Missing
 	t.Delta += r.Delta * float64(r.Optimum) // finish divides
-	for _, release := range period.Answered {
-		if release.PeriodOver {
-			t.ReleasesAfter++
-		}
-	}
 	for _, kind := range r.Types {
 		number := t.types.Add(slices.Clone(kind.Eligible), 0)
 		if int(number) == len(t.Types) {
@@ -138,6 +142,7 @@ func (t *total) addScore(p int, s *Score, period Line) {
 	}
 	sum := &t.Policies[p]
 	sum.Matched += s.Matched
+	sum.Expired += s.Expired
 	sum.DeadLetters += s.DeadLetters
 	sum.ReleasedValue.Amount = sum.ReleasedValue.Plus(s.ReleasedValue.Amount)
 	for trial, reached := range s.reached {
@@ -148,7 +153,7 @@ func (t *total) addScore(p int, s *Score, period Line) {
 	}
 	for r, use := range s.Uses {
 		// Capacity outside a resource's dates could never be used, so it was not left over either.
-		if use.Used > 0 || period.meets(t.Catalog.Flight(int32(r))) {
+		if use.Used+use.Finished > 0 || period.meets(t.Catalog.Flight(int32(r))) {
 			sum.Uses[r].add(use)
 		}
 	}
@@ -168,12 +173,13 @@ func (t *total) addScore(p int, s *Score, period Line) {
 func (u *ResourceUse) add(period ResourceUse) {
 	u.Capacity += period.Capacity
 	u.Used += period.Used
+	u.Finished += period.Finished
 	u.Refused += period.Refused
 	if period.Delivery == nil {
 		return
 	}
 	if u.Delivery == nil {
-		u.Delivery = &Delivery{Line: period.Delivery.Line}
+		u.Delivery = &Delivery{Line: period.Delivery.Line, Due: period.Delivery.Due}
 	}
 	if u.Delivery.Line != period.Delivery.Line {
 		u.Delivery.Line = Line{}
@@ -181,6 +187,30 @@ func (u *ResourceUse) add(period ResourceUse) {
 	for step, use := range period.Delivery.Use {
 		u.Delivery.Use[step] += use
 	}
+}
+
+// tighten takes the bound on all periods together, in place of the sum of each one's own.
+func (t *total) tighten(joint Bound) {
+	t.Linked = true
+	if t.Bound != nil {
+		t.Upper, t.Lower = min(t.Upper, joint.Upper), joint.Lower
+		return
+	}
+	t.Delta /= math.Max(1, float64(t.Optimum))
+	t.Optimum = min(t.Optimum, joint.wholeUpper())
+	t.Delta *= float64(t.Optimum)
+	t.UpperBound = t.UpperBound || !joint.isWhole()
+}
+
+// limitByTotals has sums over periods show what a total leaves of them.
+func (t *total) limitByTotals(s *Score) {
+	for r := range int32(len(s.Uses)) {
+		if t.Catalog.HasTotal(r) {
+			s.Uses[r].Capacity = min(s.Uses[r].Capacity, t.Catalog.Terms(r).Total.Float64())
+		}
+	}
+	// A total's line runs through many periods, so no one period's distance from it means anything.
+	s.OffPace = offPace(s.Uses)
 }
 
 func (t *total) finish() *Result {
@@ -196,6 +226,9 @@ func (t *total) finish() *Result {
 	}
 	for p := range t.Policies {
 		t.Policies[p].setRatios(t.Result)
+		if t.Catalog.HasTotals() {
+			t.limitByTotals(&t.Policies[p])
+		}
 	}
 	baseline := t.baseline()
 	for p := range t.Policies {

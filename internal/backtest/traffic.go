@@ -1,18 +1,24 @@
 // Package backtest runs policies over past traffic and scores them against
 // hindsight: the exact optimum or, with terms, a proven bound on value.
 //
-// Traffic resolves a trace against a catalog once. Run then starts a trial for each
-// policy and seed, which takes the same steps as a worker, without Kafka or Redis.
-// RunPeriods does that for each period of a longer trace, and sums the results.
+// A source resolves a trace against a catalog once. A script puts its events in the
+// order of play, with the expiries of holds among them, and Traffic is one period of
+// a script. Run starts a trial for each policy and seed, which takes the same steps as
+// a worker, without Kafka or Redis. RunPeriods does that for each period of a longer
+// trace, carries each trial's career from one to the next, and sums the results.
+//
+// An assignment is scored by its Fate: what its follow-ups and its hold leave of it in the end.
 package backtest
 
 import (
+	"cmp"
 	"fmt"
+	"iter"
 	"slices"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/cli"
-	"earmark/internal/format/message"
 	"earmark/internal/market"
 	"earmark/internal/rules/resolve"
 	"earmark/internal/traffic/history"
@@ -23,151 +29,86 @@ type Change struct {
 	Before   int    // the index of the first event that it affects
 	Kind     string // as in market.Change
 	Resource int32
+	// Capacity is the new one or, in a change of totals, what earlier periods now use of the resource's.
 	Capacity engine.Amount
+}
+
+func (c Change) isOperators() bool {
+	return c.Kind != market.ChangePlan && c.Kind != market.ChangeTotals
 }
 
 // Production is one period as the workers lived it.
 type Production struct {
 	Period  string
 	Catalog *engine.Catalog // the user's, then resources that later plans added, with capacity 0
-	Events  []history.Event // in the order that they were decided
-	Changes []Change        // in order
-	// Decision returns what an arrival got. Its shares are valid until the next call.
-	Decision func(arrival int32) (decision engine.Decision, found bool)
+	// Events are in the order that they were decided, and Later has what followed their arrivals after the period.
+	Events, Later []history.Event
+	FollowUps     []history.FollowUp // of both
+	Changes       []Change           // in order
+	// Earlier is what earlier periods had used of each total, or nil.
+	Earlier []engine.Amount
+	// Hold is that of an arrival which names none.
+	Hold time.Duration
+	// Decision returns what an arrival got, and what became of that.
+	Decision func(arrival int32) (decision engine.Decision, fate Fate, found bool)
 }
 
-// Traffic is a trace read against a catalog, ready to be run many times.
+// Traffic is one period of a trace, read against a catalog and ready to be run many times.
 type Traffic struct {
-	catalog    *engine.Catalog
-	trace      *history.Trace
-	production *Production // or nil
-	events     []history.Event
-	changes    []Change
-	released   []bool // by arrival; also one that is turned away, since it cannot stand either
-
-	actual engine.Forecast // the arrivals by type, without the ids that the catalog lacks
-	typeOf []int32         // without terms: from the trace's types to actual's
-	// With terms, by arrival:
-	resolved  []engine.Arrival
-	capValues [][]market.CapValue // nil unless some arrival meets a cap
-	costly    []bool              // it has a bundle or a cost other than 1, so it is a dead letter to a policy that only counts
-	reaches   *reaches            // nil unless an arrival has a bundle
-
-	skipped            history.Skipped
-	arrivals, releases int64
-	unknown            int64 // entries dropped from eligible lists
-	unknownExample     string
-	hasBundles         bool
-	outOfFlight        bool // dates took every resource from some arrival
+	*script
+	*act
+	actual   engine.Forecast  // the arrivals that policies see, by type
+	reaches  *engine.Forecast // the same by reach; nil unless the trace has bundles
+	arrivals int64
 }
 
 // NewTraffic takes a finished trace in its own order.
 func NewTraffic(catalog *engine.Catalog, trace *history.Trace) *Traffic {
-	t := &Traffic{catalog: catalog, trace: trace, events: trace.Events}
-	t.count()
-	return t
+	s := newSource(catalog, trace, nil)
+	return s.newScript([]history.Period{{Events: trace.Events}}).traffic(0)
 }
 
 // NewAuditedTraffic takes the part of a trace that production decided in one
 // period, in production's order and with its operators' changes.
 func NewAuditedTraffic(trace *history.Trace, p *Production) *Traffic {
-	t := &Traffic{catalog: p.Catalog, trace: trace, production: p, events: p.Events, changes: p.Changes}
-	t.count()
+	s := newSource(p.Catalog, trace, p)
+	return s.newScript([]history.Period{{Events: p.Events}, {Events: p.Later}}).traffic(0)
+}
+
+// traffic counts the arrivals of one period.
+func (s *script) traffic(period int) *Traffic {
+	t := &Traffic{script: s, act: &s.acts[period]}
+	counts := map[int32]float64{} // by the source's type
+	var kinds []int32             // in the order of their first coming
+	for i := range t.eachArrival() {
+		t.arrivals++
+		if s.turnedAway(i) != 0 {
+			continue
+		}
+		kind := s.sourceType(i)
+		if counts[kind]++; counts[kind] == 1 {
+			s.ownType[kind] = int32(len(kinds))
+			kinds = append(kinds, kind)
+		}
+		s.typeOf[i] = s.ownType[kind]
+	}
+	for _, kind := range kinds {
+		t.actual.Add(slices.Clone(s.types.Eligible(kind)), counts[kind])
+	}
+	if s.hasBundles {
+		t.findReaches()
+	}
 	return t
 }
 
-func (t *Traffic) count() {
-	t.skipped = t.trace.Skipped
-	if t.catalog.HasTerms() || t.trace.HasTerms() {
-		t.resolveArrivals()
-	} else {
-		t.resolveTypes()
-	}
-	t.released = make([]bool, t.trace.Len())
-	for _, event := range t.events {
-		if event.IsRelease() {
-			t.released[event.Arrival()] = true
-			t.releases++
-		} else {
-			t.arrivals++
-			t.released[event.Arrival()] = t.turnedAway(event.Arrival()) != 0
+// eachArrival yields the numbers of the period's arrivals, in order.
+func (a *act) eachArrival() iter.Seq[int32] {
+	return func(yield func(int32) bool) {
+		for _, event := range a.events {
+			if event.Kind == history.Arrives && !yield(event.Index) {
+				return
+			}
 		}
-	}
-	if t.hasBundles {
-		t.reaches = t.findReaches()
-	}
-}
-
-// resolveTypes serves where nothing has terms, so that all arrivals of a type are alike.
-func (t *Traffic) resolveTypes() {
-	counts := make([]int64, t.trace.Types.Len())
-	for _, event := range t.events {
-		if !event.IsRelease() && t.turnedAway(event.Arrival()) == 0 {
-			counts[t.trace.Type(event.Arrival())]++
-		}
-	}
-	t.typeOf = make([]int32, len(counts))
-	var resolver resolve.Resolver
-	var named message.Arrival
-	for kind, count := range counts {
-		if count == 0 {
-			continue
-		}
-		named.Eligible = t.trace.AppendNames(named.Eligible[:0], int32(kind))
-		resolver.Reset()
-		arrival, _ := resolver.Resolve(t.catalog, &named) // a list of ids cannot fail
-		t.typeOf[kind] = t.actual.Add(arrival.Eligible, float64(count))
-		t.noteUnknown(resolver.Unknown(), count)
-	}
-}
-
-// resolveArrivals applies rules and flights once, for all trials. It drops the
-// arrivals that every worker would send to the dead-letter topic, with their releases.
-func (t *Traffic) resolveArrivals() {
-	t.resolved = make([]engine.Arrival, t.trace.Len())
-	t.costly = make([]bool, t.trace.Len())
-	dropped := map[int32]bool{}
-	reader := t.trace.NewReader()
-	var resolver resolve.Resolver
-	for _, event := range t.events {
-		if event.IsRelease() {
-			continue
-		}
-		i := event.Arrival()
-		named := reader.Arrival(i)
-		resolver.Reset()
-		a, err := resolver.Resolve(t.catalog, named)
-		// An audit keeps one only if production decided it all the same, and no policy can then serve it.
-		if err != nil && t.production == nil {
-			dropped[i] = true
-			continue
-		}
-		t.costly[i] = t.catalog.HasTerms() && (!named.CostsOne() || len(named.Bundles) > 0)
-		if t.turnedAway(i) != 0 {
-			continue
-		}
-		t.noteUnknown(resolver.Unknown(), 1)
-		hadResources := a.Options() > 0
-		t.catalog.Admit(&a)
-		t.outOfFlight = t.outOfFlight || hadResources && a.Options() == 0
-		t.keepCapValues(i, resolver.CapValues(&a, named))
-		a.Type = t.actual.Add(a.Eligible, 1)
-		a.Eligible = nil // actual has it
-		a.Offers = slices.Clone(a.Offers)
-		a.Bundles = engine.CloneBundles(a.Bundles)
-		t.resolved[i] = a
-		t.hasBundles = t.hasBundles || len(named.Bundles) > 0
-	}
-	if len(dropped) > 0 {
-		t.events = slices.DeleteFunc(slices.Clone(t.events), func(e history.Event) bool { return dropped[e.Arrival()] })
-		t.skipped.Malformed += int64(len(t.trace.Events) - len(t.events))
-	}
-}
-
-func (t *Traffic) noteUnknown(ids [][]byte, arrivals int64) {
-	t.unknown += int64(len(ids)) * arrivals
-	if t.unknownExample == "" && len(ids) > 0 {
-		t.unknownExample = string(ids[0])
 	}
 }
 
@@ -182,36 +123,36 @@ func (t *Traffic) Split(calendar history.Calendar) ([]history.Period, error) {
 	return calendar.Split(t.trace)
 }
 
-// arrival returns arrival i as the catalog admits it, with its type in actual.
-func (t *Traffic) arrival(i int32) engine.Arrival {
-	var a engine.Arrival
-	if t.resolved != nil {
-		a = t.resolved[i]
-	} else {
-		a = engine.Arrival{Type: t.typeOf[t.trace.Type(i)], Time: t.trace.Time(i)}
-	}
-	a.Eligible = t.actual.Eligible(a.Type)
-	return a
-}
-
-// CheckTimes fails if a resource has dates, is paced or has a rule on the time, and an arrival
-// has no time. A worker would take its record's timestamp, which a file does not have.
+// CheckTimes fails if an arrival has no time, and its hold or a resource's terms need one.
+// A worker would take its record's timestamp, which a file does not have.
 func CheckTimes(catalog *engine.Catalog, trace *history.Trace) error {
-	id, needed := resolve.TimedResource(catalog)
-	need := "its targeting"
-	if !needed {
-		id, needed = spannedResource(catalog)
-		need = "its caps"
-	}
-	for r := int32(0); !needed && int(r) < catalog.Len(); r++ {
-		terms := catalog.Terms(r)
-		id, needed, need = catalog.Resource(r).ID, terms.Even || terms.Start != 0 || terms.End != 0, "its dates or its pacing"
-	}
-	for i := int32(0); needed && int(i) < trace.Len(); i++ {
-		if trace.Time(i) == 0 {
-			return cli.BadInput(fmt.Errorf("arrival %.80q has no time, which resource %.80q needs for %s: give every arrival a time",
-				trace.IDs.Name(i), id, need))
+	need := whoNeedsTimes(catalog)
+	for i := range int32(trace.Len()) {
+		switch {
+		case need != "" && trace.Time(i) == 0:
+		case trace.MessageTime(i) == 0 && cmp.Or(trace.Hold(i), trace.Rules.Hold) > 0:
+			need = "its hold needs"
+		default:
+			continue
 		}
+		return cli.BadInput(fmt.Errorf("arrival %.80q has no time, which %s: give every arrival a time", trace.IDs.Name(i), need))
 	}
 	return nil
+}
+
+// whoNeedsTimes names a resource that does and says why, or returns "".
+func whoNeedsTimes(catalog *engine.Catalog) string {
+	const needs = "resource %.80q needs for %s"
+	if id, needed := resolve.TimedResource(catalog); needed {
+		return fmt.Sprintf(needs, id, "its targeting")
+	}
+	for r := range int32(catalog.Len()) {
+		switch terms := catalog.Terms(r); {
+		case terms.Even || terms.Start != 0 || terms.End != 0:
+			return fmt.Sprintf(needs, catalog.Resource(r).ID, "its dates or its pacing")
+		case hasSpan(terms):
+			return fmt.Sprintf(needs, catalog.Resource(r).ID, "its caps")
+		}
+	}
+	return ""
 }

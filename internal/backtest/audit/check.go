@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/backtest"
@@ -30,7 +31,11 @@ type Config struct {
 }
 
 // answers holds the places in the ledger, plus one, of an id's decisions.
-type answers struct{ first, latest, release int32 }
+type answers struct {
+	first, latest, release int32
+	kinds                  uint8 // a bit for each market.Kind that was answered
+	lowered                bool  // a follow-up that came before the arrival may have lowered its amounts
+}
 
 type checker struct {
 	*Ledger
@@ -38,17 +43,26 @@ type checker struct {
 	only      int32 // Config.Period, or noPeriod
 	scored    int32
 	terms     *termsChecker // nil without terms
+	caps      *capChecker   // nil without caps
 	report    Report
 	ofArrival []answers
 	ofOther   []answers
+	// standings has what follow-ups have left of each assignment that had any, or a hold, by its place.
+	standings map[int32]*standing
+	followUps map[int32][]int32 // the trace's, by arrival
+	totals
 
 	// These are as the decision in hand was made.
+	accounts  []account
 	late      string
+	hold      *time.Duration // nil until settings are announced
 	byRelease bool
 
-	reader   *history.Reader
-	resolver resolve.Resolver
-	sums     []sum // of the decision in hand
+	scoredHold time.Duration // the default in the scored period
+
+	reader     *history.Reader
+	resolver   resolve.Resolver
+	sums, want []sum // scratch space
 }
 
 // Check audits the ledger, and returns the scored period as production lived it.
@@ -60,15 +74,9 @@ func (l *Ledger) Check(config Config) (*Report, *backtest.Production, error) {
 	if l.hasAmounts && !l.catalog.HasTerms() {
 		return nil, nil, fmt.Errorf("the decisions of market %q have costs and values: audit them without --no-terms", l.trace.Market)
 	}
-	c := &checker{Ledger: l, Config: config, only: only, ofArrival: make([]answers, l.trace.Len()), ofOther: make([]answers, l.strangers.Len())}
-	c.reader = l.trace.NewReader()
-	c.report = Report{Periods: []string{}, Unreadable: l.unreadable, Repeats: int64(l.order())}
-	c.scored = only
-	if config.Period == "" {
-		c.scored = c.busiestPeriod()
-	}
-	if l.catalog.HasTerms() {
-		c.terms = newTermsChecker(c)
+	c, err := l.newChecker(config, only)
+	if err != nil {
+		return nil, nil, err
 	}
 	for from, to := 0, 0; from < len(l.entries); from = to {
 		period := l.entries[from].period
@@ -78,21 +86,63 @@ func (l *Ledger) Check(config Config) (*Report, *backtest.Production, error) {
 		if config.Period == "" || period == only {
 			c.checkPeriod(from, to)
 		} else {
-			c.notePeriod(from, to)
+			c.followPeriod(from, to)
 		}
 	}
-	for i, answered := range c.ofArrival {
-		if answered.first == 0 && c.isDeadLetter(int32(i)) {
-			c.report.DeadLetters++
-		} else if answered.first == 0 {
-			c.report.Missing.add("arrival %.80q has no decision", l.trace.IDs.Name(int32(i)))
-		} else if answered.release == 0 && l.trace.Released(int32(i)) {
-			c.report.UnansweredReleases++
-		}
-	}
+	c.checkHoldsEnded()
+	c.checkAnswered()
 	c.report.Sound = len(c.report.Findings()) == 0
 	production, err := c.production(c.scored)
 	return &c.report, production, err
+}
+
+func (l *Ledger) newChecker(config Config, only int32) (c *checker, err error) {
+	c = &checker{
+		Ledger: l, Config: config, only: only, scored: only, reader: l.trace.NewReader(),
+		ofArrival: make([]answers, l.trace.Len()), ofOther: make([]answers, l.strangers.Len()),
+		standings: map[int32]*standing{}, followUps: map[int32][]int32{},
+	}
+	c.caps, err = newCapChecker(c)
+	if l.catalog.HasTerms() {
+		c.terms = &termsChecker{checker: c}
+	}
+	c.report = c.newReport()
+	c.report.Unreadable, c.report.Repeats = l.unreadable, int64(l.order())
+	if config.Period == "" {
+		c.scored = c.busiestPeriod()
+	}
+	for n := range l.trace.FollowUps {
+		if i := l.trace.SubjectOf(&l.trace.FollowUps[n]); i >= 0 {
+			c.followUps[i] = append(c.followUps[i], int32(n))
+		}
+	}
+	return c, err
+}
+
+func (c *checker) newReport() Report {
+	report := Report{Periods: []string{}}
+	if c.terms != nil {
+		report.Mischarged, report.AheadOfPace = new(Fault), new(Fault)
+	}
+	if c.caps != nil {
+		report.Capped = new(Fault)
+	}
+	return report
+}
+
+// checkAnswered looks for the trace's messages that have no decision.
+func (c *checker) checkAnswered() {
+	for i, answered := range c.ofArrival {
+		isUnanswered := func(n int32) bool { return answered.kinds&(1<<c.trace.FollowUps[n].Kind) == 0 }
+		switch {
+		case answered.first == 0 && c.isDeadLetter(int32(i)):
+			c.report.DeadLetters++
+		case answered.first == 0:
+			c.report.Missing.add("arrival %.80q has no decision", c.trace.IDs.Name(int32(i)))
+		case slices.ContainsFunc(c.followUps[int32(i)], isUnanswered):
+			c.report.UnansweredReleases++
+		}
+	}
 }
 
 func (c *checker) answersOf(e *entry) *answers {
@@ -106,8 +156,12 @@ func (c *checker) answersOf(e *entry) *answers {
 func (c *checker) note(at int) {
 	e := &c.entries[at]
 	answered := c.answersOf(e)
-	if e.released {
+	answered.kinds |= 1 << e.status.Kind()
+	if e.status == market.Released {
 		answered.release = int32(at + 1)
+	}
+	if e.isFollowUp() {
+		answered.lowered = answered.lowered || answered.latest == 0 && (e.sized || e.status == market.Confirmed)
 		return
 	}
 	// An id that was forgotten may come again: the period asked for then has the answer that counts.
@@ -117,10 +171,12 @@ func (c *checker) note(at int) {
 	}
 }
 
-func (c *checker) notePeriod(from, to int) {
-	for at := from; at < to; at++ {
-		c.note(at)
-	}
+// followPeriod keeps the accounts of a period that is not checked, since totals, caps and holds outlast it.
+func (c *checker) followPeriod(from, to int) {
+	report := c.report
+	c.report = c.newReport()
+	c.checkPeriod(from, to)
+	c.report = report
 }
 
 // An account is one resource in one period.
@@ -134,28 +190,30 @@ func (c *checker) checkPeriod(from, to int) {
 	period := c.entries[from].period
 	c.report.Periods = append(c.report.Periods, string(c.periods.Name(period)))
 	c.report.Decisions += int64(to - from)
-	accounts := make([]account, c.resources.Len())
+	c.accounts = make([]account, c.resources.Len())
 	for r := range int32(c.catalog.Len()) {
-		accounts[r].capacity = c.catalog.Capacity(r)
+		c.accounts[r].capacity = c.catalog.Capacity(r)
 	}
 	worst := map[int32]account{} // each overspent resource when it was last overspent
 	changes := c.changesOf(period)
-	c.late, c.byRelease = "", c.HasHeaders
+	c.late, c.hold, c.byRelease = "", nil, c.HasHeaders
+	c.openTotals(&c.entries[from], changes)
 	for at := from; at < to; at++ {
 		e := &c.entries[at]
 		for ; len(changes) > 0 && changes[0].AfterSeq < e.seq; changes = changes[1:] {
-			c.apply(changes[0], accounts)
+			c.apply(changes[0])
 		}
 		if at > from && c.entries[at-1].seq == e.seq && c.entries[at-1].id != e.id {
 			c.report.Conflicts.add("%.80q and %.80q both have %s", c.idOf(&c.entries[at-1]), c.idOf(e), c.place(e))
 		}
-		if e.released {
-			c.checkRelease(at, accounts)
+		if e.isFollowUp() {
+			c.checkFollowUp(at)
 		} else {
-			c.checkDecision(at, accounts, worst)
+			c.checkDecision(at, worst)
 		}
 		c.note(at)
 	}
+	c.closeTotals(period)
 	for _, r := range slices.Sorted(maps.Keys(worst)) {
 		use := fmt.Sprintf("was used %.12g times", worst[r].used.Float64())
 		if c.terms != nil {
@@ -166,20 +224,21 @@ func (c *checker) checkPeriod(from, to int) {
 	}
 }
 
-func (c *checker) apply(change change, accounts []account) {
+func (c *checker) apply(change change) {
 	r, known := c.resources.Find([]byte(change.Resource))
 	switch {
 	case change.Kind == market.ChangeSettings:
 		c.late, c.byRelease = change.Settings.Late, false
+		c.hold = new(change.Settings.Rules().Hold)
 	case !known:
 	case change.Kind == market.ChangeCapacity:
-		accounts[r].capacity = change.Capacity
+		c.accounts[r].capacity = change.Capacity
 	case change.Kind == market.ChangePause, change.Kind == market.ChangeResume:
-		accounts[r].paused = change.Kind == market.ChangePause
+		c.accounts[r].paused = change.Kind == market.ChangePause
 	}
 }
 
-func (c *checker) checkDecision(at int, accounts []account, worst map[int32]account) {
+func (c *checker) checkDecision(at int, worst map[int32]account) {
 	e := &c.entries[at]
 	if earlier := int(c.answersOf(e).latest) - 1; earlier >= 0 && int64(at-earlier) <= c.IDWindow {
 		c.report.Conflicts.add("arrival %.80q has two different decisions, at %s and at %s", c.idOf(e), c.place(&c.entries[earlier]), c.place(e))
@@ -191,11 +250,12 @@ func (c *checker) checkDecision(at int, accounts []account, worst map[int32]acco
 	c.sums = sumByResource(c.sums[:0], c.sharesOf(e))
 	for _, charged := range c.sums {
 		total = total.Plus(charged.Amount)
-		name, a := c.resources.Name(charged.resource), &accounts[charged.resource]
+		name, a := c.resources.Name(charged.resource), &c.accounts[charged.resource]
 		a.used = a.used.Plus(charged.Amount)
 		if a.used.Compare(a.capacity) > 0 {
 			worst[charged.resource] = *a
 		}
+		c.checkTotal(charged.resource)
 		if a.paused {
 			c.report.Paused.add("arrival %.80q went to %.80q at %s", c.idOf(e), name, c.place(e))
 		}
@@ -204,7 +264,10 @@ func (c *checker) checkDecision(at int, accounts []account, worst map[int32]acco
 		}
 	}
 	if inTrace && c.terms != nil && !e.turnedAway() {
-		c.terms.check(e, accounts)
+		c.terms.check(e)
+	}
+	if e.nShares > 0 {
+		c.begin(at, inTrace)
 	}
 	if !e.isWhole() && total.Compare(engine.Amount{Units: 1}) > 0 {
 		c.report.Conflicts.add("the shares of arrival %.80q add up to more than 1", c.idOf(e))
@@ -215,27 +278,6 @@ func (c *checker) listed(arrival int32, resource []byte) bool {
 	r, named := c.trace.Resources.Find(resource)
 	_, listed := slices.BinarySearch(c.trace.Types.Eligible(c.trace.Type(arrival)), r)
 	return named && listed
-}
-
-// checkRelease gives capacity back only for a release that matches a standing
-// assignment, so that a false release cannot hide overspending.
-func (c *checker) checkRelease(at int, accounts []account) {
-	e := &c.entries[at]
-	answered := c.answersOf(e)
-	if e.nShares == 0 || answered.latest == 0 {
-		return
-	}
-	assignment := &c.entries[answered.latest-1]
-	switch {
-	case answered.release > answered.latest && c.entries[answered.release-1].nShares > 0:
-		c.report.Conflicts.add("arrival %.80q was released twice, at %s and at %s", c.idOf(e), c.place(&c.entries[answered.release-1]), c.place(e))
-	case assignment.period != e.period || assignment.value != e.value || !slices.Equal(c.sharesOf(assignment), c.sharesOf(e)):
-		c.report.Conflicts.add("the release of %.80q at %s gives back what it was not assigned", c.idOf(e), c.place(e))
-	default:
-		for _, share := range c.sharesOf(e) {
-			accounts[share.Resource].used = accounts[share.Resource].used.Add(-share.Nanos)
-		}
-	}
 }
 
 func (c *checker) place(e *entry) string {

@@ -9,23 +9,35 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/format/message"
+	"earmark/internal/market"
 	"earmark/internal/traffic/history"
 )
 
 // An entry is one published decision.
 type entry struct {
-	seq         int64
-	cost, value int64  // in billionths
-	hash        uint64 // of its encoding: a faithful repeat has the same
-	shares      int    // where its shares begin in Ledger.shares
-	nShares     int32
-	id          int32 // an arrival's number in the trace, or the complement of a number in Ledger.strangers
-	period      int32
-	reason      engine.Reason
-	released    bool
+	seq           int64
+	cost, value   int64 // in billionths
+	size, rest    int64 // its own, and what a release of a part says is left; 0 if not stated
+	time, expires int64
+	hash          uint64 // of its encoding: a faithful repeat has the same
+	shares        int    // where its shares begin in Ledger.shares
+	nShares       int32
+	nReturned     int32 // the shares that follow those, of what a confirm gave back
+	id            int32 // an arrival's number in the trace, or the complement of a number in Ledger.strangers
+	period        int32
+	part          int32 // a number in Ledger.parts
 	// A whole assignment has a resource, and a bundle has its place in the arrival's list. Otherwise they are -1.
 	resource, offer int32
+	status          market.Status
+	reason          engine.Reason
+	// These are as in market.Sequel.
+	sized, endsHold, confirmed, finished bool
+	followsEarlier                       bool // it names an assignment of another period
 }
+
+func (e *entry) isFollowUp() bool { return e.status.Kind() != market.Arrival }
+
+func (e *entry) isExpiry() bool { return e.status == market.Released && e.reason == engine.Expired }
 
 func (e *entry) isWhole() bool { return e.resource >= 0 || e.offer >= 0 }
 
@@ -46,6 +58,7 @@ type Ledger struct {
 	periods    history.Names // in the order first published
 	resources  history.Names // the catalog's, under the same numbers, then others
 	strangers  history.Names // ids that the trace lacks
+	parts      history.Names // of releases
 	unreadable int64
 	hasAmounts bool // some decision has a cost and a value
 	counted    bool // some decision is from a policy that only counts arrivals
@@ -71,7 +84,14 @@ func (l *Ledger) Add(d *message.Decision) {
 	l.encoded = d.AppendJSON(l.encoded[:0])
 	e := entry{
 		seq: d.Seq, cost: d.Cost, value: d.Value, hash: maphash.Bytes(l.seed, l.encoded), shares: len(l.shares),
-		released: d.Status == message.Released, resource: -1, offer: -1,
+		time: d.Time, expires: d.Expires, size: d.Size.Nanos, resource: -1, offer: -1,
+		status: market.Status(max(0, slices.Index(message.Statuses, d.Status))),
+	}
+	e.part, _ = l.parts.Add([]byte(d.Part()))
+	if s := d.Sequel; s != nil {
+		e.sized, e.rest = s.Sized, s.Stands.Size
+		e.endsHold, e.confirmed, e.finished = s.EndsHold, s.Confirmed, s.Finished
+		e.followsEarlier = s.Of.Seq != 0 && s.Of.Period != d.Period
 	}
 	if d.Bundled {
 		e.offer = d.Entry
@@ -94,7 +114,29 @@ func (l *Ledger) Add(d *message.Decision) {
 		}
 	}
 	e.nShares = int32(len(l.shares) - e.shares)
+	if e.status == market.Confirmed && e.followsEarlier {
+		l.addReturned(&e, d)
+	}
 	l.entries = append(l.entries, e)
+}
+
+func (l *Ledger) addReturned(e *entry, d *message.Decision) {
+	returned := &d.Sequel.Returned
+	for _, charge := range returned.Charges {
+		l.addShare(message.Share(charge))
+	}
+	if len(returned.Charges) == 0 && returned.Cost > 0 {
+		l.addShare(message.Share{Resource: d.Resource, Nanos: returned.Cost})
+	}
+	e.nReturned = int32(len(l.shares)-e.shares) - e.nShares
+}
+
+// returnedBy returns what a follow-up of an earlier period's assignment says that it gave back.
+func (l *Ledger) returnedBy(e *entry) []engine.Share {
+	if e.status != market.Confirmed {
+		return l.sharesOf(e)
+	}
+	return l.shares[e.shares+int(e.nShares):][:e.nReturned]
 }
 
 func (l *Ledger) addShare(share message.Share) {

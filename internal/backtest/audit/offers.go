@@ -44,7 +44,7 @@ func (t *termsChecker) checkShares(e *entry, named *message.Arrival, a *engine.A
 	allKnown := e.nShares > 0
 	for _, share := range t.sharesOf(e) {
 		offer, known := t.offerTo(share.Resource, e, named, a)
-		value += partOf(offer.Value, share.Nanos)
+		value += partOf(offer.Value, share.Nanos, engine.Unit)
 		allKnown = allKnown && known
 	}
 	if allKnown {
@@ -102,7 +102,7 @@ func (t *termsChecker) appendOwed(owed []engine.Share, r int32, offer engine.Off
 func (t *termsChecker) checkCharges(e *entry) {
 	t.want = sumByResource(t.want[:0], t.owed)
 	got, want := t.sums, t.want
-	if slices.Equal(got, want) {
+	if slices.Equal(got, want) || t.answersOf(e).lowered && isWithin(got, want) {
 		return
 	}
 	for _, either := range slices.Concat(want, got) {
@@ -116,10 +116,11 @@ func (t *termsChecker) checkCharges(e *entry) {
 }
 
 func (t *termsChecker) checkAmount(e *entry, field string, got, want int64) (right bool) {
-	if got != want {
+	right = got == want || t.answersOf(e).lowered && got < want
+	if !right {
 		t.report.Mischarged.add("arrival %.80q has %s %s at %s, where its terms give %s", t.idOf(e), field, decimal(got), t.place(e), decimal(want))
 	}
-	return got == want
+	return right
 }
 
 // A sum is all that one decision charged one resource.
@@ -140,6 +141,11 @@ func sumByResource(sums []sum, shares []engine.Share) []sum {
 	return sums
 }
 
+// isWithin reports whether two lists of sums have the same resources, and the first no more for any.
+func isWithin(sums, most []sum) bool {
+	return slices.EqualFunc(sums, most, func(s, m sum) bool { return s.resource == m.resource && s.Compare(m.Amount) <= 0 })
+}
+
 func byResource(s sum, r int32) int { return cmp.Compare(s.resource, r) }
 
 func describeSum(sums []sum, r int32) string {
@@ -152,8 +158,11 @@ func describeSum(sums []sum, r int32) string {
 
 func decimal(nanos int64) []byte { return engine.Amount{}.Add(nanos).AppendDecimal(nil) }
 
-// partOf returns so many billionths of a value, rounded down.
-func partOf(value, nanos int64) int64 {
-	part := big.NewInt(value)
-	return part.Mul(part, big.NewInt(nanos)).Quo(part, big.NewInt(engine.Unit)).Int64()
+// partOf returns so many parts of an amount, rounded down, and never more than all of it.
+func partOf(amount, parts, whole int64) int64 {
+	if parts >= whole {
+		return amount
+	}
+	part := big.NewInt(amount)
+	return part.Mul(part, big.NewInt(parts)).Quo(part, big.NewInt(whole)).Int64()
 }

@@ -20,18 +20,22 @@ type Report struct {
 	Exceeded   Fault `json:"exceeded"`
 	Ineligible Fault `json:"ineligible"`
 	Paused     Fault `json:"paused"`
+	Holds      Fault `json:"holds"`
+	// Capped is nil unless a resource has caps.
+	Capped *Fault `json:"capped,omitempty"`
 	// Faults that need terms, and are nil without.
 	Mischarged  *Fault `json:"mischarged,omitempty"`
 	AheadOfPace *Fault `json:"ahead_of_pace,omitempty"`
 
 	// Not faults, but they limit what the score means.
-	Repeats            int64 `json:"repeats"`                // faithful copies of a decision
-	Unreadable         int64 `json:"unreadable"`             // records that are not decisions
-	OutsideRange       int64 `json:"outside_range"`          // decisions of the scored period whose arrivals were not read
-	OtherPeriods       int64 `json:"other_periods"`          // arrivals read that another period decided
-	UnansweredReleases int64 `json:"unanswered_releases"`    // a worker may have met them before their arrival
-	NewPlans           int64 `json:"new_plans"`              // in the scored period
-	DeadLetters        int64 `json:"dead_letters,omitempty"` // arrivals whose terms a worker would not decide
+	Repeats            int64 `json:"repeats"`                 // faithful copies of a decision
+	Unreadable         int64 `json:"unreadable"`              // records that are not decisions
+	OutsideRange       int64 `json:"outside_range"`           // decisions of the scored period whose arrivals were not read
+	OtherPeriods       int64 `json:"other_periods"`           // arrivals read that another period decided
+	UnansweredReleases int64 `json:"unanswered_releases"`     // a worker may have met them before their arrival
+	LateConfirms       int64 `json:"late_confirms,omitempty"` // timed within their hold, but met after its expiry
+	NewPlans           int64 `json:"new_plans"`               // in the scored period
+	DeadLetters        int64 `json:"dead_letters,omitempty"`  // arrivals whose terms a worker would not decide
 	// The scored period's arrivals that no policy saw.
 	RefusedLate   int64 `json:"refused_late,omitempty"`
 	ReleasedEarly int64 `json:"released_early,omitempty"`
@@ -64,6 +68,10 @@ func (r *Report) Findings() []Finding {
 		{r.Exceeded, "Resources with capacity exceeded"},
 		{r.Ineligible, "Assignments to a resource that was not eligible"},
 		{r.Paused, "Assignments to a paused resource"},
+		{r.Holds, "Holds that did not end once, and when they should"},
+	}
+	if r.Capped != nil {
+		all = append(all, Finding{*r.Capped, "Assignments past a cap"})
 	}
 	if r.Mischarged != nil {
 		all = append(all,

@@ -8,7 +8,7 @@ import (
 
 // turnedAway reports whether the entry refuses an arrival that no policy saw.
 func (e *entry) turnedAway() bool {
-	return !e.released && (e.reason == engine.PeriodOver || e.reason == engine.ReleasedEarly)
+	return !e.isFollowUp() && (e.reason == engine.PeriodOver || e.reason == engine.ReleasedEarly)
 }
 
 func (c *checker) countTurnedAway(e *entry) {
@@ -26,7 +26,7 @@ func (c *checker) checkRules(at int, inTrace bool) {
 		return
 	}
 	release := int(c.answersOf(e).release) - 1
-	if release >= 0 && c.entries[release].reason == engine.ReleasedEarly && int64(at-release) <= c.IDWindow {
+	if release >= 0 && c.entries[release].reason == engine.ReleasedEarly && !c.entries[release].sized && int64(at-release) <= c.IDWindow {
 		c.report.Conflicts.add("arrival %.80q took capacity at %s, after its release was answered at %s", c.idOf(e), c.place(e), c.place(&c.entries[release]))
 	}
 	// The start that was given is the scored period's alone.

@@ -17,12 +17,6 @@ type termsChecker struct {
 
 	// Scratch space.
 	owed []engine.Share
-	want []sum
-}
-
-func newTermsChecker(c *checker) *termsChecker {
-	c.report.Mischarged, c.report.AheadOfPace = new(Fault), new(Fault)
-	return &termsChecker{checker: c}
 }
 
 // isDeadLetter reports whether production was right to leave an arrival undecided.
@@ -34,7 +28,7 @@ func (c *checker) isDeadLetter(arrival int32) bool {
 }
 
 // check takes an arrival's decision, after the accounts have been charged for it.
-func (t *termsChecker) check(e *entry, accounts []account) {
+func (t *termsChecker) check(e *entry) {
 	named := t.reader.Arrival(e.id)
 	if e.period == t.scored {
 		t.clock = max(t.clock, min(named.Time, t.lastTime))
@@ -52,13 +46,13 @@ func (t *termsChecker) check(e *entry, accounts []account) {
 	}
 	for _, sum := range t.sums {
 		if !t.isAdded(sum.resource) {
-			t.checkTime(e, sum, named.Time, accounts[sum.resource])
+			t.checkTime(e, sum, named.Time)
 		}
 	}
 }
 
 // checkTime holds an assignment to the flight and pace of one resource that it charged.
-func (t *termsChecker) checkTime(e *entry, charged sum, time int64, a account) {
+func (t *termsChecker) checkTime(e *entry, charged sum, time int64) {
 	r := charged.resource
 	terms := t.catalog.Terms(r)
 	if terms.Start != 0 && time < terms.Start || terms.End != 0 && time >= terms.End {
@@ -68,15 +62,29 @@ func (t *termsChecker) checkTime(e *entry, charged sum, time int64, a account) {
 	if !paced || e.period != t.scored {
 		return
 	}
+	spread, used := t.spread(r)
 	// The clock has seen only the arrivals that were read, so an arrival's own time counts too.
 	at := max(t.clock, time)
-	allowance, before := line.Allowance(a.capacity, at), a.used.Minus(charged.Amount)
+	allowance, before := line.Allowance(spread, at), used.Minus(charged.Amount)
 	switch {
-	case a.used.Compare(allowance) > 0 && allowance != a.capacity:
+	case used.Compare(allowance) > 0 && allowance != spread:
 		t.report.AheadOfPace.add("arrival %.80q took %.80q to %s at %s, when pacing allowed %s",
-			t.idOf(e), t.resources.Name(r), a.used.AppendDecimal(nil), t.place(e), allowance.AppendDecimal(nil))
-	case !t.byRelease && a.used.Compare(a.capacity) <= 0 && !line.IsBelow(before, a.capacity, at):
+			t.idOf(e), t.resources.Name(r), used.AppendDecimal(nil), t.place(e), allowance.AppendDecimal(nil))
+	case !t.byRelease && used.Compare(spread) <= 0 && !line.IsBelow(before, spread, at):
 		t.report.AheadOfPace.add("arrival %.80q went to %.80q at %s, when its use of %s was already all that pacing allowed",
 			t.idOf(e), t.resources.Name(r), t.place(e), before.AppendDecimal(nil))
+	}
+}
+
+// spread returns the amount that a paced resource's line rises to, and the use that is held against it.
+func (t *termsChecker) spread(r int32) (amount, used engine.Amount) {
+	a, terms := t.accounts[r], t.catalog.Terms(r)
+	switch {
+	case !t.hasTotal(r):
+		return a.capacity, a.used
+	case terms.Start == 0: // the line starts with the period, and so spreads what is left by then
+		return terms.Total.Minus(t.earlier[r]), a.used
+	default:
+		return terms.Total, t.earlier[r].Plus(a.used)
 	}
 }

@@ -47,7 +47,7 @@ func (w *Workload) renamed(distortion string) *Workload {
 
 func (w *Workload) withRows(distortion string, change func(i int, row *engine.Row)) *Workload {
 	other := w.renamed(distortion)
-	other.forecast = &engine.Forecast{}
+	other.forecast = &engine.Forecast{Returns: w.forecast.Returns}
 	for i := range w.forecast.Rows() {
 		row := w.forecast.Row(i)
 		row.Eligible, row.Offers = slices.Clone(row.Eligible), slices.Clone(row.Offers)
@@ -83,9 +83,13 @@ func (w *Workload) withCapacities(distortion string, change func(engine.Amount) 
 	other := w.renamed(distortion)
 	resources, terms := make([]engine.Resource, w.catalog.Len()), make([]engine.Terms, w.catalog.Len())
 	for r := range int32(len(resources)) {
-		capacity := change(w.catalog.Capacity(r))
+		capacity := w.catalog.Capacity(r)
+		if !capacity.IsUnlimited() {
+			capacity = change(capacity)
+		}
 		resources[r] = engine.Resource{ID: w.catalog.Resource(r).ID, Capacity: capacity.Units}
 		terms[r] = w.catalog.Terms(r)
+		terms[r].Total = change(terms[r].Total)
 		terms[r].Fraction = capacity.Nanos
 	}
 	changed, err := engine.NewCatalogWithTerms(resources, terms)

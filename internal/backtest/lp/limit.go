@@ -58,14 +58,14 @@ type Pool struct {
 func (p *Program) AddPool(size float64, checks int) Pool {
 	pool := Pool{first: int32(len(p.stages)), checks: checks}
 	for check := range checks {
-		p.stages = append(p.stages, stage{limit: size, last: check == checks-1, pool: true})
-		p.hasPools = true
+		p.stages = append(p.stages, stage{limit: size, last: check == checks-1, pool: checks > 1})
 	}
+	p.hasPools = p.hasPools || checks > 1
 	return pool
 }
 
 // Lend appends the charges for a cost that is out from one check on, and back before
-// another. An option's loans from one pool must all span the same checks.
+// another. An option's loans from one pool must all begin at the same check.
 func (pool Pool) Lend(charges []Charge, from, until int, cost float64) []Charge {
 	if cost == 0 || from >= min(until, pool.checks) {
 		return charges

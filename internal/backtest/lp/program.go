@@ -17,6 +17,9 @@ import (
 
 // A Program is arrivals in groups of equal ones, and the limits on what they use.
 type Program struct {
+	// Polishing is how many visits to charges may go into a gap far below the goal.
+	Polishing int
+
 	// A limit's stages are neighbours, and what one leaves unused passes to the next.
 	stages   []stage
 	hasPools bool
@@ -40,7 +43,7 @@ type Program struct {
 
 // Empty starts a program with no limits.
 func Empty() *Program {
-	return &Program{stages: []stage{noStage: {limit: 1, last: true}}, start: []int{0}, values: []float64{0}, first: []int{0, 0}}
+	return &Program{Polishing: 10_000_000, stages: []stage{noStage: {limit: 1, last: true}}, start: []int{0}, values: []float64{0}, first: []int{0, 0}}
 }
 
 // New starts a program with a limit for each resource, as AddLimit takes them.

@@ -49,10 +49,12 @@ type loan struct {
 // loans returns them in the order of their first stages.
 func (p *Program) loans() (loans []loan) {
 	for i := range p.options() {
-		charges := p.chargesOf(i)
-		for n, charge := range charges {
-			if charge.cost < 0 {
-				loans = append(loans, loan{option: i, cost: -charge.cost, from: charges[n-1].stage, until: charge.stage})
+		var from int32
+		for _, charge := range p.chargesOf(i) {
+			if charge.cost > 0 {
+				from = charge.stage
+			} else {
+				loans = append(loans, loan{option: i, cost: -charge.cost, from: from, until: charge.stage})
 			}
 		}
 	}

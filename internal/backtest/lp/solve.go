@@ -9,8 +9,6 @@ const (
 	maxIterations = 200
 	// Each step aims at this share of the gap that is proven so far.
 	shrink = 0.2
-	// polishing is how many visits to charges may go into a gap far below MaxGap.
-	polishing = 10_000_000
 	// roundingMargin is more than the relative error of the sums in a proof.
 	roundingMargin = 1e-9
 )
@@ -61,7 +59,7 @@ func (p *Program) Solve(ctx context.Context, goal float64) Solution {
 		if lower := p.lowerBound(point.amount, loans); lower > best.Lower {
 			best.Lower = lower
 		}
-		cheap := point.system.passes*p.visits() < polishing
+		cheap := point.system.passes*p.visits() < p.Polishing
 		if best.Gap() <= 10*roundingMargin || best.Gap() <= goal && !cheap || ctx.Err() != nil {
 			break
 		}

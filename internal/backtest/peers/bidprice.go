@@ -36,10 +36,10 @@ func atPrices(prices []float64, discount float64) scorer {
 // pricesFrom solves the program of the forecast's rest, once a share of the
 // period has passed. Unless timed, or for a row without a time, it takes the rest
 // to be like the whole.
-func (s Setting) pricesFrom(ctx context.Context, passed float64, timed bool, left func(r int32) engine.Amount) []float64 {
+func (s Setting) pricesFrom(ctx context.Context, passed float64, timed bool, left func(r int32) float64) []float64 {
 	limits := make([][]float64, s.Catalog.Len())
 	for r := range limits {
-		limits[r] = []float64{left(int32(r)).Float64()}
+		limits[r] = []float64{left(int32(r))}
 	}
 	program := lp.New(s.Catalog, limits)
 	if s.Catalog.HasParents() || s.Forecast.HasBundles() { // such rows take several times the work
@@ -63,7 +63,23 @@ func (s Setting) pricesFrom(ctx context.Context, passed float64, timed bool, lef
 }
 
 func (s Setting) firstPrices(ctx context.Context) []float64 {
-	return s.pricesFrom(ctx, 0, false, s.Catalog.Capacity)
+	return s.pricesFrom(ctx, 0, false, func(r int32) float64 {
+		var earlier engine.Amount
+		if s.Earlier != nil {
+			earlier = s.Earlier[r]
+		}
+		return s.budget(r, s.Catalog.Limit(r, earlier), earlier)
+	})
+}
+
+// left returns what is left of r's budget. One that is spent keeps a little, so that it still has a price.
+func (p *Peer) left(r int32) float64 {
+	const sliver = 0.01
+	room := p.gate.Limit(r).Minus(p.gate.Used(r)).Float64()
+	if budget := p.budget(r); budget < p.gate.Limit(r).Float64() {
+		return min(room, max(budget-p.Used(r).Float64(), sliver*budget))
+	}
+	return room
 }
 
 func prepareBidPrices(ctx context.Context, s Setting) (forms []func(*Peer) rule) {
@@ -87,9 +103,8 @@ func prepareResolving(ctx context.Context, s Setting) (forms []func(*Peer) rule)
 	expected := max(1, totalCount(s.Forecast))
 	for _, discount := range discounts {
 		forms = append(forms, func(p *Peer) rule {
-			left := func(r int32) engine.Amount { return p.gate.Capacity(r).Minus(p.gate.Used(r)) }
 			solve := func(passed float64, timed bool) scorer {
-				return atPrices(s.pricesFrom(ctx, passed, timed, left), discount)
+				return atPrices(s.pricesFrom(ctx, passed, timed, p.left), discount)
 			}
 			return &resolving{byValue: byValue{peer: p}, setting: s, expected: expected, solve: solve}
 		})

@@ -81,7 +81,7 @@ func (s Setting) horizons() []float64 {
 // a unit over the root of the number of offers that fill the resource, for each offer.
 func (d *descent) step(r int32) float64 {
 	account := &d.accounts[r]
-	scale := account.cost / account.offers * d.peer.gate.Capacity(r).Float64()
+	scale := account.cost / account.offers * d.peer.budget(r)
 	if account.cost == 0 || scale == 0 {
 		return 0
 	}
@@ -106,7 +106,7 @@ func (d *descent) offer(charge engine.Share, value float64) float64 {
 	account.offers++
 	account.value += value
 	account.cost += inUnits(charge.Nanos)
-	due := p.gate.Capacity(r).Float64() * float64(p.arrivals-account.asOf) / account.horizon
+	due := p.budget(r) * float64(p.arrivals-account.asOf) / account.horizon
 	account.price = max(0, account.price-d.step(r)*due)
 	account.asOf = p.arrivals
 	return account.price

@@ -11,7 +11,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
-	"time"
 
 	"earmark/engine"
 )
@@ -60,9 +59,8 @@ func Rule(name string) string { return table[slices.Index(Names(), name)].rule }
 // Prepared is what a peer computes from the forecast before the first arrival.
 // It is immutable, so trials may share it, concurrently too.
 type Prepared struct {
-	catalog                *engine.Catalog
-	periodStart, periodEnd time.Time
-	start                  func(*Peer) rule
+	setting Setting
+	start   func(*Peer) rule
 }
 
 // Prepare does the named peer's offline work. Only swor uses the seed, to
@@ -72,16 +70,17 @@ func Prepare(name string, catalog *engine.Catalog, forecast *engine.Forecast, se
 	if i < 0 {
 		return nil, fmt.Errorf("unknown peer %q: the peers are %s", name, strings.Join(Names(), ", "))
 	}
-	return &Prepared{catalog: catalog, start: table[i].prepare(catalog, forecast, seed)}, nil
+	return &Prepared{setting: Setting{Catalog: catalog}, start: table[i].prepare(catalog, forecast, seed)}, nil
 }
 
 // New starts one trial, with nothing used.
 func (p *Prepared) New(seed uint64) *Peer {
-	gate, _ := engine.NewGate(p.catalog, p.periodStart, p.periodEnd) // only pacing can make it fail, and PrepareValued has tried that
+	gate, _ := engine.NewGate(p.setting.Catalog, p.setting.Start, p.setting.End) // only pacing can make it fail, and PrepareValued has tried that
 	peer := &Peer{
 		seed:    seed,
 		random:  rand.New(rand.NewPCG(seed, 0x7065657273)),
-		catalog: p.catalog,
+		catalog: p.setting.Catalog,
+		setting: &p.setting,
 		gate:    gate,
 	}
 	peer.rule = p.start(peer)
@@ -113,6 +112,7 @@ type Peer struct {
 	seed     uint64
 	random   *rand.Rand
 	catalog  *engine.Catalog
+	setting  *Setting
 	gate     *engine.Gate
 	arrivals int64
 	places   []int // of the open options of the arrival in hand
@@ -174,22 +174,33 @@ func (p *Peer) SetPaused(r int32, paused bool) { p.gate.SetPaused(r, paused) }
 // ReleaseEarlier gives a charge of an earlier period back to a total.
 func (p *Peer) ReleaseEarlier(s engine.Share) { p.gate.ReleaseEarlier(s) }
 
+// Earlier returns what earlier periods have used of r's total.
+func (p *Peer) Earlier(r int32) engine.Amount { return p.gate.Earlier(r) }
+
+// SetEarlier sets that.
+func (p *Peer) SetEarlier(r int32, used engine.Amount) { p.gate.SetEarlier(r, used) }
+
+// budget returns how much of r the period should use.
+func (p *Peer) budget(r int32) float64 {
+	return p.setting.budget(r, p.gate.Limit(r), p.gate.Earlier(r))
+}
+
 func (p *Peer) used(r int32) int64 { return p.gate.Used(r).Units }
 
-func (p *Peer) capacity(r int32) int64 { return p.gate.Capacity(r).Units }
+func (p *Peer) capacity(r int32) int64 { return p.gate.Limit(r).Units }
 
 func (p *Peer) usedFraction(r int32) float64 {
-	capacity := p.gate.Capacity(r).Float64()
+	capacity := p.budget(r)
 	if capacity == 0 {
 		return 1
 	}
-	return p.Used(r).Float64() / capacity
+	return min(1, p.Used(r).Float64()/capacity)
 }
 
 func capacities(catalog *engine.Catalog) []int64 {
 	all := make([]int64, catalog.Len())
 	for r := range int32(len(all)) {
-		all[r] = catalog.Resource(r).Capacity
+		all[r] = catalog.Limit(r, engine.Amount{}).Units
 	}
 	return all
 }

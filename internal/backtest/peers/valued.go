@@ -19,6 +19,22 @@ type Setting struct {
 	Catalog    *engine.Catalog
 	Forecast   *engine.Forecast // as the flights leave it
 	Start, End time.Time        // of the period; optional unless a resource is paced over it
+	Earlier    []engine.Amount  // what earlier periods have used of each total, or nil
+}
+
+// budget returns how much of its limit a resource should use in the period. A total
+// whose flight goes on is spread evenly over the time that is left.
+func (s *Setting) budget(r int32, limit, earlier engine.Amount) float64 {
+	if !s.Catalog.HasTotal(r) || s.Start.IsZero() {
+		return limit.Float64()
+	}
+	terms := s.Catalog.Terms(r)
+	start, end := s.Catalog.Flight(r)
+	from, to := max(start, s.Start.UnixNano()), s.End.UnixNano()
+	if end <= to || from >= to || start == 0 && !terms.Even {
+		return limit.Float64()
+	}
+	return min(limit.Float64(), terms.Total.Minus(earlier).Float64()*float64(to-from)/float64(end-from))
 }
 
 // passed returns how much of the period lies before a time, from 0 to 1.
@@ -73,7 +89,7 @@ func PrepareValued(ctx context.Context, name string, s Setting) ([]*Prepared, er
 	}
 	var forms []*Prepared
 	for _, start := range valuedTable[i].prepare(ctx, s) {
-		forms = append(forms, &Prepared{catalog: s.Catalog, periodStart: s.Start, periodEnd: s.End, start: start})
+		forms = append(forms, &Prepared{setting: s, start: start})
 	}
 	return forms, nil
 }

@@ -31,7 +31,7 @@ func (r Report) deliveries(detailed backtest.Score) deliveries {
 	for resource, use := range detailed.Uses {
 		if use.Delivery != nil && use.Capacity > 0 && !use.Unlimited() {
 			paced = append(paced, resource)
-			distance[resource] = use.Delivery.Distance(use.Capacity) / use.Capacity
+			distance[resource] = use.Delivery.Distance(goal(use)) / goal(use)
 		}
 	}
 	slices.SortStableFunc(paced, func(a, b int) int { return cmp.Compare(distance[b], distance[a]) })
@@ -47,11 +47,17 @@ func (r Report) deliveries(detailed backtest.Score) deliveries {
 	d.Legend = append(d.Legend, key{Colour: lineColour, Name: "an even line to the capacity"})
 	for _, resource := range paced[:min(len(paced), linesDrawn)] {
 		use := detailed.Uses[resource]
-		title := fmt.Sprintf("%.60s: %s of %s", r.Catalog.Resource(int32(resource)).ID, r.Use(use.Used), r.Use(use.Capacity))
+		title := fmt.Sprintf("%.60s: %s of %s", r.Catalog.Resource(int32(resource)).ID, r.Use(use.Used), r.Use(goal(use)))
+		if use.Delivery.Due > 0 {
+			title += " due"
+		}
 		d.Charts = append(d.Charts, deliveryChart(cli.Text(title), resource, series))
 	}
 	return d
 }
+
+// goal is where a paced resource's line ends.
+func goal(use backtest.ResourceUse) float64 { return cmp.Or(use.Delivery.Due, use.Capacity) }
 
 type deliverySeries struct {
 	uses   []backtest.ResourceUse
@@ -70,7 +76,7 @@ func deliveryChart(title string, resource int, series []deliverySeries) chart {
 		line := svg.Line{Points: []svg.Point{origin}, Colour: s.colour}
 		for step, soFar := range use.Delivery.SoFar() {
 			// Use is above a capacity that an operator lowered.
-			line.Points = append(line.Points, svg.Point{X: x.At(float64(step + 1)), Y: y.At(min(100, 100*soFar/use.Capacity))})
+			line.Points = append(line.Points, svg.Point{X: x.At(float64(step + 1)), Y: y.At(min(100, 100*soFar/goal(use)))})
 		}
 		c.Lines = append(c.Lines, line)
 	}

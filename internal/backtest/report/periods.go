@@ -28,12 +28,12 @@ func (r Report) Grids() []grid {
 }
 
 func (r Report) periodGrid() grid {
-	g := grid{Title: "Each period", Caption: "Assignments standing at the period's end, as a mean over trials."}
+	g := grid{Title: "Each period", Caption: "The period's assignments that stand or were finished, as a mean over trials."}
 	heading := []string{"period", "arrivals", "forecast", "optimum"}
 	total := []string{"total scored", count(r.Arrivals), count(r.Forecast), count(r.Optimum)}
 	show := amount
 	if r.HasTerms() {
-		g.Caption = "Value standing at the period's end, as a mean over trials."
+		g.Caption = "The period's value that stands or was finished, as a mean over trials."
 		show = backtest.FormatValue
 		heading[3], total[3] = "bound", show(r.Upper)
 	}
@@ -120,7 +120,15 @@ func (r Report) seriesNotes() []string {
 	if len(r.Scored()) < backtest.MinPeriods && len(r.Differences) > 0 {
 		notes = append(notes, fmt.Sprintf("It takes at least %d scored periods to tell a gain from luck.", backtest.MinPeriods))
 	}
-	if r.ReleasesAfter > 0 {
+	if r.Catalog.HasTotals() {
+		notes = append(notes, "Each total is whole when the first scored period starts, and what a policy uses of it carries on.")
+	}
+	if r.Linked {
+		notes = append(notes, "A period's best possible is what it could reach with all totals and caps to itself. That of the whole run shares them, so it may be less than the sum.")
+	}
+	if r.ReleasesAfter > 0 && r.Catalog.HasTotals() {
+		notes = append(notes, fmt.Sprintf("Releases that came after their arrival's period: %s. Where a total gets its charge back, that period loses the assignment.", count(r.ReleasesAfter)))
+	} else if r.ReleasesAfter > 0 {
 		notes = append(notes, fmt.Sprintf("Releases that came after their arrival's period, and gave nothing back: %s.", count(r.ReleasesAfter)))
 	}
 	if r.Late > 0 {
@@ -128,7 +136,7 @@ func (r Report) seriesNotes() []string {
 	}
 	for resource := range int32(r.Catalog.Len()) {
 		terms := r.Catalog.Terms(resource)
-		if first := r.Periods[0]; terms.Start != 0 && terms.End-terms.Start > 3*int64(first.End.Sub(first.Start))/2 {
+		if first := r.Periods[0]; !r.Catalog.HasTotals() && terms.Start != 0 && terms.End-terms.Start > 3*int64(first.End.Sub(first.Start))/2 {
 			return append(notes, fmt.Sprintf("A resource whose dates span several periods, such as %.80q, has its whole capacity in each.", r.Catalog.Resource(resource).ID))
 		}
 	}

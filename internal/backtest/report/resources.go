@@ -36,6 +36,7 @@ type fold struct {
 
 type resourceRow struct {
 	ID, Capacity, Used, Left, Refused string
+	Finished                          string  // if any work was
 	Percent                           float64 // of the capacity that was used
 	Parent                            bool
 
@@ -74,7 +75,10 @@ func (r Report) resourceRow(id string, use backtest.ResourceUse) resourceRow {
 	}
 	row := resourceRow{
 		ID: cli.Text(id), Capacity: r.Use(use.Capacity), Used: r.Use(use.Used), Left: r.Use(left), Refused: count(use.Refused),
-		used: use.Used, left: left, refused: float64(use.Refused),
+		used: use.Used + use.Finished, left: left, refused: float64(use.Refused),
+	}
+	if use.Finished > 0 {
+		row.Finished = r.Use(use.Finished)
 	}
 	switch {
 	case use.Unlimited():

@@ -67,10 +67,13 @@ func (r Report) Notes() []string {
 		}
 	}
 	if r.HasTerms() {
-		note(r.Releases, "Releases applied: %s. A released assignment earns nothing, and the bound is over the arrivals not released.")
+		note(r.Releases, "Releases applied: %s. What is released earns nothing, and the bound is over what is not released.")
 	} else {
 		note(r.Releases, "Releases applied: %s. Matched counts the assignments still standing, and the optimum is over the arrivals not released.")
 	}
+	note(r.Holds, "Arrivals with a hold: %s. One that is not confirmed in time counts for nothing. It expires by the messages' times, or else after the last message.")
+	note(r.Confirms, "Confirms applied: %s. An assignment counts at the cost and value that they leave.")
+	note(r.Finishes, "Finishes applied: %s. Finished work counts in full, and the best possible uses its capacity again.")
 	if r.UpperBound && r.HasTerms() {
 		note(int64(r.Changes), "Operators' changes applied: %s. The bound ignores pauses and takes each capacity at its highest.")
 	} else if r.UpperBound {
@@ -81,8 +84,8 @@ func (r Report) Notes() []string {
 			count(r.Unknown), r.UnknownExample, input.Lookalike(r.UnknownExample, r.Catalog)))
 	}
 	note(r.Skipped.Repeats, "Repeated messages decided once: %s.")
-	note(r.Skipped.UnknownReleases, "Releases skipped because no arrival with their id came before them: %s. Without --early-release dead they are remembered.")
-	note(r.Skipped.PartialReleases, "Releases skipped because they ask for only a part of their arrival, as a worker refuses them: %s.")
+	note(r.Skipped.UnknownReleases, "Releases or other follow-ups skipped because no arrival with their id came before them: %s. Without --early-release dead they are remembered.")
+	note(r.Skipped.PartialReleases, "Follow-ups skipped because they name a part in a way that a worker refuses: %s.")
 	if r.Series == nil {
 		note(r.Late, "Late arrivals, timed before --period-start: %s. Those more than five minutes before it are refused, unless --late says otherwise.")
 	} else {
@@ -96,7 +99,8 @@ func (r Report) Notes() []string {
 		note(a.OutsideRange, "Decisions in this period for arrivals that were not read: %s. They may have taken capacity from production, while each policy starts with all of it.")
 		note(a.RefusedLate, "Arrivals that production refused as late, and the replay therefore leaves out: %s.")
 		note(a.ReleasedEarly, "Arrivals whose release production met first, and the replay therefore leaves out: %s.")
-		note(a.UnansweredReleases, "Releases that production did not answer, and the replay therefore ignores: %s. Look for them in the dead-letter topic.")
+		note(a.LateConfirms, "Confirms that were timed within their hold, but that production met after its expiry: %s.")
+		note(a.UnansweredReleases, "Releases or other follow-ups that production did not answer, and the replay therefore ignores: %s. Look for them in the dead-letter topic.")
 		note(a.DeadLetters, "Arrivals left out because a worker sends their terms to the dead-letter topic: %s.")
 		note(a.Unreadable, "Records or headers in the assignments topic that could not be read: %s.")
 	}
@@ -174,11 +178,29 @@ func (r Report) guaranteeNotes() []string {
 // Verdict sums up the audit.
 func (r Report) Verdict() string {
 	scope := fmt.Sprintf("%s in %s; period %s is scored", plural(r.Audit.Decisions, "decision"), plural(int64(len(r.Audit.Periods)), "period"), r.Period)
+	var holds string
+	if r.Holds > 0 {
+		holds = " Each hold that was due has ended once."
+	}
 	if r.Audit.Sound && r.HasTerms() {
-		return "Audit passed (" + scope + "): every arrival has one decision with the right cost and value, and every resource kept to its capacity, rule, dates and pace."
+		return "Audit passed (" + scope + "): every arrival has one decision with the right cost and value, and every resource kept to its capacity, rule, dates and pace" + r.otherLimits() + "." + holds
 	}
 	if r.Audit.Sound {
-		return "Audit passed (" + scope + "): every arrival has one decision, and every resource kept within its capacity."
+		return "Audit passed (" + scope + "): every arrival has one decision, and every resource kept within its capacity" + r.otherLimits() + "." + holds
 	}
 	return "Audit FAILED (" + scope + ")."
+}
+
+func (r Report) otherLimits() string {
+	var limits []string
+	if r.Catalog.HasTotals() {
+		limits = append(limits, "total")
+	}
+	if r.Audit.Capped != nil {
+		limits = append(limits, "caps")
+	}
+	if len(limits) == 0 {
+		return ""
+	}
+	return ", and to any " + strings.Join(limits, " or ")
 }

@@ -57,7 +57,7 @@ func TestNamesAgreeWithAMap(t *testing.T) {
 	})
 }
 
-func TestTraceRemovesRepeatsAndStrayReleases(t *testing.T) {
+func TestTraceRemovesRepeatedArrivals(t *testing.T) {
 	trace := traceOf(t, "",
 		`{"id":"x","eligible":[],"market":"eu"}`,
 		`{"kind":"release","id":"a"}`,
@@ -72,26 +72,38 @@ func TestTraceRemovesRepeatsAndStrayReleases(t *testing.T) {
 	if err := trace.Finish(); err != nil || trace.Market != "default" {
 		t.Fatalf("market %q: %v", trace.Market, err)
 	}
-	if !slices.Equal(trace.Events, []Event{ArrivalOf(0), ArrivalOf(1), ReleaseOf(0)}) || trace.Types.Len() != 1 {
+	if !slices.Equal(trace.Events, []Event{{Follows, 0}, ArrivalOf(0), ArrivalOf(1), {Follows, 1}, {Follows, 2}}) || trace.Types.Len() != 1 {
 		t.Errorf("events %v of %d types", trace.Events, trace.Types.Len())
 	}
-	if trace.Skipped != (Skipped{Repeats: 3, UnknownReleases: 1, OtherMarkets: 2}) || trace.Time(0) != 0 || trace.Time(1) != 5e9 {
+	if trace.Skipped != (Skipped{Repeats: 2, OtherMarkets: 2}) || trace.Time(0) != 0 || trace.Time(1) != 5e9 {
 		t.Errorf("skipped %+v; times %d and %d", trace.Skipped, trace.Time(0), trace.Time(1))
 	}
 }
 
-func TestTraceSkipsReleasesOfAPart(t *testing.T) {
-	trace := traceOf(t, "",
-		`{"id":"a","eligible":["c1",{"resource":"c2","cost":3}],"size":6}`,
-		`{"kind":"release","id":"a","size":2}`,
-		`{"kind":"release","id":"a","cost":2}`,
-		`{"id":"b","eligible":["c1"]}`,
-		`{"kind":"release","id":"b","size":0}`,
-		`{"kind":"release","id":"a","size":6,"cost":3}`,
-	)
-	want := []Event{ArrivalOf(0), ArrivalOf(1), ReleaseOf(1), ReleaseOf(0)}
-	if !slices.Equal(trace.Events, want) || trace.Skipped != (Skipped{PartialReleases: 2}) {
-		t.Errorf("events %v, skipped %+v", trace.Events, trace.Skipped)
+func TestTraceKeepsHoldsAndFollowUps(t *testing.T) {
+	messages := []string{
+		`{"kind":"confirm","id":"a","cost":2,"value":1,"time":"1970-01-01T00:00:05Z"}`,
+		`{"id":"a","eligible":["c1"],"size":6,"hold":"10m"}`,
+		`{"kind":"release","id":"a","size":2,"part":"first"}`,
+		`{"kind":"finish","id":"nobody"}`,
+	}
+	trace := traceOf(t, "", messages...)
+	var subjects []int32
+	for at, event := range trace.Events {
+		got := *trace.NewReader().Arrival(0)
+		if event.Kind == Follows {
+			f := &trace.FollowUps[event.Index]
+			got = f.Message()
+			got.ID, got.Market = trace.ID(f.Subject), []byte(trace.Market)
+			subjects = append(subjects, trace.SubjectOf(f))
+		}
+		want, err := new(message.Decoder).Decode([]byte(messages[at]))
+		if err != nil || string(got.AppendJSON(nil)) != string(want.AppendJSON(nil)) {
+			t.Errorf("got %s for %s: %v", got.AppendJSON(nil), messages[at], err)
+		}
+	}
+	if !slices.Equal(subjects, []int32{0, 0, ^1}) {
+		t.Errorf("the subjects are %v", subjects)
 	}
 }
 

@@ -11,7 +11,8 @@ import (
 // marketsNamed bounds how many other markets an error lists.
 const marketsNamed = 8
 
-// Skipped counts the messages that made no event.
+// Skipped counts the messages that get no decision of their own. A trace counts no
+// follow-up that it could read, since that takes a market's rules.
 type Skipped struct {
 	Repeats         int64 `json:"repeats"`
 	UnknownReleases int64 `json:"unknown_releases"`

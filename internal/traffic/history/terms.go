@@ -162,7 +162,7 @@ func (t *Trace) NewReader() *Reader { return &Reader{trace: t, market: []byte(t.
 // without repeats. Its bundles keep their entries. It is valid until the next call.
 func (r *Reader) Arrival(i int32) *message.Arrival {
 	t, a := r.trace, &r.arrival
-	*a = message.Arrival{ID: t.IDs.Name(i), Market: r.market, Time: t.Time(i),
+	*a = message.Arrival{ID: t.IDs.Name(i), Market: r.market, Time: t.Time(i), Hold: t.Hold(i),
 		Eligible: t.AppendNames(a.Eligible[:0], t.Type(i)), Attributes: a.Attributes[:0]}
 	r.unread = t.terms.of(i)
 	if len(r.unread) == 0 {

@@ -1,30 +1,38 @@
-// Package history holds one market's past traffic compactly, with repeats
-// removed, and turns it into forecasts.
+// Package history holds one market's past traffic compactly, with repeated
+// arrivals removed, and turns it into forecasts.
 package history
 
 import (
+	"cmp"
 	"errors"
 	"math"
+	"time"
 
 	"earmark/engine"
 	"earmark/internal/format/message"
-	"earmark/internal/market"
 )
 
-// An Event is an arrival or the first release of one.
-type Event int32
+// An Event is one thing that a market has to answer.
+type Event struct {
+	Kind EventKind
+	// Index is a follow-up's place in FollowUps, and otherwise an arrival's number.
+	Index int32
+}
+
+// EventKind says what an Event is.
+type EventKind uint8
+
+const (
+	// Arrives is the first coming of an arrival.
+	Arrives EventKind = iota
+	// Follows is a release, a confirm or a finish.
+	Follows
+	// Expires is the end of an arrival's hold. It is no message, so a trace has none.
+	Expires
+)
 
 // ArrivalOf is the event in which arrival number i comes.
-func ArrivalOf(i int32) Event { return Event(i) }
-
-// ReleaseOf is the event in which arrival number i is released.
-func ReleaseOf(i int32) Event { return Event(^i) }
-
-// Arrival returns the number of the arrival concerned.
-func (e Event) Arrival() int32 { return int32(max(e, ^e)) }
-
-// IsRelease reports whether the event gives an assignment back.
-func (e Event) IsRelease() bool { return e < 0 }
+func ArrivalOf(i int32) Event { return Event{Index: i} }
 
 // A Trace is one market's traffic in order. Arrivals are numbered from 0. It
 // knows resources by name alone, so it needs no catalog.
@@ -34,16 +42,16 @@ type Trace struct {
 	IDs       Names
 	Resources Names           // every id seen in an eligible list, bundles' too
 	Types     engine.Forecast // sets of numbers from Resources, with their arrivals
-	// Rules must be set before the first Add.
-	Rules Rules
-	// EarlyReleases has those that the rules remember, in order. They are no events.
-	EarlyReleases []EarlyRelease
+	Rules     Rules
+	// FollowUps has repeats too, since only a market's rules can tell them.
+	FollowUps []FollowUp
 
-	earlyIDs Names
-	late     []market.Lateness // stops at the last late arrival
-	typeOf   []int32
-	times    []int64 // stops at the last arrival that has a time
-	released []bool
+	strangers Names // the ids of follow-ups whose arrival had not come
+	typeOf    []int32
+	// These stop at the last arrival that has one.
+	times    []int64
+	recorded []int64 // of the arrivals without a time
+	holds    []time.Duration
 	terms    termStore
 	eligible []int32
 }
@@ -63,12 +71,12 @@ func (t *Trace) Add(a *message.Arrival) error {
 	if restart {
 		*t = Trace{selection: t.selection, Rules: t.Rules}
 	}
-	if a.IsFollowUp() {
-		t.release(a)
-		return nil
+	if len(t.Events) == math.MaxInt32-1 {
+		return errors.New("more than 2,147,483,646 messages: choose a shorter range")
 	}
-	if t.Len() == math.MaxInt32-1 {
-		return errors.New("more than 2,147,483,646 arrivals: choose a shorter range")
+	if a.IsFollowUp() {
+		t.addFollowUp(a)
+		return nil
 	}
 	i, isNew := t.IDs.Add(a.ID)
 	if !isNew {
@@ -85,47 +93,32 @@ func (t *Trace) Add(a *message.Arrival) error {
 	}
 	t.Events = append(t.Events, ArrivalOf(i))
 	t.typeOf = append(t.typeOf, t.Types.Add(t.eligible, 1))
-	t.released = append(t.released, false)
-	t.noteLate(i, a)
-	if a.Time != 0 {
-		t.times = append(append(t.times, make([]int64, int(i)-len(t.times))...), a.Time)
-	}
+	t.times = appendAt(t.times, i, a.Time)
+	t.recorded = appendAt(t.recorded, i, messageTime(a)-a.Time)
+	t.holds = appendAt(t.holds, i, a.Hold)
 	return nil
 }
 
-func (t *Trace) release(a *message.Arrival) {
-	id := a.ID
-	stated := market.Message{Kind: market.Release}
-	stated.Size, stated.Cost = a.Amounts(engine.TermsUsed) // a reader without terms has dropped them
-	_, early := t.earlyIDs.Find(id)
-	switch i, known := t.IDs.Find(id); {
-	case early:
-		t.Skipped.Repeats++
-	case !known && t.Rules.RememberEarly && !stated.StatesAmount():
-		t.rememberEarly(id)
-	case !known:
-		t.Skipped.UnknownReleases++
-	case t.released[i]:
-		t.Skipped.Repeats++
-	case stated.StatesAmount() && stated.AsksForPart(t.leastAmounts(i)):
-		t.Skipped.PartialReleases++
-	default:
-		t.released[i] = true
-		t.Events = append(t.Events, ReleaseOf(i))
+// appendAt sets place i of a list that stops at its last value other than 0.
+func appendAt[T ~int64](list []T, i int32, value T) []T {
+	if value == 0 {
+		return list
 	}
+	return append(append(list, make([]T, int(i)-len(list))...), value)
 }
 
-// leastAmounts returns arrival i's size, and the least that any resource would charge it.
-func (t *Trace) leastAmounts(i int32) (size, cost int64) {
-	a := t.NewReader().Arrival(i)
-	size = a.Size.Or(engine.Unit)
-	cost = size
-	for place, offer := range a.Offers {
-		if place == 0 || offer.Cost.Or(size) < cost {
-			cost = offer.Cost.Or(size)
-		}
+func valueAt[T ~int64](list []T, i int32) T {
+	if int(i) < len(list) {
+		return list[i]
 	}
-	return size, cost
+	return 0
+}
+
+// messageTime goes by the record's timestamp if need be, even where policies are not given that.
+func messageTime(a *message.Arrival) int64 {
+	stamped := message.Arrival{Time: a.Time}
+	stamped.Stamp(a.Recorded)
+	return stamped.Time
 }
 
 // Finish follows the last Add. It fails if the traffic was all for other
@@ -150,12 +143,10 @@ func (t *Trace) AppendNames(names [][]byte, kind int32) [][]byte {
 }
 
 // Time returns arrival i's time in Unix nanoseconds, or 0.
-func (t *Trace) Time(i int32) int64 {
-	if int(i) < len(t.times) {
-		return t.times[i]
-	}
-	return 0
-}
+func (t *Trace) Time(i int32) int64 { return valueAt(t.times, i) }
 
-// Released reports whether a release followed arrival i.
-func (t *Trace) Released(i int32) bool { return t.released[i] }
+// MessageTime is Time or, for an arrival that has none, its record's timestamp.
+func (t *Trace) MessageTime(i int32) int64 { return cmp.Or(t.Time(i), valueAt(t.recorded, i)) }
+
+// Hold returns the hold that arrival i names, as in market.Message.
+func (t *Trace) Hold(i int32) time.Duration { return valueAt(t.holds, i) }
