@@ -2,14 +2,6 @@ package market
 
 import "earmark/engine"
 
-// StatesAmount reports whether the message is a release that must be held against its arrival.
-func (m *Message) StatesAmount() bool { return m.Kind == Release && (m.Size > 0 || m.Cost > 0) }
-
-// AsksForPart reports whether the message, a release, states less than an arrival's size or cost.
-func (m *Message) AsksForPart(size, cost int64) bool {
-	return m.Size > 0 && m.Size < size || m.Cost > 0 && m.Cost < cost
-}
-
 // statesOnlyCost reports whether the message is a release that cannot be remembered for an
 // arrival to come, since it could cancel more than it asks.
 func (m *Message) statesOnlyCost() bool { return m.Kind == Release && m.Size == 0 && m.Cost > 0 }

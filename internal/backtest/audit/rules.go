@@ -8,14 +8,14 @@ import (
 
 // turnedAway reports whether the entry refuses an arrival that no policy saw.
 func (e *entry) turnedAway() bool {
-	return !e.isFollowUp() && (e.reason == engine.PeriodOver || e.reason == engine.ReleasedEarly)
+	return !e.isFollowUp() && (e.reason == engine.PeriodOver || e.reason == engine.TooLate || e.reason == engine.ReleasedEarly)
 }
 
 func (c *checker) countTurnedAway(e *entry) {
-	if e.reason == engine.PeriodOver {
-		c.report.RefusedLate++
-	} else {
+	if e.reason == engine.ReleasedEarly {
 		c.report.ReleasedEarly++
+	} else {
+		c.report.RefusedLate++
 	}
 }
 

@@ -17,7 +17,7 @@ const (
 	slicesOfAPeriod = 64
 	// firstSlack holds until a partition has met a market, and knows its period.
 	firstSlack = time.Second
-	// leastPatience is twice the default session.
+	// leastPatience leaves time for a rebalance after a short session.
 	leastPatience = 20 * time.Second
 	// roundPatience is how long a round, or a backlog of many markets, waits for a partition that is slow to decode.
 	roundPatience = 2 * time.Second
