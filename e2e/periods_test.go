@@ -188,6 +188,11 @@ func TestAWorkerABacktestAndTheAuditAgreeOnMessagesOutOfOrder(t *testing.T) {
 	if got := fmt.Sprint(report); got != "{2 {1} {1 2}}" {
 		t.Errorf("optimum, ratio, and arrivals turned away: %s", got)
 	}
+	// No policy sees an arrival whose caller has left, either.
+	left := audit(bytes.Replace(live, []byte(`"unassigned","reason":"period_over`), []byte(`"unassigned","reason":"too_late`), 1))
+	if left.Code != 0 || left.Stdout != result.Stdout {
+		t.Errorf("with too_late for period_over, the audit gave exit status %d: %s", left.Code, left.Stdout)
+	}
 	for reason, fault := range map[string]string{"period_over": "timed before the period", "released_early": "after its release"} {
 		result := audit(bytes.Replace(live, []byte(`"unassigned","reason":"`+reason), []byte(`"assigned","resource":"a","reason":"reserved`), 1))
 		if result.Code != 1 || !strings.Contains(result.Stdout, fault) {
