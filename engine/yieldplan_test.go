@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"math/rand/v2"
 	"os"
 	"reflect"
 	"slices"
@@ -237,5 +238,38 @@ func TestFormat2KeepsOpening(t *testing.T) {
 	decided, _ := m.Counts()
 	if decided != 80 || m.Used(0).Units != 10 || m.Used(1).Units != 12 || m.Used(2).Units != 28 {
 		t.Errorf("%d arrivals used %v, %v and %v", decided, m.Used(0), m.Used(1), m.Used(2))
+	}
+}
+
+// With one kind of arrival, the best plan fills the dearest resources first.
+func TestPlansOfOneHeavyRowFillTheDearestFirst(t *testing.T) {
+	const arrivals = 9000
+	for seed := range uint64(40) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		var stocks []stock
+		row := Row{At: NoTime, Count: arrivals}
+		var want float64
+		left, value := float64(arrivals), 2.0
+		for r := range 2 + random.Int32N(5) {
+			capacity := 10 + random.Int64N(500)
+			if value *= 0.1 + 0.8*random.Float64(); r > 0 && random.IntN(3) == 0 {
+				capacity = 100_000
+			}
+			stocks = append(stocks, plainStock(capacity))
+			row.Eligible = append(row.Eligible, r)
+			row.Offers = append(row.Offers, Offer{Cost: Unit, Value: int64(value * Unit)})
+			served := min(left, float64(capacity))
+			want += served * value
+			left -= served
+		}
+		forecast := new(Forecast)
+		forecast.AddRow(row)
+		p, err := NewPlan(catalogOf(t, stocks...), forecast, PlanConfig{Start: dayStart, End: dayEnd})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, _ := p.ExpectedValue(); math.Abs(got/want-1) > 0.01 {
+			t.Errorf("seed %d: worth %g, want %g", seed, got, want)
+		}
 	}
 }

@@ -23,6 +23,10 @@ const (
 	// Where demand fits exactly, one unit more is worth less than one unit fewer.
 	// So prices are reported for rooms that are larger by this share.
 	extraRoom = 0.005
+	// A round that leaves more than roughGap goes on for up to mostPasses, as far as they visit no more than extraOffers.
+	roughGap    = 0.01
+	mostPasses  = 300
+	extraOffers = 6_000_000
 )
 
 var planningGoal = dual.Goal{Gap: 0.001, Passes: 30}
@@ -68,7 +72,7 @@ func NewPlan(resources []Resource, table *Table, start float64, ledger Ledger, p
 			sharp.blur *= sharpening
 		}
 		sharp.caution *= sharpening * sharpening
-		j := b.solve(o, sharp)
+		j := b.solveClosely(o, sharp)
 		if round == sharpeningRounds-1 {
 			p.report(j)
 		}
@@ -77,7 +81,7 @@ func NewPlan(resources []Resource, table *Table, start float64, ledger Ledger, p
 	progress(2, 3)
 
 	b.ledger.Room = func(r int32) float64 { return (1 + extraRoom) * ledger.Room(r) }
-	b.publish(b.solve(o, sharp))
+	b.publish(b.solveClosely(o, sharp))
 	p.Prices = make([]float64, len(resources))
 	for r := range int32(len(resources)) {
 		p.Prices[r] = min(b.price(likely, m.firstStage[r+1]-1), max(b.quote(r).worth, b.top(r)))
@@ -110,6 +114,20 @@ func (b *Board) solve(o outlook, brief brief) *job {
 	for !j.done() {
 		j.advance()
 	}
+	return j
+}
+
+// solveClosely is solve with more patience. Under a small blur, a heavy row or a limit that
+// counts value wants all of a resource or none, but for a narrow band of prices that is slow to find.
+func (b *Board) solveClosely(o outlook, brief brief) *job {
+	j := b.solve(o, brief)
+	passes := min(mostPasses, extraOffers/(1+len(b.model.table.offers)))
+	if j.solver.Gap() <= roughGap || passes < planningGoal.Passes {
+		return j
+	}
+	j.solver.Start(&j.sweep.program, j.prices[likely], dual.Goal{Gap: planningGoal.Gap, Passes: passes})
+	j.solver.Solve()
+	copy(j.prices[likely], j.solver.Prices())
 	return j
 }
 
