@@ -31,7 +31,7 @@ func (o *Object) IsFollowUp() bool {
 	return kind != market.Arrival
 }
 
-var errPartAlone = errors.New("it has a part and no size, and would give back everything: give the part's size, or --field part= to ignore it")
+var errPartAlone = errors.New("it has a part and no size above 0, and would give back everything: give the part's size, or --field part= to ignore it")
 
 // fillFollowUp reads what a follow-up states.
 func (a *Arrival) fillFollowUp(o *Object) error {

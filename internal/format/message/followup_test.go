@@ -1,10 +1,13 @@
 package message
 
 import (
+	"errors"
 	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
+
+	"earmark/engine"
 )
 
 func TestHoldsAndFollowUpsAreReadOrRefusedByName(t *testing.T) {
@@ -39,6 +42,19 @@ func TestHoldsAndFollowUpsAreReadOrRefusedByName(t *testing.T) {
 		if !strings.Contains(got, want) {
 			t.Errorf("%s gives %s, want %s", fields, got, want)
 		}
+	}
+}
+
+func TestAReleaseOfSizeZeroCancelsNothingWhereSizesCount(t *testing.T) {
+	a, err := new(Decoder).Decode([]byte(`{"kind":"release","id":"a","size":0.0}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := a.Check(engine.TermsUsed); !errors.Is(err, errEmptyRelease) {
+		t.Errorf("with terms: %v", err)
+	}
+	if err := a.Check(engine.TermsUnused); err != nil {
+		t.Errorf("without terms: %v", err)
 	}
 }
 

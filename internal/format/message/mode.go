@@ -1,18 +1,25 @@
 package message
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
 	"earmark/engine"
+	"earmark/internal/market"
 )
 
 // A message is read in one way for every market. This file says what a market
 // then makes of the terms in it.
 
+// A program may have worked that 0 out, or written it for a field that it does not use.
+var errEmptyRelease = errors.New("its size is 0, which could mean nothing or everything: leave the size out to give back everything")
+
 // Check reports why a market in this mode would make a dead letter of the arrival, if it would.
 func (a *Arrival) Check(mode engine.TermsMode) error {
 	switch {
+	case mode == engine.TermsUsed && a.Kind == market.Release && a.flaw == nil && a.Size == Term{Given: true}:
+		return errEmptyRelease
 	case mode == engine.TermsUsed:
 		return a.checkReadable()
 	case a.IsFollowUp() && mode == engine.TermsUnused && a.statesLessThanOne():
@@ -66,7 +73,7 @@ func errNotOne(what string) error {
 func (a *Arrival) Amounts(mode engine.TermsMode) (size, cost int64) {
 	switch {
 	case mode == engine.TermsUsed && a.IsFollowUp():
-		return a.Size.Nanos, a.Cost.Nanos // a size of 0 is what a program writes for a field that it does not use
+		return a.Size.Nanos, a.Cost.Nanos
 	case a.isSized():
 		return engine.Unit, 0
 	case mode == engine.TermsUsed, mode == engine.TermsUnused && !a.IsFollowUp() && !a.Size.isOne():

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"unsafe"
 
@@ -28,7 +29,7 @@ var errDeadMarket = errors.New("the market has no plan")
 // errWasUnfit explains a redelivered message that the active plan could take.
 var errWasUnfit = errors.New("the plan that was active at its first delivery could not take it; send it back with preprocessor redrive")
 
-var errPartial = errors.New("it states less than stands, but would act on all of it: only a release's size and a confirm's cost name a part, and only with terms")
+var errPartial = errors.New("it states less than stands, but would act on all of it: to name a part, give a release a size or a confirm a cost, in a market with terms")
 
 // addDeadLetter is for a message that could not be read as far as its market.
 func (w *workspace) addDeadLetter(record *consumer.Record, cause, detail string) {
@@ -56,7 +57,7 @@ func (w *workspace) encode(markets []*marketBatch) (rest []*marketBatch) {
 		switch {
 		case errors.Is(m.err, errDeadMarket):
 			for _, record := range m.records {
-				w.addDeadLetterOf(m.name, record, deadletter.NoPlan, m.err.Error())
+				w.addDeadLetterOf(m.name, record, deadletter.NoPlan, fmt.Sprintf("%s: %.80q", m.err, m.name))
 			}
 		case m.err == nil:
 			w.encodeDecisions(m)
