@@ -68,6 +68,7 @@ func TestTotalsParentsCountsAndCaps(t *testing.T) {
 		{mode: engine.TermsIgnored, file: "id,total,counts\na,7,value\n", want: "error: depend on the column counts"},
 
 		{file: "id,total,parent,counts,caps\nc,,a,Value,3 per user in 24h\na,500,,cost,\n", want: "terms: c=any<a$(3 per user in 24h) a=any/500", say: "terms are on"},
+		{file: "id,parent,counts\na,,\nc,a,value\n", want: "terms: a=1 c=1<a$", say: `count costs, though a child counts value: "a"`},
 		{file: "id,parent\n12,\n13,12.0\n", want: "terms: 12=1 13=1<12", say: "terms are on"},
 		{file: chain, want: "terms: 0=1 1=1<0 2=1<1 3=1<2 4=1<3", say: "terms are on"},
 		{file: chain + "5,4\n", want: `error: line 7: resource "5" has more than the limit of 4 levels`},

@@ -3,6 +3,7 @@ package input
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"earmark/engine"
@@ -40,4 +41,23 @@ func explainParent(bad *engine.ResourceError, parent string, resources []engine.
 		}
 	}
 	return fmt.Errorf("%w: give it a row in the same market, or give --column parent= if that column means something else", bad)
+}
+
+// warnOfUncountedParents names each with a blank counts above a child whose limits are in money, as its own most likely are.
+func (t *termsReader) warnOfUncountedParents(r Reader, path string, catalog *engine.Catalog, rows []int) {
+	var ids []string
+	named := map[int32]bool{}
+	for child := range int32(catalog.Len()) {
+		parent := catalog.Parent(child)
+		if parent < 0 || named[parent] || !catalog.Terms(child).CountsValue {
+			continue
+		}
+		if _, isBlank := slices.BinarySearch(t.uncounted, rows[parent]); isBlank {
+			named[parent] = true
+			ids = append(ids, catalog.Resource(parent).ID)
+		}
+	}
+	if len(ids) > 0 {
+		r.Warnf(path, "these parents count costs, though a child counts value: %s; write value or cost under counts", List(ids))
+	}
 }

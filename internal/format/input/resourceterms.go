@@ -28,6 +28,7 @@ type termsReader struct {
 	values, priorities numberColumn
 	blankValues        blanks
 	unranked           []int  // the rows with a blank priority
+	uncounted          []int  // those with a blank counts
 	dateEnd            string // the first end that has no time of day
 }
 
@@ -60,6 +61,8 @@ func (t *termsReader) add(row *record, line int) error {
 			}
 		} else if name == "priority" {
 			t.unranked = append(t.unranked, r)
+		} else if name == "counts" {
+			t.uncounted = append(t.uncounted, r)
 		}
 	}
 	if terms := t.terms[r]; terms.Start != 0 && terms.End != 0 && terms.End <= terms.Start {
@@ -184,6 +187,7 @@ func (t *termsReader) catalog(r Reader, path string, resources []engine.Resource
 		}
 		return nil, &Error{Path: path, Err: err}
 	}
+	t.warnOfUncountedParents(r, path, catalog, rows)
 	return catalog, r.warnOfDoubts(path, catalog)
 }
 

@@ -35,7 +35,7 @@ func (r *Report) WriteJSON(to io.Writer) error {
 		for i, amount := range row.measures() {
 			fields = append(fields, fmt.Sprintf("%q:%s", measures[i], amount))
 		}
-		fmt.Fprintf(out, "{%s}\n", strings.Join(fields, ","))
+		_, _ = fmt.Fprintf(out, "{%s}\n", strings.Join(fields, ","))
 	}
 	return out.Flush()
 }
@@ -44,12 +44,12 @@ func (r *Report) WriteJSON(to io.Writer) error {
 func (r *Report) WriteText(to io.Writer) error {
 	out := bufio.NewWriter(to)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, strings.ToUpper(strings.Join(slices.Concat(r.By, measures), "\t")))
+	_, _ = fmt.Fprintln(table, strings.ToUpper(strings.Join(slices.Concat(r.By, measures), "\t")))
 	for _, row := range r.Rows {
 		for _, key := range row.Keys {
-			fmt.Fprint(table, cli.Text(cmp.Or(key, "-")), "\t")
+			_, _ = fmt.Fprint(table, cli.Text(cmp.Or(key, "-")), "\t")
 		}
-		fmt.Fprintln(table, strings.Join(row.measures(), "\t"))
+		_, _ = fmt.Fprintln(table, strings.Join(row.measures(), "\t"))
 	}
 	return cmp.Or(table.Flush(), out.Flush())
 }

@@ -60,7 +60,8 @@ func limitCell(limit engine.Amount) string {
 	if limit.IsUnlimited() {
 		return capacityText(limit)
 	}
-	return humanize.Commaf(limit.Float64())
+	_, decimals, _ := strings.Cut(capacityText(limit), ".")
+	return strings.TrimSuffix(humanize.Comma(limit.Units)+"."+decimals, ".")
 }
 
 func (r *Result) totalsCells(resource int32) string {
