@@ -25,21 +25,41 @@ func workOffBacklog(r *run) {
 
 	partitions := r.rng.Perm(len(r.kafka.Ends(r.t, r.job.Arrivals)))
 	var records []*kgo.Record
-	add := func(at time.Time) *arrival {
+	write := func(partition int32, text string) {
+		records = append(records, &kgo.Record{Topic: r.job.Arrivals, Partition: partition, Value: []byte(text)})
+	}
+	drawPartition := func() int32 {
 		rank := 0
 		for rank < len(partitions)-1 && r.rng.IntN(4) == 0 {
 			rank++
 		}
-		a := r.load.arrivalAt(pick(r.rng, markets), int32(partitions[rank]), at)
-		records = append(records, &kgo.Record{Topic: r.job.Arrivals, Partition: a.partition, Value: []byte(a.text)})
+		return int32(partitions[rank])
+	}
+	add := func(at time.Time) *arrival {
+		a := r.load.arrivalAt(pick(r.rng, markets), drawPartition(), at)
+		write(a.partition, a.text)
 		return a
 	}
 	add(first.AddDate(1, 0, 0))
-	perDay := 100 + r.rng.IntN(1500)
+	perDay := 100 + r.rng.IntN(1200)
+	gap := (day / time.Duration(perDay)).Truncate(time.Millisecond)
+	r.load.holdUnit = gap
+	var arrivals []*arrival
 	for n := range 3 * perDay {
-		a := add(first.Add(day / time.Duration(perDay) * time.Duration(n%perDay)).Add(time.Duration(n/perDay) * day))
+		a := add(first.Add(gap * time.Duration(n%perDay)).Add(time.Duration(n/perDay) * day))
 		a.day = fmt.Sprint("day-", n/perDay)
+		arrivals = append(arrivals, a)
+		if earlier := arrivals[max(0, n-r.rng.IntN(12))]; earlier.to.followUps && r.rng.IntN(3) == 0 {
+			partition := drawPartition()
+			write(partition, r.load.follow(earlier, partition, a.time))
+		}
 	}
+	r.load.holdUnit = batchInterval
+	// No worker sees any of the backlog before all of it is there, so each confirm is as early as it says.
+	for _, f := range r.load.unwritten {
+		f.written = f.time
+	}
+	r.load.unwritten = nil
 
 	r.backUp(func() {
 		testrig.Send(r.t, r.kafka.NewClient(r.t), records...)

@@ -104,6 +104,7 @@ func (r *run) replaceKilled() {
 
 func (r *run) watchWorkers() {
 	r.t.Helper()
+	r.load.callers.watchGateways()
 	for _, w := range r.workers {
 		if w.Exited() && !w.killed.Load() {
 			r.violated("worker %d exited by itself, with %s", w.Pid(), w.Ending())

@@ -119,6 +119,7 @@ func expireRecords(r *run) {
 	expired := testrig.Records(r.job.Arrivals, 1, fmt.Sprintf(`{"id":"expired","market":%q,"eligible":["r11"]}`, r.markets[0].name))
 	testrig.Send(r.t, r.kafka.NewClient(r.t), expired...)
 	r.kafka.DeleteRecords(r.t, r.job.Arrivals, 0, expired[0].Offset+1)
+	r.load.noteDeleted(func(a *arrival) bool { return a.partition == 0 })
 	r.load.resume() // its first record follows the deleted one
 	r.addWorkers(count)
 	r.awaitLog("records were deleted before they were read")
@@ -143,6 +144,8 @@ func recreateTopic(r *run) {
 	partitions := len(r.kafka.Ends(r.t, r.job.Arrivals))
 	r.kafka.DeleteTopic(r.t, r.job.Arrivals)
 	r.kafka.CreateTopic(r.t, r.job.Arrivals, max(2, partitions+r.rng.IntN(3)-1))
+	r.load.noteDeleted(func(*arrival) bool { return true })
+	r.awaitExpiries()
 	r.load.resume()
 	r.awaitDecisions(1) // until then, a late commit for the old topic could pass for progress
 }

@@ -2,141 +2,202 @@ package faults
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
-	"math"
 	"slices"
 )
-
-// unit is one arrival in billionths, the precision of a share.
-const unit = 1_000_000_000
-
-// billionths is exact up to a million, which no run's amounts reach.
-func billionths(amount float64) int64 { return int64(math.Round(amount * unit)) }
-
-func decimal(amount int64) string {
-	if amount%unit == 0 {
-		return fmt.Sprint(amount / unit)
-	}
-	return fmt.Sprintf("%d.%09d", amount/unit, amount%unit)
-}
-
-func (d *decision) amounts() map[string]int64 {
-	amounts := map[string]int64{}
-	if d.Resource != "" {
-		amounts[d.Resource] = cmp.Or(billionths(d.Cost), unit)
-	}
-	for _, share := range d.Shares {
-		amounts[share.Resource] += billionths(share.Amount)
-	}
-	return amounts
-}
 
 func (m *market) beforeRecovery(d *decision) bool {
 	return m.recovery != nil && d.Period == m.recovery.Period && d.Seq <= m.recovery.Decided
 }
 
-// ledger replays one period of a market in the order of seq.
+// excuses reports whether a decision may have been made from a state that had lost commits.
+func (m *market) excuses(d *decision) bool { return m.harmed && m.beforeRecovery(d) }
+
+// ledger replays a market's decisions, period by period in the order of seq. It holds each
+// against the rules, and then books the amounts that it shows.
 type ledger struct {
 	*evidence
-	market   *market
-	answers  map[subject][]*decision
-	used     map[string]int64
-	returned map[*decision]bool
-	seq      int64
-	earned   int64
+	market    *market
+	decisions []*decision
+	conflicts int
+
+	// These are of the period that is being replayed.
+	period  int
+	seq     int64
+	used    map[string]int64
+	earned  int64
+	expired int
+	// hasGap means that a commit was lost before it was published. Later decisions may have
+	// rested on room that it freed, so their limits are judged in deferred, once it is made anew.
+	hasGap   bool
+	deferred []func()
+
+	totalUsed map[string]int64
+	assignments []*assignment
+	histories   map[string]*history
+	counts      map[capKey][]*assignment
+	refused     map[string]int
 }
 
-func (e *evidence) checkMarket(m *market, answers map[subject][]*decision) {
-	periods, conflicts := map[string][]*decision{m.periodName(): nil}, 0
-	for s, all := range answers {
-		if s.market != m.name {
-			continue
+func newLedger(e *evidence, m *market, decisions []*decision) *ledger {
+	slices.SortFunc(decisions, func(a, b *decision) int { return cmp.Or(cmp.Compare(a.Seq, b.Seq), cmp.Compare(a.text, b.text)) })
+	return &ledger{evidence: e, market: m, decisions: decisions, totalUsed: map[string]int64{},
+		histories: map[string]*history{}, counts: map[capKey][]*assignment{}, refused: map[string]int{}}
+}
+
+// fault is a problem with one decision, unless the recovery has reported harm that covers it.
+func (l *ledger) fault(d *decision, format string, args ...any) {
+	if !l.market.excuses(d) {
+		l.problem(format+": %s", append(args, d.text)...)
+	}
+}
+
+func (l *ledger) replay() {
+	m := l.market
+	l.checkConflicts()
+	byPeriod := map[string][]*decision{}
+	for _, d := range l.decisions {
+		byPeriod[d.Period] = append(byPeriod[d.Period], d)
+	}
+	for period := range m.period + 1 {
+		l.replayPeriod(period, byPeriod[m.nameOf(period)])
+		delete(byPeriod, m.nameOf(period))
+	}
+	for _, decisions := range byPeriod {
+		l.problem("a period that nobody planned: %s", decisions[0].text)
+	}
+	l.checkHoldsEnded()
+}
+
+func (l *ledger) replayPeriod(period int, decisions []*decision) {
+	m := l.market
+	l.period, l.used = period, map[string]int64{}
+	l.seq, l.earned, l.expired = 0, 0, 0
+	l.hasGap, l.deferred = false, nil
+	for len(decisions) > 0 && m.beforeRecovery(decisions[0]) {
+		l.apply(decisions[0])
+		decisions = decisions[1:]
+	}
+	if m.recovery != nil && m.recovery.Period == m.nameOf(period) {
+		l.compareRecovery()
+		l.uncountLost()
+	}
+	for _, d := range decisions {
+		l.apply(d)
+	}
+	for _, check := range l.deferred {
+		check()
+	}
+}
+
+// checkConflicts counts as recover does. A confirm or a finish that changed nothing may be followed by one that does.
+func (l *ledger) checkConflicts() {
+	m := l.market
+	type group struct {
+		subject
+		isFinal bool
+	}
+	groups := map[group][]*decision{}
+	for _, d := range l.decisions {
+		g := group{subject: d.subject()}
+		g.isFinal = g.kind != confirm && g.kind != finish || d.tookEffect()
+		if g.kind == expiry && l.isWhole(g.as(release)) {
+			g.kind = release
 		}
-		for _, d := range all {
-			periods[d.Period] = append(periods[d.Period], d)
+		groups[g] = append(groups[g], d)
+	}
+	for g, all := range groups {
+		if g.isFinal {
+			l.conflicts += len(all) - 1
 		}
-		conflicts += len(all) - 1
-		if len(all) > 1 && (!m.harmed || slices.ContainsFunc(all, func(d *decision) bool { return !m.beforeRecovery(d) })) {
-			e.problem("conflicting decisions: %s and %s", all[0].text, all[len(all)-1].text)
+		if len(all) > 1 && slices.ContainsFunc(all, func(d *decision) bool { return !m.excuses(d) }) {
+			l.problem("conflicting decisions: %s and %s", all[0].text, all[len(all)-1].text)
 		}
 	}
-	if m.recovery != nil && conflicts != m.recovery.Conflicts {
-		e.problem("%s: recover reported %d conflicts, and the topic has %d", m.name, m.recovery.Conflicts, conflicts)
+	if m.recovery != nil && l.conflicts != m.recovery.Conflicts {
+		l.problem("%s: recover reported %d conflicts, and the topic has %d", m.name, m.recovery.Conflicts, l.conflicts)
 	}
-	for period, decisions := range periods {
-		l := &ledger{evidence: e, market: m, answers: answers, used: map[string]int64{}, returned: map[*decision]bool{}}
-		slices.SortFunc(decisions, func(a, b *decision) int { return cmp.Compare(a.Seq, b.Seq) })
-		for len(decisions) > 0 && m.beforeRecovery(decisions[0]) {
-			l.apply(decisions[0])
-			decisions = decisions[1:]
-		}
-		if m.recovery != nil && m.recovery.Period == period {
-			l.compareRecovery()
-		}
-		for _, d := range decisions {
-			l.apply(d)
-		}
-		if period == m.periodName() {
-			l.compareStatus(e.statuses[m.name])
-		}
-	}
+}
+
+func (l *ledger) isWhole(s subject) bool {
+	f := l.sent.followUps[s]
+	return f != nil && f.size == 0
 }
 
 func (l *ledger) apply(d *decision) {
-	m := l.market
-	// A commit that Redis lost before it was published leaves a gap.
-	earlier := m.beforeRecovery(d)
-	excused := earlier && m.harmed
-	if d.Seq != l.seq+1 && !excused && (!earlier || d.Seq == l.seq) {
-		l.problem("seq %d is followed by %s", l.seq, d.text)
+	switch {
+	case d.Seq > l.seq+1 && l.market.beforeRecovery(d):
+		l.hasGap = true
+	case d.Seq != l.seq+1:
+		l.fault(d, "seq %d is followed by", l.seq)
 	}
 	l.seq = d.Seq
-	if d.Status == "released" {
-		l.release(d, excused)
-		return
+	h := l.histories[d.ID]
+	if h == nil {
+		h = &history{asked: l.sent.arrivals[d.subject().as("")], answered: map[subject]bool{}}
+		l.histories[d.ID] = h
 	}
-	l.checkDay(d)
-	l.earned += billionths(d.Value)
-	for resource, amount := range d.amounts() {
-		l.used[resource] += amount
-		if l.used[resource] > m.capacities[resource] && !excused {
-			l.problem("%s is over its capacity of %s after %s", resource, decimal(m.capacities[resource]), d.text)
+	if d.subject().kind == "" {
+		l.arrive(d, h)
+	} else {
+		l.follow(d, h)
+	}
+	h.answered[d.subject()] = true
+}
+
+// take books a new assignment, and holds it to every limit.
+func (l *ledger) take(a *assignment) {
+	l.assignments = append(l.assignments, a)
+	l.earned += a.value
+	for id, charge := range a.charges {
+		l.used[id] += charge
+		l.totalUsed[id] += charge
+	}
+	l.count(a)
+	check := func() {
+		l.checkLimits(a)
+		l.checkCaps(a)
+	}
+	if l.hasGap && l.market.beforeRecovery(a.decision) {
+		l.deferred = append(l.deferred, check)
+	} else {
+		check()
+	}
+}
+
+func (l *ledger) checkLimits(a *assignment) {
+	for id := range a.charges {
+		r := l.market.resources[id]
+		if l.used[id] > r.capacity {
+			l.fault(a.decision, "%s is over its capacity of %s", id, decimal(r.capacity))
+		}
+		if r.total > 0 && l.totalUsed[id] > r.total {
+			l.fault(a.decision, "%s is over its total of %s", id, decimal(r.total))
 		}
 	}
 }
 
-// release finds the arrival's decision that a release fits, and gives it back once.
-func (l *ledger) release(d *decision, excused bool) {
-	for _, arrival := range l.answers[subject{market: d.Market, id: d.ID}] {
-		reason, amounts := "released", arrival.amounts()
-		switch {
-		case arrival.Status != "assigned":
-			reason = "not_assigned"
-		case arrival.Period != d.Period:
-			reason, amounts = "period_over", nil
+// giveBack books what an assignment has lost by being cut down to a portion.
+func (l *ledger) giveBack(a *assignment, left portion) {
+	back := a.minus(left)
+	a.portion = a.minus(back)
+	for id, charge := range back.charges {
+		l.totalUsed[id] -= charge
+		if a.period == l.period {
+			l.used[id] -= charge
 		}
-		if d.Reason != reason || !maps.Equal(d.amounts(), amounts) || l.returned[arrival] || arrival.Period == d.Period && arrival.Seq >= d.Seq {
-			continue
-		}
-		l.returned[arrival] = true
-		for resource, amount := range amounts {
-			l.used[resource] -= amount
-			l.earned -= billionths(arrival.Value) // which is 0 where there are several shares
-		}
-		return
 	}
-	if !excused {
-		l.problem("release that fits no decision: %s", d.text)
+	if a.period == l.period {
+		l.earned -= back.value
 	}
 }
 
 func (l *ledger) compareRecovery() {
 	m := l.market
 	actual, reported := map[string]int64{}, map[string]int64{}
-	for resource, used := range l.used {
-		if over := used - m.capacities[resource]; over > 0 {
-			actual[resource] = over
+	for id, used := range l.used {
+		if over := used - m.resources[id].capacity; over > 0 {
+			actual[id] = over
 		}
 	}
 	for _, excess := range m.recovery.Excess {
@@ -149,16 +210,25 @@ func (l *ledger) compareRecovery() {
 
 func (l *ledger) compareStatus(s status) {
 	m := l.market
-	if s.Period != m.periodName() || s.Decided != l.seq || s.Stopped != "" || len(s.Resources) != len(m.capacities) {
+	if s.Period != m.periodName() || s.Decided != l.seq || s.Stopped != "" || len(s.Resources) != len(m.resources) {
 		l.problem("%s: Redis is at seq %d of %s with %d resources (stopped: %q), and the topic at %d of %s",
 			m.name, s.Decided, s.Period, len(s.Resources), s.Stopped, l.seq, m.periodName())
 	}
 	if billionths(s.Earned) != l.earned {
 		l.problem("%s: Redis has earned %.9f, and the topic %s", m.name, s.Earned, decimal(l.earned))
 	}
-	for _, resource := range s.Resources {
-		if billionths(resource.Used) != l.used[resource.ID] || billionths(resource.Capacity) != m.capacities[resource.ID] {
-			l.problem("%s: Redis has %+v, and the topic has %v used", m.name, resource, float64(l.used[resource.ID])/unit)
+	for _, u := range s.Resources {
+		r := cmp.Or(m.resources[u.ID], new(resource))
+		capacity := int64(unlimited)
+		if !u.Unlimited {
+			capacity = billionths(u.Capacity)
+		}
+		if billionths(u.Used) != l.used[u.ID] || capacity != r.capacity {
+			l.problem("%s: Redis has %+v, and the topic has %s used", m.name, u, decimal(l.used[u.ID]))
+		}
+		if billionths(u.Total) != r.total || r.total > 0 && billionths(u.TotalUsed) != l.totalUsed[u.ID] {
+			l.problem("%s: Redis has %+v, and the topic has %s of the total used", m.name, u, decimal(l.totalUsed[u.ID]))
 		}
 	}
+	l.compareHolds(s.Holds)
 }

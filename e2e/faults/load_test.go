@@ -18,14 +18,22 @@ const (
 	meanBatch     = 30
 )
 
-// load writes batches of arrivals, repeats, releases and junk at a steady pace.
+// load writes batches of arrivals, repeats, follow-ups and junk at a steady pace.
 // The run may touch its fields only while it is paused.
 type load struct {
 	run     *run
 	rng     *rand.Rand
 	markets []*market
-	sent    sent
 	history []*arrival
+	// unwritten has the new follow-ups of the batch that is being sent.
+	unwritten []*followUp
+	// holdUnit is about the time between an arrival and its first follow-ups.
+	holdUnit time.Duration
+	callers  *callers // nil unless the script has them
+
+	// mu guards sent, which the callers add to as well.
+	mu   sync.Mutex
+	sent sent
 
 	batches atomic.Int64
 	// rushUntil is the count of batches up to which there is no pause between them.
@@ -35,8 +43,8 @@ type load struct {
 }
 
 func newLoad(r *run) *load {
-	l := &load{run: r, rng: rand.New(rand.NewPCG(r.seed, 2)), markets: slices.Clone(r.markets),
-		sent: sent{subjects: map[subject]*arrival{}, junk: map[string]string{}}}
+	l := &load{run: r, rng: rand.New(rand.NewPCG(r.seed, 2)), markets: slices.Clone(r.markets), holdUnit: batchInterval,
+		sent: sent{arrivals: map[subject]*arrival{}, followUps: map[subject]*followUp{}, junk: map[string]string{}}}
 	r.t.Cleanup(func() {
 		if l.stop != nil {
 			l.stop()
@@ -80,6 +88,7 @@ func (l *load) resume() {
 			}
 		}
 	})
+	l.callers.start(ctx, &sender)
 	l.stop = func() {
 		cancel()
 		sender.Wait()
@@ -132,9 +141,30 @@ func (l *load) send(client *kgo.Client, partition int32, count int) {
 	}
 	// Workers cut a backlog by time, so one time keeps the batch in one commit.
 	at := recordTime()
-	for range count {
-		text := l.message(pick(l.rng, markets), partition, at)
+	var texts []string
+	l.mu.Lock()
+	for len(texts) < count {
+		texts = append(texts, l.messages(pick(l.rng, markets), partition, at)...)
+	}
+	l.mu.Unlock()
+	for _, text := range texts {
 		client.Produce(ctx, &kgo.Record{Topic: l.run.job.Arrivals, Partition: partition, Timestamp: at, Value: []byte(text)}, fail)
 	}
 	fail(nil, client.Flush(ctx))
+	for _, f := range l.unwritten {
+		f.written = time.Now()
+	}
+	l.unwritten = nil
+}
+
+// forget ends the repeats and follow-ups of all that a market has had so far.
+func (l *load) forget(m *market) {
+	l.history = slices.DeleteFunc(l.history, func(a *arrival) bool { return a.to == m })
+}
+
+// noteDeleted marks the arrivals that have left the topic.
+func (l *load) noteDeleted(matches func(*arrival) bool) {
+	for _, a := range l.sent.arrivals {
+		a.deleted = a.deleted || matches(a)
+	}
 }

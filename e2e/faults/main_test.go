@@ -43,13 +43,14 @@ func TestFaults(t *testing.T) {
 		}
 	}
 	testrig.Binary(t, "preprocessor")
-	worker, totals := testrig.Binary(t, "worker"), tally{counts: map[string]int{}}
+	testrig.Binary(t, "gateway")
+	worker, sum := testrig.Binary(t, "worker"), tally{counts: map[string]int{}}
 	play := func(s script, kafka *testrig.Kafka) {
 		t.Run(fmt.Sprint("seed=", s.seed), func(t *testing.T) {
 			t.Logf("%s\nto repeat it: go test ./e2e/faults -run TestFaults -seed %d -runs 1", s, s.seed)
 			r := startRun(t, s, kafka, worker)
 			r.play()
-			totals.add(r)
+			sum.add(r)
 		})
 	}
 	var background sync.WaitGroup
@@ -73,7 +74,7 @@ func TestFaults(t *testing.T) {
 		}
 	}
 	background.Wait()
-	t.Log(totals.String())
+	t.Log(sum.String())
 }
 
 // tally counts what the runs that passed went through.
@@ -91,6 +92,14 @@ func (t *tally) add(r *run) {
 	t.counts["stalls that were told"] += r.stallsTold
 	if r.crowded {
 		t.counts["runs with many markets"]++
+	}
+	if r.called {
+		t.counts["runs with callers"]++
+		t.counts["callers: answers"] += len(r.load.sent.told)
+		t.counts["callers: resends"] += int(r.load.callers.resends.Load())
+	}
+	for outcome, count := range r.outcomes {
+		t.counts["decisions: "+outcome] += count
 	}
 	for _, f := range r.faults {
 		t.counts["fault: "+f.name]++

@@ -6,24 +6,51 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strings"
+	"time"
 
 	"earmark/internal/testrig"
 )
 
-const (
-	resourceCount = 12
-	shortWindow   = 16
-)
+const shortWindow = 16
 
 // policies are those for a market without terms. One with terms is under yield.
 var policies = []string{"iterative", "structured", "waterfill", "agnostic", "reconstruct", "adaptive", "guarded"}
 
+// features are what a market and its messages make use of.
+type features struct {
+	shortMemory bool
+	terms       bool
+	totals      bool
+	// linked gives it parents, resources that count value, and bundles.
+	linked bool
+	capped bool
+	// followUps adds holds, confirms and parts to the whole releases that every market gets.
+	followUps bool
+	finishes  bool
+	// remembersEarly makes a follow-up that overtakes wait for its arrival. Otherwise it is a dead letter.
+	remembersEarly bool
+	defaultHold    time.Duration
+}
+
+func drawFeatures(rng *rand.Rand, shortMemory bool) features {
+	oneIn := func(n int) bool { return rng.IntN(n) == 0 }
+	f := features{shortMemory: shortMemory, terms: oneIn(2), totals: oneIn(2), followUps: !oneIn(3)}
+	f.linked = f.terms && !oneIn(4)
+	f.capped = f.terms && oneIn(2)
+	f.finishes = f.followUps && oneIn(2)
+	f.remembersEarly = f.followUps && !shortMemory && !oneIn(4)
+	if f.followUps && oneIn(3) {
+		f.defaultHold = time.Second
+	}
+	return f
+}
+
 // market is a market's inputs, and what the run has done to it.
 type market struct {
+	features
 	name, policy string
-	terms        bool
 	period       int
-	capacities   map[string]int64 // in billionths
+	resources    map[string]*resource
 	types        [][]string
 	flags        []string // for plan, without the policy, period and seed
 	midnight     *midnight
@@ -34,51 +61,61 @@ type market struct {
 	// harmed allows what was published before the recovery to break the guarantees,
 	// as long as the recovery reported exactly that.
 	harmed bool
+	// retainedFrom is the first period that the topic still had for the recovery.
+	retainedFrom int
+	// wiped means that a drop has taken its ids.
+	wiped bool
 }
 
-// newMarket spreads capacities from a few units to thousands, so that some
-// resource is filling up however long the run lasts.
 func newMarket(t testrig.TB, rng *rand.Rand, name string, shortMemory bool) *market {
-	m := &market{name: name, terms: rng.IntN(3) == 0, capacities: map[string]int64{}}
+	return newMarketWith(t, rng, name, drawFeatures(rng, shortMemory))
+}
+
+func newMarketWith(t testrig.TB, rng *rand.Rand, name string, f features) *market {
+	m := &market{features: f, name: name, resources: drawResources(rng, f)}
 	m.drawPolicy(rng)
-	for i := range resourceCount {
-		capacity := (1<<i + rng.Int64N(5)) * unit
-		if m.terms {
-			capacity += rng.Int64N(unit)
-		}
-		m.capacities[fmt.Sprint("r", i)] = capacity
-	}
-	forecast := "eligible,count\n"
 	for range 20 {
 		m.types = append(m.types, drawEligible(rng))
-		forecast += fmt.Sprintf("%s,%d\n", strings.Join(m.types[len(m.types)-1], "|"), 5+rng.IntN(100))
 	}
-	m.flags = []string{"--market", name, "--resources", m.writeResources(t, 1), "--forecast", testrig.WriteFile(t, "forecast.csv", forecast)}
-	m.flags = append(m.flags, "--early-release", "dead") // the load's releases of unknown ids are owed dead letters
-	if shortMemory {
+	m.flags = []string{"--market", name, "--resources", m.writeResources(t, 1), "--forecast", m.writeForecast(t, rng)}
+	if !f.remembersEarly {
+		m.flags = append(m.flags, "--early-release", "dead")
+	}
+	if f.shortMemory {
 		m.flags = append(m.flags, "--id-window", fmt.Sprint(shortWindow))
 	}
-	if m.terms {
+	if f.terms {
 		m.flags = append(m.flags, "--terms")
+	}
+	if f.defaultHold > 0 {
+		m.flags = append(m.flags, "--hold", f.defaultHold.String())
 	}
 	return m
 }
+
+func (m *market) writeForecast(t testrig.TB, rng *rand.Rand) string {
+	var lines string
+	for _, eligible := range m.types {
+		row := map[string]any{"eligible": eligible, "count": 5 + rng.IntN(100)}
+		if m.linked && rng.IntN(3) == 0 {
+			row["eligible"] = []any{map[string]any{"resources": eligible}}
+		}
+		if m.capped {
+			row["attributes"] = map[string]bool{"user": true, "page": true}
+		}
+		lines += encode(row) + "\n"
+	}
+	return testrig.WriteFile(t, "forecast.jsonl", lines)
+}
+
+// mayHaveForgotten reports whether the market can no longer tell an early follow-up from a late one.
+func (m *market) mayHaveForgotten() bool { return m.wiped || m.retainedFrom > 0 }
 
 func (m *market) drawPolicy(rng *rand.Rand) {
 	m.policy = pick(rng, policies)
 	if m.terms {
 		m.policy = "yield"
 	}
-}
-
-// writeResources returns a file with so many times the market's capacities.
-func (m *market) writeResources(t testrig.TB, times int64) string {
-	rows := "id,capacity\n"
-	for i := range resourceCount {
-		id := fmt.Sprint("r", i)
-		rows += id + "," + decimal(times*m.capacities[id]) + "\n"
-	}
-	return testrig.WriteFile(t, "resources.csv", rows)
 }
 
 func drawEligible(rng *rand.Rand) (eligible []string) {
@@ -88,13 +125,20 @@ func drawEligible(rng *rand.Rand) (eligible []string) {
 	return eligible
 }
 
-func (m *market) periodName() string { return cmp.Or(m.day, fmt.Sprint("day-", m.period)) }
+func (m *market) periodName() string { return m.nameOf(m.period) }
+
+func (m *market) nameOf(period int) string { return cmp.Or(m.day, fmt.Sprint("day-", period)) }
 
 // key is any key on the market's shard.
 func (m *market) key() string { return "{" + m.name + "}" }
 
-func (r *run) addMarket(name string, shortMemory bool) {
-	m := newMarket(r.t, r.rng, name, shortMemory)
+func (r *run) addMarket(name string) {
+	f := drawFeatures(r.rng, r.shortMemory)
+	f.totals = f.totals || r.needs(totals)
+	if r.plain {
+		f = features{}
+	}
+	m := newMarketWith(r.t, r.rng, name, f)
 	r.markets = append(r.markets, m)
 	r.plan(m)
 }
@@ -136,12 +180,21 @@ type status struct {
 	Earned                                float64
 	Resources                             []usage
 	Stalls                                []stall
+	Holds                                 holds
+}
+
+type holds struct {
+	Open, Expired int
+	Value         float64
 }
 
 type usage struct {
-	ID       string
-	Capacity float64
-	Used     float64
+	ID        string
+	Capacity  float64
+	Used      float64
+	Unlimited bool
+	Total     float64
+	TotalUsed float64 `json:"total_used"`
 }
 
 func (r *run) status(m *market) (s status) {

@@ -20,7 +20,7 @@ const mebibyte = 1 << 20
 
 // startPlain starts a loaded run whose workers have default settings.
 func startPlain(b *testing.B, kafka *testrig.Kafka, workers int) *run {
-	r := prepareRun(b, script{topology: standalone, faults: []fault{{needs: appendOnly}}}, kafka, testrig.Binary(b, "worker"))
+	r := prepareRun(b, script{topology: standalone, plain: true, faults: []fault{{needs: appendOnly}}}, kafka, testrig.Binary(b, "worker"))
 	r.workerFlags = nil
 	r.load.resume()
 	r.addWorkers(workers)
@@ -105,7 +105,7 @@ func BenchmarkOutage(b *testing.B) {
 // when it has filled, and in the last two of twelve. Each window is a new period.
 func BenchmarkRedisMemory(b *testing.B) {
 	const windows, samples = 12, 10
-	r := prepareRun(b, script{topology: standalone}, testrig.SharedKafka(b), testrig.Binary(b, "worker"))
+	r := prepareRun(b, script{topology: standalone, plain: true}, testrig.SharedKafka(b), testrig.Binary(b, "worker"))
 	m := r.markets[0]
 	m.flags = append(m.flags, "--id-window", strconv.Itoa(*window))
 	r.addWorkers(1)

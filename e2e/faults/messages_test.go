@@ -6,57 +6,85 @@ import (
 	"time"
 )
 
+// The kinds of subject. An arrival has none.
+const (
+	release = "release"
+	confirm = "confirm"
+	finish  = "finish"
+	expiry  = "expiry"
+)
+
+// longHold outlasts every run.
+const longHold = time.Hour
+
 // subject is what one decision answers.
-type subject struct {
-	market, id string
-	release    bool
-}
+type subject struct{ market, id, kind, part string }
+
+// as returns another subject of the same id.
+func (s subject) as(kind string) subject { return subject{market: s.market, id: s.id, kind: kind} }
 
 // sent is the harness's own account of what it wrote to the arrivals topic.
 type sent struct {
 	messages int
-	// subjects holds the arrival of each that is owed a decision.
-	subjects map[subject]*arrival
+	// Each of the arrivals and follow-ups is owed a decision.
+	arrivals  map[subject]*arrival
+	followUps map[subject]*followUp
 	// junk holds the messages that are owed a dead letter, with its cause.
 	junk map[string]string
+	// told holds what gateways have answered.
+	told []answer
 }
 
 // arrival is what was sent under one id.
 type arrival struct {
 	subject
-	text      string
-	time      time.Time
-	day       string           // the period that its time lies in, where the market has such periods
-	offers    map[string]offer // by eligible resource
-	partition int32
-	// scattered is set by a repeat in another partition, which has no order with the rest.
+	to   *market
+	text string
+	// time is zero for a caller's arrival, which takes that of its record.
+	time       time.Time
+	day        string   // the period that its time lies in, where the market has such periods
+	options    []option // in the order of its eligible list
+	hold       time.Duration
+	attributes map[string]string
+	partition  int32
+	// scattered is set by a message in another partition, which has no order with the rest.
 	scattered bool
-	// releasedLast means that the id's latest message is its release.
+	// releasedLast means that the id's latest message is a release.
 	releasedLast bool
+	// deleted means that a fault has taken it out of the arrivals topic.
+	deleted bool
 }
 
-// offer is in billionths, and is zero in a market without terms.
-type offer struct{ cost, value int64 }
+func encode(fields map[string]any) string {
+	text, _ := json.Marshal(fields) // it has only text, times and numbers
+	return string(text)
+}
 
-func (l *load) message(m *market, partition int32, at time.Time) string {
+func number(billionths int64) json.Number { return json.Number(decimal(billionths)) }
+
+// messages draws the next message, or a few that belong in one batch.
+func (l *load) messages(m *market, partition int32, at time.Time) []string {
 	kind := l.rng.IntN(100)
 	if kind < 2 {
-		return l.junk(m, kind == 0)
+		return []string{l.junk(m, kind == 0 || m.remembersEarly)}
 	}
-	if kind < 35 && len(l.history) > 0 {
+	if kind < 45 && len(l.history) > 0 {
 		// Half the time a recent id, which may still be on its way in another partition.
 		reach := pick(l.rng, []int{min(len(l.history), 60), len(l.history)})
 		earlier := l.history[len(l.history)-1-l.rng.IntN(reach)]
-		if kind < 25 && earlier.partition == partition { // so it cannot overtake its arrival
-			return l.release(earlier)
+		if kind >= 35 {
+			return []string{l.repeat(earlier, partition)}
 		}
-		if kind >= 25 {
-			return l.repeat(earlier, partition)
+		if earlier.to.followUps || earlier.partition == partition {
+			return []string{l.follow(earlier, partition, at)}
 		}
 	}
 	a := l.arrivalAt(m, partition, at)
 	l.history = append(l.history, a)
-	return a.text
+	if kind >= 96 && m.followUps && !m.shortMemory {
+		return l.overtake(a)
+	}
+	return []string{a.text}
 }
 
 func (l *load) arrival(m *market, partition int32) *arrival {
@@ -70,41 +98,56 @@ func (l *load) arrivalAt(m *market, partition int32, at time.Time) *arrival {
 	if l.rng.IntN(5) == 0 {
 		eligible = drawEligible(l.rng)
 	}
-	id := fmt.Sprintf(pick(l.rng, []string{"a%d", "a-long-id-%016d"}), l.sent.messages)
-	a := &arrival{subject: subject{market: m.name, id: id}, time: at, day: m.day,
-		offers: map[string]offer{}, partition: partition}
-	fields := map[string]any{"id": id, "market": m.name, "time": a.time, "eligible": eligible}
-	for _, resource := range eligible {
-		a.offers[resource] = offer{}
-	}
+	a := l.addArrival(m, pick(l.rng, []string{"a%d", "a-long-id-%016d"}))
+	a.time, a.partition = at, partition
+	fields := map[string]any{"id": a.id, "market": m.name, "time": at, "eligible": eligible}
 	if m.terms {
 		l.drawTerms(a, eligible, fields)
+	} else {
+		for _, id := range eligible {
+			a.options = append(a.options, option{resource: id})
+		}
 	}
-	text, _ := json.Marshal(fields)
-	a.text = string(text)
-	l.sent.messages++
-	l.sent.subjects[a.subject] = a
+	if m.followUps {
+		l.drawHold(a, fields)
+	}
+	if m.capped {
+		l.drawAttributes(a, fields)
+	}
+	a.text = encode(fields)
 	return a
 }
 
-// drawTerms gives an arrival a size, and half of its resources an offer of their
-// own. All nine decimals are used, so that any rounding shows.
-func (l *load) drawTerms(a *arrival, eligible []string, fields map[string]any) {
-	amount := func() int64 { return 1 + l.rng.Int64N(2*unit) }
-	size := amount()
-	var entries []any
-	for _, resource := range eligible {
-		if l.rng.IntN(2) == 0 {
-			a.offers[resource] = offer{cost: size, value: size}
-			entries = append(entries, resource)
-			continue
-		}
-		o := offer{cost: amount(), value: amount()}
-		a.offers[resource] = o
-		entries = append(entries, map[string]any{"resource": resource, "cost": json.Number(decimal(o.cost)), "value": json.Number(decimal(o.value))})
+// addArrival enters a new id in the account, with what it takes from its market.
+func (l *load) addArrival(m *market, idFormat string) *arrival {
+	a := &arrival{subject: subject{market: m.name, id: fmt.Sprintf(idFormat, l.sent.messages)}, to: m, day: m.day, hold: m.defaultHold}
+	l.sent.messages++
+	l.sent.arrivals[a.subject] = a
+	return a
+}
+
+// drawHold makes most holds so short that follow-ups come on either side of their end.
+func (l *load) drawHold(a *arrival, fields map[string]any) {
+	switch kind := l.rng.IntN(40); {
+	case kind < 16:
+		a.hold = time.Duration(1+l.rng.IntN(10)) * l.holdUnit
+	case kind == 16:
+		a.hold = longHold
+	case kind < 24:
+		a.hold = 0
+	default:
+		return
 	}
-	fields["size"] = json.Number(decimal(size))
-	fields["eligible"] = entries
+	fields["hold"] = number(int64(a.hold))
+}
+
+// drawAttributes has a few users come back again and again, while pages come and go.
+func (l *load) drawAttributes(a *arrival, fields map[string]any) {
+	a.attributes = map[string]string{"page": fmt.Sprint(secret, l.sent.messages/100)}
+	if l.rng.IntN(20) > 0 {
+		a.attributes["user"] = fmt.Sprint(secret, l.rng.IntN(12))
+	}
+	fields["attributes"] = a.attributes
 }
 
 func (l *load) repeat(a *arrival, partition int32) string {
@@ -112,13 +155,6 @@ func (l *load) repeat(a *arrival, partition int32) string {
 	a.releasedLast = false
 	a.scattered = a.scattered || partition != a.partition
 	return a.text
-}
-
-func (l *load) release(a *arrival) string {
-	l.sent.messages++
-	l.sent.subjects[subject{market: a.market, id: a.id, release: true}] = a
-	a.releasedLast = true
-	return fmt.Sprintf(`{"kind":"release","id":%q,"market":%q}`, a.id, a.market)
 }
 
 func (l *load) junk(m *market, malformed bool) string {

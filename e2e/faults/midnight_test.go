@@ -54,8 +54,7 @@ func (r *run) schedule(m *market, at time.Time) {
 
 // checkDay holds an arrival's decision to the period that its own time lies in. With
 // the ledger of each period, that bounds every resource's use by the arrivals' own day.
-func (l *ledger) checkDay(d *decision) {
-	asked := l.sent.subjects[d.subject()]
+func (l *ledger) checkDay(d *decision, asked *arrival) {
 	if asked.day != "" && d.Period != asked.day {
 		l.problem("an arrival of %s was decided in another period: %s", asked.day, d.text)
 	}
@@ -63,7 +62,7 @@ func (l *ledger) checkDay(d *decision) {
 	if night == nil {
 		return
 	}
-	early := asked.time.Before(night.at)
+	early := d.Time.Before(night.at)
 	switch {
 	case !early && d.Period == night.before:
 		l.problem("an arrival of the new day was decided in the old: %s", d.text)

@@ -20,7 +20,7 @@ func (s span) holds(record *kgo.Record) bool {
 //
 // Two things may rightly come after a release: the answer to a producer's repeat,
 // and a copy that a frozen worker had in hand.
-func (e *evidence) checkLastRecords(answers map[subject][]*decision) {
+func (e *evidence) checkLastRecords() {
 	// A key has records in two partitions once the topic has grown.
 	last := map[string]map[int32]*kgo.Record{}
 	for _, record := range e.decisions {
@@ -30,12 +30,12 @@ func (e *evidence) checkLastRecords(answers map[subject][]*decision) {
 		}
 		last[key][record.Partition] = record
 	}
-	for s, asked := range e.sent.subjects {
-		if !s.release || !asked.releasedLast || asked.scattered || len(answers[s]) == 0 {
+	for s, f := range e.sent.followUps {
+		if s.kind != release || !f.of.releasedLast || f.of.scattered || len(e.answers[s]) == 0 {
 			continue
 		}
 		if !e.endsWell(last[s.id]) {
-			e.problem("the last record of %s is not its latest decision, %s", s.id, answers[s][0].text)
+			e.problem("the last record of %s is not its latest decision, %s", s.id, e.answers[s][0].text)
 		}
 	}
 }

@@ -52,9 +52,11 @@ func (r *run) padded(flags []string) []string {
 	file := &flags[slices.Index(flags, "--resources")+1]
 	original, err := os.ReadFile(*file)
 	testrig.Check(r.t, err)
+	header, _, _ := strings.Cut(string(original), "\n")
+	blanks := strings.Repeat(",", strings.Count(header, ",")-1)
 	var padding strings.Builder
 	for i := range 12_000 {
-		fmt.Fprintf(&padding, "idle-%0120d,0\n", i)
+		fmt.Fprintf(&padding, "idle-%0120d,0%s\n", i, blanks)
 	}
 	*file = testrig.WriteFile(r.t, "resources.csv", string(original)+padding.String())
 	return flags

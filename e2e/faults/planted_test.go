@@ -31,8 +31,8 @@ func TestHarnessCatchesPlantedBugs(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			worker := testrig.Build(t, "worker", []testrig.Edit{bug.edit})
 			f := faults[slices.IndexFunc(faults, func(f fault) bool { return f.name == bug.fault })]
-			// A kill can hit a batch that holds only repeats, which hides the bug.
-			s := script{seed: *firstSeed, topology: standalone, faults: []fault{f, f, f}}
+			// A kill can hit a batch that holds only repeats, which hides the bug. So would one at an expiry.
+			s := script{seed: *firstSeed, topology: standalone, plain: true, faults: []fault{f, f, f}}
 			err := testrig.Do(func(t testrig.TB) { startRun(quiet{t}, s, kafka, worker).play() })
 			if err == nil || !strings.HasPrefix(err.Error(), violation) {
 				t.Fatalf("got %v, want a violation", err)

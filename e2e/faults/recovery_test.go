@@ -17,6 +17,7 @@ type recovery struct {
 	Decided        int64
 	Conflicts      int
 	Excess         []usage
+	Notes          []string
 }
 
 type damage struct {

@@ -28,6 +28,7 @@ func failOver(r *run) {
 	}
 	late := r.busyWorker().toRedis
 	r.drain() // or workers might block on commits that the replica did receive
+	r.awaitExpiries()
 	neighbours := r.redis.sharing(r.markets, m)
 	decided, heads, written := r.status(m).Decided, headsOf(master, neighbours), offset(master)
 	r.await("the replica to catch up", func() bool { return offset(replica) >= written })

@@ -45,6 +45,8 @@ type run struct {
 	// stallGrace is how long after stallAfter the signs of a stall may come.
 	stallGrace time.Duration
 	stallsTold int
+	// outcomes counts the decisions of the last checkpoint by kind.
+	outcomes map[string]int
 }
 
 func prepareRun(t testrig.TB, s script, kafka *testrig.Kafka, worker string) *run {
@@ -65,7 +67,7 @@ func prepareRun(t testrig.TB, s script, kafka *testrig.Kafka, worker string) *ru
 		markets = 24 + r.rng.IntN(13)
 	}
 	for _, name := range r.redis.marketNames(markets) {
-		r.addMarket(name, s.shortMemory)
+		r.addMarket(name)
 	}
 	r.load = newLoad(r)
 	return r
@@ -73,6 +75,9 @@ func prepareRun(t testrig.TB, s script, kafka *testrig.Kafka, worker string) *ru
 
 func startRun(t testrig.TB, s script, kafka *testrig.Kafka, worker string) *run {
 	r := prepareRun(t, s, kafka, worker)
+	if s.called {
+		r.load.callers = newCallers(r)
+	}
 	r.load.resume()
 	r.addWorkers(2 + r.rng.IntN(2))
 	return r
@@ -87,10 +92,12 @@ func (r *run) play() {
 		}
 		r.logf("%s", f.name)
 		f.inject(r)
+		r.load.callers.replaceOne()
 		r.catchUp()
 	}
 	r.checkpoint()
 	r.stopWorkers(len(r.workers))
+	r.load.callers.stopGateways()
 	r.logf("passed with %d messages", r.load.sent.messages)
 }
 
@@ -146,6 +153,7 @@ func (r *run) awaitDecisions(count int64) {
 func (r *run) drain() {
 	r.t.Helper()
 	r.load.pause()
+	r.load.callers.finish()
 	r.catchUp()
 }
 
@@ -153,14 +161,22 @@ func (r *run) drain() {
 func (r *run) checkpoint() {
 	r.t.Helper()
 	r.drain()
-	if problems := r.observe().problems(); len(problems) > 0 {
+	e := r.observe()
+	if problems := e.problems(); len(problems) > 0 {
 		r.violated("%d problems:\n%s", len(problems), strings.Join(problems[:min(len(problems), 12)], "\n"))
 	}
+	r.outcomes = e.outcomes
 }
 
+// observe reads the topic first, since Redis stands still only once the holds have ended.
 func (r *run) observe() *evidence {
-	return &evidence{sent: &r.load.sent, markets: slices.Concat(r.markets, r.guests), statuses: r.statuses(), thaws: r.thaws,
-		decisions: append(slices.Clip(r.deleted), r.kafka.ReadAll(r.t, r.job.Assignments)...), dead: r.kafka.ReadAll(r.t, r.job.Dead)}
+	e := &evidence{sent: &r.load.sent, markets: slices.Concat(r.markets, r.guests), thaws: r.thaws, decisions: r.awaitExpiries()}
+	e.observed = time.Now()
+	e.statuses = r.statuses()
+	e.dead = r.kafka.ReadAll(r.t, r.job.Dead)
+	e.byResource = r.report("market,resource,period", e.decisions)
+	e.byPeriod = r.report("market,period", e.decisions)
+	return e
 }
 
 func pick[T any](rng *rand.Rand, choices []T) T { return choices[rng.IntN(len(choices))] }

@@ -31,6 +31,8 @@ const (
 	fewMarkets                  // each market must have fresh decisions at a given moment
 	bootstrap                   // workers first reach Kafka at an address that leads nothing
 	guests                      // it adds markets that no later loss could plan again
+	totals                      // every market has some
+	gateways                    // callers go through two of them, and the id window must know their repeats
 )
 
 type fault struct {
@@ -52,6 +54,7 @@ var faults = []fault{
 	{name: "freeze at the offset commit", inject: freezeAt(offsetCommit)},
 	{name: "scale from 1 to 8 and back", inject: scale, needs: wide},
 	{name: "add partitions", inject: addPartitions},
+	{name: "kill gateways and workers under racing callers", inject: killUnderCallers, needs: gateways},
 
 	{name: "lose Redis's reply to a commit", inject: loseReplies(redisCommit)},
 	{name: "cut Redis off", inject: cutOff(redisCommit)},
@@ -65,6 +68,7 @@ var faults = []fault{
 	{name: "evicting policy at start", inject: evict},
 
 	{name: "FLUSHALL", inject: flushAll, needs: lossy},
+	{name: "FLUSHALL with only the last period in the topic", inject: flushAfterRetention, needs: lossy | fewMarkets | totals},
 	{name: "Sentinel failover to a lagging replica", inject: failOver, only: sentinel, needs: failover | lossy | harmful},
 	{name: "Cluster failover to a lagging replica", inject: failOver, only: cluster, needs: failover | lossy | harmful},
 	{name: "restart Redis from an old snapshot", inject: restoreSnapshot, only: standalone, needs: lossy | harmful},
@@ -90,6 +94,7 @@ var faults = []fault{
 	{name: "redeliver across a new plan", inject: redeliverAcross(samePeriod)},
 	{name: "redeliver across a new period", inject: redeliverAcross(nextPeriod)},
 	{name: "cross a scheduled midnight under a backlog", inject: crossMidnight},
+	{name: "drop markets and plan them again", inject: dropAndPlan, needs: totals},
 	{name: "redrive a market that had no plan", inject: redrive},
 	{name: "work off an uneven backlog of three days", inject: workOffBacklog, needs: guests},
 	{name: "slips with plan", inject: slip, needs: guests},
@@ -106,6 +111,10 @@ type script struct {
 	shortMemory bool
 	// crowded gives the run dozens of markets, each with records in every partition.
 	crowded bool
+	// called adds callers who race for a few seats through two gateways.
+	called bool
+	// plain markets have only capacities, arrivals and releases. No seed draws that for a whole run.
+	plain bool
 }
 
 // newScript lets consecutive seeds go through every fault on every topology,
@@ -117,7 +126,7 @@ func newScript(seed uint64) script {
 	if s.topology == "" {
 		s.topology = []topology{standalone, sentinel, cluster}[(seed/count+seed%count)%3]
 	}
-	allowed := appendOnly | bootstrap | guests
+	allowed := appendOnly | bootstrap | guests | totals | gateways
 	if lead.needs&lossy != 0 {
 		allowed &^= appendOnly // a restart would find the lost commits in the log
 		allowed &^= guests
@@ -127,8 +136,9 @@ func newScript(seed uint64) script {
 	})
 	order := rng.Perm(len(others))
 	s.faults = []fault{others[order[0]], lead, others[order[1]]}
-	s.shortMemory = rng.IntN(2) == 0 && !s.needs(harmful)
+	s.shortMemory = rng.IntN(2) == 0 && !s.needs(harmful|gateways)
 	s.crowded = rng.IntN(6) == 0 && !s.needs(harmful|fewMarkets)
+	s.called = s.needs(gateways) || rng.IntN(3) == 0 && !s.shortMemory
 	return s
 }
 
@@ -141,6 +151,6 @@ func (s script) String() string {
 	for _, f := range s.faults {
 		names = append(names, f.name)
 	}
-	return fmt.Sprintf("seed %d, Redis %s, short id window %v, many markets %v: %s",
-		s.seed, s.topology, s.shortMemory, s.crowded, strings.Join(names, "; "))
+	return fmt.Sprintf("seed %d, Redis %s, short id window %v, many markets %v, callers %v: %s",
+		s.seed, s.topology, s.shortMemory, s.crowded, s.called, strings.Join(names, "; "))
 }
