@@ -31,6 +31,7 @@ const (
 	moreSequel
 	moreID
 	moreCapUse
+	moreCountsValue
 )
 
 // flagsAt finds the flags of an encoded decision, which follow its seq.
@@ -118,6 +119,9 @@ func moreFlags(d *market.Decision) (more uint64) {
 	if d.CapUse != nil {
 		more |= moreCapUse
 	}
+	if len(d.CountsValue) > 0 {
+		more |= moreCountsValue
+	}
 	return more
 }
 
@@ -143,15 +147,30 @@ func appendMore(b []byte, more uint64, d *market.Decision) []byte {
 	}
 	if more&moreBundled != 0 {
 		b = binary.AppendUvarint(b, uint64(d.Entry))
-		b = binary.AppendUvarint(b, uint64(len(d.Parents)))
-		for _, parent := range d.Parents {
-			b = appendSized(b, parent)
-		}
+		b = appendNames(b, d.Parents)
 	}
 	if more&moreCapUse != 0 {
 		b = appendCapUse(b, d.CapUse)
 	}
+	if more&moreCountsValue != 0 {
+		b = appendNames(b, d.CountsValue)
+	}
 	return b
+}
+
+func appendNames(b []byte, names []string) []byte {
+	b = binary.AppendUvarint(b, uint64(len(names)))
+	for _, name := range names {
+		b = appendSized(b, name)
+	}
+	return b
+}
+
+func parseNames(r *reader) (names []string) {
+	for n := r.number(); n > 0 && !r.failed; n-- {
+		names = append(names, r.sized())
+	}
+	return names
 }
 
 func parseMore(r *reader, d *market.Decision) {
@@ -177,12 +196,13 @@ func parseMore(r *reader, d *market.Decision) {
 	if more&moreBundled != 0 {
 		d.Bundled = true
 		d.Entry = int32(r.number())
-		for n := r.number(); n > 0 && !r.failed; n-- {
-			d.Parents = append(d.Parents, r.sized())
-		}
+		d.Parents = parseNames(r)
 	}
 	if more&moreCapUse != 0 {
 		d.CapUse = parseCapUse(r)
+	}
+	if more&moreCountsValue != 0 {
+		d.CountsValue = parseNames(r)
 	}
 }
 

@@ -37,6 +37,9 @@ type Decision struct {
 	Charged []Charge
 	// Parents names those among a bundle's Charged that are not its parts.
 	Parents []string
+	// CountsValue names the resources that an assignment charged its value. A follow-up goes
+	// by this, since a later plan may lack them, or count their cost.
+	CountsValue []string
 	// Entry is the bundle's place in its message's eligible list.
 	Entry    int32
 	Bundled  bool

@@ -75,14 +75,14 @@ func (m *Market) applyEarly(memory *Memory, d *Decision) {
 	if c := memory.Confirm; c.awaits(d) && s.endedBy(c.Time) == 0 && !m.asksForMore(&s, c.stated()) {
 		d.Sequel = &Sequel{Confirmed: true}
 		m.endHold(&s, nil)
-		if left, isLess := m.lowered(&s, c.stated()); isLess {
+		if left, isLess := s.lowered(c.stated()); isLess {
 			m.giveBack(&s, s.minus(left), d)
 			s.Portion = left
 		}
 	}
 	d.show(d, s.Portion)
 	if f := memory.Finish; f.awaits(d) && s.endedBy(f.Time) == 0 {
-		d.Sequel = &Sequel{Confirmed: d.Sequel != nil, Finished: true, Returned: m.capacityOf(&s)}
+		d.Sequel = &Sequel{Confirmed: d.Sequel != nil, Finished: true, Returned: s.capacity()}
 		m.endHold(&s, nil)
 		m.giveBack(&s, d.Sequel.Returned, d)
 	}

@@ -103,7 +103,7 @@ func (m *Market) confirm(message *Message, s *Standing, d *Decision) {
 	}
 	d.Reason = engine.Confirmed
 	m.endHold(s, d)
-	if left, isLess := m.lowered(s, message.Stated); isLess {
+	if left, isLess := s.lowered(message.Stated); isLess {
 		d.Sequel.Returned = s.minus(left)
 		m.giveBack(s, d.Sequel.Returned, d)
 		s.Portion = left
@@ -123,7 +123,7 @@ func (m *Market) finish(s *Standing, d *Decision) {
 		return
 	}
 	d.Reason = engine.Finished
-	back := m.capacityOf(s)
+	back := s.capacity()
 	d.Sequel.Stands = s.minus(back)
 	d.show(s.Assignment, back)
 	m.endHold(s, d)

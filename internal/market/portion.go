@@ -108,10 +108,10 @@ func (p Portion) minus(cut Portion) Portion {
 	return p
 }
 
-// apart returns one ratio for the resources whose limits are in value, and another for the rest.
-func (m *Market) apart(ofCost, ofValue ratio) func(resource string) ratio {
+// apart returns one ratio for the resources that an assignment charged its value, and another for the rest.
+func (d *Decision) apart(ofCost, ofValue ratio) func(resource string) ratio {
 	return func(resource string) ratio {
-		if r, planned := m.Catalog.Index([]byte(resource)); planned && m.Catalog.Terms(r).CountsValue {
+		if slices.Contains(d.CountsValue, resource) {
 			return ofValue
 		}
 		return ofCost
@@ -140,7 +140,7 @@ func (m *Market) asksForMore(s *Standing, stated Stated) bool {
 }
 
 // lowered returns what a confirm leaves, and whether that is less than stood.
-func (m *Market) lowered(s *Standing, stated Stated) (left Portion, isLess bool) {
+func (s *Standing) lowered(stated Stated) (left Portion, isLess bool) {
 	if !s.Assignment.Terms || !stated.HasCost && !stated.HasValue {
 		return s.Portion, false
 	}
@@ -152,15 +152,15 @@ func (m *Market) lowered(s *Standing, stated Stated) (left Portion, isLess bool)
 	if stated.HasValue {
 		ofValue = ratio{stated.Value, s.Value}
 	}
-	left = s.scaled(s.Assignment, m.apart(ofCost, ofValue))
+	left = s.scaled(s.Assignment, s.Assignment.apart(ofCost, ofValue))
 	left.Value = ofValue.of(s.Value)
 	return left, ofCost.part < ofCost.whole || ofValue.part < ofValue.whole
 }
 
-// capacityOf returns what a finish gives back. The value stays earned, and so stays
+// capacity returns what a finish gives back. The value stays earned, and so stays
 // charged to the resources that count value.
-func (m *Market) capacityOf(s *Standing) Portion {
-	back := s.scaled(s.Assignment, m.apart(all, none))
+func (s *Standing) capacity() Portion {
+	back := s.scaled(s.Assignment, s.Assignment.apart(all, none))
 	back.Value = 0
 	return back
 }

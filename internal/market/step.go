@@ -106,6 +106,9 @@ func (m *Market) arrive(message *Message, arrival *engine.Arrival, memory *Memor
 	if d.Status != Assigned {
 		return
 	}
+	if m.Catalog.Linked(arrival) {
+		d.CountsValue = m.countingValue(&m.Choice)
+	}
 	m.Earned = m.Earned.Add(d.Value)
 	m.Standing++
 	if message.Hold > 0 || message.Hold == 0 && m.Plan.Hold > 0 {
@@ -154,6 +157,22 @@ func (m *Market) parentsAmong(charges []engine.Share) (parents []string) {
 		}
 	}
 	return parents
+}
+
+// countingValue names those of a choice's resources whose limits are in value.
+func (m *Market) countingValue(choice *engine.Decision) (ids []string) {
+	add := func(r int32) {
+		if r >= 0 && m.Catalog.Terms(r).CountsValue && !slices.Contains(ids, m.Catalog.Resource(r).ID) {
+			ids = append(ids, m.Catalog.Resource(r).ID)
+		}
+	}
+	if len(choice.Charges) == 0 {
+		add(choice.Resource)
+	}
+	for _, charge := range choice.Charges {
+		add(charge.Resource)
+	}
+	return ids
 }
 
 func (m *Market) named(shares []engine.Share) []Charge {

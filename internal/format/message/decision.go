@@ -44,6 +44,8 @@ type Decision struct {
 	Charged []Share
 	// Parents names those among a bundle's Charged that are not its parts.
 	Parents []string
+	// CountsValue names the resources that an assignment charged its value.
+	CountsValue []string
 	// Entry is the bundle's place in its message's eligible list.
 	Entry   int32
 	Bundled bool
@@ -169,6 +171,9 @@ func (d *Decision) appendCharges(dst []byte) []byte {
 	if len(d.Parents) > 0 {
 		dst = AppendList(append(dst, `,"parents":`...), d.Parents)
 	}
+	if len(d.CountsValue) > 0 {
+		dst = AppendList(append(dst, `,"counts_value":`...), d.CountsValue)
+	}
 	if d.Terms && !d.Bundled {
 		dst = appendAmount(append(dst, `,"cost":`...), d.Cost)
 	}
@@ -244,11 +249,9 @@ func (d *Decision) parseField(json *jx.Decoder, name []byte) (err error) {
 	case "shares":
 		d.Shares, err = parseShares(json)
 	case "parents":
-		err = json.Arr(func(json *jx.Decoder) error {
-			parent, err := json.Str()
-			d.Parents = append(d.Parents, parent)
-			return err
-		})
+		d.Parents, err = parseNames(json)
+	case "counts_value":
+		d.CountsValue, err = parseNames(json)
 	case "charges":
 		d.Charged, err = parseShares(json)
 	default:
@@ -290,4 +293,13 @@ func (s *Share) parseField(json *jx.Decoder, name []byte) (err error) {
 		err = json.Skip()
 	}
 	return err
+}
+
+func parseNames(json *jx.Decoder) (names []string, err error) {
+	err = json.Arr(func(json *jx.Decoder) error {
+		name, err := json.Str()
+		names = append(names, name)
+		return err
+	})
+	return names, err
 }

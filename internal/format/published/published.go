@@ -36,6 +36,7 @@ func Fill(m *message.Decision, id, name string, d *market.Decision) {
 	m.Bundled = d.Bundled
 	m.Entry = d.Entry
 	m.Parents = d.Parents
+	m.CountsValue = d.CountsValue
 	m.Terms = d.Terms && d.Status != market.Unassigned // a refusal keeps its value only to be explained
 	m.Cost, m.Value = 0, 0
 	if m.Terms {
@@ -69,6 +70,7 @@ func Decision(m *message.Decision) (market.Decision, error) {
 	}
 	d := market.Decision{Period: m.Period, Plan: m.Plan, Seq: m.Seq, Status: market.Status(status), Resource: m.Resource, Reason: reason,
 		Terms: m.Terms, Cost: m.Cost, Value: m.Value, Bundled: m.Bundled, Entry: m.Entry, Parents: m.Parents}
+	d.CountsValue = m.CountsValue
 	d.Time = m.Time
 	d.Expires = m.Expires
 	d.Sequel = m.Sequel
