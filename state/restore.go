@@ -53,7 +53,7 @@ type History struct {
 	Expired int64
 	// HoldEnded reports whether the topic shows the end of an assignment's hold. It may be nil.
 	HoldEnded func(assignment *market.Decision) bool
-	// Orphans means that the topic shows a confirm or a finish without its assignment, which is to be decided anew.
+	// Orphans means that the topic shows a follow-up without its assignment, which is to be decided anew.
 	Orphans bool
 }
 

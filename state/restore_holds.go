@@ -67,6 +67,7 @@ func (try *attempt) restoreHolds(ctx context.Context, history *History, sums log
 	h := try.head
 	h.FollowUps = sums.followUps
 	h.FollowUps.Early = h.FollowUps.Early || history.Orphans
+	h.EarlyReleases = h.EarlyReleases || history.Orphans
 	h.Expired = history.Expired
 	if h.Expiry == (expiryHead{}) && sums.nextExpiry == 0 && history.Expired == 0 {
 		return

@@ -22,6 +22,7 @@ const (
 	sequelCost
 	sequelValue
 	sequelTotals
+	sequelOrphaned
 )
 
 func flagIf(set bool, flag uint64) uint64 {
@@ -38,7 +39,7 @@ func appendSequel(b []byte, d *market.Decision) []byte {
 	flags |= flagIf(!s.Returned.IsZero(), sequelReturned) | flagIf(!s.Stands.IsZero(), sequelStands)
 	flags |= flagIf(s.Confirmed, sequelConfirmed) | flagIf(s.Finished, sequelFinished)
 	flags |= flagIf(s.Stated.HasCost, sequelCost) | flagIf(s.Stated.HasValue, sequelValue)
-	flags |= flagIf(len(s.Totals) > 0, sequelTotals)
+	flags |= flagIf(len(s.Totals) > 0, sequelTotals) | flagIf(s.Orphaned, sequelOrphaned)
 	b = binary.AppendUvarint(b, flags)
 	if flags&sequelOf != 0 {
 		b = binary.AppendUvarint(b, uint64(s.Of.Seq))
@@ -71,6 +72,7 @@ func appendSequel(b []byte, d *market.Decision) []byte {
 func parseSequel(r *reader, d *market.Decision) {
 	flags := r.number()
 	s := &market.Sequel{EndsHold: flags&sequelEndsHold != 0, Confirmed: flags&sequelConfirmed != 0, Finished: flags&sequelFinished != 0}
+	s.Orphaned = flags&sequelOrphaned != 0
 	d.Sequel = s
 	d.Status = min(market.Status(flags&sequelStatusMask), market.Finished)
 	if flags&sequelOf != 0 {

@@ -54,7 +54,20 @@ func (m *Memory) earlySize() int64 {
 
 // releasedEarly reports whether all of an arrival was released before it came.
 func (m *Memory) releasedEarly(message *Message) bool {
-	return m.Release.IsEarlyRelease() || m.earlySize() >= cmp.Or(message.Size, engine.Unit)
+	// Its sender was told that nothing stands, unless the work had been finished.
+	if m.Release.isOrphanOf(message.Time) && m.Release.Reason != engine.Finished {
+		return true
+	}
+	size := cmp.Or(message.Size, engine.Unit)
+	return m.Release.IsEarlyRelease() || m.sizeReleased(size, message.Time) >= size
+}
+
+// sizeReleased is earlySize for an arrival that has come, and may be one that is decided anew.
+func (m *Memory) sizeReleased(size, arrivalTime int64) int64 {
+	if m.LastPart.isOrphanOf(arrivalTime) {
+		return size - m.LastPart.Sequel.Stands.Size
+	}
+	return m.earlySize()
 }
 
 // awaits reports whether a confirm or a finish is meant for a new assignment. It came early, or it
@@ -66,7 +79,7 @@ func (r Remembered) awaits(assignment *Decision) bool {
 // applyEarly changes a new assignment by the follow-ups that came first.
 func (m *Market) applyEarly(memory *Memory, d *Decision) {
 	s := Standing{Assignment: d, Portion: d.portion(), OnHold: d.Expires != 0}
-	if size := memory.earlySize(); size > 0 && d.Terms {
+	if size := memory.sizeReleased(s.Size, d.Time); size > 0 && d.Terms {
 		back := s.share(d, size)
 		m.giveBack(&s, back, d)
 		s.Portion = s.minus(back)

@@ -54,7 +54,7 @@ func (m *Memory) Remember(r Remembered) {
 // Current returns a follow-up's decision, or nil if that belongs to an earlier use of the id.
 func (m *Memory) Current(r Remembered) *Decision {
 	arrival := m.Arrival.Decision
-	if r.Decision == nil || arrival == nil || r.IsEarly() {
+	if r.Decision == nil || arrival == nil || r.IsEarly() || r.isOrphanOf(arrival.Time) {
 		return r.Decision
 	}
 	follows := r.Number >= m.Arrival.Number // all that an earlier release of Earmark stored
@@ -72,10 +72,15 @@ func (m *Memory) StandingRelease() *Decision { return m.Current(m.Release) }
 
 // effective returns a follow-up's decision if it has changed the remembered arrival, or nil.
 func (m *Memory) effective(r Remembered) *Decision {
-	if d := m.Current(r); d.TookEffect() {
-		return d
+	d := m.Current(r)
+	if !d.TookEffect() {
+		return nil
 	}
-	return nil
+	// A decision that was made anew shows already what its orphans have changed.
+	if arrival := m.Arrival.Decision; arrival != nil && d.isOrphanOf(arrival.Time) && !d.Sequel.Of.Is(arrival) {
+		return nil
+	}
+	return d
 }
 
 // A Record is all the decisions of one id, for a caller that keeps them in its own memory.

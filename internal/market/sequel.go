@@ -25,6 +25,9 @@ type Sequel struct {
 	EarlySize int64
 	// Confirmed and Finished mark an assignment whose confirm or finish had come first.
 	Confirmed, Finished bool
+	// Orphaned is set by a recovery, and not published. It means that the decision in Of
+	// was lost before it was published, so its arrival is decided anew.
+	Orphaned bool
 }
 
 // An Origin names an arrival's decision.
@@ -55,6 +58,11 @@ func (d *Decision) Subject() Subject {
 // IsEarly reports whether d answered a follow-up that came before its arrival. d may be nil.
 func (d *Decision) IsEarly() bool {
 	return d != nil && d.Kind() != Arrival && (d.Reason == engine.ReleasedEarly || d.Reason == engine.Early)
+}
+
+// isOrphanOf reports whether d followed a lost decision of the arrival with this time. d may be nil.
+func (d *Decision) isOrphanOf(arrivalTime int64) bool {
+	return d != nil && d.Sequel != nil && d.Sequel.Orphaned && d.Sequel.Of.Time == arrivalTime
 }
 
 // TookEffect reports whether d answered a follow-up that changed its assignment. d may be nil.

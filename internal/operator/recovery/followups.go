@@ -56,7 +56,11 @@ func (t *tally) addSequel(e *entry) {
 	switch {
 	case d.Status == market.Assigned:
 		t.meet(e)
-	case d.Sequel == nil || !d.TookEffect() && !d.IsLastPart():
+	case d.Sequel == nil:
+	case !d.TookEffect() && !d.IsLastPart():
+		if of := d.Sequel.Of; of.Period == t.period && !t.seen.Has(of.Seq) {
+			t.orphans = append(t.orphans, d)
+		}
 	case !t.attach(e):
 	case d.AssignedIn() != t.period:
 	case t.seen.Has(d.Sequel.Of.Seq):
@@ -138,13 +142,15 @@ func (t *tally) forgetLapsedHolds(shape *topicShape) {
 }
 
 // finishFollowUps counts those that came before their assignments. One whose assignment
-// was never published counts for nothing, since its arrival is decided anew.
+// was never published counts for nothing, and is marked to bind its arrival when that is decided anew.
 func (t *tally) finishFollowUps() {
 	for _, d := range t.orphans {
-		if t.seen.Has(d.Sequel.Of.Seq) {
-			t.history.GiveBack(d)
-		} else if d.Status != market.Released {
+		switch {
+		case !t.seen.Has(d.Sequel.Of.Seq):
+			d.Sequel.Orphaned = true
 			t.history.Orphans = true
+		case d.TookEffect():
+			t.history.GiveBack(d)
 		}
 	}
 	t.history.HoldEnded = t.followUps.holdEnded

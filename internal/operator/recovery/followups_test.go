@@ -67,6 +67,28 @@ func TestATallyFindsWhatStandsAndWhatIsOnHold(t *testing.T) {
 	}
 }
 
+func TestATallyMarksTheFollowUpsOfDecisionsThatWereNeverPublished(t *testing.T) {
+	release := func(id string, seq, of int64, reason string) message.Decision {
+		sequel := &market.Sequel{Of: market.Origin{Period: "p", Seq: of, Time: 1}}
+		return message.Decision{ID: id, Market: "m", Period: "p", Seq: seq, Status: message.Released, Reason: reason, Time: 2, Sequel: sequel}
+	}
+	sum := newTally("m", "p", 1000, &backlog{})
+	addAll(t, sum, []message.Decision{
+		release("assigned", 4, 1, "released"), release("refused", 5, 2, "not_assigned"), release("published", 6, 3, "not_assigned"),
+		{ID: "published", Market: "m", Period: "p", Seq: 3, Status: message.Unassigned, Reason: "full", Time: 1},
+	})
+	_, history := sum.finish()
+	var marked []string
+	for _, p := range history.Recent {
+		if p.Decision.Sequel != nil && p.Decision.Sequel.Orphaned {
+			marked = append(marked, p.ID)
+		}
+	}
+	if !history.Orphans || !slices.Equal(marked, []string{"assigned", "refused"}) {
+		t.Errorf("%v are marked, and Orphans is %v", marked, history.Orphans)
+	}
+}
+
 func decideTwoPeriods(random *rand.Rand, plan *engine.Plan) (topic []message.Decision, m *market.Market, records map[string]*market.Record) {
 	records = map[string]*market.Record{}
 	state := new(market.State)
