@@ -64,7 +64,7 @@ func imposeQuota(r *run) {
 	throttled := func() bool {
 		return slices.ContainsFunc(r.loggedStalls(), func(s stall) bool { return s.Cause == "kafka_throttled" })
 	}
-	rate := 16_000.0
+	rate := 64_000.0
 	// A broker looks back eleven seconds, and would count the last fault's burst against the quota.
 	next := time.Now().Add(12 * time.Second)
 	r.await("a throttle of "+quota, func() bool {

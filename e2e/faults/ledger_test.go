@@ -32,7 +32,7 @@ type ledger struct {
 	hasGap   bool
 	deferred []func()
 
-	totalUsed map[string]int64
+	totalUsed   map[string]int64
 	assignments []*assignment
 	histories   map[string]*history
 	counts      map[capKey][]*assignment
