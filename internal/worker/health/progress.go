@@ -57,6 +57,11 @@ func (m *Monitor) Handling(partition int, busy bool) {
 	m.waits.update(partition, func(p *wait) { p.handling, p.failures = busy, reminder{} })
 }
 
+// LookingAhead says whether a partition's batch waits for a reading of the arrivals topic.
+func (m *Monitor) LookingAhead(partition int, waits bool) {
+	m.waits.update(partition, func(p *wait) { p.lookingAhead = waits })
+}
+
 // Publishing names the topic that a partition's batch waits for, or "" for none.
 func (m *Monitor) Publishing(partition int, topic string) {
 	m.waits.update(partition, func(p *wait) { p.publishing = topic })

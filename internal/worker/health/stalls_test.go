@@ -105,6 +105,11 @@ func TestWhatCountsAsAStall(t *testing.T) {
 			s.take()
 			s.pass(30)
 		}},
+		"a look for confirms that hangs": {want: "0 kafka no_answer", play: func(s *script) {
+			s.take()
+			s.LookingAhead(0, true)
+			s.pass(30)
+		}},
 		"a turn after a long wait": {want: "0 kafka time_order", play: func(s *script) {
 			s.take()
 			s.queue(100)

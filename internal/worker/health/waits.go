@@ -20,10 +20,12 @@ type wait struct {
 	lost    time.Time // when it went to another worker; zero while it is owned
 
 	handling   bool
-	publishing string   // the topic that the batch in hand is being sent to
-	failure    *holdup  // of the last attempt
-	unread     *holdup  // why the partition cannot be fetched
-	failures   reminder // for the failed attempts at the records in hand
+	publishing string // the topic that the batch in hand is being sent to
+	// lookingAhead means that its batch waits for a reading of the arrivals topic.
+	lookingAhead bool
+	failure      *holdup  // of the last attempt
+	unread       *holdup  // why the partition cannot be fetched
+	failures     reminder // for the failed attempts at the records in hand
 }
 
 // getWell takes good news.

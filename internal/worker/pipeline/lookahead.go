@@ -47,10 +47,16 @@ func (w *Worker) readWaiting(ctx context.Context, from, to map[int]int64, visit 
 func (p *partition) lookAhead(ctx context.Context, work *workspace, h *hand) {
 	for _, m := range work.markets {
 		m.batch.Lookout = nil
-		if m.err == nil && m.outlastsAHold(p.Store.Timer(m.name), work.began) && p.lookout.Look(ctx, h.fetched, h.batch.Stopping) == nil {
+		if m.err == nil && m.outlastsAHold(p.Store.Timer(m.name), work.began) && p.look(ctx, h) == nil {
 			m.batch.Lookout = p.lookout.For(m.name)
 		}
 	}
+}
+
+func (p *partition) look(ctx context.Context, h *hand) error {
+	p.Health.LookingAhead(p.number, true)
+	defer p.Health.LookingAhead(p.number, false)
+	return p.lookout.Look(ctx, h.fetched, h.batch.Stopping)
 }
 
 // outlastsAHold reports whether the batch is behind the clock, and reaches past the end of
