@@ -32,3 +32,10 @@ func Text(s string) string {
 
 // Number writes an amount for people: grouped digits, and at most two decimals.
 func Number(x float64) string { return humanize.Commaf(math.Round(x*100) / 100) }
+
+// Grouped puts commas into an exact decimal, whose digits a float64 might not keep.
+func Grouped[Text ~string](decimal Text) string {
+	whole, _, _ := strings.Cut(string(decimal), ".")
+	units, _ := strconv.ParseInt(whole, 10, 64)
+	return humanize.Comma(units) + string(decimal[len(whole):])
+}

@@ -103,7 +103,7 @@ func explain(name, id string, d *market.Decision) *Explanation {
 	e.addCharges(d)
 	if d.Subject().Sized && d.TookEffect() {
 		e.text += fmt.Sprintf("It gave back a size of %s, and %s still stood.\n",
-			grouped(decimal(engine.Amount{}.Add(d.Size))), grouped(decimal(engine.Amount{}.Add(d.Sequel.Stands.Size))))
+			cli.Grouped(decimal(engine.Amount{}.Add(d.Size))), cli.Grouped(decimal(engine.Amount{}.Add(d.Sequel.Stands.Size))))
 	}
 	e.text += capsText(d)
 	if d.Surprise {
@@ -115,7 +115,7 @@ func explain(name, id string, d *market.Decision) *Explanation {
 func (e *Explanation) addAmounts(d *market.Decision) {
 	e.Value = decimal(engine.Amount{}.Add(d.Value))
 	if d.Bundled { // its parts may count in different units, so it has no one cost
-		e.text += fmt.Sprintf("Its value was %s.\n", grouped(e.Value))
+		e.text += fmt.Sprintf("Its value was %s.\n", cli.Grouped(e.Value))
 		return
 	}
 	e.Cost = decimal(engine.Amount{}.Add(d.Cost))
@@ -123,7 +123,7 @@ func (e *Explanation) addAmounts(d *market.Decision) {
 	if d.Status == market.Unassigned {
 		whose = "The nearest offer's"
 	}
-	e.text += fmt.Sprintf("%s value was %s and its cost %s", whose, grouped(e.Value), grouped(e.Cost))
+	e.text += fmt.Sprintf("%s value was %s and its cost %s", whose, cli.Grouped(e.Value), cli.Grouped(e.Cost))
 	if d.Reason == engine.BestValue || d.Reason == engine.BelowPrice {
 		e.Price = &d.Price
 		e.text += ", at a price of " + PriceText(d.Price) + " for each unit of cost"

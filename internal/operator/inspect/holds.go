@@ -7,6 +7,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"earmark/internal/cli"
 	"earmark/state"
 )
 
@@ -43,7 +44,7 @@ func (h *Holds) heading() string {
 	}
 	text := "On hold: " + humanize.Comma(h.Open)
 	if h.Open > 0 && h.Value != "" {
-		text += ", worth " + grouped(h.Value)
+		text += ", worth " + cli.Grouped(h.Value)
 	}
 	if !h.NextExpiry.IsZero() {
 		text += ", the first until " + h.NextExpiry.Format(time.RFC3339)

@@ -74,7 +74,7 @@ func (r Resource) capacityCell() string {
 	if r.Unlimited {
 		return Unlimited
 	}
-	return grouped(r.Capacity)
+	return cli.Grouped(r.Capacity)
 }
 
 func (r Resource) leftCell(write func(json.Number) string) string {
@@ -93,7 +93,7 @@ func totalsColumns(resources []Resource) (heading string, cells func(Resource) s
 		if n == "" {
 			return "-"
 		}
-		return grouped(n)
+		return cli.Grouped(n)
 	}
 	return "\tTOTAL\tTOTAL USED", func(r Resource) string { return fmt.Sprintf("\t%s\t%s", orDash(r.Total), orDash(r.TotalUsed)) }
 }

@@ -24,7 +24,7 @@ func amount(nanos int64) json.Number { return decimal(engine.Amount{}.Add(nanos)
 func chargesText(charges []Charge) string {
 	var words []string
 	for _, charge := range charges {
-		words = append(words, cli.Text(charge.Resource)+" "+grouped(charge.Cost))
+		words = append(words, cli.Text(charge.Resource)+" "+cli.Grouped(charge.Cost))
 	}
 	return strings.Join(words, ", ")
 }

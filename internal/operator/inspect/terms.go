@@ -54,7 +54,7 @@ func (s Status) termsHeading() string {
 	if s.Earned == "" {
 		return ""
 	}
-	heading := "The period has earned " + grouped(s.Earned) + "."
+	heading := "The period has earned " + cli.Grouped(s.Earned) + "."
 	if !s.Clock.IsZero() {
 		heading += " Its arrivals have reached " + s.Clock.Format(time.RFC3339) + "."
 	}
@@ -75,8 +75,8 @@ func outlookTable(resources []Resource) string {
 		if r.BehindPace {
 			notes += "\tbehind pace"
 		}
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s%s%s\n", cli.Text(r.ID), r.capacityCell(), grouped(r.Used),
-			r.leftCell(grouped), PriceText(r.Price), line, cli.Number(r.Expected), totals(r), notes)
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s%s%s\n", cli.Text(r.ID), r.capacityCell(), cli.Grouped(r.Used),
+			r.leftCell(cli.Grouped), PriceText(r.Price), line, cli.Number(r.Expected), totals(r), notes)
 	}
 	_ = table.Flush()
 	return text.String()
@@ -84,13 +84,6 @@ func outlookTable(resources []Resource) string {
 
 // decimal keeps every digit of an amount, where a float64 would keep about 16.
 func decimal(a engine.Amount) json.Number { return json.Number(a.AppendDecimal(nil)) }
-
-// grouped puts commas into a number that decimal wrote.
-func grouped(n json.Number) string {
-	whole, _, _ := strings.Cut(string(n), ".")
-	units, _ := strconv.ParseInt(whole, 10, 64)
-	return humanize.Comma(units) + string(n[len(whole):])
-}
 
 // PriceText keeps four digits, since the price of one impression is a small part of a cent.
 func PriceText(price float64) string {

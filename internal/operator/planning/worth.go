@@ -60,8 +60,7 @@ func limitCell(limit engine.Amount) string {
 	if limit.IsUnlimited() {
 		return capacityText(limit)
 	}
-	_, decimals, _ := strings.Cut(capacityText(limit), ".")
-	return strings.TrimSuffix(humanize.Comma(limit.Units)+"."+decimals, ".")
+	return cli.Grouped(capacityText(limit))
 }
 
 func (r *Result) totalsCells(resource int32) string {
