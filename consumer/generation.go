@@ -15,7 +15,7 @@ const (
 	watchInterval = 2 * time.Second
 	// An idle member learns of a rebalance only from a heartbeat, and until then the
 	// partitions of one that has left stand still.
-	heartbeatsInASession = 40
+	heartbeatInterval = 150 * time.Millisecond
 )
 
 // generation is a member's time with one set of partitions.
@@ -101,7 +101,7 @@ func (g *generation) end(failure error) {
 
 // heartbeat goes on through a drain, so that the last commit still counts.
 func (g *generation) heartbeat(ctx context.Context) {
-	ticker := time.NewTicker(min(time.Second, g.SessionTimeout/heartbeatsInASession))
+	ticker := time.NewTicker(min(heartbeatInterval, g.SessionTimeout/10))
 	defer ticker.Stop()
 	heard, draining := time.Now(), false
 	for tick(ctx, ticker) {
