@@ -3,6 +3,7 @@
 package faults
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"maps"
@@ -19,7 +20,7 @@ import (
 
 var (
 	firstSeed = flag.Uint64("seed", 0, "the first seed")
-	runs      = flag.Uint64("runs", 0, "how many seeds to run; by default, enough for each fault to lead one run")
+	runs      = flag.Uint64("runs", 0, "how many seeds to run; by default, a few that have every fault among them")
 	together  = flag.Int("together", 10, "how many runs go on at a time")
 )
 
@@ -29,14 +30,17 @@ func TestFaults(t *testing.T) {
 	t.Parallel()
 	testrig.Need(t, "redis-server")
 	shared := testrig.SharedKafka(t)
-	count := *runs
-	if count == 0 {
-		count = uint64(len(faults))
+	var scripts []script
+	for n := range cmp.Or(*runs, uint64(len(faults))) {
+		scripts = append(scripts, newScript(*firstSeed+n))
+	}
+	if *runs == 0 {
+		scripts = covering(scripts)
 	}
 	// Runs that restart brokers or move leaders take turns on a cluster of their own.
 	var common, exclusive []script
-	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
-		if s := newScript(seed); s.needs(ownKafka) {
+	for _, s := range scripts {
+		if s.needs(ownKafka) {
 			exclusive = append(exclusive, s)
 		} else {
 			common = append(common, s)

@@ -142,6 +142,29 @@ func newScript(seed uint64) script {
 	return s
 }
 
+// covering returns a few of the scripts that have all their faults among them.
+func covering(scripts []script) (chosen []script) {
+	covered := map[string]bool{}
+	adds := func(s script) (count int) {
+		for _, f := range s.faults {
+			if !covered[f.name] {
+				count++
+			}
+		}
+		return count
+	}
+	for {
+		best := slices.MaxFunc(scripts, func(a, b script) int { return adds(a) - adds(b) })
+		if adds(best) == 0 {
+			return chosen
+		}
+		chosen = append(chosen, best)
+		for _, f := range best.faults {
+			covered[f.name] = true
+		}
+	}
+}
+
 func (s script) needs(n need) bool {
 	return slices.ContainsFunc(s.faults, func(f fault) bool { return f.needs&n != 0 })
 }
