@@ -16,6 +16,10 @@ import (
 const (
 	batchInterval = 100 * time.Millisecond
 	meanBatch     = 30
+	// Workers that take longer than easeAfter to catch up get a batch only every easedInterval.
+	// On a busy machine their backlog would otherwise grow for ever.
+	easeAfter     = 2 * time.Second
+	easedInterval = time.Second
 )
 
 // load writes batches of arrivals, repeats, follow-ups and junk at a steady pace.
@@ -38,6 +42,7 @@ type load struct {
 	batches atomic.Int64
 	// rushUntil is the count of batches up to which there is no pause between them.
 	rushUntil atomic.Int64
+	eased     atomic.Bool
 	failure   atomic.Pointer[error]
 	stop      func() // nil while paused
 }
@@ -84,7 +89,7 @@ func (l *load) resume() {
 		for ctx.Err() == nil {
 			l.send(client, int32(l.rng.IntN(partitions)), 1+l.rng.IntN(2*meanBatch))
 			if l.batches.Add(1) >= l.rushUntil.Load() {
-				time.Sleep(batchInterval)
+				l.rest(ctx)
 			}
 		}
 	})
@@ -93,6 +98,14 @@ func (l *load) resume() {
 		cancel()
 		sender.Wait()
 		client.Close()
+	}
+}
+
+func (l *load) rest(ctx context.Context) {
+	began := time.Now()
+	time.Sleep(batchInterval)
+	for l.eased.Load() && time.Since(began) < easedInterval && ctx.Err() == nil {
+		time.Sleep(batchInterval)
 	}
 }
 

@@ -21,7 +21,7 @@ import (
 var (
 	firstSeed = flag.Uint64("seed", 0, "the first seed")
 	runs      = flag.Uint64("runs", 0, "how many seeds to run; by default, a few that have every fault among them")
-	together  = flag.Int("together", 10, "how many runs go on at a time")
+	together  = flag.Int("together", 6, "how many runs go on at a time")
 )
 
 func TestMain(m *testing.M) { os.Exit(testrig.Main(m)) }

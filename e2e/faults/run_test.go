@@ -127,8 +127,10 @@ func (r *run) catchUp() {
 	r.t.Helper()
 	r.load.awaitBatches(3)
 	ends := r.kafka.Ends(r.t, r.job.Arrivals)
-	waits := standstills{}
+	waits, began := standstills{}, time.Now()
+	defer r.load.eased.Store(false)
 	testrig.Retry(r.t, "the workers to catch up", func() error {
+		r.load.eased.Store(time.Since(began) > easeAfter)
 		r.watchWorkers()
 		committed, now := r.kafka.Committed(r.t, r.job.Group, r.job.Arrivals), r.kafka.Ends(r.t, r.job.Arrivals)
 		waits.update(committed, now)
