@@ -115,12 +115,14 @@ func TestTheRulesHaveNoIOAndNoClock(t *testing.T) {
 // An audit that took its arithmetic from the rules could not find them wrong.
 func TestTheAuditTakesOnlyNamesFromTheRules(t *testing.T) {
 	t.Parallel()
+	// These name kinds and statuses, or read what a file or a header says.
+	names := []string{"Arrival", "Release", "Confirm", "Status", "Released", "Confirmed", "Unconfirmed", "Finished", "Cap", "Digest", "ParseCaps", "StatementOf"}
 	eachSource(t, "internal/backtest/audit", func(path string, file *ast.File) {
 		if !slices.Contains(importsOf(file), "earmark/internal/market") {
 			return
 		}
 		for _, name := range namesFrom(file, "market") {
-			if !strings.HasPrefix(name, "Change") {
+			if !strings.HasPrefix(name, "Change") && !slices.Contains(names, name) {
 				t.Errorf("%s uses market.%s", path, name)
 			}
 		}

@@ -28,6 +28,11 @@ func recordValues(records []*kgo.Record) (values []string) {
 	return values
 }
 
+// equalButForTimes is for messages without times, to which only a topic gives any.
+func equalButForTimes(these, those []string) bool {
+	return slices.EqualFunc(these, those, func(a, b string) bool { return string(untimed([]byte(a))) == string(untimed([]byte(b))) })
+}
+
 func TestReplayOfSixPartitionsWithAGapAndAnAbortedTransaction(t *testing.T) {
 	t.Parallel()
 	k, day := testrig.SharedKafka(t), newPastDay(t, 600, true)
@@ -54,7 +59,7 @@ func TestReplayOfSixPartitionsWithAGapAndAnAbortedTransaction(t *testing.T) {
 	if !slices.Equal(first, day.decisions(t, args...)) {
 		t.Error("two replays differ")
 	}
-	if !slices.Equal(first, day.decisions(t, "--arrivals", day.file(t))) || len(first) <= 600 {
+	if !equalButForTimes(first, day.decisions(t, "--arrivals", day.file(t))) || len(first) <= 600 {
 		t.Errorf("the replay's %d decisions differ from the file's", len(first))
 	}
 }
@@ -76,7 +81,7 @@ func TestReplayOfOnePartitionEqualsItsFile(t *testing.T) {
 		published := testrig.Name("published")
 		whole := day.decisions(t, append(from, "--publish-topic", published, "--create-topics")...)
 		t.Cleanup(func() { k.DeleteTopic(t, published) })
-		if !slices.Equal(whole, day.decisions(t, "--arrivals", day.file(t))) || !slices.Equal(whole, recordValues(k.ReadAll(t, published))) {
+		if !equalButForTimes(whole, day.decisions(t, "--arrivals", day.file(t))) || !slices.Equal(whole, recordValues(k.ReadAll(t, published))) {
 			t.Error("the file, the replay and the published topic differ")
 		}
 		live := day.backtest(t, "--arrivals", day.file(t), "--kafka-brokers", k.Addr(), "--publish-topic", topic)
@@ -88,7 +93,7 @@ func TestReplayOfOnePartitionEqualsItsFile(t *testing.T) {
 		part := day.decisions(t, "--arrivals", day.file(t))
 		at := func(i int) string { return start.Add(time.Duration(i) * time.Second).Format(time.RFC3339) }
 		for _, limits := range [][]string{{"--from", at(100), "--to", at(250)}, {"--from-offsets", "100", "--to-offsets", "0:250"}} {
-			if !slices.Equal(part, day.decisions(t, slices.Concat(from, limits)...)) {
+			if !equalButForTimes(part, day.decisions(t, slices.Concat(from, limits)...)) {
 				t.Errorf("%v differs from that part of the file", limits)
 			}
 		}

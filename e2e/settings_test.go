@@ -127,7 +127,7 @@ func TestOldArrivalsAndEarlyReleasesTakeNothingByDefault(t *testing.T) {
 	}
 	flags = append(flags, "--arrivals", testrig.WriteFile(t, "arrivals.jsonl", strings.Join(messages, "\n")))
 	for _, command := range []string{"backtest", "standalone"} {
-		if got := string(assignmentsOf(t, command, flags...)); got != live {
+		if got := assignmentsOf(t, command, flags...); string(untimed(got)) != string(untimed([]byte(live))) {
 			t.Errorf("%s decided\n%sand the worker\n%s", command, got, live)
 		}
 	}

@@ -62,6 +62,8 @@ func TestDecisionSchemaHasEveryField(t *testing.T) {
 		{Status: message.Assigned, Resource: "a", Terms: true, Cost: 5, Value: 7},
 		{Status: message.Assigned, Shares: []message.Share{{Resource: "a", Nanos: 5}}},
 		{Status: message.Unassigned},
+		{Status: message.Assigned, Parents: []string{"p"}, CountsValue: []string{"p"}, Counted: []market.StatedCaps{{Resource: "p", Caps: "1 per page"}}},
+		{Status: message.Released, Sequel: &market.Sequel{Totals: []market.Charge{{Resource: "a", Nanos: 5}}}},
 		{Status: message.Released, Resource: "a"},
 		{Status: message.Assigned, Bundled: true, Terms: true, Charged: []message.Share{{Resource: "a", Nanos: 5}}, Time: 1, Expires: 2,
 			Sequel: &market.Sequel{Confirmed: true, Finished: true, Returned: market.Portion{Charges: []market.Charge{{Resource: "a"}}}}},
