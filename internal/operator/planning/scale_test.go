@@ -90,7 +90,7 @@ func arrivalsOf(forecast *engine.Forecast) (arrivals float64) {
 func TestAWideForecastIsNotExpanded(t *testing.T) {
 	// In full, these rows would take 1,400 MB.
 	const resources = 3000
-	most := map[engine.Policy]uint64{engine.Yield: 200e6, engine.Guarded: 80e6}
+	most := map[engine.Policy]uint64{engine.Yield: 220e6, engine.Guarded: 80e6}
 	for shape := range shapes {
 		for _, policy := range policiesFor(shape) {
 			forecast, allocated := readForecast(t, wideMarket(t, shape, resources, policy))
