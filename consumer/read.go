@@ -23,6 +23,8 @@ type Range struct {
 	Topic                  string
 	From, To               time.Time
 	FromOffsets, ToOffsets map[int]int64 // by partition
+	// Blocked, if set, gets each reason why a fetch must wait, and nil once it has succeeded.
+	Blocked func(error)
 }
 
 // Read visits the records of a range without joining a group, and stops at the
@@ -80,6 +82,8 @@ func (r Range) cursors(ctx context.Context, client *kafkawire.Client, topic *kaf
 	for p, bound := range bounds {
 		c := &cursor{fetcher: newFetcher(client, topic, p), from: r.From, to: r.To, end: bound.End}
 		c.next = bound.Start
+		c.retrier = briefly
+		c.retrier.Blocked = r.Blocked
 		if !r.From.IsZero() {
 			millis := max(r.From.Add(time.Millisecond-1).UnixMilli(), 0)
 			c.next, err = topic.Offset(ctx, client, p, millis, kafkawire.ReadCommitted)
@@ -102,6 +106,7 @@ func (r Range) cursors(ctx context.Context, client *kafkawire.Client, topic *kaf
 // cursor is Read's place in one partition.
 type cursor struct {
 	fetcher   *fetcher
+	retrier   kafkawire.Retrier
 	page      page
 	waiting   []Record
 	next, end int64
@@ -111,7 +116,7 @@ type cursor struct {
 // fill leaves waiting empty only at the end of the range.
 func (c *cursor) fill(ctx context.Context) error {
 	for len(c.waiting) == 0 && c.next < c.end {
-		err := briefly.Do(ctx, "fetch", func() error {
+		err := c.retrier.Do(ctx, "fetch", func() error {
 			err := c.fetcher.fetch(ctx, &c.page, c.next)
 			switch {
 			case errors.Is(err, kafka.OffsetOutOfRange):

@@ -62,6 +62,13 @@ func (m *Monitor) LookingAhead(partition int, waits bool) {
 	m.waits.update(partition, func(p *wait) { p.lookingAhead = waits })
 }
 
+// LookBlocked takes the reason why that reading waits, or nil.
+func (m *Monitor) LookBlocked(err error) {
+	m.waits.mu.Lock()
+	defer m.waits.mu.Unlock()
+	m.waits.unlooked = holdupOf(err)
+}
+
 // Publishing names the topic that a partition's batch waits for, or "" for none.
 func (m *Monitor) Publishing(partition int, topic string) {
 	m.waits.update(partition, func(p *wait) { p.publishing = topic })

@@ -87,6 +87,8 @@ func (w *waits) why(p *wait) *holdup {
 		}
 	}
 	switch {
+	case p.lookingAhead && w.unlooked != nil:
+		return w.unlooked
 	case p.lookingAhead:
 		return noAnswer(notice.Kafka, "the waiting records have not been read, to find the confirms of holds")
 	case !p.handling && p.unread != nil:

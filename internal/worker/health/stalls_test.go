@@ -110,6 +110,12 @@ func TestWhatCountsAsAStall(t *testing.T) {
 			s.LookingAhead(0, true)
 			s.pass(30)
 		}},
+		"a look for confirms that is throttled": {want: "0 kafka kafka_throttled", play: func(s *script) {
+			s.take()
+			s.LookingAhead(0, true)
+			s.LookBlocked(kafkawire.ThrottledFor(1, time.Minute))
+			s.pass(30)
+		}},
 		"a turn after a long wait": {want: "0 kafka time_order", play: func(s *script) {
 			s.take()
 			s.queue(100)

@@ -54,6 +54,8 @@ type waits struct {
 	publishes  map[string]failedPublish // by topic
 	lastAnswer time.Time
 	lastStuck  time.Time
+	// unlooked is why the reading that finds the confirms of holds must wait.
+	unlooked *holdup
 	// outside is why the worker has not started, is not in its group or cannot
 	// commit offsets.
 	outside      *holdup

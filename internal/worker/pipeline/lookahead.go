@@ -28,7 +28,8 @@ func (w *Worker) newLookout() *lookout.Lookout {
 
 func (w *Worker) readWaiting(ctx context.Context, from, to map[int]int64, visit func(*consumer.Record, *message.Arrival) error) error {
 	decoder := reshape.Decoder{Shape: w.Shape}
-	span := consumer.Range{Topic: w.Topics.Arrivals, FromOffsets: from, ToOffsets: to}
+	span := consumer.Range{Topic: w.Topics.Arrivals, FromOffsets: from, ToOffsets: to, Blocked: w.Health.LookBlocked}
+	defer w.Health.LookBlocked(nil)
 	return consumer.Read(ctx, w.Kafka.Client, span, func(record *consumer.Record) error {
 		m, err := decoder.Decode(ctx, record)
 		switch {
