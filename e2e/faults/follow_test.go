@@ -48,6 +48,11 @@ func (l *ledger) follow(d *decision, h *history) {
 // followUnknown takes a follow-up that names no published decision. It has overtaken its
 // arrival, or that was lost with Redis before it was published. Either way it binds the arrival.
 func (l *ledger) followUnknown(d *decision, h *history, f *followUp) {
+	wasLost := d.Arrival.Seq > 0 && l.hasGap && l.market.beforeRecovery(d)
+	if d.subject().kind == expiry && wasLost { // it binds as a release does
+		l.expired++
+		f = &followUp{subject: d.subject().as(release)}
+	}
 	if f == nil || len(h.decisions) > 0 {
 		l.fault(d, "a follow-up that fits no decision")
 		return
@@ -56,7 +61,6 @@ func (l *ledger) followUnknown(d *decision, h *history, f *followUp) {
 	if f.kind != release && slices.ContainsFunc(h.early, func(f *followUp) bool { return f.kind == release && f.size == 0 }) {
 		want = refusedAs(f.kind, "released")
 	}
-	wasLost := d.Arrival.Seq > 0 && l.hasGap && l.market.beforeRecovery(d)
 	if !wasLost && (d.outcome() != want || d.Arrival.Seq > 0 || !f.overtakes || !l.market.remembersEarly) {
 		l.fault(d, "a follow-up that fits no decision")
 	}

@@ -57,8 +57,13 @@ func TestFaults(t *testing.T) {
 			sum.add(r)
 		})
 	}
+	// Brokers take minutes to start once the runs keep the machine busy.
+	var own *testrig.Kafka
+	if len(exclusive) > 0 {
+		own = testrig.StartKafka(t, testrig.KafkaConfig{Nodes: 2, Properties: []string{"default.replication.factor=2",
+			"offsets.topic.replication.factor=2", "broker.session.timeout.ms=4000", "broker.heartbeat.interval.ms=500"}})
+	}
 	var background sync.WaitGroup
-	defer background.Wait() // also if the brokers fail to start
 	background.Go(func() {
 		var all errgroup.Group
 		all.SetLimit(max(*together, 1))
@@ -70,12 +75,8 @@ func TestFaults(t *testing.T) {
 		}
 		_ = all.Wait()
 	})
-	if len(exclusive) > 0 {
-		own := testrig.StartKafka(t, testrig.KafkaConfig{Nodes: 2, Properties: []string{"default.replication.factor=2",
-			"offsets.topic.replication.factor=2", "broker.session.timeout.ms=4000", "broker.heartbeat.interval.ms=500"}})
-		for _, s := range exclusive {
-			play(s, own)
-		}
+	for _, s := range exclusive {
+		play(s, own)
 	}
 	background.Wait()
 	t.Log(sum.String())
