@@ -110,7 +110,7 @@ func TestWhatCountsAsAStall(t *testing.T) {
 			s.LookingAhead(0, true)
 			s.pass(30)
 		}},
-		"a look for confirms that is throttled": {want: "0 kafka kafka_throttled", play: func(s *script) {
+		"a look for confirms that is throttled": {want: "0 kafka kafka_throttled", unready: true, play: func(s *script) {
 			s.take()
 			s.LookingAhead(0, true)
 			s.LookBlocked(kafkawire.ThrottledFor(1, time.Minute))
