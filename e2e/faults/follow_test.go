@@ -35,6 +35,11 @@ func (l *ledger) follow(d *decision, h *history) {
 	} else {
 		want = l.judge(f, a)
 	}
+	// The assignment's end, such as its expiry, may be among the commits that were never published.
+	endWasLost := l.hasGap && l.market.beforeRecovery(d) && !d.tookEffect() && a.ended == ""
+	if endWasLost {
+		want = verdict{outcome: d.outcome()}
+	}
 	if d.outcome() != want.outcome || d.EndsHold != want.endsHold || !d.amounts().matches(want.shown, want.margin) {
 		l.fault(d, "a %s that should be %+v after %s", s.kind, want, a.decision.text)
 	}
