@@ -57,15 +57,15 @@ func (r Resource) Boundless() bool { return r.Unlimited && r.Total == "" }
 func (r Resource) Dormant() bool { return r.Retired && r.TotalUsed != "" && r.Used == "0" && !r.Paused }
 
 // Links says in a few words each how the resource is charged.
-func (r Resource) Links() (words []string) {
-	if r.IsParent {
+func (l Limits) Links() (words []string) {
+	if l.IsParent {
 		words = append(words, "parent")
 	}
-	if r.Parent != "" {
-		words = append(words, "under "+cli.Text(r.Parent))
+	if l.Parent != "" {
+		words = append(words, "under "+cli.Text(l.Parent))
 	}
-	if r.Counts != "" {
-		words = append(words, "counts "+r.Counts)
+	if l.Counts != "" {
+		words = append(words, "counts "+l.Counts)
 	}
 	return words
 }

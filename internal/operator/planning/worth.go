@@ -12,6 +12,7 @@ import (
 
 	"earmark/engine"
 	"earmark/internal/cli"
+	"earmark/internal/operator/inspect"
 )
 
 // tabled is how many resources the text of a valued plan shows; --json has them all.
@@ -77,19 +78,14 @@ func (r *Result) totalsCells(resource int32) string {
 	return ""
 }
 
-// linksCell follows a row, and says how the resource is charged.
+// linksCell follows a row, and says how the resource is charged, in the words of status.
 func linksCell(catalog *engine.Catalog, resource int32) string {
-	var words []string
 	terms := catalog.Terms(resource)
-	if catalog.IsParent(resource) {
-		words = append(words, "parent")
-	}
-	if terms.Parent != "" {
-		words = append(words, "under "+cli.Text(terms.Parent))
-	}
+	shown := inspect.Limits{IsParent: catalog.IsParent(resource), Parent: terms.Parent}
 	if terms.CountsValue {
-		words = append(words, "counts value")
+		shown.Counts = "value"
 	}
+	words := shown.Links()
 	if words == nil {
 		return ""
 	}
