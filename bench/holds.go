@@ -39,6 +39,6 @@ func heldLoad(t testrig.TB, messages int) *load {
 }
 
 func (s *session) held(ctx context.Context) {
-	results := s.inTurn(ctx, trial{load: s.standard}, trial{load: heldLoad(s.t, s.Arrivals)})
+	results := s.inTurn(ctx, trial{load: s.standard}, trial{load: heldLoad(s.t, s.Arrivals), alone: true})
 	rateRow("Messages with a hold and a confirm on every arrival, against none", results[1], results[0])
 }

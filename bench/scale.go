@@ -24,12 +24,15 @@ func (s *session) smallMarkets(count int) *load {
 
 func (s *session) manyMarkets(ctx context.Context) {
 	many := s.smallMarkets(500)
-	results := s.inTurn(ctx, trial{load: s.standard}, trial{load: many}, trial{load: many, env: []string{manifestLimit}},
-		trial{load: s.smallMarkets(crowdSize), alone: true})
+	results := s.inTurn(ctx, trial{load: s.standard}, trial{load: many}, trial{load: many, env: []string{manifestLimit}})
 	rateRow("500 small markets, against the standard one", results[1], results[0])
 	rateRow("500 small markets with GOMEMLIMIT at 512 MiB, against no limit", results[2], results[1])
 	cpuRow("Worker CPU per arrival among them, against the standard one", results[1], results[0], func(r throughput) float64 { return r.processCPU })
-	rateRow("10,000 small markets, against the standard one", results[3], results[0])
+}
+
+func (s *session) crowd(ctx context.Context) {
+	results := s.inTurn(ctx, trial{load: s.standard}, trial{load: s.smallMarkets(crowdSize), alone: true})
+	rateRow("10,000 small markets, against the standard one", results[1], results[0])
 }
 
 func (s *session) distantRedis(ctx context.Context) {

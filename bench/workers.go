@@ -18,13 +18,14 @@ import (
 const standardPartitions = 6
 
 type workersCommand struct {
-	Only     []string      `default:"copy,peers,yield,bundles,rules,caps,holds,formats,resources,markets,growth,distance,memory,standby,cluster,latency,start" enum:"copy,peers,yield,bundles,rules,caps,holds,formats,resources,markets,growth,distance,memory,standby,cluster,latency,start" help:"The parts to run."`
-	Arrivals int           `default:"2000000" help:"Arrivals in each throughput run."`
-	Rounds   int           `default:"3" help:"Runs of each throughput and latency, taken in turn with its baseline. The median is reported."`
-	Duration time.Duration `default:"30s" help:"Length of each latency run."`
-	Edges    int           `default:"10000000" help:"Edges of the plans that a new worker starts on."`
-	Beside   string        `type:"existingfile" placeholder:"WORKER" help:"Also measure the rates of another build's worker, where no terms or newer flags are needed. Its preprocessor must be in the same folder."`
-	Profiles string        `type:"existingdir" placeholder:"DIR" help:"Keep a CPU profile of each part's last worker here, and an execution trace of each latency run."`
+	Only       []string      `default:"copy,peers,yield,bundles,rules,caps,holds,formats,resources,markets,crowd,growth,distance,memory,standby,cluster,latency,start" enum:"copy,peers,yield,bundles,rules,caps,holds,formats,resources,markets,crowd,growth,distance,memory,standby,cluster,latency,start" help:"The parts to run."`
+	Arrivals   int           `default:"2000000" help:"Arrivals in each throughput run."`
+	Rounds     int           `default:"3" help:"Runs of each throughput and latency, taken in turn with its baseline. The median is reported."`
+	Duration   time.Duration `default:"30s" help:"Length of each latency run."`
+	Edges      int           `default:"10000000" help:"Edges of the plans that a new worker starts on."`
+	Beside     string        `type:"existingfile" placeholder:"WORKER" help:"Also measure the rates of another build's worker, where no terms or newer flags are needed. Its preprocessor must be in the same folder."`
+	Profiles   string        `type:"existingdir" placeholder:"DIR" help:"Keep a CPU profile of each part's last worker here, and an execution trace of each latency run."`
+	ProfileFor int           `default:"4" placeholder:"SECONDS" help:"Length of each CPU profile."`
 }
 
 func (c *workersCommand) Validate() error {
@@ -55,7 +56,7 @@ func (c *workersCommand) Run(ctx context.Context) error {
 			humanize.Comma(int64(c.Arrivals)), runtime.NumCPU(), c.Rounds)
 		parts := map[string]func(context.Context){"copy": s.againstCopy, "peers": s.againstPeers, "yield": s.valued, "bundles": s.bundles, "rules": s.targeted, "caps": s.capped,
 			"holds": s.held, "formats": s.formats,
-			"resources": s.manyResources, "markets": s.manyMarkets, "growth": s.growth, "distance": s.distantRedis, "memory": s.memory,
+			"resources": s.manyResources, "markets": s.manyMarkets, "crowd": s.crowd, "growth": s.growth, "distance": s.distantRedis, "memory": s.memory,
 			"standby": s.standby, "cluster": s.cluster, "latency": s.latencies, "start": s.start}
 		for _, s.part = range c.Only {
 			parts[s.part](ctx)
@@ -68,7 +69,9 @@ func (s *session) run(ctx context.Context, setting trial) (result throughput) {
 	setting.load.messages()
 	s.onStage(ctx, setting, func(stage *stage) {
 		saved := func() {}
-		result = stage.drain(ctx, func() { saved = stage.record(s.Profiles, s.part+".pprof", "/debug/pprof/profile?seconds=4") })
+		result = stage.drain(ctx, func() {
+			saved = stage.record(s.Profiles, s.part+".pprof", fmt.Sprint("/debug/pprof/profile?seconds=", s.ProfileFor))
+		})
 		saved()
 	})
 	fmt.Fprintf(os.Stderr, "  %s; CPU per arrival %.2f µs, in Redis %.2f µs; %.0f to a commit; the host took %s\n",
