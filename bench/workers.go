@@ -67,11 +67,13 @@ func (c *workersCommand) Run(ctx context.Context) error {
 // run drains one backlog.
 func (s *session) run(ctx context.Context, setting trial) (result throughput) {
 	setting.load.messages()
+	file, path := s.part+".pprof", fmt.Sprint("/debug/pprof/profile?seconds=", s.ProfileFor)
+	if setting.binary != "" {
+		file = "other-" + file
+	}
 	s.onStage(ctx, setting, func(stage *stage) {
 		saved := func() {}
-		result = stage.drain(ctx, func() {
-			saved = stage.record(s.Profiles, s.part+".pprof", fmt.Sprint("/debug/pprof/profile?seconds=", s.ProfileFor))
-		})
+		result = stage.drain(ctx, func() { saved = stage.record(s.Profiles, file, path) })
 		saved()
 	})
 	fmt.Fprintf(os.Stderr, "  %s; CPU per arrival %.2f µs, in Redis %.2f µs; %.0f to a commit; the host took %s\n",
