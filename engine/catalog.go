@@ -34,7 +34,8 @@ type Catalog struct {
 	hasFlights bool
 	hasTiers   bool // priorities differ
 	hasTotals  bool
-	// linked means that some resource has a parent or caps, or counts value.
+	hasCaps    bool
+	// linked means that some resource has a parent, or counts value.
 	linked   bool
 	parents  []int32 // of each resource, or -1; nil if none has one
 	isParent []bool

@@ -53,8 +53,10 @@ func (a *Arrival) Bundle(place int) *Bundle {
 }
 
 // Linked reports whether any of the arrival's options may charge anything but its
-// own cost to one resource, or may be capped. If not, a caller can spare itself AppendCharges.
-func (c *Catalog) Linked(a *Arrival) bool { return c.linked || len(a.Bundles) > 0 }
+// own cost to one resource, or is capped. If not, a caller can spare itself AppendCharges.
+func (c *Catalog) Linked(a *Arrival) bool {
+	return c.linked || len(a.Bundles) > 0 || len(a.Capped) > 0
+}
 
 // AppendCharges appends all that an option would charge: each part, followed by its
 // parents. Parts that share a parent each have a charge for it.

@@ -65,7 +65,8 @@ func NewCatalogWithTerms(resources []Resource, terms []Terms) (*Catalog, error) 
 		c.hasFlights = c.hasFlights || t.Start != 0 || t.End != 0
 		c.hasTiers = c.hasTiers || t.Priority != terms[0].Priority
 		c.hasTotals = c.hasTotals || t.HasTotal
-		c.linked = c.linked || t.Parent != "" || t.CountsValue || t.Caps != ""
+		c.linked = c.linked || t.Parent != "" || t.CountsValue
+		c.hasCaps = c.hasCaps || t.Caps != ""
 	}
 	if err := c.findParents(); err != nil {
 		return nil, err

@@ -37,6 +37,7 @@ func (c *Catalog) WithTermsMode(mode TermsMode) *Catalog {
 		other.terms = onlyTotals(c.terms)
 		other.hasFlights = false
 		other.hasTiers = false
+		other.hasCaps = false
 		other.linked = false
 		other.parents, other.isParent = nil, nil
 	}

@@ -18,7 +18,7 @@ type yieldPlan struct {
 
 func newYieldPlan(p *Plan, priced *yield.Plan, pools *pool.Outlook) yieldPlan {
 	plan := yieldPlan{Plan: priced, pools: pools, turnover: p.turnover}
-	plain := priced != nil && priced.Plain() && p.now == 0 && !p.catalog.linked
+	plain := priced != nil && priced.Plain() && p.now == 0 && !p.catalog.linked && !p.catalog.hasCaps
 	for _, t := range p.catalog.terms {
 		plain = plain && t.Fraction == 0
 	}
