@@ -66,13 +66,15 @@ func (d *decider) answerNext(ctx context.Context, try *attempt, c *cursor, now t
 
 // anticipate asks for the memory that the requests from one on will need.
 func (d *decider) anticipate(try *attempt, b *Batch, from int, keys []hashedKey) {
-	d.fresh.anticipate(keys[:min(lookahead, len(keys))])
+	width := lookahead * len(b.keys) / len(b.Requests) // a follow-up has two keys
+	d.fresh.anticipate(keys[:min(width, len(keys))])
+	try.index.holds.byKey.anticipate(keys, width)
 	try.engine.Anticipate(b.Arrivals[from:min(from+lookahead, len(b.Arrivals))])
 	prefetch.Window(b.Requests, from, lookahead)
 	prefetch.Window(b.Outcomes, from, lookahead)
 	// These two are read by the next call.
 	prefetch.Window(b.Arrivals, from+lookahead, lookahead)
-	prefetch.Window(keys, lookahead, lookahead)
+	prefetch.Window(keys, width, width)
 }
 
 // answerRedelivery answers a record that was committed here, and whose offset
@@ -96,6 +98,12 @@ func answerRedelivery(q *question, pending map[int64]pendingEntry) (answered boo
 // memoryOf gathers what was read ahead of a request's id, or decided since.
 func (d *decider) memoryOf(q *question) market.Memory {
 	memory := market.Memory{Arrival: d.recall(q.arrivalKey), Acknowledged: q.acknowledged}
+	if q.key.key.is(kindPart) {
+		memory.Part = d.recall(q.key)
+	}
+	if !d.followed.mayHave(&q.arrivalKey.key) {
+		return memory
+	}
 	recall := func(letter byte) market.Remembered {
 		key := hashed(q.arrivalKey.key.as(letter))
 		return d.recall(&key)
@@ -108,10 +116,13 @@ func (d *decider) memoryOf(q *question) market.Memory {
 		memory.Finish = recall(kindFinish)
 		memory.LastPart = recall(kindLastPart)
 	}
-	if q.key.key.is(kindPart) {
-		memory.Part = d.recall(q.key)
-	}
 	return memory
+}
+
+// know adds to what was read ahead.
+func (d *decider) know(key idKey, remembered market.Remembered) {
+	d.known[key] = remembered
+	d.followed.note(&key)
 }
 
 func (d *decider) recall(key *hashedKey) market.Remembered {
@@ -139,6 +150,7 @@ func (d *decider) remember(ctx context.Context, try *attempt, q *question) {
 // append adds an entry to the log, and lets the rest of the commit find it.
 func (d *decider) append(ctx context.Context, try *attempt, key *hashedKey, decision *market.Decision) {
 	d.fresh.put(key, market.Remembered{Decision: decision, Number: try.head.IDs.Next})
+	d.followed.note(&key.key)
 	d.write(ctx, try, key, decision)
 }
 

@@ -96,7 +96,7 @@ func (d *decider) carryAlong(ctx context.Context, try *attempt, arrival idKey, l
 	}
 	key, log := arrival.as(letter), &try.head.IDs
 	if _, asked := d.known[arrival]; asked { // its old entry may have just been forgotten
-		d.known[key] = market.Remembered{Decision: followUp, Number: log.Next}
+		d.know(key, market.Remembered{Decision: followUp, Number: log.Next})
 	}
 	try.index.holds.follow(key, followUp, log.Next)
 	log.LastRelease = log.Next

@@ -19,6 +19,7 @@ type decider struct {
 	// known has the decisions that Redis remembers for these ids.
 	known    map[idKey]market.Remembered
 	fresh    freshIDs
+	followed followedIDs // among those two
 	rules    *market.Market
 	skips    map[string]*skips // by source; read only if a batch needs them
 	writer   logWriter
@@ -132,7 +133,14 @@ func (d *decider) begin(ctx context.Context, try *attempt) error {
 	d.expired = nil
 	try.index.holds.begin()
 	d.recallDue(&try.index.holds)
-	return try.recall(ctx, append(slices.Clip(d.batches), d.furtherKeys(try)), d.known)
+	if err := try.recall(ctx, append(slices.Clip(d.batches), d.furtherKeys(try)), d.known); err != nil {
+		return err
+	}
+	d.followed.reset()
+	for key := range d.known {
+		d.followed.note(&key)
+	}
+	return nil
 }
 
 // furtherKeys returns a batch of nothing but the keys that the requests need beside their own.

@@ -43,8 +43,6 @@ func flagsAt(text string) int {
 	return at + 1
 }
 
-func seqOf(text string) int64 { return int64((&reader{rest: text}).number()) }
-
 // moreOf returns the further flags of an encoded decision.
 func moreOf(text string) uint64 {
 	reason := flagsAt(text) + 1

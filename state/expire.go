@@ -189,7 +189,7 @@ func (d *decider) expireDue(ctx context.Context, try *attempt, by int64, spared 
 			continue
 		}
 		key := hashed(h.key.as(kindRelease))
-		d.known[key.key] = market.Remembered{Decision: &out.Decision, Number: try.head.IDs.Next}
+		d.know(key.key, market.Remembered{Decision: &out.Decision, Number: try.head.IDs.Next})
 		d.write(ctx, try, &key, &out.Decision)
 		out.Decision.ID = memory.Arrival.ID // the outbox needs it, and the log does not
 		d.expired = append(d.expired, out)

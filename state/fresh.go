@@ -41,9 +41,9 @@ func (f *freshIDs) home(key *hashedKey) uint64 {
 
 func (f *freshIDs) tag(key *hashedKey) uint32 { return uint32(key.hash) &^ f.indexMask }
 
-// anticipate asks for the slots of up to lookahead keys.
+// anticipate asks for the slots of the keys of lookahead requests.
 func (f *freshIDs) anticipate(keys []hashedKey) {
-	var homes [lookahead]int32
+	var homes [2 * lookahead]int32
 	for i := range keys {
 		homes[i] = int32(f.home(&keys[i]))
 	}

@@ -14,9 +14,9 @@ import (
 
 // hold is an open hold's entry in the log.
 type hold struct {
-	key             idKey
-	place           int32 // in the queue, or -1
-	expires, number int64
+	key                  idKey
+	place                int32 // in the queue, or -1
+	seq, expires, number int64
 	// since is the number under which the table first met it, before it was carried forward.
 	since int64
 	label *label
@@ -35,7 +35,7 @@ func (h *hold) assignment() market.Remembered {
 
 // holdTable has a market's open holds, by key and in order of expiry.
 type holdTable struct {
-	byKey map[idKey]*hold
+	byKey holdIndex
 	queue holdQueue
 	// aside has those that were taken out of the queue until putBack.
 	aside []*hold
@@ -60,7 +60,7 @@ func (t *holdTable) follow(key idKey, d *market.Decision, number int64) {
 			t.label = &label{strings.Clone(d.Period), strings.Clone(d.Plan)}
 		}
 		t.scratch = appendDecision(t.scratch[:0], d)
-		h := &hold{key: key, expires: d.Expires, number: number, since: number, label: t.label, value: string(t.scratch)}
+		h := &hold{key: key, seq: d.Seq, expires: d.Expires, number: number, since: number, label: t.label, value: string(t.scratch)}
 		if was := t.set(key, h); was != nil {
 			h.since = was.since
 		}
@@ -78,8 +78,8 @@ func (t *holdTable) follow(key idKey, d *market.Decision, number int64) {
 }
 
 func (t *holdTable) followedBy(key idKey, d *market.Decision) *hold {
-	open := t.byKey[arrivalKeyOf(key, d)]
-	if open == nil || open.label.period != d.Sequel.Of.Period || seqOf(open.value) != d.Sequel.Of.Seq {
+	open := t.byKey.get(arrivalKeyOf(key, d))
+	if open == nil || open.label.period != d.Sequel.Of.Period || open.seq != d.Sequel.Of.Seq {
 		return nil
 	}
 	return open
@@ -103,22 +103,16 @@ func (t *holdTable) followEntry(entries *entryReader, number int64) error {
 
 // set replaces a key's hold, and returns the old one. A nil one deletes it.
 func (t *holdTable) set(key idKey, h *hold) (was *hold) {
-	was = t.byKey[key]
+	was = t.byKey.set(key, h)
 	if t.recording {
 		t.undo = append(t.undo, replacedHold{key, was})
 	}
 	if was != nil && was.place >= 0 {
 		heap.Remove(&t.queue, int(was.place))
 	}
-	if h == nil {
-		delete(t.byKey, key)
-		return was
+	if h != nil {
+		heap.Push(&t.queue, h)
 	}
-	if t.byKey == nil {
-		t.byKey = map[idKey]*hold{}
-	}
-	t.byKey[key] = h
-	heap.Push(&t.queue, h)
 	return was
 }
 
@@ -143,7 +137,7 @@ func (t *holdTable) takeDue(by int64) *hold {
 // putBack queues again those that were set aside, and are still open.
 func (t *holdTable) putBack() {
 	for _, h := range t.aside {
-		if t.byKey[h.key] == h && h.place < 0 {
+		if t.byKey.get(h.key) == h && h.place < 0 {
 			heap.Push(&t.queue, h)
 		}
 	}
@@ -158,8 +152,8 @@ func (t *holdTable) commit() {
 	t.recording = false
 	clear(t.undo)
 	t.undo = t.undo[:0]
-	// A map keeps the size of its fullest moment.
-	if len(t.byKey) == 0 && cap(t.queue) > MaxCommit {
+	// The index keeps the size of its fullest moment.
+	if t.byKey.count == 0 && cap(t.queue) > MaxCommit {
 		*t = holdTable{}
 	}
 }
@@ -174,29 +168,36 @@ func (t *holdTable) rollback() {
 }
 
 // holdQueue is a heap with the first hold to expire on top.
-type holdQueue []*hold
+type holdQueue []queuedHold
+
+// queuedHold repeats what orders a hold, so that a comparison need not fetch the hold itself.
+type queuedHold struct {
+	expires, number int64
+	hold            *hold
+}
 
 func (q holdQueue) Len() int { return len(q) }
 
 func (q holdQueue) Less(i, j int) bool {
-	a, b := q[i], q[j]
+	a, b := &q[i], &q[j]
 	return a.expires < b.expires || a.expires == b.expires && a.number < b.number
 }
 
 func (q holdQueue) Swap(i, j int) {
 	q[i], q[j] = q[j], q[i]
-	q[i].place, q[j].place = int32(i), int32(j)
+	q[i].hold.place, q[j].hold.place = int32(i), int32(j)
 }
 
-func (q *holdQueue) Push(h any) {
-	h.(*hold).place = int32(len(*q))
-	*q = append(*q, h.(*hold))
+func (q *holdQueue) Push(pushed any) {
+	h := pushed.(*hold)
+	h.place = int32(len(*q))
+	*q = append(*q, queuedHold{expires: h.expires, number: h.number, hold: h})
 }
 
 func (q *holdQueue) Pop() any {
 	last := len(*q) - 1
-	h := (*q)[last]
-	(*q)[last] = nil
+	h := (*q)[last].hold
+	(*q)[last] = queuedHold{}
 	*q = (*q)[:last]
 	h.place = -1
 	return h

@@ -128,18 +128,27 @@ func (m *Market) indexUpTo(ctx context.Context, conn *redis.Tx, h *head, blocks 
 // recall puts into known the remembered decisions of the batches' ids.
 func (try *attempt) recall(ctx context.Context, batches []*Batch, known map[idKey]market.Remembered) error {
 	log := try.head.IDs
-	var suspects map[int64]*redis.XMessageSliceCmd
+	var keys []hashedKey
+	var blocks []int64 // that may have each of those
 	for _, b := range batches {
-		try.index.table.find(b.keys, log.Oldest, log.Next, func(key *idKey, block int64) {
-			if open := try.index.holds.byKey[*key]; open != nil { // which spares most confirms a read
-				known[*key] = open.assignment()
-				return
-			}
-			if suspects == nil {
-				suspects = map[int64]*redis.XMessageSliceCmd{}
-			}
-			known[*key], suspects[block] = market.Remembered{}, nil
+		try.index.table.find(b.keys, log.Oldest, log.Next, func(key *hashedKey, block int64) {
+			keys = append(keys, *key)
+			blocks = append(blocks, block)
 		})
+	}
+	holds := &try.index.holds.byKey
+	suspects := map[int64]*redis.XMessageSliceCmd{}
+	for i := range keys {
+		if i%lookahead == 0 {
+			holds.anticipate(keys[i:], lookahead)
+		}
+		key := keys[i].key
+		if open := holds.get(key); open != nil { // which spares most confirms a read
+			known[key] = open.assignment()
+			continue
+		}
+		known[key] = market.Remembered{}
+		suspects[blocks[i]] = nil
 	}
 	for starts := range slices.Chunk(slices.Sorted(maps.Keys(suspects)), blocksPerRead) {
 		pipe := try.conn.Pipeline()

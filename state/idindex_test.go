@@ -27,7 +27,7 @@ func TestTheTableEqualsAMapOfTheWindow(t *testing.T) {
 
 		probe := all[max(0, len(all)-1-random.IntN(2*window))]
 		found := false
-		table.find([]hashedKey{{hash: probe.hash}}, next-window, next, func(_ *idKey, block int64) { found = found || block == probe.block })
+		table.find([]hashedKey{{hash: probe.hash}}, next-window, next, func(_ *hashedKey, block int64) { found = found || block == probe.block })
 		equal(t, "found", found, probe.block >= next-window)
 	}
 	slots := 0

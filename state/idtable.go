@@ -121,7 +121,7 @@ func (s *idShard) sweep(oldest, next int64) {
 }
 
 // find reports every block from oldest on that may hold one of the keys.
-func (t *idTable) find(keys []hashedKey, oldest, next int64, suspect func(key *idKey, block int64)) {
+func (t *idTable) find(keys []hashedKey, oldest, next int64, suspect func(key *hashedKey, block int64)) {
 	if t.shards == nil {
 		return
 	}
@@ -135,7 +135,7 @@ func (t *idTable) find(keys []hashedKey, oldest, next int64, suspect func(key *i
 		s, tag := t.place(keys[k].hash)
 		for i := s.home(tag); len(s.slots) > 0 && s.slots[i] != 0; {
 			if slot := s.slots[i]; slot&^blockMask == tag && blockOf(slot, next) >= oldest {
-				suspect(&keys[k].key, blockOf(slot, next))
+				suspect(&keys[k], blockOf(slot, next))
 			}
 			i++
 			if i == len(s.slots) {

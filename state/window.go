@@ -104,7 +104,7 @@ func (d *decider) mayStand(entries *entryReader, holds *holdTable) bool {
 		return true
 	case market.Status(entries.flags()&statusMask) != market.Assigned:
 		return false
-	case entries.period == d.rules.Period, holds.byKey[keyFrom(entries.key)] != nil:
+	case entries.period == d.rules.Period, holds.byKey.get(keyFrom(entries.key)) != nil:
 		return true
 	case !d.rules.HasTotals:
 		return false

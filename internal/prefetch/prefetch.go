@@ -17,6 +17,9 @@ func All[T any](s []T) {
 	}
 }
 
+// One asks for a single value.
+func One[T any](value *T) { span(unsafe.Pointer(value), unsafe.Sizeof(*value)) }
+
 // Window asks for as much of s[from:from+length] as s has.
 func Window[T any](s []T, from, length int) {
 	All(s[min(from, len(s)):min(from+length, len(s))])
