@@ -14,7 +14,11 @@ import (
 // since to ignore those would open every resource, or charge a wrong amount.
 
 // Lacks says which fields a message does not have.
-type Lacks struct{ Kind, Market, Time, Eligible, Size, Value, Attributes, Hold, Cost bool }
+type Lacks struct {
+	Kind, Market, Time, Eligible, Size, Value, Attributes, Hold, Cost bool
+	// ReleaseSize is Size in a release, which then gives back everything.
+	ReleaseSize bool
+}
 
 // wholeMessage is what a stranger is meant as if it is an envelope's content.
 const wholeMessage = "message"
@@ -24,6 +28,8 @@ var (
 	kindNames       = []string{"type", "action", "event", "event_type", "eventtype", "message_type", "messagetype", "msg_type", "op", "operation", "command"}
 	eligibleNames   = []string{"resource", "resources", "resource_id", "resource_ids", "resourceids", "candidate", "candidates", "offers"}
 	attributesNames = []string{"attr", "attrs", "attribs"}
+	quantityNames   = []string{"quantity", "qty", "units"}
+	priceNames      = []string{"price", "bid"}
 	holdNames       = []string{"hold_for", "holdfor", "hold_duration", "holdduration"}
 	// An ordinary arrival may have these too, as the step of a checkout.
 	otherKindWords = []string{`"released"`, `"cancel"`, `"cancelled"`, `"canceled"`, `"delete"`, `"confirm"`, `"finish"`}
@@ -62,7 +68,7 @@ func (s *Strangers) MeantAs(place int, f RawField, lacks Lacks) string {
 
 // isLikeAField reports whether any value could make a stranger of this name seem meant as a field.
 func isLikeAField(name []byte) bool {
-	lacksAll := Lacks{true, true, true, true, true, true, true, true, true}
+	lacksAll := Lacks{true, true, true, true, true, true, true, true, true, true}
 	for _, value := range []string{`[]`, `{}`, `"release"`, `true`, `1772359200`, `"10m"`} {
 		if (RawField{Name: name, JSON: []byte(value)}).meantAs(lacksAll) != "" {
 			return true
@@ -87,6 +93,10 @@ func (f RawField) meantAs(lacks Lacks) string {
 		return "time"
 	case lacks.Size && f.isAmountLike("size"):
 		return "size"
+	case lacks.ReleaseSize && isAmong(f.Name, quantityNames) && f.isNumber():
+		return "size"
+	case lacks.Cost && lacks.Value && f.isPrice():
+		return "cost"
 	case lacks.Value && f.isAmountLike("value"):
 		return "value"
 	case lacks.Cost && f.isAmountLike("cost"):
@@ -134,6 +144,8 @@ func (f RawField) seemsEnvelope() bool {
 
 func (f RawField) isAmountLike(name string) bool { return Resembles(f.Name, name) && f.isNumber() }
 
+func (f RawField) isPrice() bool { return isAmong(f.Name, priceNames) && f.isNumber() }
+
 func (f RawField) isNumber() bool {
 	term, _ := f.amount().term(false)
 	return term.Given
@@ -180,6 +192,7 @@ func (a *Arrival) checkOthers(o *Object) (err error) {
 		lacks.Eligible, lacks.Attributes = a.Unlisted, !hasAttributes
 		lacks.Value, lacks.Hold = !a.Value.Given, a.Hold == 0
 	}
+	lacks.ReleaseSize = lacks.Size && a.Kind == market.Release
 	if a.Kind == market.Confirm {
 		lacks.Cost, lacks.Value = !a.Cost.Given, !a.Value.Given
 	}
@@ -219,6 +232,8 @@ func (r *rawOffer) checkStranger(f RawField) error {
 		meant = "cost"
 	case r.value.Kind == Absent && f.isAmountLike("value"):
 		meant = "value"
+	case r.cost.Kind == Absent && r.value.Kind == Absent && f.isPrice():
+		meant = "cost or value"
 	default:
 		return nil
 	}

@@ -40,6 +40,9 @@ func TestFieldsThatWereMeantForEarmarkAreNamed(t *testing.T) {
 		`"kind":"confirm","Cost":0.3`:                     `"Cost" seems meant as cost`,
 		`"eligible":[{"resource":"a","resources":["b"]}]`: "both resource and resources",
 		`"kind":"release","part":"return-1"`:              "it has a part and no size",
+		`"kind":"release","quantity":2`:                   `"quantity" seems meant as size`,
+		`"kind":"confirm","price":0.3`:                    `"price" seems meant as cost`,
+		`"eligible":[{"resource":"a","price":5}]`:         `"price" seems meant as cost or value`,
 		`"kind":"cancel"`:                                 `kind "cancel"`,
 	} {
 		// The decoder has just seen harmless names in the same places.
@@ -63,6 +66,7 @@ func TestOtherReadersFieldsAreIgnored(t *testing.T) {
 		`"eligible":["a"],"kind":"arrival","type":"release"`:                          `,"eligible":["a"]`,
 		`"eligible":["a"],"hold":null,"size":null,"szie":null`:                        `,"eligible":["a"]`,
 		`"eligible":[{"resource":"a","cost":2,"size":300,"resources":[],"host":1}]`:   `,"eligible":[{"resource":"a","cost":2}]`,
+		`"eligible":[{"resource":"a","value":2,"price":3}],"quantity":2,"price":3`:    `,"eligible":[{"resource":"a","value":2}]`,
 		`"attributes":{"a":1},"resource":"/index.html"`:                               `,"attributes":{"a":1}`,
 	} {
 		a, err := new(Decoder).decodeFor(engine.TermsUsed, withID(fields))

@@ -92,12 +92,17 @@ func (k *picker) checkKind(p *paths) error {
 	return nil
 }
 
-func (k *picker) isFollowUp(p *paths) bool {
+// kind returns the record's as a message has it, or nil.
+func (k *picker) kind(p *paths) []byte {
 	kind := k.first(&p.fields[kindField])
 	if kind == nil {
-		return false
+		return nil
 	}
-	kind = kindOf(kind)
+	return kindOf(kind)
+}
+
+func (k *picker) isFollowUp(p *paths) bool {
+	kind := k.kind(p)
 	return bytes.Equal(kind, releaseKind) || bytes.Equal(kind, confirmKind) || bytes.Equal(kind, finishKind)
 }
 
@@ -163,6 +168,7 @@ func (k *picker) addStrangers(p *paths) {
 		return !p.fields[field].isNamed() && (json == nil || (json[0] == 'n' && field != eligibleField))
 	}
 	lacks := message.Lacks{Market: isLacking(marketField), Size: isLacking(sizeField)}
+	lacks.ReleaseSize = lacks.Size && bytes.Equal(k.kind(p), releaseKind)
 	if !k.isFollowUp(p) {
 		lacks.Kind, lacks.Time = isLacking(kindField), isLacking(timeField)
 		lacks.Eligible, lacks.Value = isLacking(eligibleField), isLacking(valueField)

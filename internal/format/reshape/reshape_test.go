@@ -119,6 +119,7 @@ func TestAPathThatFindsNothing(t *testing.T) {
 		{cloudEvents, `{"id":1,"data":null}`, "error: the record has no JSON object"},
 		{cloudEvents, `{"id":1,"dataref":"elsewhere"}`, "error: the record has no JSON object"},
 		{cloudEvents, `{"id":1,"data":{"eligble":["a"]}}`, `error: the field "eligble" seems meant as eligible`},
+		{cloudEvents, `{"id":1,"data":{"kind":"release","qty":2}}`, `error: the field "qty" seems meant as size`},
 		{cloudEvents, `{"id":1,"data":{"type":"release"}}`, `error: the field "type" seems meant as kind`},
 		{cloudEvents, `{"id":1,"data":{"eligible":[],"hold":"5m"}}`, `{"id":"1","eligible":[],"hold":300}`},
 		{"hold=p.ttl", `{"id":1,"eligible":[],"p":{"ttl":"PT1M"}}`, `{"id":"1","eligible":[],"hold":60}`},
