@@ -120,7 +120,8 @@ func TestDeadlinesAllowForAWorkersClockWhileItIsAhead(t *testing.T) {
 
 func TestATokenFileAsPeopleSaveIt(t *testing.T) {
 	path := testrig.WriteFile(t, "tokens", "\uFEFFfirst\r\n\r\n# checkout\r\n  second \r\n")
-	tokens, err := OpenTokens(path, quiet)
+	var log strings.Builder
+	tokens, err := OpenTokens(path, slog.New(slog.NewTextHandler(&log, nil)))
 	testrig.Check(t, err)
 	for token, want := range map[string]bool{"first": true, "second": true, "": false, "# checkout": false, "firs": false, "FIRST": false} {
 		if tokens.admit(token) != want {
@@ -135,6 +136,9 @@ func TestATokenFileAsPeopleSaveIt(t *testing.T) {
 	testrig.Check(t, os.WriteFile(path, nil, 0o600))
 	if tokens.file.get(0); tokens.admit("first") {
 		t.Error("an emptied file admits a token")
+	}
+	if tokens.file.get(0); strings.Count(log.String(), "has been emptied") != 1 {
+		t.Errorf("an emptied file should be logged once:\n%s", log.String())
 	}
 
 	for content, want := range map[string]string{"": "holds no token", "# none\n": "holds no token", "a\nBearer s3cret": "line 2", "\xff\xfes\x003\x00": "UTF-8"} {

@@ -21,7 +21,18 @@ type Tokens struct{ file *reloaded[[]digest] }
 
 // OpenTokens refuses a file without tokens. One that is emptied later admits nobody.
 func OpenTokens(path string, logger *slog.Logger) (*Tokens, error) {
-	file, err := newReloaded(logger, func() ([]digest, error) { return readTokens(path) })
+	hadTokens := false // one load runs at a time
+	file, err := newReloaded(logger, func() ([]digest, error) {
+		digests, err := readTokens(path)
+		if err != nil {
+			return nil, err
+		}
+		if hadTokens && len(digests) == 0 {
+			logger.Warn("the token file has been emptied, so every request is refused", "file", path)
+		}
+		hadTokens = len(digests) > 0
+		return digests, nil
+	})
 	if err == nil && len(file.get(rereadAfter)) == 0 {
 		err = fmt.Errorf("--token-file: %s holds no token: write one on each line", path)
 	}
