@@ -33,12 +33,7 @@ func (l *ledger) follow(d *decision, h *history) {
 		l.expired++
 		want = l.judgeExpiry(d, h, a)
 	} else {
-		want = l.judge(f, a)
-	}
-	// The assignment's end, such as its expiry, may be among the commits that were never published.
-	endWasLost := l.hasGap && l.market.beforeRecovery(d) && !d.tookEffect() && a.ended == ""
-	if endWasLost {
-		want = verdict{outcome: d.outcome()}
+		want = l.judge(f, l.asSeenBy(d, f, a))
 	}
 	if d.outcome() != want.outcome || d.EndsHold != want.endsHold || !d.amounts().matches(want.shown, want.margin) {
 		l.fault(d, "a %s that should be %+v after %s", s.kind, want, a.decision.text)
@@ -48,6 +43,23 @@ func (l *ledger) follow(d *decision, h *history) {
 		a.applied[s] = true
 		l.book(d, a, f)
 	}
+}
+
+// asSeenBy returns an assignment as a follow-up's decision found it. Its end may be among the
+// commits that were lost before they were published, if there was a hold or a message to end it.
+func (l *ledger) asSeenBy(d *decision, f *followUp, a *assignment) *assignment {
+	if !l.hasGap || !l.market.beforeRecovery(d) || a.ended != "" {
+		return a
+	}
+	wasSent := func(kind string) bool { return f.subject != f.as(kind) && l.sent.followUps[f.as(kind)] != nil }
+	for end, possible := range map[string]bool{"expired": a.onHold, "released": wasSent(release), "finished": wasSent(finish)} {
+		ended := *a
+		ended.ended = end
+		if possible && l.judge(f, &ended).outcome == d.outcome() {
+			return &ended
+		}
+	}
+	return a
 }
 
 // followUnknown takes a follow-up that names no published decision. It has overtaken its
