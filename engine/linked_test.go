@@ -128,7 +128,7 @@ func TestLinkedMarketsFollowTheDefinitions(t *testing.T) {
 			m.ledger.observe(a.Time)
 			found := 0
 			for place := range a.Options() {
-				if m.ClosedOption(a, place) == 0 {
+				if m.ledger.closedOption(a, place) == 0 {
 					found++
 					if open[optionKey(a.Bundle(place), lastResource(a, place))] == nil {
 						t.Fatalf("option %d of %+v is open", place, a)

@@ -35,9 +35,6 @@ func (m *Market) Closed(r int32, cost, time int64) Reason {
 	return m.ledger.closed(r, cost, time)
 }
 
-// ClosedOption returns why one of an admitted arrival's options could not serve it, or 0 if it could.
-func (m *Market) ClosedOption(a *Arrival, place int) Reason { return m.ledger.closedOption(a, place) }
-
 // Clock returns the latest believable time that the market has seen, in Unix
 // nanoseconds. It is 0 before there is one.
 func (m *Market) Clock() int64 { return m.ledger.clock() }

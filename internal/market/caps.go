@@ -5,13 +5,11 @@ import (
 	"encoding/binary"
 	"fmt"
 	"iter"
-	"runtime"
 	"slices"
-	"sync"
 	"time"
-	"weak"
 
 	"earmark/engine"
+	"earmark/internal/weakcache"
 )
 
 // MaxCapAttributes is how many different attributes one market's caps may name.
@@ -79,30 +77,23 @@ type CapsError struct {
 
 func (e *CapsError) Error() string { return fmt.Sprintf("caps of %.80q: %v", e.ID, e.Err) }
 
-// compiledCaps maps a weak pointer to a catalog to a function that returns its caps.
-var compiledCaps sync.Map
+type compilation struct {
+	caps *Caps
+	err  error
+}
+
+var compiledCaps weakcache.Cache[engine.Catalog, compilation]
 
 // CapsOf returns a catalog's caps, or nil if it has none. Its error is a *CapsError.
 func CapsOf(catalog *engine.Catalog) (*Caps, error) {
 	if !catalog.HasTerms() {
 		return nil, nil
 	}
-	type result struct {
-		once sync.Once
-		caps *Caps
-		err  error
-	}
-	key := weak.Make(catalog)
-	entry, found := compiledCaps.Load(key)
-	if !found {
-		entry, found = compiledCaps.LoadOrStore(key, new(result))
-	}
-	if !found {
-		runtime.AddCleanup(catalog, func(key weak.Pointer[engine.Catalog]) { compiledCaps.Delete(key) }, key)
-	}
-	r := entry.(*result)
-	r.once.Do(func() { r.caps, r.err = compileCaps(catalog) })
-	return r.caps, r.err
+	compiled := compiledCaps.Get(catalog, func(catalog *engine.Catalog) compilation {
+		caps, err := compileCaps(catalog)
+		return compilation{caps, err}
+	})
+	return compiled.caps, compiled.err
 }
 
 func compileCaps(catalog *engine.Catalog) (*Caps, error) {

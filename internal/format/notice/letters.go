@@ -19,12 +19,8 @@ const (
 type Letters struct {
 	Cause string `json:"cause"`
 	// Market is empty where a message names none that can be read.
-	Market string    `json:"market,omitempty"`
-	Count  int64     `json:"count"`
-	First  time.Time `json:"first"`
-	Last   time.Time `json:"last"`
-	// Detail says what was wrong with the latest.
-	Detail string `json:"detail"`
+	Market string `json:"market,omitempty"`
+	Occurrences
 }
 
 // Tally holds one Letters for each cause and market.
@@ -45,14 +41,7 @@ func (t Tally) Add(more Letters) Tally {
 	if at < 0 {
 		return append(t, more)
 	}
-	sum := &t[at]
-	sum.Count += more.Count
-	if more.First.Before(sum.First) {
-		sum.First = more.First
-	}
-	if !more.Last.Before(sum.Last) {
-		sum.Last, sum.Detail = more.Last, more.Detail
-	}
+	t[at].add(more.Occurrences)
 	return t
 }
 

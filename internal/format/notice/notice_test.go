@@ -51,7 +51,7 @@ func TestWorkersThatAllFallSilentBetweenAssignmentsAreAStall(t *testing.T) {
 func TestATallyIsBoundedLosesNoLetterAndExpires(t *testing.T) {
 	var tally Tally
 	for i := range 1000 {
-		tally = tally.Add(Letters{Cause: "no_plan", Market: fmt.Sprint("m", i%500), Count: 1, First: noon, Last: noon})
+		tally = tally.Add(Letters{Cause: "no_plan", Market: fmt.Sprint("m", i%500), Occurrences: Occurred(1, noon, "")})
 	}
 	var sum int64
 	for _, letters := range ParseTally(tally.Encode(), noon) {
@@ -68,7 +68,7 @@ func TestATallyIsBoundedLosesNoLetterAndExpires(t *testing.T) {
 func TestRuleTallyIsBoundedAndFollowsThePlan(t *testing.T) {
 	errors := func(plan string, resource int, cause string, second int) RuleErrors {
 		at := noon.Add(time.Duration(second) * time.Second)
-		return RuleErrors{Market: "eu", Plan: plan, Resource: fmt.Sprint(resource), Cause: cause, Count: 2, First: at, Last: at}
+		return RuleErrors{Market: "eu", Plan: plan, Resource: fmt.Sprint(resource), Cause: cause, Occurrences: Occurred(2, at, "")}
 	}
 	var tally RuleTally
 	for i := range 2 * ruleCounts {

@@ -21,13 +21,9 @@ type RuleErrors struct {
 	Plan     string `json:"plan"`
 	Resource string `json:"resource"`
 	// Cause is a word that docs/markets.md explains.
-	Cause     string    `json:"cause"`
-	Attribute string    `json:"attribute,omitempty"`
-	Count     int64     `json:"count"`
-	First     time.Time `json:"first"`
-	Last      time.Time `json:"last"`
-	// Detail says what was wrong of late.
-	Detail string `json:"detail"`
+	Cause     string `json:"cause"`
+	Attribute string `json:"attribute,omitempty"`
+	Occurrences
 }
 
 // RuleTally holds the errors of each market's latest plan that had any.
@@ -52,14 +48,7 @@ func (t RuleTally) Add(more RuleErrors) RuleTally {
 		return e.Resource == more.Resource && e.Market == more.Market && e.Plan == more.Plan && e.Cause == more.Cause && e.Attribute == more.Attribute
 	})
 	if at >= 0 {
-		sum := &t[at]
-		sum.Count += more.Count
-		if more.First.Before(sum.First) {
-			sum.First = more.First
-		}
-		if !more.Last.Before(sum.Last) {
-			sum.Last, sum.Detail = more.Last, more.Detail
-		}
+		t[at].add(more.Occurrences)
 		return t
 	}
 	t = slices.DeleteFunc(t, func(e RuleErrors) bool {

@@ -3,17 +3,15 @@ package resolve
 import (
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
-	"sync"
 	"time"
 	_ "time/tzdata" // small images have no zone files
-	"weak"
 
 	"earmark/engine"
 	"earmark/internal/format/message"
 	"earmark/internal/market"
 	"earmark/internal/rules/targeting"
+	"earmark/internal/weakcache"
 )
 
 // ErrRules means that a catalog's targeting or caps cannot be compiled. No arrival is to
@@ -23,7 +21,6 @@ var ErrRules = errors.New("the plan's targeting rules cannot be used")
 // rules is what resolving needs of a catalog's terms. It must not point to
 // the catalog, which could then never be collected.
 type rules struct {
-	compile  sync.Once
 	index    *targeting.Index
 	targeted []bool       // whether each resource has a rule; nil if none has
 	value    []int64      // of each resource
@@ -31,9 +28,8 @@ type rules struct {
 	err      error
 }
 
-// compiled maps a weak pointer to a catalog to its rules. So all partitions
-// share one index, and it goes when the plan does.
-var compiled sync.Map
+// compiled lets all partitions share one index, which goes when the plan does.
+var compiled weakcache.Cache[engine.Catalog, *rules]
 
 // Index returns the compiled rules of a catalog, which are numbered as its resources are.
 func Index(catalog *engine.Catalog) (*targeting.Index, error) {
@@ -65,21 +61,10 @@ func rulesOf(catalog *engine.Catalog) *rules {
 	return compiledRules(catalog)
 }
 
-func compiledRules(catalog *engine.Catalog) *rules {
-	key := weak.Make(catalog)
-	entry, found := compiled.Load(key)
-	if !found {
-		entry, found = compiled.LoadOrStore(key, new(rules))
-	}
-	if !found {
-		runtime.AddCleanup(catalog, func(key weak.Pointer[engine.Catalog]) { compiled.Delete(key) }, key)
-	}
-	r := entry.(*rules)
-	r.compile.Do(func() { r.fill(catalog) })
-	return r
-}
+func compiledRules(catalog *engine.Catalog) *rules { return compiled.Get(catalog, newRules) }
 
-func (r *rules) fill(catalog *engine.Catalog) {
+func newRules(catalog *engine.Catalog) *rules {
+	r := new(rules)
 	texts := make([]string, catalog.Len())
 	r.targeted = make([]bool, catalog.Len())
 	r.value = make([]int64, catalog.Len())
@@ -98,6 +83,7 @@ func (r *rules) fill(catalog *engine.Catalog) {
 	if err != nil {
 		r.err = fmt.Errorf("%w: %w", ErrRules, err)
 	}
+	return r
 }
 
 // Compile gives any rules the meaning that they would have in a catalog. Its error is ErrRules.

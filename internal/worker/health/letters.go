@@ -24,7 +24,7 @@ func (m *Monitor) DeadLetters(published []DeadLetter) {
 		detail := notice.Detail(letter.Detail)
 		m.telemetry.DeadLetters(letter.Cause, 1)
 		m.letters.add(letter.Cause, 1, "market", letter.Market, "partition", letter.Partition, "offset", letter.Offset, "detail", detail)
-		m.unposted.add(notice.Letters{Cause: letter.Cause, Market: notice.Detail(letter.Market), Count: 1, First: now, Last: now, Detail: detail})
+		m.unposted.add(notice.Letters{Cause: letter.Cause, Market: notice.Detail(letter.Market), Occurrences: notice.Occurred(1, now, detail)})
 	}
 }
 

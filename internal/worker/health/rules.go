@@ -74,7 +74,7 @@ func (m *Monitor) tellRuleErrors() {
 			}
 			detail := notice.Detail(trouble.Detail())
 			news = append(news, notice.RuleErrors{Market: market.name, Plan: market.plan.ID(), Resource: resource,
-				Cause: cause, Attribute: notice.Detail(trouble.Attribute), Count: count, First: now, Last: now, Detail: detail})
+				Cause: cause, Attribute: notice.Detail(trouble.Attribute), Occurrences: notice.Occurred(count, now, detail)})
 			if trouble.Cause != targeting.Missing {
 				// Only the cause is logged, since a failure's detail may quote an attribute's value.
 				m.ruleDigest.add(market.name, count, "resource", resource, "cause", cause, "attribute", trouble.Attribute)
