@@ -51,8 +51,15 @@ type adaptive struct {
 // newAdaptive takes the tail of the market's cells, so nothing may be reserved after it.
 func newAdaptive(m *Market, o *prices.Outlook) *adaptive {
 	ledger := prices.Ledger{Room: m.ledger.room, Capacity: m.ledger.wholeCapacity}
-	board := prices.NewBoard(o, &m.cells, m.seenAt, ledger)
-	return &adaptive{board: board, ledger: &m.ledger, seed: mix(m.plan.seed), turns: newTurns(m, board.MaxTail())}
+	d := &adaptive{ledger: &m.ledger, seed: mix(m.plan.seed)}
+	if m.plan.format >= 3 {
+		d.turns = reserveTurns(m)
+	}
+	d.board = prices.NewBoard(o, &m.cells, m.seenAt, ledger)
+	if m.plan.format < 3 {
+		d.turns = newTurns(m, d.board.MaxTail())
+	}
+	return d
 }
 
 func (*adaptive) held(int32) float64 { return 0 }

@@ -26,6 +26,14 @@ func newTurns(m *Market, tailTaken int) turns {
 	return turns{cells: &m.cells, releasesAt: m.cells.Reserve(0) + tailTaken}
 }
 
+// reserveTurns comes before a policy takes the tail. A count past the tail would give all of that memory.
+func reserveTurns(m *Market) turns {
+	if !m.plan.takesTurns {
+		return turns{}
+	}
+	return turns{cells: &m.cells, releasesAt: m.cells.Reserve(m.plan.catalog.Len())}
+}
+
 func (t turns) count(released Share) {
 	if t.cells != nil {
 		t.cells.Add(t.releasesAt+int(released.Resource), 1)

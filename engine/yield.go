@@ -11,6 +11,9 @@ import (
 // the price of its capacity, and refuses it if none has any.
 const Yield Policy = "yield"
 
+// fewReturnCells is an eighth of the shortest tail that a board can take.
+const fewReturnCells = 1 << 12
+
 // start takes the tail of the market's cells, so nothing may be reserved after it.
 func (p yieldPlan) start(m *Market) decider {
 	y := &yielder{market: m, joiner: joiner{catalog: m.plan.catalog}, servedAt: m.cells.Reserve(m.plan.catalog.Len())}
@@ -19,8 +22,18 @@ func (p yieldPlan) start(m *Market) decider {
 		y.counter = newAdaptive(m, p.counted)
 		m.cells.Reserve(y.counter.board.MaxTail())
 	}
+	// The turns and the pools write their cells only once something comes back. Past the board's
+	// tail those take no memory until then, but then give all of that tail its memory too.
+	returnCells := m.plan.catalog.Len() + pool.Cells(m.plan.catalog.Len())
+	isSmall := m.plan.format >= 3 && returnCells <= fewReturnCells
+	y.turns.cells = &m.cells
+	if isSmall {
+		y.turns.releasesAt = m.cells.Reserve(returnCells)
+	}
 	y.board = p.NewBoard(&m.cells, yield.Ledger{Room: m.pricedRoom, Capacity: m.Budget})
-	y.turns = turns{cells: &m.cells, releasesAt: y.board.End()}
+	if !isSmall {
+		y.turns.releasesAt = y.board.End()
+	}
 	y.startPools(p.pools)
 	return y
 }

@@ -149,6 +149,7 @@ func (m *Market) vouch() {
 	if _, lost := known.against(h); lost {
 		return
 	}
+	m.pages.Store(int64(m.cache.engine.Pages()))
 	m.weigh(h)
 	m.mu.Lock()
 	defer m.mu.Unlock()

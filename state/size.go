@@ -11,6 +11,8 @@ const (
 	memoryPerPlanByte = 8
 	memoryPerPage     = 8 << 10
 	memoryPerID       = 24
+	// memoryPerMarket is what the smallest takes besides, mostly for its picture of the forecast.
+	memoryPerMarket = 48 << 10
 )
 
 // Size estimates the bytes that the market takes in memory while it is cached. It goes
@@ -20,9 +22,10 @@ func (m *Market) Size() int64 { return cmp.Or(m.size.Load(), memoryPerPlanByte*p
 func (m *Market) weigh(h *head) {
 	// Older formats record only a plan's chunks.
 	plan := cmp.Or(int64(h.Plan.Bytes), m.downloaded.Load(), int64(h.Plan.Chunks)*planChunkBytes)
-	cells := int64(max(h.Checkpoint.Pages, 1)) * memoryPerPage
+	// Pages are stored in rotation, so a young market has many that its head does not count.
+	cells := max(int64(h.Checkpoint.Pages), m.pages.Load(), 1) * memoryPerPage
 	ids := (h.IDs.Next - h.IDs.Oldest) * memoryPerID
-	m.size.Store(plan*memoryPerPlanByte + cells + ids)
+	m.size.Store(memoryPerMarket + plan*memoryPerPlanByte + cells + ids)
 }
 
 // SpareMemory returns how many more bytes the process may keep, and still leave the collector

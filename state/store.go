@@ -99,6 +99,8 @@ type Market struct {
 	plan atomic.Pointer[engine.Plan]
 	// size is as in Size, and downloaded is that of the last plan which was read.
 	size, downloaded atomic.Int64
+	// pages is how many the cells filled after this process's last commit.
+	pages atomic.Int64
 
 	mu       sync.Mutex // guards the rest
 	queue    []*Batch

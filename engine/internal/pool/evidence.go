@@ -36,6 +36,9 @@ const (
 	resourceSize = valuesCell + mixClasses
 )
 
+// Cells returns how many the pools of so many resources may write.
+func Cells(resources int) int { return headerSize + resourceSize*resources }
+
 func (p *Pools) cell(r int32, field int) int { return p.at + headerSize + resourceSize*int(r) + field }
 
 func (p *Pools) addFloat(at int, delta float64) { p.cells.SetFloat(at, p.cells.Float(at)+delta) }

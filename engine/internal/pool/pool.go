@@ -46,7 +46,7 @@ type Pools struct {
 	classes []class
 }
 
-// New takes the store's tail from a cell on.
+// New takes as many of the store's cells as Cells says, from one on.
 func New(outlook *Outlook, lasts float64, ledger Ledger, store *cells.Store, at int) *Pools {
 	return &Pools{outlook: outlook, lasts: lasts, ledger: ledger, cells: store, at: at}
 }

@@ -114,7 +114,10 @@ func (w *workspace) batchOf(market []byte, records int) *marketBatch {
 	if view != nil {
 		m.batch.Plan = view.CachedPlan()
 	}
-	m.reserve(min(records/max(w.expectedMarkets, len(w.markets)), state.MaxBatch))
+	// Markets beyond those expected get nothing ahead, or all would take many times the batch's size.
+	if expected := max(w.expectedMarkets, 1); len(w.markets) <= expected {
+		m.reserve(min(records/expected, state.MaxBatch))
+	}
 	return m
 }
 
