@@ -40,7 +40,7 @@ var reasons = [...]struct{ word, meaning string }{
 	Planned:       {"planned", "The arrival was forecast and took capacity that the plan held for it."},
 	Reserved:      {"reserved", "The plan had nothing for the arrival, so it took capacity not held for the forecast."},
 	WaterLevel:    {"water_level", "The arrival was poured, wholly or in part, into the least loaded eligible resources."},
-	NoEligible:    {"no_eligible", "No resource may serve the arrival: the targeting rules shut it out, or it names none that the market knows."},
+	NoEligible:    {"no_eligible", "No resource may serve the arrival: the targeting rules shut it out, or each of its options names one that the market lacks."},
 	Full:          {"full", "No eligible resource has enough capacity left for the arrival."},
 	Paused:        {"paused", "Every eligible resource with room for the arrival is paused."},
 	Held:          {"held", "The eligible capacity that is left is held for forecast arrivals."},

@@ -115,7 +115,7 @@ func (c *runCommand) run(ctx context.Context, source *replay.Source, calendar hi
 			return err
 		}
 	}
-	if err := traffic.Check(c.where()); err != nil {
+	if err := traffic.Check(c.where() + c.Replay.RangeBasis()); err != nil {
 		return err
 	}
 	periods, forecast, err := c.cut(source, calendar, traffic, in.forecast, config)

@@ -32,7 +32,7 @@ type forecastCommand struct {
 func (c *forecastCommand) errNoArrivals() error {
 	cause := "there are no arrivals to forecast from"
 	if c.Replay.From != "" || c.Replay.To != "" {
-		cause += " between --from and --to"
+		cause += " between --from and --to" + c.Replay.RangeBasis()
 	}
 	return cli.BadInput(errors.New(cause))
 }

@@ -219,7 +219,8 @@ func errMeantAs(name []byte, meant string) error {
 	if meant == wholeMessage {
 		return fmt.Errorf("it has neither eligible nor attributes, and its field %.80q suggests an envelope, which needs --field", name)
 	}
-	return fmt.Errorf("the field %.80q seems meant as %s, which is missing: rename it, or give --field %[2]s=PATH to read it or --field %[2]s= to ignore it", name, meant)
+	return fmt.Errorf("the field %.80q seems meant as %s, which is missing: rename it, or state %[2]s too; "+
+		"in records that no gateway wrote, --field %[2]s=PATH reads it and --field %[2]s= ignores it", name, meant)
 }
 
 // checkStranger is checkOthers for a member of an offer.

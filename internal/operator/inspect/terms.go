@@ -56,7 +56,7 @@ func (s Status) termsHeading() string {
 	}
 	heading := "The period has earned " + cli.Grouped(s.Earned) + "."
 	if !s.Clock.IsZero() {
-		heading += " Its arrivals have reached " + s.Clock.Format(time.RFC3339) + "."
+		heading += " Two arrivals in a row have reached " + s.Clock.Format(time.RFC3339) + "."
 	}
 	return heading + "\n"
 }

@@ -20,13 +20,21 @@ import (
 type Flags struct {
 	ArrivalsTopic string   `placeholder:"TOPIC" help:"Read the arrivals from this topic, in place of a file."`
 	Market        string   `placeholder:"NAME" help:"Market to read. Without it: the default market, or else the only one."`
-	From          string   `placeholder:"TIME" help:"Begin at this time, such as 2026-03-01T00:00:00Z."`
+	From          string   `placeholder:"TIME" help:"Begin at this time, such as 2026-03-01T00:00:00Z. In a topic, that is a record's timestamp."`
 	To            string   `placeholder:"TIME" help:"Stop before this time."`
 	FromOffsets   []string `placeholder:"PARTITION:OFFSET" help:"Begin at these offsets of the topic. An offset alone is for every partition."`
 	ToOffsets     []string `placeholder:"PARTITION:OFFSET" help:"Stop before these offsets."`
 
 	Shape reshape.Flags   `embed:""`
 	Kafka kafkaconn.Flags `embed:"" group:"Kafka"`
+}
+
+// RangeBasis says what --from and --to go by, for an error about a topic's range without arrivals.
+func (f Flags) RangeBasis() string {
+	if f.ArrivalsTopic == "" || f.From+f.To == "" {
+		return ""
+	}
+	return " (by the records' timestamps, not the arrivals' own times)"
 }
 
 // A Source reads what the flags chose.
