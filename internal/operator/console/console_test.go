@@ -79,7 +79,7 @@ func TestTroubleComesFirstAmongManyMarkets(t *testing.T) {
 	report := notice.Report{Worker: "w", Written: now, Due: now.Add(time.Hour), Partitions: []int{3},
 		Stalls: []notice.Stall{{Partition: 3, Server: notice.Kafka, Cause: notice.NoAnswer, Detail: "<i>slow</i>"}}}
 	testrig.Check(t, s.store.UpdateTally(t.Context(), func(string) string {
-		return notice.Tally{{Cause: "malformed", Market: "m", Count: 1234, First: now, Last: now, Detail: "<u>bad</u>"}}.Encode()
+		return notice.Tally{{Cause: "malformed", Market: "m", Occurrences: notice.Occurred(1234, now, "<u>bad</u>")}}.Encode()
 	}))
 	testrig.Check(t, s.store.PostNotice(t.Context(), "w", report.Encode()))
 	s.await(marketM, "STALLED on kafka (no_answer): partition 3: &lt;i&gt;slow", "may be stalled", "malformed", "1,234", "&lt;u&gt;bad")
