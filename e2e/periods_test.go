@@ -88,7 +88,8 @@ func TestDailyPlansAndTheirMistakes(t *testing.T) {
 	s.preprocessor("unschedule", date(1))
 	s.wantRefusal(s.try("unschedule"), "no such scheduled plan")
 
-	s.wantPlanSays("is scheduled for "+date(20), far...)
+	farStart := now.Truncate(24*time.Hour).AddDate(0, 0, 20).Add(-time.Duration(shift) * time.Hour) // midnight in the market's zone
+	s.wantPlanSays("is scheduled for "+farStart.Format(time.RFC3339), far...)
 	s.wantPeriods(fmt.Sprintf("{%s 0 [{far}]}", date(0)))
 	s.wantPlanSays("arrivals before that are refused", append(far, "--market=other")...)
 	s.wantPlanSays("is now active", append(daily, "--if-new-period", "--market=other")...)
