@@ -72,8 +72,8 @@ func TestDailyPlansAndTheirMistakes(t *testing.T) {
 	s := &site{t: t, redis: testrig.StartRedis(t)}
 	// It is about noon in this zone, so that no midnight passes during the test.
 	now := time.Now().UTC()
-	shift := 12 - now.Hour()
-	daily := []string{"--daily", fmt.Sprintf("--time-zone=Etc/GMT%+d", -shift)}
+	zone, midnight, _ := zoneAt(12)
+	daily := []string{"--daily", zone}
 	schedule := append(slices.Clone(daily), "--schedule")
 	date := func(days int) string { return now.AddDate(0, 0, days).Format(time.DateOnly) }
 	far := []string{"--period=far", "--period-start", date(20), "--period-end", date(30)}
@@ -88,8 +88,7 @@ func TestDailyPlansAndTheirMistakes(t *testing.T) {
 	s.preprocessor("unschedule", date(1))
 	s.wantRefusal(s.try("unschedule"), "no such scheduled plan")
 
-	farStart := now.Truncate(24*time.Hour).AddDate(0, 0, 20).Add(-time.Duration(shift) * time.Hour) // midnight in the market's zone
-	s.wantPlanSays("is scheduled for "+farStart.Format(time.RFC3339), far...)
+	s.wantPlanSays("is scheduled for "+midnight.AddDate(0, 0, 20).Format(time.RFC3339), far...)
 	s.wantPeriods(fmt.Sprintf("{%s 0 [{far}]}", date(0)))
 	s.wantPlanSays("arrivals before that are refused", append(far, "--market=other")...)
 	s.wantPlanSays("is now active", append(daily, "--if-new-period", "--market=other")...)
