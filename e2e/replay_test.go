@@ -120,6 +120,11 @@ func auditFlags(k *testrig.Kafka, arrivals, assignments string) []string {
 	return []string{"--kafka-brokers", k.Addr(), "--arrivals-topic", arrivals, "--assignments-topic", assignments}
 }
 
+// absentFrom returns the wanted lines that are not among those found.
+func absentFrom(found, wanted []string) []string {
+	return slices.DeleteFunc(slices.Clone(wanted), func(line string) bool { return slices.Contains(found, line) })
+}
+
 func TestAuditedReplayRepeatsProductionThroughChanges(t *testing.T) {
 	t.Parallel()
 	for _, policy := range []string{"guarded", "waterfill"} {
@@ -135,9 +140,9 @@ func TestAuditedReplayRepeatsProductionThroughChanges(t *testing.T) {
 			if output := day.score(t, 0, args...); !output.Audit.Sound || output.Changes != 4 || output.Production.Matched != output.Policies[0].Matched {
 				t.Errorf("got %+v", output)
 			}
-			distinct := func(lines []string) []string { return slices.Compact(slices.Sorted(slices.Values(lines))) }
-			if !slices.Equal(distinct(day.decisions(t, args...)), distinct(recordValues(k.ReadAll(t, job.Assignments)))) {
-				t.Error("the replay's decisions differ from the worker's")
+			replayed, published := day.decisions(t, args...), recordValues(k.ReadAll(t, job.Assignments))
+			if onlyReplayed, onlyPublished := absentFrom(published, replayed), absentFrom(replayed, published); len(onlyReplayed)+len(onlyPublished) > 0 {
+				t.Errorf("the replay alone decided\n%s\nand the worker alone\n%s", strings.Join(onlyReplayed, "\n"), strings.Join(onlyPublished, "\n"))
 			}
 		})
 	}

@@ -245,6 +245,9 @@ func (c *checker) checkDecision(at int, worst map[int32]account) {
 	}
 	// The trace has only the first arrival with each id.
 	inTrace := e.id >= 0 && c.answersOf(e).first == 0
+	if inTrace {
+		c.trace.PreferCopy(e.id, e.time)
+	}
 	c.checkRules(at, inTrace)
 	var total engine.Amount
 	c.sums = sumByResource(c.sums[:0], c.sharesOf(e))

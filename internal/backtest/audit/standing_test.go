@@ -149,3 +149,29 @@ func TestFaultsAfterTheDecision(t *testing.T) {
 		}
 	}
 }
+
+// Copies of an arrival can lie in different partitions, and a worker may read the later one first.
+func TestAuditFollowsTheCopyThatWasDecided(t *testing.T) {
+	catalog := must(engine.NewCatalogWithTerms([]engine.Resource{{ID: "a", Capacity: 4}}, []engine.Terms{{Value: engine.Unit, Start: int64(26 * time.Hour)}}))
+	copyAt := func(h int) string { return `{"id":"twice","hold":"2h","time":` + hour(h) + "}" }
+	decisions, _ := sound(t, catalog, traceOf(copyAt(27)))
+
+	trace := traceOf(copyAt(25), copyAt(27))
+	report, production, err := ledgerOf(catalog, trace, decisions).Check(Config{IDWindow: 1000})
+	if err != nil || !report.Sound {
+		t.Fatalf("got %+v, %v", report.Findings(), err)
+	}
+	var replayed []string
+	must(backtest.Run(t.Context(), backtest.NewAuditedTraffic(trace, production), new(engine.Forecast), backtest.Config{
+		Policies: []string{"highest"}, Trials: 1,
+		Emit: func(d *message.Decision) error { replayed = append(replayed, string(d.AppendJSON(nil))); return nil },
+	}))
+	if !strings.Contains(replayed[0], `"assigned"`) || !strings.Contains(replayed[0], hour(27)) {
+		t.Errorf("the replay decided %s", replayed[0])
+	}
+
+	// A time that no copy has is not believed.
+	if faults := faultsOf(ledgerOf(catalog, traceOf(copyAt(25), copyAt(24)), decisions), Config{}); len(faults) != 1 {
+		t.Errorf("got %q", faults)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"earmark/engine"
@@ -54,6 +55,8 @@ type Trace struct {
 	holds    []time.Duration
 	terms    termStore
 	eligible []int32
+
+	otherTimes map[int32][]int64 // of the repeats that are timed unlike their first copy
 }
 
 // NewTrace starts a trace of the named market. With no name it takes the default
@@ -80,7 +83,7 @@ func (t *Trace) Add(a *message.Arrival) error {
 	}
 	i, isNew := t.IDs.Add(a.ID)
 	if !isNew {
-		t.Skipped.Repeats++
+		t.addRepeat(i, messageTime(a))
 		return nil
 	}
 	t.eligible = t.eligible[:0]
@@ -97,6 +100,29 @@ func (t *Trace) Add(a *message.Arrival) error {
 	t.recorded = appendAt(t.recorded, i, messageTime(a)-a.Time)
 	t.holds = appendAt(t.holds, i, a.Hold)
 	return nil
+}
+
+func (t *Trace) addRepeat(i int32, at int64) {
+	t.Skipped.Repeats++
+	if at == t.MessageTime(i) {
+		return
+	}
+	if t.otherTimes == nil {
+		t.otherTimes = map[int32][]int64{}
+	}
+	t.otherTimes[i] = append(t.otherTimes[i], at)
+}
+
+// PreferCopy gives arrival i the time at, if one of its repeats has it. Workers decide
+// whichever copy they read first, and across partitions that need not be the earliest.
+func (t *Trace) PreferCopy(i int32, at int64) {
+	switch {
+	case !slices.Contains(t.otherTimes[i], at):
+	case t.Time(i) != 0:
+		t.times[i] = at
+	case t.MessageTime(i) != 0:
+		t.recorded[i] = at
+	}
 }
 
 // appendAt sets place i of a list that stops at its last value other than 0.
