@@ -94,3 +94,21 @@ func (c *runCommand) reviewRules(files input.Reader, in *inputs) error {
 	}
 	return cli.BadInput(err)
 }
+
+// where says where the arrivals were looked for.
+func (c *runCommand) where() string {
+	where := c.Arrivals
+	if where == "" {
+		where = "topic " + c.Replay.ArrivalsTopic
+	}
+	if c.Replay.From != "" {
+		where += " from " + c.Replay.From
+	}
+	if c.Replay.To != "" {
+		where += " before " + c.Replay.To
+	}
+	if len(c.Replay.FromOffsets)+len(c.Replay.ToOffsets) > 0 {
+		where += " at the offsets given"
+	}
+	return where
+}

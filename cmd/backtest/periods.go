@@ -138,21 +138,3 @@ func (c *runCommand) cutOverrun(source *replay.Source, calendar history.Calendar
 	source.Files.Warnf("", "%s, so each is scored by itself, as with --period-length: to score them as one, span them all with --period-start and --period-end", overrun.Warning)
 	return overrun.Periods
 }
-
-// where says where the arrivals were looked for.
-func (c *runCommand) where() string {
-	where := c.Arrivals
-	if where == "" {
-		where = "topic " + c.Replay.ArrivalsTopic
-	}
-	if c.Replay.From != "" {
-		where += " from " + c.Replay.From
-	}
-	if c.Replay.To != "" {
-		where += " before " + c.Replay.To
-	}
-	if len(c.Replay.FromOffsets)+len(c.Replay.ToOffsets) > 0 {
-		where += " at the offsets given"
-	}
-	return where
-}

@@ -23,6 +23,11 @@ type Bound struct {
 	Tight bool    `json:"bound_is_tight"`
 }
 
+func newBound(upper, lower float64) Bound {
+	gap := lp.Solution{Upper: upper, Lower: lower}.Gap()
+	return Bound{Upper: upper, Lower: lower, Gap: gap, Tight: gap <= lp.MaxGap}
+}
+
 // wholeUpper is Upper where every assignment is worth 1.
 func (b Bound) wholeUpper() int64 { return int64(b.Upper) }
 
@@ -70,7 +75,7 @@ func (s *script) bound(ctx context.Context, legs []leg) Bound {
 		h.addLeg(n, leg)
 	}
 	solution := h.program.Solve(ctx, lp.MaxGap/2)
-	return Bound{Upper: solution.Upper, Lower: solution.Lower, Gap: solution.Gap(), Tight: solution.Gap() <= lp.MaxGap}
+	return newBound(solution.Upper, solution.Lower)
 }
 
 func (h *hindsight) addLeg(n int, leg leg) {

@@ -8,7 +8,7 @@ import (
 )
 
 // findOptimum sets the most assignments that could count in the end, for a catalog without terms.
-// It takes the one from atTheirLimits.
+// The catalog is the one that atTheirLimits returns.
 func (r *runner) findOptimum(ctx context.Context, catalog *engine.Catalog, result *Result) (err error) {
 	if r.finishes || r.varies { // then it is no matching
 		bound := r.Bound(ctx, r.config.period())

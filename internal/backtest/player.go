@@ -97,24 +97,3 @@ func (r *runner) uncountedTerm() string {
 	}
 	return ""
 }
-
-// undecided is the reason counted for an arrival that production never answered.
-const undecided = engine.Reason(255)
-
-// tallyProduction counts what production did, as a trial counts what its policy does.
-func (r *runner) tallyProduction() tally {
-	tally := r.newTally()
-	var seen int64
-	for i := range r.eachArrival() {
-		switch decision, fate, found := r.production.Decision(i); {
-		case !found:
-			r.countRefusal(&tally, i, undecided)
-		case decision.Assigned():
-			r.countAssignment(&tally, i, seen, &decision, &fate)
-		default:
-			r.countRefusal(&tally, i, decision.Reason)
-		}
-		seen++
-	}
-	return tally
-}

@@ -12,7 +12,6 @@ import (
 	"earmark/engine"
 	"earmark/internal/cli"
 	"earmark/internal/format/message"
-	"earmark/internal/market"
 	"earmark/internal/paper/guarantee"
 	"earmark/internal/traffic/history"
 )
@@ -74,14 +73,6 @@ func Run(ctx context.Context, t *Traffic, forecast *engine.Forecast, config Conf
 		return nil, err
 	}
 	return t.run(ctx, newOutlook(t.catalog, forecast, config), t.newCareers(len(config.Policies), config.Trials), config)
-}
-
-// check refuses what no period could be run with.
-func (s *source) check() error {
-	if _, err := market.CapsOf(s.catalog); err != nil {
-		return cli.BadInput(err)
-	}
-	return CheckTimes(s.catalog, s.trace)
 }
 
 func (t *Traffic) run(ctx context.Context, o *outlook, careers [][]*career, config Config) (*Result, error) {

@@ -53,16 +53,6 @@ func (f *FollowUps) add(more FollowUps) {
 	f.Holds += more.Holds
 }
 
-// A story is the events of an id that has a hold or a follow-up.
-type story struct {
-	subject int32   // as in history.FollowUp
-	places  []int32 // in the script, rising
-	// These hold for every policy.
-	releasedEarly bool
-	varies        bool // what stands in the end may depend on the option that was assigned
-	gone          bool // if it does not, nothing stands
-}
-
 func (s *source) newScript(periods []history.Period) *script {
 	sc := &script{source: s, skipped: s.trace.Skipped, typeOf: make([]int32, s.trace.Len()), ownType: make([]int32, s.types.Len())}
 	sc.skipped.Malformed += int64(len(s.dead))
@@ -103,61 +93,6 @@ func (s *script) addPeriod(period *history.Period, only bool) {
 			s.all = append(s.all, event)
 		}
 	}
-}
-
-// findStories gathers the events of each id that has more than its arrival.
-func (s *script) findStories() {
-	first := slices.IndexFunc(s.all, func(e history.Event) bool { return e.Kind != history.Arrives })
-	if first < 0 {
-		return
-	}
-	s.ofArrival = make([]int32, s.trace.Len())
-	s.ofFollowUp = make([]int32, len(s.followUps))
-	ofStranger := map[int32]*int32{}
-	for _, event := range s.all[first:] {
-		if event.Kind == history.Arrives {
-			continue
-		}
-		subject := s.subjectOf(event)
-		var number *int32
-		if subject >= 0 {
-			number = &s.ofArrival[subject]
-		} else if number = ofStranger[subject]; number == nil {
-			number = new(int32)
-			ofStranger[subject] = number
-		}
-		if *number == 0 {
-			s.stories = append(s.stories, story{subject: subject})
-			*number = int32(len(s.stories))
-		}
-		if event.Kind == history.Follows {
-			s.ofFollowUp[event.Index] = *number
-		}
-	}
-	for place, event := range s.all {
-		if story := s.storyOf(event); story != nil {
-			story.places = append(story.places, int32(place))
-		}
-	}
-}
-
-func (s *script) subjectOf(event history.Event) int32 {
-	if event.Kind == history.Follows {
-		return s.trace.SubjectOf(&s.followUps[event.Index])
-	}
-	return event.Index
-}
-
-// storyOf returns nil for an arrival after which nothing happens.
-func (s *script) storyOf(event history.Event) *story {
-	numbers := s.ofArrival
-	if event.Kind == history.Follows {
-		numbers = s.ofFollowUp
-	}
-	if numbers == nil || numbers[event.Index] == 0 {
-		return nil
-	}
-	return &s.stories[numbers[event.Index]-1]
 }
 
 // actAt returns the act that holds a place.

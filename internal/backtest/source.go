@@ -168,3 +168,12 @@ func (s *source) followUpMessage(index int32, takesCosts bool) (m market.Message
 func (s *source) expires(i int32) int64 {
 	return s.rules.Expires(&market.Message{Time: s.trace.MessageTime(i), Hold: s.trace.Hold(i)})
 }
+
+func (s *source) anyTerms(match func(engine.Terms) bool) bool {
+	for r := range int32(s.catalog.Len()) {
+		if match(s.catalog.Terms(r)) {
+			return true
+		}
+	}
+	return false
+}

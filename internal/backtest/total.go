@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"earmark/engine"
-	"earmark/internal/backtest/lp"
 	"earmark/internal/traffic/history"
 )
 
@@ -221,8 +220,7 @@ func (t *total) finish() *Result {
 	}
 	t.Delta /= math.Max(1, float64(t.Optimum))
 	if t.Bound != nil {
-		t.Gap = lp.Solution{Upper: t.Upper, Lower: t.Lower}.Gap()
-		t.Tight = t.Gap <= lp.MaxGap
+		*t.Bound = newBound(t.Upper, t.Lower)
 	}
 	for p := range t.Policies {
 		t.Policies[p].setRatios(t.Result)

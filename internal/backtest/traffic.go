@@ -11,47 +11,12 @@
 package backtest
 
 import (
-	"cmp"
-	"fmt"
 	"iter"
 	"slices"
-	"time"
 
 	"earmark/engine"
-	"earmark/internal/cli"
-	"earmark/internal/market"
-	"earmark/internal/rules/resolve"
 	"earmark/internal/traffic/history"
 )
-
-// A Change is an operator's change, placed among the events.
-type Change struct {
-	Before   int    // the index of the first event that it affects
-	Kind     string // as in market.Change
-	Resource int32
-	// Capacity is the new one or, in a change of totals, what earlier periods now use of the resource's.
-	Capacity engine.Amount
-}
-
-func (c Change) isOperators() bool {
-	return c.Kind != market.ChangePlan && c.Kind != market.ChangeTotals
-}
-
-// Production is one period as the workers lived it.
-type Production struct {
-	Period  string
-	Catalog *engine.Catalog // the user's, then resources that later plans added, with capacity 0
-	// Events are in the order that they were decided, and Later has what followed their arrivals after the period.
-	Events, Later []history.Event
-	FollowUps     []history.FollowUp // of both
-	Changes       []Change           // in order
-	// Earlier is what earlier periods had used of each total, or nil.
-	Earlier []engine.Amount
-	// Hold is that of an arrival which names none.
-	Hold time.Duration
-	// Decision returns what an arrival got, and what became of that.
-	Decision func(arrival int32) (decision engine.Decision, fate Fate, found bool)
-}
 
 // Traffic is one period of a trace, read against a catalog and ready to be run many times.
 type Traffic struct {
@@ -121,38 +86,4 @@ func (t *Traffic) HasBundles() bool { return t.hasBundles }
 // Split cuts the traffic into the periods that RunPeriods takes.
 func (t *Traffic) Split(calendar history.Calendar) ([]history.Period, error) {
 	return calendar.Split(t.trace)
-}
-
-// CheckTimes fails if an arrival has no time, and its hold or a resource's terms need one.
-// A worker would take its record's timestamp, which a file does not have.
-func CheckTimes(catalog *engine.Catalog, trace *history.Trace) error {
-	need := whoNeedsTimes(catalog)
-	for i := range int32(trace.Len()) {
-		switch {
-		case need != "" && trace.Time(i) == 0:
-		case trace.MessageTime(i) == 0 && cmp.Or(trace.Hold(i), trace.Rules.Hold) > 0:
-			need = "its hold needs"
-		default:
-			continue
-		}
-		return cli.BadInput(fmt.Errorf("arrival %.80q has no time, which %s: give every arrival a time", trace.IDs.Name(i), need))
-	}
-	return nil
-}
-
-// whoNeedsTimes names a resource that does and says why, or returns "".
-func whoNeedsTimes(catalog *engine.Catalog) string {
-	const needs = "resource %.80q needs for %s"
-	if id, needed := resolve.TimedResource(catalog); needed {
-		return fmt.Sprintf(needs, id, "its targeting")
-	}
-	for r := range int32(catalog.Len()) {
-		switch terms := catalog.Terms(r); {
-		case terms.Even || terms.Start != 0 || terms.End != 0:
-			return fmt.Sprintf(needs, catalog.Resource(r).ID, "its dates or its pacing")
-		case hasSpan(terms):
-			return fmt.Sprintf(needs, catalog.Resource(r).ID, "its caps")
-		}
-	}
-	return ""
 }

@@ -132,7 +132,7 @@ func (t *Traffic) countRefusal(tally *tally, i int32, reason engine.Reason) {
 
 // countAssignment counts that of arrival i, which follows so many of the period's.
 func (t *Traffic) countAssignment(tally *tally, i int32, seen int64, choice *engine.Decision, fate *Fate) {
-	tally.assigned[seen*int64(len(tally.assigned))/t.arrivals] += float64(served(choice)) / engine.Unit
+	tally.assigned[seen*int64(len(tally.assigned))/t.arrivals] += inUnits(served(choice))
 	if fate.Expired {
 		tally.expired++
 	}
@@ -149,7 +149,7 @@ func (t *Traffic) countAssignment(tally *tally, i int32, seen int64, choice *eng
 	for _, charge := range fate.Standing {
 		tally.used[charge.Resource] = tally.used[charge.Resource].Add(charge.Nanos)
 		if delivery := tally.deliveries[charge.Resource]; delivery != nil {
-			delivery.add(t.trace.Time(i), float64(charge.Nanos)/engine.Unit)
+			delivery.add(t.trace.Time(i), inUnits(charge.Nanos))
 		}
 	}
 }

@@ -26,7 +26,7 @@ type Config struct {
 	// Late is the word of --late. If it is empty, the market's announced setting or the default holds.
 	Late string
 	// HasHeaders means that the decisions came with their changes. A period that
-	// announces no settings was then planned by a release, whose rules were looser.
+	// announces no settings was then planned by an earlier version, whose rules were looser.
 	HasHeaders bool
 }
 
@@ -40,23 +40,23 @@ type answers struct {
 type checker struct {
 	*Ledger
 	Config
-	only      int32 // Config.Period, or noPeriod
-	scored    int32
-	terms     *termsChecker // nil without terms
-	caps      *capChecker   // nil without caps
-	report    Report
-	ofArrival []answers
-	ofOther   []answers
+	only       int32 // Config.Period, or noPeriod
+	scored     int32
+	terms      *termsChecker // nil without terms
+	caps       *capChecker   // nil without caps
+	report     Report
+	ofArrival  []answers
+	ofStranger []answers
 	// standings has what follow-ups have left of each assignment that had any, or a hold, by its place.
 	standings map[int32]*standing
 	followUps map[int32][]int32 // the trace's, by arrival
 	totals
 
 	// These are as the decision in hand was made.
-	accounts  []account
-	late      string
-	hold      *time.Duration // nil until settings are announced
-	byRelease bool
+	accounts         []account
+	late             string
+	hold             *time.Duration // nil until settings are announced
+	byEarlierVersion bool
 
 	scoredHold time.Duration // the default in the scored period
 
@@ -99,7 +99,7 @@ func (l *Ledger) Check(config Config) (*Report, *backtest.Production, error) {
 func (l *Ledger) newChecker(config Config, only int32) (c *checker, err error) {
 	c = &checker{
 		Ledger: l, Config: config, only: only, scored: only, reader: l.trace.NewReader(),
-		ofArrival: make([]answers, l.trace.Len()), ofOther: make([]answers, l.strangers.Len()),
+		ofArrival: make([]answers, l.trace.Len()), ofStranger: make([]answers, l.strangers.Len()),
 		standings: map[int32]*standing{}, followUps: map[int32][]int32{},
 	}
 	c.caps, err = newCapChecker(c)
@@ -147,7 +147,7 @@ func (c *checker) checkAnswered() {
 
 func (c *checker) answersOf(e *entry) *answers {
 	if e.id < 0 {
-		return &c.ofOther[^e.id]
+		return &c.ofStranger[^e.id]
 	}
 	return &c.ofArrival[e.id]
 }
@@ -196,7 +196,7 @@ func (c *checker) checkPeriod(from, to int) {
 	}
 	worst := map[int32]account{} // each overspent resource when it was last overspent
 	changes := c.changesOf(period)
-	c.late, c.hold, c.byRelease = "", nil, c.HasHeaders
+	c.late, c.hold, c.byEarlierVersion = "", nil, c.HasHeaders
 	c.openTotals(&c.entries[from], changes)
 	for at := from; at < to; at++ {
 		e := &c.entries[at]
@@ -228,7 +228,7 @@ func (c *checker) apply(change change) {
 	r, known := c.resources.Find([]byte(change.Resource))
 	switch {
 	case change.Kind == market.ChangeSettings:
-		c.late, c.byRelease = change.Settings.Late, false
+		c.late, c.byEarlierVersion = change.Settings.Late, false
 		c.hold = new(change.Settings.Rules().Hold)
 	case !known:
 	case change.Kind == market.ChangeCapacity:

@@ -36,7 +36,7 @@ func (c *checker) checkExpires(e *entry) {
 	if e.expires != 0 {
 		got = time.Duration(e.expires - e.time)
 	}
-	// A decision without a time is an earlier release's, which knew no holds.
+	// A decision without a time is an earlier version's, which knew no holds.
 	if want := max(0, hold); e.time != 0 && got != want {
 		c.report.Holds.add("arrival %.80q got a hold of %v at %s, and not of %v", c.idOf(e), got, c.place(e), want)
 	}

@@ -241,3 +241,6 @@ func (l *Ledger) changesOf(period int32) []change {
 	to, _ := slices.BinarySearchFunc(l.changes, period+1, byPeriod)
 	return l.changes[from:to]
 }
+
+// isAdded reports whether a later plan added the resource. Nothing is then known of it but whether it was listed.
+func (l *Ledger) isAdded(r int32) bool { return int(r) >= l.catalog.Len() }

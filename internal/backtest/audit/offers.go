@@ -11,9 +11,6 @@ import (
 
 // This file holds an assignment to the offer that it names.
 
-// isAdded reports whether a later plan added the resource. Nothing is then known of it but whether it was listed.
-func (l *Ledger) isAdded(r int32) bool { return int(r) >= l.catalog.Len() }
-
 // offerTo returns what an arrival offered one resource, if that is known. It reports one that was not open to it.
 func (t *termsChecker) offerTo(r int32, e *entry, named *message.Arrival, a *engine.Arrival) (offer engine.Offer, known bool) {
 	place := slices.Index(a.Eligible, r)

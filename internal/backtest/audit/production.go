@@ -200,7 +200,7 @@ func newGrowingCatalog(l *Ledger) *growingCatalog {
 
 // number turns the ledger's number for a resource into the catalog's.
 func (g *growingCatalog) number(r int32) int32 {
-	if int(r) < g.ledger.catalog.Len() {
+	if !g.ledger.isAdded(r) {
 		return r
 	}
 	if _, added := g.added[r]; !added {

@@ -45,5 +45,5 @@ func (c *checker) isTooLate(arrival int32) bool {
 	case "grace":
 		return c.trace.LongLate(arrival)
 	}
-	return c.trace.LongLate(arrival) && !c.byRelease
+	return c.trace.LongLate(arrival) && !c.byEarlierVersion
 }

@@ -70,7 +70,7 @@ func (t *termsChecker) checkTime(e *entry, charged sum, time int64) {
 	case used.Compare(allowance) > 0 && allowance != spread:
 		t.report.AheadOfPace.add("arrival %.80q took %.80q to %s at %s, when pacing allowed %s",
 			t.idOf(e), t.resources.Name(r), used.AppendDecimal(nil), t.place(e), allowance.AppendDecimal(nil))
-	case !t.byRelease && used.Compare(spread) <= 0 && !line.IsBelow(before, spread, at):
+	case !t.byEarlierVersion && used.Compare(spread) <= 0 && !line.IsBelow(before, spread, at):
 		t.report.AheadOfPace.add("arrival %.80q went to %.80q at %s, when its use of %s was already all that pacing allowed",
 			t.idOf(e), t.resources.Name(r), t.place(e), before.AppendDecimal(nil))
 	}

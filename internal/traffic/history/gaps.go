@@ -1,7 +1,6 @@
 package history
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 )
@@ -50,15 +49,4 @@ func (f *Forecaster) EmptyPeriods() (n int) {
 		}
 	}
 	return n
-}
-
-// Span returns the time from the earliest arrival to the latest.
-func (t *Trace) Span() time.Duration {
-	var first, last int64
-	for _, at := range t.times {
-		if at != 0 {
-			first, last = min(cmp.Or(first, at), at), max(cmp.Or(last, at), at)
-		}
-	}
-	return time.Unix(0, last).Sub(time.Unix(0, first))
 }

@@ -176,3 +176,14 @@ func (t *Trace) MessageTime(i int32) int64 { return cmp.Or(t.Time(i), valueAt(t.
 
 // Hold returns the hold that arrival i names, as in market.Message.
 func (t *Trace) Hold(i int32) time.Duration { return valueAt(t.holds, i) }
+
+// Span returns the time from the earliest arrival to the latest.
+func (t *Trace) Span() time.Duration {
+	var first, last int64
+	for _, at := range t.times {
+		if at != 0 {
+			first, last = min(cmp.Or(first, at), at), max(cmp.Or(last, at), at)
+		}
+	}
+	return time.Unix(0, last).Sub(time.Unix(0, first))
+}
