@@ -51,7 +51,7 @@ func (r Report) deliveries(detailed backtest.Score) deliveries {
 		if use.Delivery.Due > 0 {
 			title += " due"
 		}
-		d.Charts = append(d.Charts, deliveryChart(cli.Text(title), resource, series))
+		d.Charts = append(d.Charts, deliveryChart(cli.Text(title), use.Delivery.Line, resource, series))
 	}
 	return d
 }
@@ -64,7 +64,7 @@ type deliverySeries struct {
 	colour string
 }
 
-func deliveryChart(title string, resource int, series []deliverySeries) chart {
+func deliveryChart(title string, span backtest.Line, resource int, series []deliverySeries) chart {
 	area := svg.Plot{Left: 46, Right: 256, Top: 8, Bottom: 108}
 	c := chart{Chart: svg.Chart{Title: title, Width: area.Right + 4, Height: area.Bottom + 22}}
 	y := c.Upward(area, []float64{0, 50, 100}, func(v float64) string { return fmt.Sprintf("%.0f%%", v) })
@@ -73,6 +73,9 @@ func deliveryChart(title string, resource int, series []deliverySeries) chart {
 	c.Lines = []svg.Line{{Points: []svg.Point{origin, {X: x.To, Y: y.To}}, Colour: lineColour, Dash: dashed}}
 	for _, s := range slices.Backward(series) { // the first ends up on top
 		use := s.uses[resource]
+		if use.Delivery == nil { // its dates are outside every period, and this policy never used it
+			continue
+		}
 		line := svg.Line{Points: []svg.Point{origin}, Colour: s.colour}
 		for step, soFar := range use.Delivery.SoFar() {
 			// Use is above a capacity that an operator lowered.
@@ -81,7 +84,7 @@ func deliveryChart(title string, resource int, series []deliverySeries) chart {
 		c.Lines = append(c.Lines, line)
 	}
 	start, end := "start", "end"
-	if span := series[0].uses[resource].Delivery.Line; span != (backtest.Line{}) {
+	if span != (backtest.Line{}) {
 		start, end = clockTime(span.Start), clockTime(span.End)
 	}
 	c.Label(area.Left, area.Bottom+17, "start", start)
