@@ -57,7 +57,7 @@ func newAdaptive(m *Market, o *prices.Outlook) *adaptive {
 	}
 	d.board = prices.NewBoard(o, &m.cells, m.seenAt, ledger)
 	if m.plan.format < 3 {
-		d.turns = newTurns(m, d.board.MaxTail())
+		d.turns = turnsInTail(m, d.board.MaxTail())
 	}
 	return d
 }

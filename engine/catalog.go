@@ -11,13 +11,6 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
-const (
-	// MaxCapacity is the largest capacity of one resource, and the largest count of one type.
-	MaxCapacity = 1_000_000_000_000_000
-	// MaxTotal is the largest sum of all capacities that are not Unlimited, and of all forecast counts.
-	MaxTotal = 1_000_000_000_000_000_000
-)
-
 // Resource is something that can serve Capacity arrivals in a period.
 type Resource struct {
 	ID       string
@@ -181,29 +174,4 @@ func packedKey(id []byte) uint64 {
 	n := uint(len(id))
 	head, tail := binary.LittleEndian.Uint32(id), binary.LittleEndian.Uint32(id[n-4:])
 	return uint64(head) | uint64(tail)<<(8*(n-4)&31) | uint64(n)<<56
-}
-
-// capacities returns each resource's whole limit in its first period.
-func (c *Catalog) capacities() []int64 {
-	capacity := make([]int64, len(c.resources))
-	for r := range capacity {
-		capacity[r] = c.Limit(int32(r), Amount{}).Units
-	}
-	return Summable(capacity)
-}
-
-func (c *Catalog) checkCapacities() error {
-	var total int64
-	for _, resource := range c.resources {
-		if resource.Capacity < 0 || resource.Capacity > MaxCapacity {
-			return fmt.Errorf("resource %q has capacity %d, outside 0 to %d", resource.ID, resource.Capacity, int64(MaxCapacity))
-		}
-		if resource.Capacity != Unlimited {
-			total += resource.Capacity
-		}
-		if total > MaxTotal {
-			return fmt.Errorf("capacities add up to more than the limit of %d", int64(MaxTotal))
-		}
-	}
-	return nil
 }

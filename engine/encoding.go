@@ -154,12 +154,12 @@ const totalsFollow = 4
 
 func (p *Plan) writeTerms(w *wire.Writer) {
 	stored := int64(p.catalog.mode)
-	onlyTotals := !p.catalog.HasTerms() && p.catalog.terms != nil
-	if onlyTotals {
+	totalsAlone := !p.catalog.HasTerms() && p.catalog.terms != nil
+	if totalsAlone {
 		stored |= totalsFollow
 	}
 	w.Ints([]int64{p.now, stored})
-	if !p.catalog.HasTerms() && !onlyTotals {
+	if !p.catalog.HasTerms() && !totalsAlone {
 		return
 	}
 	for r := range int32(p.catalog.Len()) {

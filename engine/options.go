@@ -87,11 +87,15 @@ func (c *Catalog) Tier(a *Arrival, place int) int64 {
 	if !c.hasTiers {
 		return 0
 	}
-	bundle := a.Bundle(place)
-	if bundle == nil {
-		return c.terms[a.Eligible[place]].Priority
+	return c.terms[lastResource(a, place)].Priority
+}
+
+// lastResource returns an option's only resource, or that of a bundle's last part.
+func lastResource(a *Arrival, place int) int32 {
+	if bundle := a.Bundle(place); bundle != nil {
+		return bundle.Parts[len(bundle.Parts)-1].Resource
 	}
-	return c.terms[bundle.Parts[len(bundle.Parts)-1].Resource].Priority
+	return a.Eligible[place]
 }
 
 // describe makes d an assignment to an option. Its charges lie in the scratch space, which is returned.

@@ -12,21 +12,6 @@ const MaxAncestors = 4
 // ErrUnknownParent marks a parent that is no resource of the catalog.
 var ErrUnknownParent = errors.New("is not among the resources")
 
-// A ResourceError is something wrong with the terms of one resource.
-type ResourceError struct {
-	Resource int32
-	ID       string
-	Err      error // completes a sentence that names the resource
-}
-
-func (e *ResourceError) Error() string { return fmt.Sprintf("resource %q %v", e.ID, e.Err) }
-
-func (e *ResourceError) Unwrap() error { return e.Err }
-
-func (c *Catalog) blame(r int32, err error) error {
-	return &ResourceError{Resource: r, ID: c.resources[r].ID, Err: err}
-}
-
 // findParents numbers the parents that the terms name, and checks that they form trees.
 func (c *Catalog) findParents() error {
 	parents := make([]int32, c.Len())

@@ -125,7 +125,7 @@ func (p *Plan) setRoom(config PlanConfig) (err error) {
 		left = c.limit(r, left, earlier.Plus(used))
 		p.capacity[r], p.fractions[r] = left.Units, left.Nanos
 	}
-	Summable(p.capacity)
+	summable(p.capacity)
 	return nil
 }
 

@@ -30,21 +30,18 @@ type Return struct {
 	After time.Duration
 }
 
-// returnWatcher is a decider that learns how capacity comes back.
+// returnWatcher is a decider that learns from finished work.
 type returnWatcher interface {
-	returned(r Return)
+	finished(r Return)
 	finishedUnserved(after time.Duration)
 }
 
 // Return is Release for a caller that knows why and when the charge comes back.
 func (m *Market) Return(r Return) {
-	watcher, watches := m.decider.(returnWatcher)
-	if !watches {
-		m.Release(r.Share)
-		return
+	m.Release(r.Share)
+	if watcher, watches := m.decider.(returnWatcher); watches && r.Finished {
+		watcher.finished(r)
 	}
-	m.SetUsed(r.Resource, m.Used(r.Resource).Add(-r.Nanos))
-	watcher.returned(r)
 }
 
 // FinishedUnserved notes the finish of an arrival that was refused. Nothing comes back,

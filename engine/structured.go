@@ -13,7 +13,7 @@ type rankingPlan struct{ *matching }
 
 func (p rankingPlan) start(m *Market) decider {
 	f := newFollower(m, p.matching, &m.ledger)
-	f.turns = newTurns(m, 0)
+	f.turns = turnsInTail(m, 0)
 	return f
 }
 

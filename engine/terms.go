@@ -74,6 +74,21 @@ func NewCatalogWithTerms(resources []Resource, terms []Terms) (*Catalog, error) 
 	return c, nil
 }
 
+// A ResourceError is something wrong with the terms of one resource.
+type ResourceError struct {
+	Resource int32
+	ID       string
+	Err      error // completes a sentence that names the resource
+}
+
+func (e *ResourceError) Error() string { return fmt.Sprintf("resource %q %v", e.ID, e.Err) }
+
+func (e *ResourceError) Unwrap() error { return e.Err }
+
+func (c *Catalog) blame(r int32, err error) error {
+	return &ResourceError{Resource: r, ID: c.resources[r].ID, Err: err}
+}
+
 func (t Terms) check() error {
 	switch {
 	case t.Fraction < 0 || t.Fraction >= Unit:

@@ -9,12 +9,6 @@ import (
 // is told what earlier periods have used. The period's limit is then the capacity,
 // or what those have left of the total if that is less. Policies see only that limit.
 
-// Unlimited is the capacity of a resource that has none. Any number of resources may have it.
-const Unlimited = MaxCapacity
-
-// IsUnlimited reports whether a capacity is Unlimited.
-func (a Amount) IsUnlimited() bool { return a.Units >= Unlimited }
-
 func lesser(a, b Amount) Amount {
 	if b.Compare(a) < 0 {
 		return b
@@ -36,22 +30,6 @@ func (c *Catalog) limit(r int32, capacity, earlier Amount) Amount {
 		return capacity
 	}
 	return lesser(capacity, c.terms[r].Total.Minus(earlier))
-}
-
-// Summable lowers the largest of some capacities, in place, if that keeps their sum
-// within MaxTotal. It takes more than a thousand unlimited ones to need that.
-func Summable(capacities []int64) []int64 {
-	var sum int64
-	for _, units := range capacities {
-		sum = min(sum+units, MaxTotal+1)
-	}
-	if sum <= MaxTotal {
-		return capacities
-	}
-	for r := range capacities {
-		capacities[r] = min(capacities[r], MaxTotal/int64(len(capacities)))
-	}
-	return capacities
 }
 
 // Each resource of a catalog with totals has two more amounts in the ledger.

@@ -17,16 +17,17 @@ type turns struct {
 	releasesAt int
 }
 
-// newTurns follows the last reservation. The counts lie past the cells of the tail
-// that the policy can take.
-func newTurns(m *Market, tailTaken int) turns {
+// turnsInTail follows the last reservation. The counts lie past the cells of the tail
+// that the policy can take. They need no memory until the first is written, which then
+// gives all of those cells theirs too.
+func turnsInTail(m *Market, tailTaken int) turns {
 	if !m.plan.takesTurns {
 		return turns{}
 	}
 	return turns{cells: &m.cells, releasesAt: m.cells.Reserve(0) + tailTaken}
 }
 
-// reserveTurns comes before a policy takes the tail. A count past the tail would give all of that memory.
+// reserveTurns comes before a policy takes the tail. It is for one whose tail is long, and mostly unused.
 func reserveTurns(m *Market) turns {
 	if !m.plan.takesTurns {
 		return turns{}

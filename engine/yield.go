@@ -22,19 +22,23 @@ func (p yieldPlan) start(m *Market) decider {
 		y.counter = newAdaptive(m, p.counted)
 		m.cells.Reserve(y.counter.board.MaxTail())
 	}
-	// The turns and the pools write their cells only once something comes back. Past the board's
-	// tail those take no memory until then, but then give all of that tail its memory too.
-	returnCells := m.plan.catalog.Len() + pool.Cells(m.plan.catalog.Len())
-	isSmall := m.plan.format >= 3 && returnCells <= fewReturnCells
-	y.turns.cells = &m.cells
-	if isSmall {
-		y.turns.releasesAt = m.cells.Reserve(returnCells)
+	// The turns, and after them the pools, write their cells only once something comes back. Few
+	// of those are reserved. Many lie past the board's tail, for the reason given at turnsInTail.
+	resources := m.plan.catalog.Len()
+	returnCells := resources + pool.Cells(resources)
+	reserved := m.plan.format >= 3 && returnCells <= fewReturnCells
+	var returnsAt int
+	if reserved {
+		returnsAt = m.cells.Reserve(returnCells)
 	}
 	y.board = p.NewBoard(&m.cells, yield.Ledger{Room: m.pricedRoom, Capacity: m.Budget})
-	if !isSmall {
-		y.turns.releasesAt = y.board.End()
+	if !reserved {
+		returnsAt = y.board.End()
 	}
-	y.startPools(p.pools)
+	y.turns = turns{cells: &m.cells, releasesAt: returnsAt}
+	if m.plan.format >= 3 { // format 2 has other cells right after the turns'
+		y.startPools(p.pools, returnsAt+resources)
+	}
 	return y
 }
 

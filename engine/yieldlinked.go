@@ -55,14 +55,6 @@ func (j *joiner) appendOption(offers []yield.Offer, leader int32, value int64) [
 	return offers
 }
 
-// lastResource returns an option's only resource, or that of a bundle's last part.
-func lastResource(a *Arrival, place int) int32 {
-	if bundle := a.Bundle(place); bundle != nil {
-		return bundle.Parts[len(bundle.Parts)-1].Resource
-	}
-	return a.Eligible[place]
-}
-
 // decideLinked is decide for an arrival of which Catalog.Linked is true.
 func (y *yielder) decideLinked(a *Arrival, d *Decision) {
 	m := y.market

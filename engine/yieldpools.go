@@ -53,12 +53,9 @@ func (p *Plan) turnover(r int32) float64 {
 	}
 }
 
-// startPools takes the tail of the market's cells, after the turns'. Format 2 keeps other cells there.
-func (y *yielder) startPools(outlook *pool.Outlook) {
+// startPools gives the pools their cells, from one on. It also tells the board of the forecast's releases.
+func (y *yielder) startPools(outlook *pool.Outlook, at int) {
 	m := y.market
-	if m.plan.format < 3 {
-		return
-	}
 	ledger := pool.Ledger{
 		Size: func(r int32) float64 {
 			if m.Paused(r) {
@@ -70,7 +67,7 @@ func (y *yielder) startPools(outlook *pool.Outlook) {
 		Arrivals: func() int64 { return m.cells.Get(m.arrivalsAt) },
 	}
 	returns := m.plan.forecast.Returns
-	y.pools = pool.New(outlook, returns.Lasts.Seconds(), ledger, &m.cells, y.turns.releasesAt+m.plan.catalog.Len())
+	y.pools = pool.New(outlook, returns.Lasts.Seconds(), ledger, &m.cells, at)
 	if returns.Released > 0 {
 		y.board.Charged(forecastCharges)
 		y.board.Released(forecastCharges * returns.Released)
@@ -97,9 +94,8 @@ func (y *yielder) askAll(asks []yield.Ask, time int64) {
 	}
 }
 
-func (y *yielder) returned(r Return) {
-	y.released(r.Share)
-	if r.Finished && y.pools != nil {
+func (y *yielder) finished(r Return) {
+	if y.pools != nil {
 		y.pools.Freed(r.Resource, units(r.Nanos))
 		y.pools.Finished(r.After.Seconds())
 	}

@@ -102,7 +102,7 @@ func (p *Pools) expectedRate(at float64) float64 {
 	if p.outlook.rates == nil {
 		return 1
 	}
-	return p.outlook.rates[blockOf(at)]
+	return p.outlook.rates[yield.BlockOf(at)]
 }
 
 // tick counts the gap since the last arrival. One that goes back in time counts against the gap before it.

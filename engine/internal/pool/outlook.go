@@ -39,7 +39,7 @@ func NewOutlook(resources, rows int, source yield.Source, size func(r int32) flo
 		if at < 0 {
 			untimed += count
 		} else {
-			timed[blockOf(at)] += count
+			timed[yield.BlockOf(at)] += count
 		}
 	}
 	if total == 0 {
@@ -91,8 +91,6 @@ func (m *mix) scale(by float64) {
 		m.values[k] *= by
 	}
 }
-
-func blockOf(at float64) int { return int(min(max(at*yield.Blocks, 0), yield.Blocks-1)) }
 
 func smooth(counts []float64, perCount, flat float64) (rates []float64) {
 	for b := range counts {

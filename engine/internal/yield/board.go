@@ -13,9 +13,9 @@
 //  3. Package dual solves it: once for a slump, and once as is likely.
 //  4. Each resource gets a quote from that solution (publish.go, quote.go).
 //
-// An option may charge several resources (offer.go). Where there are bundles,
-// the resources with few units left
-// also get ladders from package ladder, which weigh chance (climb.go, ladders.go).
+// An option may charge several resources (offer.go). Where there are bundles, the
+// resources with few units left also get ladders from package ladder, which weigh
+// chance (climb.go, ladders.go).
 //
 // Between refreshes a resource's curve gives its price for the room that it has
 // left (curve.go, ask.go). All changing state lives in cells (layout.go).
@@ -83,5 +83,6 @@ func (b *Board) keptShare() float64 {
 	return max(0, 1-b.tally(releasedCell)/charged)
 }
 
-// End returns the first cell after the sample, where the caller may keep one for each resource.
+// End returns the first cell after the sample. The cells from there on are the
+// caller's, but in format 2 only one for each resource.
 func (b *Board) End() int { return b.ringAt + int(b.sample.size) }

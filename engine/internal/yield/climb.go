@@ -58,12 +58,12 @@ func (c *climb) advance(s *sweep, solver *dual.Solver) (work int) {
 	m, now := s.model, s.outlook.now
 	past, ahead := m.past(now), m.ahead(now)+tiny
 	for ; c.next < s.program.Rows() && work < pieceWork; c.next++ {
-		wishes, rowWork := solver.AppendWishes(c.wishes[:0], c.next)
+		wishes, wishWork := solver.AppendWishes(c.wishes[:0], c.next)
 		for _, wish := range wishes {
 			c.request(wish, solver.Prices(), (m.past(s.times[c.next])-past)/ahead)
 		}
 		c.wishes = wishes
-		work += sweepWork * rowWork
+		work += sweepWork * wishWork
 	}
 	return work
 }

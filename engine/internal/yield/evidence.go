@@ -36,7 +36,7 @@ func (b *Board) count(offers []Offer, size, at float64) {
 	premium, known := p.premium(offers)
 	if known {
 		b.cells.Add(part+partExamined, 1)
-		b.addFloat(part+partPremiums, premium-p.premiums[blockOf(place)])
+		b.addFloat(part+partPremiums, premium-p.premiums[BlockOf(place)])
 		premium -= b.float(outlookCell+premiumField) + m.driftAt(place)
 	}
 	for _, class := range p.classify(offers, premium) {

@@ -28,7 +28,7 @@ const (
 	untimedCell   // arrivals without a time in the period
 	firstTimeCell // floats: two times, as shares of the period
 	lastTimeCell
-	_
+	_           // unused, so that the next two lie where format 2 has them
 	chargedCell // floats: the costs of all assignments, and of those released
 	releasedCell
 	tallySize

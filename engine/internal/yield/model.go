@@ -212,7 +212,7 @@ func (m *Model) stageAt(r int32, at float64) int32 {
 
 // past returns the volume that the forecast expects before a time.
 func (m *Model) past(at float64) float64 {
-	b := blockOf(at)
+	b := BlockOf(at)
 	return m.before[b] + (m.before[b+1]-m.before[b])*(1-shareAfter(b, at))
 }
 

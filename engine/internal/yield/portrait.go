@@ -135,7 +135,7 @@ func (p *portrait) classify(offers []Offer, premium float64) [3]int {
 // between counts the timed rows from one time to another.
 func (p *portrait) between(from, to float64) (h histograms) {
 	add := func(at, sign float64) {
-		b := blockOf(at)
+		b := BlockOf(at)
 		h.add(&p.before[b], sign*shareAfter(b, at))
 		h.add(&p.before[b+1], sign*(1-shareAfter(b, at)))
 	}

@@ -100,7 +100,7 @@ func merge(rows int, source Source) (all []merged, grain float64) {
 		smallest = min(smallest, count)
 		group := untimed
 		if at >= 0 {
-			group = blockOf(at)
+			group = BlockOf(at)
 		}
 		hash := scramble(uint64(group))
 		for _, o := range offers {
@@ -148,7 +148,8 @@ func threshold(all []merged, budget int) float64 {
 	return high
 }
 
-func blockOf(at float64) int { return int(min(max(at*Blocks, 0), Blocks-1)) }
+// BlockOf returns the block of a time, which is a share of the period.
+func BlockOf(at float64) int { return int(min(max(at*Blocks, 0), Blocks-1)) }
 
 func (t *Table) row(i int32) []Offer { return t.offers[t.first[i]:t.first[i+1]] }
 
