@@ -2,6 +2,7 @@ package health
 
 import (
 	"context"
+	"math"
 	"slices"
 	"time"
 
@@ -91,12 +92,12 @@ func hasGoal(market *engine.Market, r int32) bool {
 // promised lists the resources whose capacity is an amount to deliver. For the
 // rest, such as a house filler, it is only a limit, and may be huge.
 func promised(catalog *engine.Catalog) (resources []int32) {
-	if catalog.Len() == 0 {
-		return nil
-	}
-	firstTier := catalog.Terms(0).Priority
-	lastTier := firstTier
+	var firstTier, lastTier int64 = math.MaxInt64, math.MinInt64
 	for r := range int32(catalog.Len()) {
+		// A parent is never assigned, and its blank priority would make a tier after the fillers'.
+		if catalog.IsParent(r) {
+			continue
+		}
 		firstTier = min(firstTier, catalog.Terms(r).Priority)
 		lastTier = max(lastTier, catalog.Terms(r).Priority)
 	}

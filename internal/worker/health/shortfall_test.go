@@ -19,6 +19,7 @@ func TestOnlyPromisedResourcesCanFallShort(t *testing.T) {
 		"paced, dated and neither":   {terms: []engine.Terms{{Even: true}, {End: 9}, {Start: 9}}, want: []int32{0, 1}},
 		"contracts and dated filler": {terms: []engine.Terms{{Priority: 9, End: 9}, {Priority: -1}, {Priority: 2}}, want: []int32{1, 2}},
 		"paced in the last tier":     {terms: []engine.Terms{{Priority: 1}, {Priority: 2, Even: true}}, want: []int32{0, 1}},
+		"a parent is no tier":        {terms: []engine.Terms{{Priority: 3}, {Priority: 1, Parent: "0"}, {Priority: 2}}, want: []int32{1}},
 	} {
 		resources := make([]engine.Resource, len(c.terms))
 		for r := range resources {
