@@ -30,6 +30,25 @@ func respellParents(resources []engine.Resource, terms []engine.Terms) {
 	}
 }
 
+// parentRows says of each row whether another in its market names it as its parent, respelled or not.
+func (l *resourceList) parentRows() []bool {
+	isParent := make([]bool, len(l.ids))
+	for _, market := range l.markets {
+		named := map[string]bool{}
+		for _, row := range market.rows {
+			parent := l.terms.terms[row].Parent
+			if _, known := market.lineOf[parent]; !known {
+				parent = strings.TrimSuffix(parent, ".0")
+			}
+			named[parent] = true
+		}
+		for _, row := range market.rows {
+			isParent[row] = named[l.ids[row]]
+		}
+	}
+	return isParent
+}
+
 // explainParent adds advice to the error for a resource's parent.
 func explainParent(bad *engine.ResourceError, parent string, resources []engine.Resource) error {
 	if !errors.Is(bad, engine.ErrUnknownParent) {

@@ -1,12 +1,9 @@
 package input
 
 import (
-	"fmt"
-	"os"
 	"time"
 
 	"earmark/engine"
-	"earmark/internal/cli"
 	"earmark/internal/format/reshape"
 	"earmark/internal/format/table"
 )
@@ -50,43 +47,4 @@ func (r Reader) catalogMode() engine.TermsMode {
 		return engine.TermsUnused
 	}
 	return r.Terms
-}
-
-// A Note says how a file was understood, or warns of a likely mistake in it.
-type Note struct {
-	Warning bool
-	Path    string // empty when it concerns no one file
-	Text    string
-}
-
-func (n Note) String() string {
-	if n.Path == "" {
-		return n.Text
-	}
-	return fileName(n.Path) + ": " + n.Text
-}
-
-// Print writes the note as one line on standard error.
-func (n Note) Print() {
-	label := "note"
-	if n.Warning {
-		label = "warning"
-	}
-	fmt.Fprintf(os.Stderr, "%s: %s\n", label, cli.Text(n.String()))
-}
-
-// Notef passes a note to Notify.
-func (r Reader) Notef(path, format string, args ...any) {
-	r.notify(Note{Path: path, Text: fmt.Sprintf(format, args...)})
-}
-
-// Warnf passes a warning to Notify.
-func (r Reader) Warnf(path, format string, args ...any) {
-	r.notify(Note{Warning: true, Path: path, Text: fmt.Sprintf(format, args...)})
-}
-
-func (r Reader) notify(note Note) {
-	if r.Notify != nil {
-		r.Notify(note)
-	}
 }

@@ -119,7 +119,7 @@ func (r Reader) readResources(path string) (*resourceList, error) {
 func (l *resourceList) finish(file *recordFile) error {
 	r, path := file.reader, file.path
 	if file.isTable() {
-		if err := l.checkTotals(r, path); err != nil {
+		if err := l.checkSumRows(r, path); err != nil {
 			return err
 		}
 	}
@@ -133,7 +133,21 @@ func (l *resourceList) finish(file *recordFile) error {
 	if err := l.capacities.finish(r, path, l.ids, blankMeans); err != nil {
 		return err
 	}
-	return l.terms.finish(r, path, l.ids)
+	return l.terms.finish(r, path, l)
+}
+
+// noteBlankValues passes over parents, which are never assigned and so have no use for a value.
+func (l *resourceList) noteBlankValues(r Reader, path string) {
+	unvalued := l.terms.unvalued
+	if len(unvalued) == 0 || len(unvalued) == len(l.ids) {
+		return
+	}
+	var values blanks
+	for row, isParent := range l.parentRows() {
+		_, isBlank := slices.BinarySearch(unvalued, row)
+		values.see(!isBlank || isParent, l.lines[row])
+	}
+	values.note(r, path, "value", "1")
 }
 
 func (l *resourceList) catalog(r Reader, path, market string) (*engine.Catalog, error) {

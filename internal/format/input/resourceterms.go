@@ -26,8 +26,8 @@ type termsReader struct {
 	terms              []engine.Terms
 	times              *timeReader
 	values, priorities numberColumn
-	blankValues        blanks
-	unranked           []int  // the rows with a blank priority
+	unvalued           []int  // the rows with a blank value
+	unranked           []int  // those with a blank priority
 	uncounted          []int  // those with a blank counts
 	dateEnd            string // the first end that has no time of day
 }
@@ -52,16 +52,16 @@ func (t *termsReader) add(row *record, line int) error {
 		if trimmed := bytes.TrimSpace(v.Text); name != "parent" || len(trimmed) == 0 {
 			v.Text = trimmed
 		}
-		if name == "value" {
-			t.blankValues.see(len(v.Text) > 0, line)
-		}
-		if len(v.Text) > 0 {
+		switch {
+		case len(v.Text) > 0:
 			if err := t.set(r, name, v, line); err != nil {
 				return err
 			}
-		} else if name == "priority" {
+		case name == "value":
+			t.unvalued = append(t.unvalued, r)
+		case name == "priority":
 			t.unranked = append(t.unranked, r)
-		} else if name == "counts" {
+		case name == "counts":
 			t.uncounted = append(t.uncounted, r)
 		}
 	}
@@ -145,13 +145,14 @@ func (t *termsReader) flightEdge(name, text string) (int64, error) {
 }
 
 // finish follows the last row.
-func (t *termsReader) finish(r Reader, path string, ids []string) error {
+func (t *termsReader) finish(r Reader, path string, list *resourceList) error {
+	ids := list.ids
 	for _, column := range []*numberColumn{&t.values, &t.priorities} {
 		if err := column.settle(path); err != nil {
 			return err
 		}
 	}
-	t.blankValues.note(r, path, "value", "1")
+	list.noteBlankValues(r, path)
 	if len(t.unranked) > 0 && len(t.unranked) < len(ids) {
 		t.rankLast()
 		r.Notef(path, "resources with a blank priority go after all others: %d, such as %.80q", len(t.unranked), ids[t.unranked[0]])

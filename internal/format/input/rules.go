@@ -2,18 +2,11 @@ package input
 
 import (
 	"fmt"
-	"strings"
 
 	"earmark/engine"
 	"earmark/internal/format/draft"
 	"earmark/internal/rules/review"
 )
-
-// named is how many resources or attributes a warning spells out.
-const named = 5
-
-// manyNamed is how many columns, sheets or markets it does, since the user must pick one of them.
-const manyNamed = 30
 
 // Review warns of what a review has found in the traffic of a file, and refuses the rules that cannot work on it.
 func (r Reader) Review(path, label string, rules *review.Review) error {
@@ -51,22 +44,4 @@ func (r Reader) warnOfIdleRules(path string, d *draft.Draft) {
 	if len(idle) > 0 {
 		r.Warnf(path, "no arrival is admitted by the targeting of %s", List(idle))
 	}
-}
-
-// List quotes the first few of some names for a note, and counts the rest.
-func List(names []string) string { return listUpTo(names, named) }
-
-// ListMany is List for names that the user must choose among.
-func ListMany(names []string) string { return listUpTo(names, manyNamed) }
-
-func listUpTo(names []string, most int) string {
-	var quoted []string
-	for _, name := range names[:min(len(names), most)] {
-		quoted = append(quoted, fmt.Sprintf("%.80q", name))
-	}
-	text := strings.Join(quoted, ", ")
-	if len(names) > most {
-		text += fmt.Sprintf(" and %d more", len(names)-most)
-	}
-	return text
 }

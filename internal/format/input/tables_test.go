@@ -118,6 +118,10 @@ func TestNoNumberIsDefaultedInSilence(t *testing.T) {
 		{resources: `[{"id":"a"},{"id":"b","capacity":2}]`, want: "error: --blank-capacity"},
 		{resources: a, forecast: "eligible,count\na,\na,2\n", want: "a=1 [0]=3", says: "warning: count is blank"},
 		{flags: "terms", resources: "id,value\na,2\nb,\n", want: "a=1 b=1", says: "value is blank, and taken as 1"},
+		{flags: "terms", resources: "id,value,parent\na,,\nb,2,a\n", want: "a=1 b=1"},
+		{flags: "terms", resources: "id,value,parent\n12,,\n13,2,12.0\n", want: "12=1 13=1"},
+		{flags: "terms", resources: "id,value,parent\na,,\nb,2,a\nc,,a\n", want: "a=1 b=1 c=1", says: "in 1 of 3 rows, the first on line 4"},
+		{flags: "terms market=y", resources: "id,value,parent,market\na,,,x\nb,2,a,x\na,,,y\n", want: "y: a=1", says: "in 1 of 3 rows, the first on line 4"},
 		{resources: a, forecast: "(0 bytes)", want: "a=1", says: "warning: the forecast is empty"},
 		{flags: "terms", resources: a, forecast: "eligible,count\n", want: "a=1", says: "warning: the forecast is empty"},
 	})

@@ -1,119 +1,88 @@
 package input
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
 
 	"earmark/engine"
+	"earmark/internal/format/message"
 )
 
-// This file finds the rows of totals that spreadsheets have among their data.
-
-var totalLabel = regexp.MustCompile(`(?i)^((grand |sub-? ?)?totals?|sum|summe|gesamt(summe|ergebnis)?|total g[eé]n[eé]ral|totaal|totale)( ?\(.*\))?:?$`)
-
-func isTotal(label string) bool {
-	// Most ids are ruled out by their first letter.
-	return label != "" && strings.IndexByte("gstGST", label[0]) >= 0 && totalLabel.MatchString(label)
+// A totalReader gathers the total column of a resources file: each row's limit over
+// all periods. Like a capacity, a whole total needs no terms.
+type totalReader struct {
+	capacityReader
+	// hasColumn is true even if every cell is blank.
+	hasColumn bool
 }
 
-func errTotal(label, what string) error {
-	return fmt.Errorf("%.40q is the sum of other rows, not %s: remove the row", label, what)
+func (t *totalReader) add(file *recordFile, row *record) error {
+	isTotal := func(field message.RawField) bool { return string(field.Name) == "total" }
+	t.hasColumn = t.hasColumn || file.layout.has("total") || slices.ContainsFunc(row.Others, isTotal)
+	cell := row.total
+	cell.Text = bytes.TrimSpace(cell.Text)
+	if len(cell.Text) == 0 && cell.Kind == message.String {
+		cell = message.Value{}
+	}
+	return t.capacityReader.add(cell, false, file.line())
 }
 
-func errSumAbove(label string) error {
-	return fmt.Errorf("%.40q is the sum of the rows above, not a resource: remove the row", label)
+// isFilled reports whether any row states a total, be it unlimited.
+func (t *totalReader) isFilled() bool { return len(t.blank) < len(t.amounts) }
+
+// of returns a row's total, if it has one.
+func (t *totalReader) of(row int) (total engine.Amount, has bool) {
+	_, blank := slices.BinarySearch(t.blank, row)
+	_, unlimited := slices.BinarySearch(t.unlimited, row)
+	if blank || unlimited {
+		return engine.Amount{}, false
+	}
+	return t.amounts[row], true
 }
 
-// subtotalLabel fits "North Total" and "All regions", but also real names, so only a sum makes such a row a total.
-var subtotalLabel = regexp.MustCompile(`(?i)^(all|(sub-?)?total)\s|\s((sub-?)?totals?|ergebnis|summe):?$`)
-
-// A section is the rows since the last total.
-type section struct {
-	sum  engine.Amount
-	rows int
-}
-
-func (s *section) add(amount engine.Amount) {
-	s.sum = s.sum.Plus(amount)
-	s.rows++
-}
-
-func (s *section) sumsTo(amount engine.Amount) bool { return s.rows > 1 && s.sum == amount }
-
-// summedColumn returns the capacities or, if more of those are filled, the totals. A sum passes over a cell that is no number.
-func (l *resourceList) summedColumn() []engine.Amount {
-	column := &l.capacities
-	if len(l.totals.blank) < len(column.blank) {
-		column = &l.totals.capacityReader
+// finishTotals follows the last row, and comes before the capacities are finished.
+func (l *resourceList) finishTotals(file *recordFile) error {
+	r, path := file.reader, file.path
+	if l.totals.hasColumn && r.perPeriod != nil {
+		r.perPeriod[path] = true
 	}
 	if !l.totals.isFilled() {
-		return column.amounts
+		return nil
 	}
-	amounts := slices.Clone(column.amounts)
-	for _, row := range slices.Concat(column.blank, column.unlimited) {
-		amounts[row] = engine.Amount{}
-	}
-	return amounts
-}
-
-// checkSubtotals refuses a resource that is named like a subtotal and has the capacity of its section.
-func (l *resourceList) checkSubtotals(path string, amounts []engine.Amount) error {
-	// An earlier row with such a name may have been a resource, or the subtotal of a single row.
-	var sinceTotal, sinceLabel section
-	for row, id := range l.ids {
-		amount := amounts[row]
-		switch {
-		case isTotal(id):
-			sinceTotal, sinceLabel = section{}, section{}
-		case !subtotalLabel.MatchString(id):
-			sinceTotal.add(amount)
-			sinceLabel.add(amount)
-		case amount != engine.Amount{} && (sinceTotal.sumsTo(amount) || sinceLabel.sumsTo(amount)):
-			return &Error{path, l.lines[row], errSumAbove(id)}
-		default:
-			sinceTotal.add(amount)
-			sinceLabel = section{}
+	// Without terms, nothing would be charged to a parent's total, and one in money would count arrivals.
+	for _, term := range []string{"parent", "counts"} {
+		if slices.Contains(file.watch.noted, term) {
+			return &Error{Path: path, Err: fmt.Errorf("its totals depend on the column %s, which needs terms, and those are off: give --terms", term)}
 		}
 	}
+	if len(l.totals.negative) == len(l.ids) {
+		return &Error{Path: path, Err: errors.New("every total is negative: write what there is to give")}
+	}
+	if len(l.totals.negative) > 0 {
+		r.Warnf(path, "a negative total is taken as 0: %s", List(idsOf(l.ids, l.totals.negative)))
+	}
+	l.freeBlankCapacities(r, path)
 	return nil
 }
 
-// checkTotals refuses a resource that is named like a total and has one's capacity. Total is also a company.
-func (l *resourceList) checkTotals(r Reader, path string) error {
-	amounts := l.summedColumn()
-	if err := l.checkSubtotals(path, amounts); err != nil {
-		return err
-	}
-	var all, above section
-	var largest engine.Amount
-	for row, id := range l.ids {
-		if !isTotal(id) {
-			all.add(amounts[row])
-		}
-	}
-	for row, id := range l.ids {
-		amount := amounts[row]
-		if !isTotal(id) {
-			above.add(amount)
-			if amount.Compare(largest) > 0 {
-				largest = amount
-			}
+// freeBlankCapacities makes a blank capacity no limit. In a row with no total, --blank-capacity may say otherwise.
+func (l *resourceList) freeBlankCapacities(r Reader, path string) {
+	var stillBlank, boundless []int
+	for _, row := range l.capacities.blank {
+		_, blankTotal := slices.BinarySearch(l.totals.blank, row)
+		if blankTotal && r.BlankCapacity != "" {
+			stillBlank = append(stillBlank, row)
 			continue
 		}
-		if above.sumsTo(amount) {
-			return &Error{path, l.lines[row], errSumAbove(id)}
+		l.capacities.unlimited = append(l.capacities.unlimited, row)
+		if blankTotal && l.terms.terms[row].Parent == "" {
+			boundless = append(boundless, row)
 		}
-		if all.sumsTo(amount) {
-			return &Error{path, l.lines[row], errTotal(id, "a resource")}
-		}
-		// A total at the foot may be stale, or count rows that a filter left out.
-		if all.rows > 1 && row == len(l.ids)-1 && amount.Compare(largest) > 0 {
-			return &Error{path, l.lines[row], fmt.Errorf("%.40q looks like a row of totals: remove it, or move it up if it is a resource", id)}
-		}
-		r.Warnf(path, "line %d is read as a resource named %q: remove it if it is a row of totals", l.lines[row], id)
-		above = section{}
 	}
-	return nil
+	l.capacities.blank = stillBlank
+	if len(boundless) > 0 {
+		r.Warnf(path, "these have neither a capacity nor a total, and so no limit: %s; write unlimited if that is meant", List(idsOf(l.ids, boundless)))
+	}
 }
