@@ -18,6 +18,7 @@ import (
 	"earmark/internal/cli"
 	"earmark/internal/cli/progress"
 	"earmark/internal/format/message"
+	"earmark/internal/kafka/kafkawire"
 	"earmark/internal/operator/inspect"
 	"earmark/internal/traffic/history"
 	"earmark/producer"
@@ -103,7 +104,7 @@ func send(ctx context.Context, s *servers, trace *history.Trace, over time.Durat
 				return err
 			}
 			records = nil
-			if err := sleep(ctx, nextDue-time.Since(began)); err != nil {
+			if err := kafkawire.Sleep(ctx, nextDue-time.Since(began)); err != nil {
 				return err
 			}
 		}
@@ -126,18 +127,9 @@ func awaitWorker(ctx context.Context, s *servers, records int64) error {
 		if done >= records {
 			return nil
 		}
-		if err := sleep(ctx, 20*time.Millisecond); err != nil {
+		if err := kafkawire.Sleep(ctx, 20*time.Millisecond); err != nil {
 			return err
 		}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
 	}
 }
 

@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// lettersLife is how long a count lasts after its latest letter.
-	lettersLife = 24 * time.Hour
+	// countLife is how long a count lasts after its latest occurrence.
+	countLife = 24 * time.Hour
 	// namedCounts bounds the counts that name a market, since producers can make
 	// names up. Later ones are counted by cause alone.
 	namedCounts = 100
@@ -71,7 +71,7 @@ func ParseTally(text string, now time.Time) Tally {
 	if err != nil || stored.Format != format {
 		return nil
 	}
-	tally := slices.DeleteFunc(stored.Letters, func(l Letters) bool { return now.Sub(l.Last) > lettersLife })
+	tally := slices.DeleteFunc(stored.Letters, func(l Letters) bool { return now.Sub(l.Last) > countLife })
 	slices.SortFunc(tally, func(a, b Letters) int {
 		return cmp.Or(cmp.Compare(a.Cause, b.Cause), cmp.Compare(a.Market, b.Market))
 	})

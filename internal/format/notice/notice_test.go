@@ -60,7 +60,7 @@ func TestATallyIsBoundedLosesNoLetterAndExpires(t *testing.T) {
 	if sum != 1000 || len(tally) != namedCounts+1 {
 		t.Errorf("%d letters in %d counts", sum, len(tally))
 	}
-	if left := ParseTally(tally.Encode(), noon.Add(lettersLife+time.Second)); len(left) != 0 {
+	if left := ParseTally(tally.Encode(), noon.Add(countLife+time.Second)); len(left) != 0 {
 		t.Errorf("%d counts outlived their day", len(left))
 	}
 }
@@ -86,7 +86,7 @@ func TestRuleTallyIsBoundedAndFollowsThePlan(t *testing.T) {
 	}
 	// A slow worker's count for the old plan must not take the new plan's away.
 	tally = tally.AddAll(RuleTally{errors("new", 1, "failed", 5), errors("old", 1, "failed", 4)})
-	if len(tally) != 2 || tally[0].Plan != "new" || len(ParseRuleTally(tally.Encode(), noon.Add(2*lettersLife))) != 0 {
+	if len(tally) != 2 || tally[0].Plan != "new" || len(ParseRuleTally(tally.Encode(), noon.Add(2*countLife))) != 0 {
 		t.Errorf("got %+v", tally)
 	}
 }

@@ -79,7 +79,7 @@ func ParseRuleTally(text string, now time.Time) RuleTally {
 	if err != nil || stored.Format != format {
 		return nil
 	}
-	tally := slices.DeleteFunc(stored.Errors, func(e RuleErrors) bool { return now.Sub(e.Last) > lettersLife })
+	tally := slices.DeleteFunc(stored.Errors, func(e RuleErrors) bool { return now.Sub(e.Last) > countLife })
 	rank := map[string]int{MissingAttribute: 1}
 	slices.SortStableFunc(tally, func(a, b RuleErrors) int {
 		return cmp.Or(cmp.Compare(rank[a.Cause], rank[b.Cause]), cmp.Compare(b.Count, a.Count))

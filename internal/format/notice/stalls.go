@@ -1,5 +1,5 @@
 // Package notice is what workers tell preprocessor status by way of Redis: which
-// records are stalled and why, and how many became dead letters.
+// records are stalled and why, how many became dead letters, and which rules failed.
 package notice
 
 import (

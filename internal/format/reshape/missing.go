@@ -107,8 +107,7 @@ func (k *picker) isFollowUp(p *paths) bool {
 }
 
 func (k *picker) confirmsAtZero(p *paths) bool {
-	kind := k.first(&p.fields[kindField])
-	return string(k.first(&p.fields[valueField])) == "0" && kind != nil && bytes.Equal(kindOf(kind), confirmKind)
+	return string(k.first(&p.fields[valueField])) == "0" && bytes.Equal(k.kind(p), confirmKind)
 }
 
 // isMissing reports whether --field said where a field is, and the record has nothing there.

@@ -164,7 +164,7 @@ func (t *Telemetry) Skipped(n int64) {
 	}
 }
 
-// Retry counts a failed request to "kafka" or "redis" that is tried again.
+// Retry counts a failed request that is tried again. The server is a word of package notice.
 func (t *Telemetry) Retry(server string) {
 	if t != nil {
 		t.retries.Add(context.Background(), 1, metric.WithAttributes(serverKey.String(server)))
