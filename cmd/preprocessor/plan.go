@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"runtime/debug"
+	"strings"
 	"time"
 
 	"earmark/internal/cli"
@@ -68,6 +69,7 @@ func (c *planCommand) planEach(ctx context.Context, all *planning.Job, plan func
 		markets = []string{message.DefaultMarket}
 	}
 	var failures []error
+	outcomes := map[planning.Outcome]int{}
 	for i, market := range markets {
 		job, err := all.For(market)
 		if err != nil {
@@ -77,15 +79,34 @@ func (c *planCommand) planEach(ctx context.Context, all *planning.Job, plan func
 		if err == nil {
 			err = c.print(result, i == 0)
 		}
-		if err != nil && len(markets) > 1 {
-			err = fmt.Errorf("market %q: %w", market, err)
+		switch {
+		case len(markets) == 1:
+			return err
+		case err != nil:
+			failures = append(failures, fmt.Errorf("market %q: %w", market, err))
+		default:
+			outcomes[result.Outcome]++
 		}
-		failures = append(failures, err)
 		if ctx.Err() != nil && i < len(markets)-1 {
 			return ctx.Err()
 		}
 	}
-	return errors.Join(failures...)
+	return conclude(os.Stderr, planSummary(len(markets), outcomes, len(failures)), errors.Join(failures...))
+}
+
+func planSummary(markets int, outcomes map[planning.Outcome]int, failed int) string {
+	var parts []string
+	add := func(count int, what string) {
+		if count > 0 {
+			parts = append(parts, cli.Number(float64(count))+" "+what)
+		}
+	}
+	add(outcomes[planning.Activated], "activated")
+	add(outcomes[planning.Scheduled], "scheduled")
+	add(outcomes[planning.Unchanged], "unchanged")
+	add(outcomes[planning.NotStored], "planned and not stored")
+	add(failed, "failed")
+	return cli.Number(float64(markets)) + " markets: " + strings.Join(parts, ", ")
 }
 
 func (c *planCommand) print(result *planning.Result, first bool) error {

@@ -83,20 +83,15 @@ func (c *recoverCommand) recover(ctx context.Context, config recovery.Config) er
 			return err
 		}
 	}
-	if !c.All || failures == nil {
+	if !c.All {
 		return failures
 	}
-	for line := range strings.SplitSeq(failures.Error(), "\n") {
-		fmt.Fprintln(os.Stderr, cli.Text(line))
+	summary := "markets recovered: " + cli.Number(float64(len(results)))
+	if failures != nil {
+		summary = "the recovery is not complete, for the reasons above; " + summary
 	}
-	return listedFailures{failures}
+	return conclude(os.Stderr, summary, failures)
 }
-
-// listedFailures have been printed, one on each line. They still choose the exit status.
-type listedFailures struct{ error }
-
-func (listedFailures) Error() string   { return "the recovery is not complete, for the reasons above" }
-func (f listedFailures) Unwrap() error { return f.error }
 
 func recoveryText(r *recovery.Result) string {
 	var text strings.Builder

@@ -55,7 +55,7 @@ func (c *statusCommand) Run(ctx context.Context) error {
 func (c *statusCommand) showMarkets(ctx context.Context, store *state.Store, names []string, notices inspect.Notices, ruleErrors inspect.RuleErrors) error {
 	missing := errors.New("no market has a plan; run preprocessor plan")
 	var unreadable []error
-	separator := ""
+	first := true
 	for _, name := range names {
 		report, err := store.Market(name).Report(ctx)
 		switch {
@@ -72,11 +72,17 @@ func (c *statusCommand) showMarkets(ctx context.Context, store *state.Store, nam
 		}
 		status := inspect.NewStatus(name, report)
 		status.Notices = notices.For(name)
+		separator := ""
+		if !first {
+			// Unplanned markets have no line of their own, and the first has carried their letters.
+			status.Notices = status.Notices.WithoutUnplanned(name)
+			separator = "\n"
+		}
 		status.RuleErrors = ruleErrors.Under(name, report.Plan)
 		if err := show(c.JSON, status, separator+status.Text()+status.RuleErrors.Text()); err != nil {
 			return err
 		}
-		separator, missing = "\n", nil
+		first, missing = false, nil
 	}
 	return cmp.Or(errors.Join(unreadable...), missing)
 }

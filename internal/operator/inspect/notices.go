@@ -64,6 +64,14 @@ func (n Notices) For(market string) Notices {
 	return n
 }
 
+// WithoutUnplanned leaves out the no_plan dead letters that do not name this market.
+func (n Notices) WithoutUnplanned(market string) Notices {
+	n.DeadLetters = slices.DeleteFunc(slices.Clone(n.DeadLetters), func(l notice.Letters) bool {
+		return l.Cause == deadletter.NoPlan && l.Market != market
+	})
+	return n
+}
+
 // Text is a line for each stall and each count, and is empty if there is none.
 func (n Notices) Text(now time.Time) string {
 	var text strings.Builder
