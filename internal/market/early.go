@@ -85,7 +85,7 @@ func (m *Market) applyEarly(memory *Memory, d *Decision) {
 		s.Portion = s.minus(back)
 		d.Size = s.Size
 	}
-	if c := memory.Confirm; c.awaits(d) && s.endedBy(c.Time) == 0 && !m.asksForMore(&s, c.stated()) {
+	if c := memory.Confirm; c.awaits(d) && s.endedBy(c.Time) == 0 && !s.asksForMore(c.stated()) {
 		d.Sequel = &Sequel{Confirmed: true}
 		m.endHold(&s, nil)
 		if left, isLess := s.lowered(c.stated()); isLess {

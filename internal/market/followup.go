@@ -5,7 +5,7 @@ import "earmark/engine"
 // follow answers a follow-up that has no answer yet, unless it turns out to repeat one.
 func (m *Market) follow(message *Message, memory *Memory, out *Outcome) {
 	s := memory.Standing()
-	switch earlier := m.repeatedBy(message, memory, &s); {
+	switch earlier := memory.repeatedBy(message, &s); {
 	case earlier != nil:
 		*out = Outcome{Verdict: Repeated, Decision: *earlier}
 	case message.Unfit:
@@ -42,16 +42,16 @@ func (m *Memory) own(message *Message) Remembered {
 
 // repeatedBy returns the decision that a follow-up only repeats, or nil. A confirm or a finish
 // that changed nothing does not stand in the way of one that would.
-func (m *Market) repeatedBy(message *Message, memory *Memory, s *Standing) *Decision {
-	earlier := memory.Current(memory.own(message))
+func (m *Memory) repeatedBy(message *Message, s *Standing) *Decision {
+	earlier := m.Current(m.own(message))
 	if message.Kind == Release && earlier == nil && message.Part == "" {
-		return memory.unnamedEnd()
+		return m.unnamedEnd()
 	}
 	if earlier == nil || earlier.IsFinal() || s.Assignment == nil {
 		return earlier
 	}
 	refused := s.endedBy(message.Time) != 0
-	tooMuch := message.Kind == Confirm && m.asksForMore(s, message.Stated)
+	tooMuch := message.Kind == Confirm && s.asksForMore(message.Stated)
 	repeats := refused
 	switch {
 	case earlier.Reason == engine.AboveHold:
@@ -91,7 +91,7 @@ func (m *Market) newFollowUp(message *Message, arrival *Decision, out *Outcome) 
 
 func (m *Market) confirm(message *Message, s *Standing, d *Decision) {
 	d.Reason = s.endedBy(message.Time)
-	if d.Reason == 0 && m.asksForMore(s, message.Stated) {
+	if d.Reason == 0 && s.asksForMore(message.Stated) {
 		d.Reason = engine.AboveHold
 	}
 	if d.Reason == engine.Finished { // the finish has confirmed it

@@ -132,7 +132,7 @@ func costOf(s *Standing) (cost int64) {
 }
 
 // asksForMore reports whether a confirm states more than the assignment has.
-func (m *Market) asksForMore(s *Standing, stated Stated) bool {
+func (s *Standing) asksForMore(stated Stated) bool {
 	if !s.Assignment.Terms {
 		return false
 	}

@@ -103,7 +103,7 @@ func explain(name, id string, d *market.Decision) *Explanation {
 	e.addCharges(d)
 	if d.Subject().Sized && d.TookEffect() {
 		e.text += fmt.Sprintf("It gave back a size of %s, and %s still stood.\n",
-			cli.Grouped(decimal(engine.Amount{}.Add(d.Size))), cli.Grouped(decimal(engine.Amount{}.Add(d.Sequel.Stands.Size))))
+			cli.Grouped(amount(d.Size)), cli.Grouped(amount(d.Sequel.Stands.Size)))
 	}
 	e.text += capsText(d)
 	if d.Surprise {
@@ -113,12 +113,12 @@ func explain(name, id string, d *market.Decision) *Explanation {
 }
 
 func (e *Explanation) addAmounts(d *market.Decision) {
-	e.Value = decimal(engine.Amount{}.Add(d.Value))
+	e.Value = amount(d.Value)
 	if d.Bundled { // its parts may count in different units, so it has no one cost
 		e.text += fmt.Sprintf("Its value was %s.\n", cli.Grouped(e.Value))
 		return
 	}
-	e.Cost = decimal(engine.Amount{}.Add(d.Cost))
+	e.Cost = amount(d.Cost)
 	whose := "Its"
 	if d.Status == market.Unassigned {
 		whose = "The nearest offer's"

@@ -19,8 +19,6 @@ type Charge struct {
 	Cost     json.Number `json:"cost"`
 }
 
-func amount(nanos int64) json.Number { return decimal(engine.Amount{}.Add(nanos)) }
-
 func chargesText(charges []Charge) string {
 	var words []string
 	for _, charge := range charges {

@@ -85,6 +85,9 @@ func outlookTable(resources []Resource) string {
 // decimal keeps every digit of an amount, where a float64 would keep about 16.
 func decimal(a engine.Amount) json.Number { return json.Number(a.AppendDecimal(nil)) }
 
+// amount is decimal for a number of billionths.
+func amount(nanos int64) json.Number { return decimal(engine.Amount{}.Add(nanos)) }
+
 // PriceText keeps four digits, since the price of one impression is a small part of a cent.
 func PriceText(price float64) string {
 	short, _ := strconv.ParseFloat(strconv.FormatFloat(price, 'g', 4, 64), 64)

@@ -52,7 +52,6 @@ func (j *Job) digest() string {
 			number(uint64(offer.Value))
 		}
 	}
-	// Bundles come last, so that a plan without them keeps the digest that it was stored with.
 	for i := range j.forecast.Rows() {
 		for _, bundle := range j.forecast.Row(i).Bundles {
 			number(uint64(i))

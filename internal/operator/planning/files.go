@@ -61,6 +61,24 @@ func (j *Job) forecastAfter(passed float64) (*engine.Forecast, error) {
 	return remaining(forecast, passed), nil
 }
 
+// remaining returns the forecast for the part of the period after a share of it,
+// with times as shares of that part. Rows without a time are all still to come.
+func remaining(forecast *engine.Forecast, passed float64) *engine.Forecast {
+	rest := &engine.Forecast{Returns: forecast.Returns}
+	for i := range forecast.Rows() {
+		row := forecast.Row(i)
+		if row.At != engine.NoTime {
+			if row.At < passed {
+				continue
+			}
+			row.At = (row.At - passed) / (1 - passed)
+		}
+		row.Eligible, row.Offers = slices.Clone(row.Eligible), slices.Clone(row.Offers)
+		rest.AddRow(row)
+	}
+	return rest
+}
+
 func (j *Job) keepNote(note input.Note) {
 	note.Print()
 	if note.Warning {

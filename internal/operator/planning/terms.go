@@ -9,24 +9,6 @@ import (
 	"earmark/internal/market"
 )
 
-// remaining returns the forecast for the part of the period after a share of it,
-// with times as shares of that part. Rows without a time are all still to come.
-func remaining(forecast *engine.Forecast, passed float64) *engine.Forecast {
-	rest := &engine.Forecast{Returns: forecast.Returns}
-	for i := range forecast.Rows() {
-		row := forecast.Row(i)
-		if row.At != engine.NoTime {
-			if row.At < passed {
-				continue
-			}
-			row.At = (row.At - passed) / (1 - passed)
-		}
-		row.Eligible, row.Offers = slices.Clone(row.Eligible), slices.Clone(row.Offers)
-		rest.AddRow(row)
-	}
-	return rest
-}
-
 // warnOfTerms points out the terms that cannot work as they were probably meant.
 func (j *Job) warnOfTerms(room market.Room) {
 	var timed bool
@@ -76,7 +58,7 @@ func (j *Job) warnOfDisjointFlights() {
 
 // warnOfLostTerms says what --no-terms does to a market that had them.
 func (j *Job) warnOfLostTerms(active *engine.Plan) {
-	if active != nil && active.Catalog().HasTerms() && !j.catalog.HasTerms() {
+	if active.Catalog().HasTerms() && !j.catalog.HasTerms() {
 		j.files.Warnf("", "the market's last plan had terms and this one has not: every arrival now counts as one, "+
 			"no rule or date holds, and arrivals without eligible are dead letters")
 	}
