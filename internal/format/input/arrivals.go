@@ -85,6 +85,14 @@ func (r *arrivalReader) read(row *record) (err error) {
 	if err := a.Fill(row.Object); err != nil {
 		return err
 	}
+	// A line with a list is a message, and means what it would to a worker.
+	isRow := terms && !a.IsFollowUp() && (r.file.isTable() || row.single)
+	hasCost := isRow && row.extra[0].Kind != message.Absent
+	if hasCost {
+		if err := r.addCost(row.extra[0]); err != nil {
+			return err
+		}
+	}
 	if err := r.file.watch.Admit(a, row.Others); err != nil {
 		return err
 	}
@@ -94,13 +102,8 @@ func (r *arrivalReader) read(row *record) (err error) {
 	}
 	r.file.noteUnlisted(a)
 	r.file.warnOfAccentsIn(a.Attributes)
-	isTable := r.file.isTable()
-	if !terms || a.IsFollowUp() {
-		return nil
-	}
-	hasCost := row.extra[0].Kind != message.Absent
 	// A message leaves a field out on purpose, but a blank in a table may be a value that a join missed.
-	if (isTable || row.single) && (a.Unlisted || len(a.Eligible)+len(a.Bundles) > 0) {
+	if isRow && (a.Unlisted || len(a.Eligible)+len(a.Bundles) > 0) {
 		r.blankSizes.see(a.Size.Given, r.file.line())
 		r.blankCosts.see(hasCost, r.file.line())
 		// A bundle's value may be in any one of its rows.
@@ -108,18 +111,7 @@ func (r *arrivalReader) read(row *record) (err error) {
 			r.blankValues.see(a.Value.Given, r.file.line())
 		}
 	}
-	if !hasCost {
-		return nil
-	}
-	if !isTable && !row.single {
-		// A line with a list is a message, and a worker would not read this field.
-		r.file.noteOnce(ownCostIgnored)
-		return nil
-	}
-	if a.Unlisted {
-		return errCostAlone
-	}
-	return r.addCost(row.extra[0])
+	return nil
 }
 
 // number gives a row its number for an id, if the file has none.
@@ -157,6 +149,10 @@ func (r *arrivalReader) respellTime(row *record) error {
 
 // addCost gives a row's cost to each of its resources that states none.
 func (r *arrivalReader) addCost(cell message.Value) error {
+	a := &r.arrival
+	if a.Unlisted {
+		return errCostAlone
+	}
 	number, err := r.costs.respellNow(cell)
 	if err != nil {
 		return err
@@ -165,7 +161,6 @@ func (r *arrivalReader) addCost(cell message.Value) error {
 	if err != nil {
 		return fmt.Errorf("cost %.40q %w", cell.Text, err)
 	}
-	a := &r.arrival
 	if a.Offers == nil && len(a.Eligible) > 0 {
 		r.offers = append(r.offers[:0], make([]message.Offer, len(a.Eligible))...)
 		a.Offers = r.offers

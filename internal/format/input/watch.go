@@ -18,8 +18,6 @@ type Watch struct {
 	path   string
 	terms  []string // the fields that hold them
 	noted  []string
-	// warnsOfCost is for messages. In a table, a row's cost is that of its offers.
-	warnsOfCost bool
 
 	// With no market named, the default one is chosen or, if it has no arrivals, the only other.
 	sawDefault  bool
@@ -28,7 +26,7 @@ type Watch struct {
 
 // WatchArrivals returns a Watch for arrivals that come from elsewhere than a file.
 func (r Reader) WatchArrivals(source string) *Watch {
-	return &Watch{reader: r, path: source, terms: arrivalFields.termFields(), warnsOfCost: true}
+	return &Watch{reader: r, path: source, terms: arrivalFields.termFields()}
 }
 
 // Admit refuses an arrival that a market would, and drops the terms that it would ignore.
@@ -42,7 +40,6 @@ func (w *Watch) Admit(a *message.Arrival, fields []message.RawField) error {
 		return a.Check(mode)
 	}
 	if mode == engine.TermsUsed {
-		w.noteOwnCost(a, fields)
 		return a.Check(mode)
 	}
 	defer a.DropTerms()
@@ -61,17 +58,6 @@ func (w *Watch) Admit(a *message.Arrival, fields []message.RawField) error {
 	}
 	return nil
 }
-
-// noteOwnCost speaks of a cost beside a message's list, which a worker would not charge.
-func (w *Watch) noteOwnCost(a *message.Arrival, fields []message.RawField) {
-	isCost := func(field message.RawField) bool { return string(field.Name) == "cost" }
-	if w.warnsOfCost && slices.ContainsFunc(fields, isCost) {
-		w.warnsOfCost = false
-		w.reader.Notef(w.path, "arrival %.80q: %s", a.ID, ownCostIgnored)
-	}
-}
-
-const ownCostIgnored = "the cost of a message is ignored: give it a size, or put the cost in an offer"
 
 // Finish follows the last Admit.
 func (w *Watch) Finish() error {

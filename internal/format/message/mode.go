@@ -15,11 +15,16 @@ import (
 // A program may have worked that 0 out, or written it for a field that it does not use.
 var errEmptyRelease = errors.New("its size is 0, which could mean nothing or everything: leave the size out to give back everything")
 
+var errOwnCost = errors.New("it has a cost and no size, so it would be charged 1: name that amount size, or state it in each offer; " +
+	"in records that no gateway wrote, --field size=cost reads it and --field cost= ignores it")
+
 // Check reports why a market in this mode would make a dead letter of the arrival, if it would.
 func (a *Arrival) Check(mode engine.TermsMode) error {
 	switch {
 	case mode == engine.TermsUsed && a.Kind == market.Release && a.flaw == nil && a.Size == Term{Given: true}:
 		return errEmptyRelease
+	case mode == engine.TermsUsed && a.otherCost && a.flaw == nil && a.leavesACostOpen():
+		return errOwnCost
 	case mode == engine.TermsUsed:
 		return a.checkReadable()
 	case a.IsFollowUp() && mode == engine.TermsUnused && a.statesLessThanOne():
@@ -43,6 +48,20 @@ func (a *Arrival) checkReadable() error {
 		return nil
 	}
 	return a.flaw.describe()
+}
+
+// leavesACostOpen reports whether some resource would be charged 1 only because the arrival states no amount for it.
+func (a *Arrival) leavesACostOpen() bool {
+	offerIsOpen := func(o Offer) bool { return !o.Cost.Given }
+	partIsOpen := func(p Part) bool { return !p.Cost.Given }
+	bundleIsOpen := func(b Bundle) bool { return offerIsOpen(b.Offer) && slices.ContainsFunc(b.Parts, partIsOpen) }
+	switch {
+	case a.Size.Given:
+		return false
+	case a.Unlisted, len(a.Offers) < len(a.Eligible):
+		return true
+	}
+	return slices.ContainsFunc(a.Offers, offerIsOpen) || slices.ContainsFunc(a.Bundles, bundleIsOpen)
 }
 
 // checkAllOnes refuses what would silently be charged 1 though it asks for another

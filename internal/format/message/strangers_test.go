@@ -36,14 +36,17 @@ func TestFieldsThatWereMeantForEarmarkAreNamed(t *testing.T) {
 		`"eligible":["a",{"size":5,"resource":"b"}]`: `entry 2: the field "size" seems meant as cost`,
 		`"eligible":[{"resource":"a","Value":5}]`:    `"Value" seems meant as value`,
 
-		`"eligible":["a"],"hodl":"10m"`:                   `"hodl" seems meant as hold`,
-		`"kind":"confirm","Cost":0.3`:                     `"Cost" seems meant as cost`,
-		`"eligible":[{"resource":"a","resources":["b"]}]`: "both resource and resources",
-		`"kind":"release","part":"return-1"`:              "it has a part and no size",
-		`"kind":"release","quantity":2`:                   `"quantity" seems meant as size`,
-		`"kind":"confirm","price":0.3`:                    `"price" seems meant as cost`,
-		`"eligible":[{"resource":"a","price":5}]`:         `"price" seems meant as cost or value`,
-		`"kind":"cancel"`:                                 `kind "cancel"`,
+		`"eligible":["a"],"hodl":"10m"`:                                       `"hodl" seems meant as hold`,
+		`"kind":"confirm","Cost":0.3`:                                         `"Cost" seems meant as cost`,
+		`"eligible":[{"resource":"a","resources":["b"]}]`:                     "both resource and resources",
+		`"kind":"release","part":"return-1"`:                                  "it has a part and no size",
+		`"kind":"release","quantity":2`:                                       `"quantity" seems meant as size`,
+		`"kind":"confirm","price":0.3`:                                        `"price" seems meant as cost`,
+		`"eligible":[{"resource":"a","price":5}]`:                             `"price" seems meant as cost or value`,
+		`"attributes":{"a":1},"cost":0.4`:                                     "a cost and no size",
+		`"eligible":[{"resource":"a","cost":2},"b"],"cost":3`:                 "a cost and no size",
+		`"eligible":[{"resources":[{"resource":"a","cost":2},"b"]}],"cost":3`: "a cost and no size",
+		`"kind":"cancel"`:                                                     `kind "cancel"`,
 	} {
 		// The decoder has just seen harmless names in the same places.
 		if _, err := d.Decode(withID(`"user":1,"page":2`)); err != nil {
@@ -67,6 +70,8 @@ func TestOtherReadersFieldsAreIgnored(t *testing.T) {
 		`"eligible":["a"],"hold":null,"size":null,"szie":null`:                        `,"eligible":["a"]`,
 		`"eligible":[{"resource":"a","cost":2,"size":300,"resources":[],"host":1}]`:   `,"eligible":[{"resource":"a","cost":2}]`,
 		`"eligible":[{"resource":"a","value":2,"price":3}],"quantity":2,"price":3`:    `,"eligible":[{"resource":"a","value":2}]`,
+		`"eligible":[{"resource":"a","cost":2}],"cost":3`:                             `,"eligible":[{"resource":"a","cost":2}]`,
+		`"eligible":[{"resources":["a","b"],"cost":2}],"cost":3`:                      `,"eligible":[{"resources":["a","b"],"cost":2}]`,
 		`"attributes":{"a":1},"resource":"/index.html"`:                               `,"attributes":{"a":1}`,
 	} {
 		a, err := new(Decoder).decodeFor(engine.TermsUsed, withID(fields))
