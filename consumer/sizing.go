@@ -6,9 +6,9 @@ const (
 	// A Handler may ask for up to maxFetchBytes, within its partition's share of extraBytes.
 	maxFetchBytes = 8 << 20
 	extraBytes    = 48 << 20
-	// With its second page and the handler's buffers, a batch takes about eight times
+	// With its second page and the handler's buffers, a batch takes about twelve times
 	// its size in memory. This share keeps all that to a quarter of GOMEMLIMIT.
-	extraShareOfLimit = 32
+	extraShareOfLimit = 48
 )
 
 // extraFor returns how many bytes beyond fetchBytes a partition gets, if its
