@@ -52,6 +52,10 @@ func TestAnOrderIsServedWholeOrNotAtAll(t *testing.T) {
 	}
 	s.wantOutput(s.preprocessor("status", "--json"), `"capacity":6,"used":5,"left":1`)
 	s.wantOutput(s.preprocessor("explain", "first"), "value was 5 and its cost 5, at a price of")
+
+	// The topic does not have the price, so a recovery must not make one up.
+	s.wantSuccess(s.recover())
+	s.wantOutput(s.preprocessor("explain", "first"), "value was 5 and its cost 5.\n")
 }
 
 func TestAPacedCapLastsTheDay(t *testing.T) {

@@ -1,6 +1,7 @@
 package market
 
 import (
+	"math"
 	"slices"
 
 	"earmark/engine"
@@ -24,6 +25,9 @@ type Charge struct {
 	Resource string
 	Nanos    int64
 }
+
+// LostPrice stands for a price that is no longer known, since 0 is one that policies ask.
+const LostPrice = -math.MaxFloat64
 
 // Decision is the answer to a message. It names resources by id, so it outlives
 // the plan that made it.
@@ -53,7 +57,7 @@ type Decision struct {
 	Terms       bool
 	Cost, Value int64
 	// Price is what a valued policy asked for each unit of cost. It is not
-	// published, so a decision that a recovery read from the topic has none.
+	// published, so a decision that a recovery read from the topic has LostPrice.
 	Price float64
 	// Size is that of an arrival's Message, what a confirm leaves of it, or what a sized release gave back.
 	Size int64

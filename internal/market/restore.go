@@ -17,9 +17,9 @@ type History struct {
 	// Standing counts the assignments that are not released.
 	Standing int64
 	Changes  []Change
-	// EarlierPauses holds pauses, resumptions and settings from other periods.
-	EarlierPauses []Change
-	Totals        TotalsHistory
+	// EarlierChanges holds pauses, resumptions and settings from other periods.
+	EarlierChanges []Change
+	Totals         TotalsHistory
 
 	// LostCommits means that the store may be behind what was published.
 	LostCommits bool
@@ -72,7 +72,7 @@ func (s *State) Restore(history *History, stored []Change, run *engine.Market, r
 		}
 	}
 	retired.restoreOverrides(changes, m.Catalog)
-	return changes, s.restoreSettings(Announced(slices.Concat(history.EarlierPauses, changes)))
+	return changes, s.restoreSettings(Announced(slices.Concat(history.EarlierChanges, changes)))
 }
 
 // RestoreStanding takes the number of standing assignments that a restore remembers.
@@ -111,7 +111,7 @@ func (s *State) restoreUsage(history *History, run *engine.Market, retired Retir
 
 func (s *State) changesToRestore(history *History, stored []Change) []Change {
 	changes := slices.Clone(history.Changes)
-	earlier := slices.Clone(history.EarlierPauses)
+	earlier := slices.Clone(history.EarlierChanges)
 	for _, c := range stored {
 		if c.Period != history.Period {
 			earlier = append(earlier, c)

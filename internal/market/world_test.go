@@ -266,7 +266,7 @@ func (w *world) restore(gaps bool) {
 	}
 	for _, c := range w.changes {
 		if c.Period != history.Period && c.Kind == ChangeSettings {
-			history.EarlierPauses = append(history.EarlierPauses, c)
+			history.EarlierChanges = append(history.EarlierChanges, c)
 		}
 	}
 	w.state.Restore(&history, w.changes, w.run, w.retired)

@@ -124,7 +124,8 @@ func (e *Explanation) addAmounts(d *market.Decision) {
 		whose = "The nearest offer's"
 	}
 	e.text += fmt.Sprintf("%s value was %s and its cost %s", whose, cli.Grouped(e.Value), cli.Grouped(e.Cost))
-	if d.Reason == engine.BestValue || d.Reason == engine.BelowPrice {
+	hadPrice := d.Reason == engine.BestValue || d.Reason == engine.BelowPrice
+	if hadPrice && d.Price != market.LostPrice {
 		e.Price = &d.Price
 		e.text += ", at a price of " + PriceText(d.Price) + " for each unit of cost"
 	}

@@ -85,6 +85,9 @@ func (t *tally) add(record *consumer.Record, m *message.Decision) error {
 		}
 	}
 	t.ended = record.Time
+	if decision.Reason == engine.BestValue {
+		decision.Price = market.LostPrice
+	}
 	p := &state.Published{ID: m.ID, Decision: decision}
 	hash := xxhash.Sum64(record.Value)
 	t.backlog.addPublication(p, hash, record.Time)
@@ -194,7 +197,7 @@ func (t *tally) finish() (*Result, *state.History) {
 	})
 	for change := range t.changes {
 		if change.Period != t.period {
-			history.EarlierPauses = append(history.EarlierPauses, change)
+			history.EarlierChanges = append(history.EarlierChanges, change)
 			continue
 		}
 		history.Changes = append(history.Changes, change)
