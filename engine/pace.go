@@ -10,6 +10,9 @@ import (
 // An evenly paced resource may run one part in aheadParts of its capacity ahead of its line.
 const aheadParts = 20
 
+// PaceLead is that part as a share.
+const PaceLead = 1.0 / aheadParts
+
 // A line is the time over which a resource is spread, in Unix nanoseconds. That
 // of a resource without even pacing is zero.
 type line struct {

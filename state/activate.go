@@ -88,7 +88,7 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a market.Activ
 		return err
 	}
 	err = m.command(ctx, transaction{whileStopped: true, withoutPlan: true, load: load, apply: func(try *attempt) error {
-		if try.head.Holds(ref) {
+		if try.head.UsesPlan(ref) {
 			return nil // an earlier attempt ran, and its reply was lost
 		}
 		if err := m.admit(ctx, try.conn, try.head, a); err != nil {

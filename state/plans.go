@@ -70,7 +70,7 @@ func (m *Market) damagedUnlessReplaced(ctx context.Context, conn *redis.Tx, ref 
 	switch {
 	case err != nil:
 		return err
-	case !h.Holds(ref):
+	case !h.UsesPlan(ref):
 		return errCacheOld
 	}
 	return damaged(what)

@@ -78,8 +78,8 @@ type Scheduled struct {
 // Planned reports whether the market has an active plan.
 func (s *State) Planned() bool { return s.Plan.Upload != "" }
 
-// Holds reports whether a stored plan is the active one or a scheduled one.
-func (s *State) Holds(plan Plan) bool {
+// UsesPlan reports whether a stored plan is the active one or a scheduled one.
+func (s *State) UsesPlan(plan Plan) bool {
 	isIt := func(next Scheduled) bool { return next.Plan.Upload == plan.Upload }
 	return s.Plan.Upload == plan.Upload || slices.ContainsFunc(s.Scheduled, isIt)
 }

@@ -150,6 +150,15 @@ func (l *resourceList) noteBlankValues(r Reader, path string) {
 	values.note(r, path, "value", "1")
 }
 
+// noteBlankPriorities passes over parents too.
+func (l *resourceList) noteBlankPriorities(r Reader, path string) {
+	isParent := l.parentRows()
+	rows := slices.DeleteFunc(slices.Clone(l.terms.unranked), func(row int) bool { return isParent[row] })
+	if len(rows) > 0 {
+		r.Notef(path, "resources with a blank priority go after all others: %d, such as %.80q", len(rows), l.ids[rows[0]])
+	}
+}
+
 func (l *resourceList) catalog(r Reader, path, market string) (*engine.Catalog, error) {
 	rows := l.markets[market].rows
 	resources := make([]engine.Resource, len(rows))

@@ -155,7 +155,7 @@ func (t *termsReader) finish(r Reader, path string, list *resourceList) error {
 	list.noteBlankValues(r, path)
 	if len(t.unranked) > 0 && len(t.unranked) < len(ids) {
 		t.rankLast()
-		r.Notef(path, "resources with a blank priority go after all others: %d, such as %.80q", len(t.unranked), ids[t.unranked[0]])
+		list.noteBlankPriorities(r, path)
 	}
 	if t.dateEnd != "" {
 		r.Notef(path, "an end such as %q is the start of that day in %s, so the day itself is left out", t.dateEnd, cmp.Or(r.Zone, time.UTC))

@@ -138,6 +138,7 @@ func TestNotes(t *testing.T) {
 			[]string{`columns ignored: "targeing"`, "every capacity is 1", `blank priority go after all others: 1, such as "b"`, "the day itself is left out", `attributes: "depots"`, "line 3 has neither"}},
 		{engine.TermsUsed, "id,targeting\na,contry == 1\nb,country == 2\nc,country == 1\n", `{"attributes":{"country":1}}`, "",
 			[]string{`attribute "contry", named in the targeting of "a"`, `admitted by the targeting of "a", "b"`}},
+		{engine.TermsUsed, "id,capacity,priority,parent\na,1,1,p\np,1,,\n", oneRow, "", nil},
 		{engine.TermsUsed, plainResources, oneRow, "id,eligible,size\n1,a,2\n", nil},
 	} {
 		var notes []string

@@ -12,8 +12,6 @@ import (
 // arrival may use the tranches of its own slice and of those before.
 
 const (
-	// lead is the share of its capacity by which a resource may run ahead of its line.
-	lead = 0.05
 	// mostSlices is halved while the tranches would add more than mostPacedEdges to the flow.
 	mostSlices     = 48
 	mostPacedEdges = 2_000_000
@@ -88,5 +86,5 @@ func (m *pooledMarket) allowance(pool int32, passed float64) float64 {
 	if end <= start {
 		return 1 // its flight lies outside the period
 	}
-	return min(1, max(0, (passed-start)/(end-start))+lead)
+	return min(1, max(0, (passed-start)/(end-start))+engine.PaceLead)
 }

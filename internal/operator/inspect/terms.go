@@ -17,7 +17,7 @@ import (
 
 // behindShare is how much of its capacity a paced resource must lie below its line to count as behind. It is as
 // far as pacing lets it run ahead.
-const behindShare = 0.05
+const behindShare = engine.PaceLead
 
 // Outlook is where a resource of a valued policy stands, and where it is heading.
 type Outlook struct {

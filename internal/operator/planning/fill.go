@@ -1,13 +1,15 @@
 package planning
 
-import "math"
+import (
+	"math"
+
+	"earmark/engine"
+)
 
 // This file works out how far even pacing lets one resource fill. It restates the
 // engine's rule for many equal arrivals at a time, and a test holds the two together.
 
 const (
-	// aheadShare is how much of its capacity a paced resource may run ahead of its line.
-	aheadShare = 0.05
 	// notableLoss is the share of a resource's use that its pace may cost without a warning.
 	notableLoss = 0.05
 	// roundingSlack keeps a float that should be whole from being rounded the wrong way.
@@ -61,7 +63,7 @@ func (f *fill) meet(d demand) {
 // find the use below the limit, and leave it within the next whole number.
 func (f *fill) takePaced(at int64, cost, arrivals float64) {
 	passed := float64(max(at, f.line.start)-f.line.start) / float64(f.line.end-f.line.start)
-	limit := f.capacity*(passed+aheadShare) - roundingSlack
+	limit := f.capacity*(passed+engine.PaceLead) - roundingSlack
 	startBelow := max(0, math.Ceil((limit-f.paced)/cost))
 	f.paced = takeUpTo(min(f.capacity, math.Ceil(limit)), f.paced, cost, min(arrivals, startBelow))
 }

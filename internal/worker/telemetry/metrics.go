@@ -7,6 +7,8 @@ import (
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
+
+	"earmark/internal/format/notice"
 )
 
 const (
@@ -72,7 +74,7 @@ func (in *instruments) createInstruments(ctx context.Context, meter metric.Meter
 	for _, cause := range []string{"malformed", "empty", "oversized", "no_plan", "unknown_release"} {
 		in.deadLetters.Add(ctx, 0, metric.WithAttributes(causeKey.String(cause)))
 	}
-	for _, server := range []string{"kafka", "redis"} {
+	for _, server := range []string{notice.Kafka, notice.Redis, notice.Registry} {
 		in.retries.Add(ctx, 0, metric.WithAttributes(serverKey.String(server)))
 	}
 	return nil
