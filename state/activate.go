@@ -51,7 +51,7 @@ func (m *Market) Preview(ctx context.Context, catalog *engine.Catalog, a market.
 }
 
 func (m *Market) admit(ctx context.Context, conn *redis.Tx, h *head, a market.Activation) error {
-	finished, err := conn.LRange(ctx, m.keys.periods, 0, -1).Result()
+	finished, err := m.readFinished(ctx, conn)
 	if err != nil {
 		return err
 	}
@@ -67,14 +67,14 @@ func (m *Market) Activate(ctx context.Context, plan *engine.Plan, a market.Activ
 	if err := patiently(ctx, func() error { return m.register(ctx) }); err != nil {
 		return false, fmt.Errorf("registering the market: %w", err)
 	}
-	ref, size, err := m.uploadPlan(ctx, plan)
+	ref, err := m.uploadPlan(ctx, plan)
 	if err != nil {
 		return false, err
 	}
 	ref.Inputs = a.Inputs
 	ref.Rules = a.Rules
 	if !a.Schedule {
-		withdraw := m.herald(ctx, ref, size)
+		withdraw := m.herald(ctx, ref)
 		defer withdraw()
 	}
 	var fresh *engine.Market
@@ -180,6 +180,11 @@ func (try *attempt) claimStaged(ctx context.Context, staged ...string) error {
 		try.writes.Persist(ctx, key)
 	}
 	return nil
+}
+
+// readFinished returns the periods that are over, the latest first.
+func (m *Market) readFinished(ctx context.Context, conn *redis.Tx) ([]string, error) {
+	return conn.LRange(ctx, m.keys.periods, 0, -1).Result()
 }
 
 // finishPeriods records periods, oldest first, as over.

@@ -105,7 +105,7 @@ func TestAHalfStoredPlanIsNeverSeenAndExpires(t *testing.T) {
 		resources[i] = engine.Resource{ID: fmt.Sprintf("%0100d", i), Capacity: 1}
 	}
 	plan := plainPlan(t, resources...)
-	ref, _, err := m.uploadPlan(t.Context(), plan)
+	ref, err := m.uploadPlan(t.Context(), plan)
 	testrig.Check(t, err)
 	if _, err := m.Plan(t.Context()); !errors.Is(err, ErrNoPlan) || ref.Chunks < 2 {
 		t.Fatalf("%d chunks, error %v", ref.Chunks, err)

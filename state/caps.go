@@ -2,7 +2,6 @@ package state
 
 import (
 	"context"
-	"encoding/binary"
 
 	"github.com/redis/go-redis/v9"
 
@@ -153,27 +152,4 @@ func (m *Market) ReadCaps(ctx context.Context, plan *engine.Plan, values []marke
 		capping.Table, capping.CapLedger = t, &h.Caps.CapLedger
 		return nil
 	})
-}
-
-func appendCapUse(b []byte, use *market.CapUse) []byte {
-	b = binary.AppendUvarint(b, uint64(len(use.Caps)))
-	for _, stated := range use.Caps {
-		b = appendSized(appendSized(b, stated.Resource), stated.Caps)
-	}
-	b = binary.AppendUvarint(b, uint64(len(use.Keys)))
-	for _, key := range use.Keys {
-		b = binary.AppendUvarint(b, uint64(key))
-	}
-	return b
-}
-
-func parseCapUse(r *reader) *market.CapUse {
-	use := new(market.CapUse)
-	for n := r.number(); n > 0 && !r.failed; n-- {
-		use.Caps = append(use.Caps, market.StatedCaps{Resource: r.sized(), Caps: r.sized()})
-	}
-	for n := r.number(); n > 0 && !r.failed; n-- {
-		use.Keys = append(use.Keys, market.CapKey(r.number()))
-	}
-	return use
 }

@@ -16,10 +16,10 @@
 //  3. One round trip waits for the market's turn, watches the head, and reads
 //     what other workers have committed since (transaction.go). A head that is
 //     older than one seen before stops the market (loss.go).
-//  4. Each request is answered (answer.go), those of a backlog merged by time (cursor.go). A redelivery is known by its offset,
-//     and gets the answer it got before. Anything else goes to [market.Market.Step]
-//     with what is remembered of its id (idindex.go, window.go).
-//     An arrival of a scheduled period ends the batch
+//  4. Each request is answered (answer.go), those of a backlog merged by time
+//     (cursor.go). A redelivery is known by its offset, and gets the answer it got
+//     before. Anything else goes to [market.Market.Step] with what is remembered of
+//     its id (idindex.go, window.go). An arrival of a scheduled period ends the batch
 //     early, so that the period can be started (schedule.go).
 //  5. MULTI and EXEC write the engine's changes (journal.go), the new decisions
 //     by id (idlog.go), the outcomes by offset (pending.go) and the head, and
@@ -31,6 +31,10 @@
 //
 // A worker that dies before 5 has changed nothing. One that dies later is
 // followed by one that finds the outcomes pending, and publishes the same bytes.
+//
+// A hold is an assignment in the id log that no later entry has ended (holdtable.go). Its
+// expiry (expire.go) waits in an outbox until it is published (outbox.go). The counts of
+// caps are read before step 4 and written in step 5 (caps.go).
 //
 // Between batches, [Store.Poll] looks for losses in every market (health.go), and
 // [Market.Evict] frees an idle one's cache but keeps its evidence (evict.go).

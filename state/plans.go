@@ -20,10 +20,10 @@ const (
 )
 
 // uploadPlan stores a plan in chunks that expire unless it is activated or scheduled.
-func (m *Market) uploadPlan(ctx context.Context, plan *engine.Plan) (ref market.Plan, size int, err error) {
+func (m *Market) uploadPlan(ctx context.Context, plan *engine.Plan) (ref market.Plan, err error) {
 	data, err := plan.MarshalBinary()
 	if err != nil {
-		return ref, 0, err
+		return ref, err
 	}
 	ref.ID = plan.ID()
 	ref.Upload = randomName()
@@ -33,10 +33,10 @@ func (m *Market) uploadPlan(ctx context.Context, plan *engine.Plan) (ref market.
 	for i, key := range m.keys.planChunks(ref) {
 		chunk := data[i*planChunkBytes : min(len(data), (i+1)*planChunkBytes)]
 		if err := patiently(ctx, func() error { return m.store.client.Set(ctx, key, chunk, stagingLife).Err() }); err != nil {
-			return ref, 0, fmt.Errorf("storing the plan: %w", err)
+			return ref, fmt.Errorf("storing the plan: %w", err)
 		}
 	}
-	return ref, len(data), nil
+	return ref, nil
 }
 
 func (m *Market) downloadPlan(ctx context.Context, conn *redis.Tx, ref market.Plan) (*engine.Plan, error) {

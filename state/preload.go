@@ -31,11 +31,11 @@ const (
 
 // herald tells workers of an upload that is about to be activated, and gives
 // them time to read it. The function that it returns takes the word back.
-func (m *Market) herald(ctx context.Context, ref market.Plan, size int) (withdraw func()) {
-	if size < leastHeralded || !m.isServed(ctx) {
+func (m *Market) herald(ctx context.Context, ref market.Plan) (withdraw func()) {
+	if ref.Bytes < leastHeralded || !m.isServed(ctx) {
 		return func() {}
 	}
-	headStart := time.Duration(size) * headStartPerChunk / planChunkBytes
+	headStart := time.Duration(ref.Bytes) * headStartPerChunk / planChunkBytes
 	text, err := json.Marshal(ref)
 	if err == nil {
 		err = m.store.client.Set(ctx, m.keys.herald, text, headStart+heraldLife).Err()

@@ -41,9 +41,9 @@ func served(t *testing.T, store *Store) (*Market, *feed) {
 
 // heraldOnly does what a command does before it activates a plan.
 func heraldOnly(t *testing.T, m *Market, plan *engine.Plan) (ref market.Plan, withdraw func()) {
-	ref, size, err := m.uploadPlan(t.Context(), plan)
+	ref, err := m.uploadPlan(t.Context(), plan)
 	testrig.Check(t, err)
-	return ref, m.herald(t.Context(), ref, size)
+	return ref, m.herald(t.Context(), ref)
 }
 
 func activateUpload(t *testing.T, m *Market, plan *engine.Plan, ref market.Plan) {

@@ -148,7 +148,7 @@ func (r *Restoration) Remains(ctx context.Context) (*Remains, error) {
 		if !r.stands(h) {
 			return errRestoredMeanwhile
 		}
-		finished, err := conn.LRange(ctx, m.keys.periods, 0, -1).Result()
+		finished, err := m.readFinished(ctx, conn)
 		if err != nil {
 			return err
 		}

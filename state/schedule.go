@@ -45,16 +45,6 @@ func (m *Market) Unschedule(ctx context.Context, period string) ([]string, error
 	return periods, err
 }
 
-// Schedule lists the periods whose plans wait to be activated, in order.
-func (m *Market) Schedule(ctx context.Context) ([]market.Scheduled, error) {
-	var list []market.Scheduled
-	err := m.visit(ctx, func(_ *redis.Tx, h *head) error {
-		list = h.Scheduled
-		return nil
-	})
-	return list, err
-}
-
 // State reads what the rules keep of the market, which is zero for one that is unknown.
 func (m *Market) State(ctx context.Context) (*market.State, error) {
 	var s *market.State

@@ -175,7 +175,7 @@ func (m *Market) hasFinished(ctx context.Context, conn *redis.Tx, reach Reach) (
 		return reach.Seq <= seq, nil
 	}
 	// A restore or an older format has finished it, if anything has.
-	finished, err := conn.LRange(ctx, m.keys.periods, 0, -1).Result()
+	finished, err := m.readFinished(ctx, conn)
 	return slices.Contains(finished, reach.Period), err
 }
 

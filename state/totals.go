@@ -10,7 +10,7 @@ import (
 type counted struct {
 	upload   string
 	restored int64
-	holds    func(resource, period string) bool
+	includes func(resource, period string) bool
 }
 
 // readCounted tells the rules which earlier charges the market's totals hold.
@@ -24,14 +24,14 @@ func (try *attempt) readCounted(ctx context.Context, rules *market.Market) error
 		if err != nil {
 			return err
 		}
-		finished, err := try.conn.LRange(ctx, try.keys.periods, 0, -1).Result()
+		finished, err := try.readFinished(ctx, try.conn)
 		if err != nil {
 			return err
 		}
 		// A commit since the head was read may make these another plan's. They are then read again, for that one.
-		*held = counted{upload: h.Plan.Upload, restored: h.Restored, holds: h.NewCounted(retired, finished)}
+		*held = counted{upload: h.Plan.Upload, restored: h.Restored, includes: h.NewCounted(retired, finished)}
 	}
-	rules.Counted = held.holds
+	rules.Counted = held.includes
 	return nil
 }
 

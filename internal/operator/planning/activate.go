@@ -118,11 +118,11 @@ func (r *Result) describeUnchanged(ctx context.Context, view *state.Market) erro
 	r.Start = time.Time{}
 	r.Changes = nil
 	r.Totals = market.TotalsRoom{}
-	schedule, err := view.Schedule(ctx)
+	stored, err := view.State(ctx)
 	if err != nil {
 		return err
 	}
-	for _, s := range schedule {
+	for _, s := range stored.Scheduled {
 		if s.Period == r.Period {
 			r.Start = s.Start
 			r.Plan, err = view.PlanOf(ctx, s.Period)

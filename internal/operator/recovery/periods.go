@@ -101,12 +101,12 @@ func (m *rebuilding) noteLeft(ctx context.Context) error {
 	if m.leaving() == market.Close {
 		return nil
 	}
-	schedule, err := m.view.Schedule(ctx)
+	s, err := m.view.State(ctx)
 	if err != nil {
 		return err
 	}
 	left := m.remains.Period
-	if slices.Contains(scheduledNames(schedule), left) {
+	if slices.Contains(scheduledNames(s.Scheduled), left) {
 		m.note("Period %q has published nothing, so its plan is now scheduled, and its first arrival starts it.", left)
 	} else {
 		m.note("Period %q has published nothing, so its plan is deleted, and it may be planned again.", left)
