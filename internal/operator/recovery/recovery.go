@@ -115,6 +115,8 @@ func run(ctx context.Context, c Config, names []string) ([]*Result, survey.Marke
 		shape.markets = nil
 	}
 	results, refusals := together(markets, func(m *rebuilding) (*Result, error) {
+		// Thousands of markets would otherwise keep their plans and decisions until the last is rebuilt.
+		defer func() { *m = rebuilding{} }()
 		err := readErr
 		if err == nil {
 			err = m.rebuild(ctx)
@@ -122,7 +124,7 @@ func run(ctx context.Context, c Config, names []string) ([]*Result, survey.Marke
 		if err != nil {
 			return nil, m.giveUp(ctx, err)
 		}
-		return &m.tally.result, nil
+		return new(m.tally.result), nil
 	})
 	return results, shape.markets, errors.Join(append(failures, refusals...)...)
 }
