@@ -37,7 +37,7 @@ func (a *Arrival) fillFollowUp(o *Object) error {
 		case name == "size":
 			a.Size = a.readTerm(o, nil, "size", field.amount())
 		// On another kind, a cost that is no number is for other readers, as in an arrival.
-		case name == "cost" && (a.Kind == market.Confirm || field.isNumber()):
+		case name == "cost" && (a.Kind == market.Confirm || field.IsNumber()):
 			a.Cost = a.readTerm(o, nil, "cost", field.amount())
 		case name == "value" && a.Kind == market.Confirm:
 			a.Value = a.readTerm(o, nil, "value", field.amount())

@@ -15,8 +15,8 @@ import (
 // A program may have worked that 0 out, or written it for a field that it does not use.
 var errEmptyRelease = errors.New("its size is 0, which could mean nothing or everything: leave the size out to give back everything")
 
-var errOwnCost = errors.New("it has a cost and no size, so it would be charged 1: name that amount size, or state it in each offer; " +
-	"in records that no gateway wrote, --field size=cost reads it and --field cost= ignores it")
+var errOwnCost = errors.New("it has a cost and no size, so it would be charged 1: state a size, or a cost in each offer; " +
+	"in records that no gateway wrote, --field size=cost reads it")
 
 // Check reports why a market in this mode would make a dead letter of the arrival, if it would.
 func (a *Arrival) Check(mode engine.TermsMode) error {

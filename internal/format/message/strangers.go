@@ -18,6 +18,8 @@ type Lacks struct {
 	Kind, Market, Time, Eligible, Size, Value, Attributes, Hold, Cost bool
 	// ReleaseSize is Size in a release, which then gives back everything.
 	ReleaseSize bool
+	// ArrivalSize is Size in an arrival that is then charged 1.
+	ArrivalSize bool
 }
 
 // wholeMessage is what a stranger is meant as if it is an envelope's content.
@@ -68,7 +70,7 @@ func (s *Strangers) MeantAs(place int, f RawField, lacks Lacks) string {
 
 // isLikeAField reports whether any value could make a stranger of this name seem meant as a field.
 func isLikeAField(name []byte) bool {
-	lacksAll := Lacks{true, true, true, true, true, true, true, true, true, true}
+	lacksAll := Lacks{true, true, true, true, true, true, true, true, true, true, true}
 	for _, value := range []string{`[]`, `{}`, `"release"`, `true`, `1772359200`, `"10m"`} {
 		if (RawField{Name: name, JSON: []byte(value)}).meantAs(lacksAll) != "" {
 			return true
@@ -87,13 +89,15 @@ func (f RawField) meantAs(lacks Lacks) string {
 		return ""
 	case lacks.Kind && f.seemsKind(bare):
 		return "kind"
-	case lacks.Market && Resembles(f.Name, "market") && (f.JSON[0] == '"' || f.isNumber()):
+	case lacks.Market && Resembles(f.Name, "market") && (f.JSON[0] == '"' || f.IsNumber()):
 		return "market"
 	case lacks.Time && Resembles(f.Name, "time") && f.isTime():
 		return "time"
 	case lacks.Size && f.isAmountLike("size"):
 		return "size"
-	case lacks.ReleaseSize && isAmong(f.Name, quantityNames) && f.isNumber():
+	case lacks.ReleaseSize && isAmong(f.Name, quantityNames) && f.IsNumber():
+		return "size"
+	case lacks.ArrivalSize && f.isAmountLike("cost") && string(f.Name) != "cost": // Check speaks of that one
 		return "size"
 	case lacks.Cost && lacks.Value && f.isPrice():
 		return "cost"
@@ -142,11 +146,12 @@ func (f RawField) seemsEnvelope() bool {
 		(isDocument && (bytes.Contains(f.JSON, []byte(`"eligible`)) || bytes.Contains(f.JSON, []byte(`"attributes`))))
 }
 
-func (f RawField) isAmountLike(name string) bool { return Resembles(f.Name, name) && f.isNumber() }
+func (f RawField) isAmountLike(name string) bool { return Resembles(f.Name, name) && f.IsNumber() }
 
-func (f RawField) isPrice() bool { return isAmong(f.Name, priceNames) && f.isNumber() }
+func (f RawField) isPrice() bool { return isAmong(f.Name, priceNames) && f.IsNumber() }
 
-func (f RawField) isNumber() bool {
+// IsNumber is also true of a string that holds one.
+func (f RawField) IsNumber() bool {
 	term, _ := f.amount().term(false)
 	return term.Given
 }
@@ -191,6 +196,7 @@ func (a *Arrival) checkOthers(o *Object) (err error) {
 		lacks.Kind, lacks.Time = len(o.Kind.Text) == 0, len(o.Time.Text) == 0
 		lacks.Eligible, lacks.Attributes = a.Unlisted, !hasAttributes
 		lacks.Value, lacks.Hold = !a.Value.Given, a.Hold == 0
+		lacks.ArrivalSize = a.leavesACostOpen()
 	}
 	lacks.ReleaseSize = lacks.Size && a.Kind == market.Release
 	if a.Kind == market.Confirm {
@@ -220,7 +226,7 @@ func errMeantAs(name []byte, meant string) error {
 		return fmt.Errorf("it has neither eligible nor attributes, and its field %.80q suggests an envelope, which needs --field", name)
 	}
 	return fmt.Errorf("the field %.80q seems meant as %s, which is missing: rename it, or state %[2]s too; "+
-		"in records that no gateway wrote, --field %[2]s=PATH reads it and --field %[2]s= ignores it", name, meant)
+		"in records that no gateway wrote, --field %[2]s=PATH reads it, and --field %[2]s= has no message's %[2]s read", name, meant)
 }
 
 // checkStranger is checkOthers for a member of an offer.

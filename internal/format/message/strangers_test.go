@@ -46,6 +46,7 @@ func TestFieldsThatWereMeantForEarmarkAreNamed(t *testing.T) {
 		`"attributes":{"a":1},"cost":0.4`:                                     "a cost and no size",
 		`"eligible":[{"resource":"a","cost":2},"b"],"cost":3`:                 "a cost and no size",
 		`"eligible":[{"resources":[{"resource":"a","cost":2},"b"]}],"cost":3`: "a cost and no size",
+		`"eligible":["a"],"Cost":2.5`:                                         `"Cost" seems meant as size`,
 		`"kind":"cancel"`:                                                     `kind "cancel"`,
 	} {
 		// The decoder has just seen harmless names in the same places.

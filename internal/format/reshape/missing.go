@@ -18,6 +18,9 @@ func (k *picker) checkPaths(p *paths) error {
 	if !p.given || k.isMissing(&p.fields[idField]) { // the message's reader speaks of the id
 		return nil
 	}
+	if err := cmp.Or(k.checkOwnName(p, sizeField), k.checkOwnName(p, costField)); err != nil {
+		return err
+	}
 	if k.isFollowUp(p) {
 		return cmp.Or(k.checkOptional(&p.fields[marketField]), k.checkSpelling(&p.fields[costField]), k.checkSpelling(&p.fields[partField]))
 	}
@@ -56,6 +59,20 @@ func (k *picker) checkPaths(p *paths) error {
 		}
 	}
 	return nil
+}
+
+// checkOwnName refuses a record that has an amount under its own name, and not at its path.
+// A release that is written as documented would otherwise give back everything.
+func (k *picker) checkOwnName(p *paths, field int) error {
+	s := &p.fields[field]
+	isOwn := func(member stranger) bool {
+		return string(member.Name) == s.name && member.IsNumber() && slices.Contains(p.message.nodes, member.of)
+	}
+	if !k.isMissing(s) || k.endsInNull(s) || !slices.ContainsFunc(k.strangers, isOwn) {
+		return nil
+	}
+	return fmt.Errorf("%[1]s is missing: the record has nothing at%[2]s, though it has %[1]q; add another --field %[1]s=PATH to read that too, "+
+		"or --field %[1]s= if it means something else", s.name, s.flags)
 }
 
 // checkOptional lets a record lack a time, a market or a hold only where the path is plainly no slip:
@@ -171,7 +188,7 @@ func (k *picker) addStrangers(p *paths) {
 	if !k.isFollowUp(p) {
 		lacks.Kind, lacks.Time = isLacking(kindField), isLacking(timeField)
 		lacks.Eligible, lacks.Value = isLacking(eligibleField), isLacking(valueField)
-		lacks.Hold = isLacking(holdField)
+		lacks.Hold, lacks.ArrivalSize = isLacking(holdField), lacks.Size
 		lacks.Attributes = isLacking(attributesField) && len(p.attributes) == 0
 	}
 	for place, member := range k.strangers {

@@ -97,7 +97,7 @@ func TestEachModeOfTerms(t *testing.T) {
 		`"eligible":["a"],"size":"XL"`:               {nan, one, one, one},
 		`"eligible":["a"],"size":"300x250"`:          {nan, one, one, one},
 		`"eligible":["a"],"size":{"w":300}`:          {nan, one, one, one},
-		`"eligible":["a"],"cost":2`:                  {"--field cost= ignores it", both, one, one},
+		`"eligible":["a"],"cost":2`:                  {"--field size=cost reads it", both, one, one},
 		`"eligible":["a"],"cost":3,"size":2`:         {two, both, one, one},
 		`"eligible":["a"],"cost":"free"`:             {one, one, one, one},
 		`"eligible":["a"],"value":7`:                 {one, one, one, one},
