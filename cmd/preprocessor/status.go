@@ -61,7 +61,7 @@ func (c *statusCommand) showMarkets(ctx context.Context, store *state.Store, nam
 		switch {
 		case errors.Is(err, state.ErrNoPlan):
 			if missing != nil {
-				missing = fmt.Errorf("%w; run preprocessor plan", err)
+				missing = fmt.Errorf("%w; run preprocessor plan, or choose others with --market or --all", err)
 			}
 			continue
 		case state.Unreadable(err):
@@ -75,7 +75,7 @@ func (c *statusCommand) showMarkets(ctx context.Context, store *state.Store, nam
 		separator := ""
 		if !first {
 			// Unplanned markets have no line of their own, and the first has carried their letters.
-			status.Notices = status.Notices.WithoutUnplanned(name)
+			status.Notices = status.WithoutUnplanned(name)
 			separator = "\n"
 		}
 		status.RuleErrors = ruleErrors.Under(name, report.Plan)

@@ -45,7 +45,7 @@ func whyNotRemembered(o state.Overview) string {
 		return "The market was dropped, which deleted the decisions that it remembered. Any that it made are in the assignments topic."
 	case o.Stopped != "":
 		return fmt.Sprintf("The market is stopped (%s), so the decision may have been lost from Redis, or its arrival may be waiting. "+
-			"Run preprocessor recover, or look in the assignments topic.", o.Stopped)
+			"Run preprocessor recover --all, or look in the assignments topic.", o.Stopped)
 	case o.Plan == "":
 		return "Redis has no plan for a market of this name. preprocessor status lists the markets."
 	}

@@ -99,7 +99,7 @@ func NewStatus(market string, r state.Report) Status {
 func (s Status) Text() string {
 	var text strings.Builder
 	if s.Stopped != "" {
-		fmt.Fprintf(&text, "Market %s is STOPPED: %s. Run preprocessor recover.\n", cli.Text(s.Market), cli.Text(s.Stopped))
+		fmt.Fprintf(&text, "Market %s is STOPPED: %s. Run preprocessor recover --all.\n", cli.Text(s.Market), cli.Text(s.Stopped))
 	}
 	if s.Plan == "" {
 		return text.String()

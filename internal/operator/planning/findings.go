@@ -29,7 +29,7 @@ func (r *Result) Text() string {
 		say("Its figures go by what is left of the totals now. The period starts with what is left then.")
 	}
 	if r.Stopped != "" {
-		say("The market is stopped (%s). Run preprocessor recover.", cli.Text(r.Stopped))
+		say("The market is stopped (%s). Run preprocessor recover --all.", cli.Text(r.Stopped))
 	}
 	if len(r.Changes) > 0 {
 		say("\nWhat changes against the active plan:\n  %s\n", strings.Join(r.Changes, "\n  "))
