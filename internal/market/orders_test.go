@@ -185,7 +185,7 @@ func drawSteps(random *rand.Rand, terms bool) []step {
 		confirm.cost = []int64{-1, 0, 3, 7, 8, 9}[random.IntN(6)]
 	}
 	pool := []step{confirm, {kind: "finish", late: random.IntN(5) == 0}, {kind: "release"},
-		{kind: "release", size: 2}, {kind: "release", size: 2, part: "x"}, {kind: "release", size: 4, part: "y"}}
+		{kind: "release", size: 2}, {kind: "release", size: 2, part: "x"}, {kind: "release", size: []int64{4, 8}[random.IntN(2)], part: "y"}}
 	steps := []step{{kind: "arrival"}, {kind: "expiry"}}
 	for _, s := range pool {
 		if random.IntN(2) == 0 {
@@ -196,7 +196,8 @@ func drawSteps(random *rand.Rand, terms bool) []step {
 		steps = append(steps, steps[random.IntN(len(steps))])
 	}
 	random.Shuffle(len(steps), func(i, j int) { steps[i], steps[j] = steps[j], steps[i] })
-	return append(steps, step{kind: "expiry"})
+	// Everything comes once more at the end, when the most has changed since its first answer.
+	return append(append(steps, step{kind: "expiry"}), steps...)
 }
 
 // reader keeps accounts from the published bytes alone, as a report does.

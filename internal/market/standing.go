@@ -22,7 +22,11 @@ func (m *Memory) Standing() Standing {
 	}
 	s := Standing{Assignment: arrival, Portion: arrival.portion()}
 	part := m.effective(m.LastPart)
-	if part != nil && !part.Ends() {
+	switch {
+	case part == nil:
+	case part.Ends(): // it gave back what the earlier parts had left
+		s.Portion = part.portion()
+	default:
 		s.Portion = part.Sequel.Stands
 	}
 	// Each part lowers the size and a confirm does not, so the size tells which came last.
