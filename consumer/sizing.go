@@ -7,8 +7,8 @@ const (
 	maxFetchBytes = 8 << 20
 	extraBytes    = 48 << 20
 	// With its second page and the handler's buffers, a batch takes about twelve times
-	// its size in memory. This share keeps all that to a quarter of GOMEMLIMIT.
-	extraShareOfLimit = 48
+	// its size in memory. This share keeps all that to three eighths of GOMEMLIMIT.
+	extraShareOfLimit = 32
 )
 
 // extraFor returns how many bytes beyond fetchBytes a partition gets, if its

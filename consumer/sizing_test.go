@@ -40,8 +40,8 @@ func TestBatchesGrowOnlyAsFarAsTheMemoryLimitAllows(t *testing.T) {
 		{unlimited, 100 * mib, 1, 7 * mib},
 		{unlimited, 100 * mib, 8, 6 * mib},
 		{4096 * mib, 100 * mib, 8, 6 * mib},
-		{768 * mib, 100 * mib, 8, 2 * mib},
-		{768 * mib, 2 * mib, 8, 1 * mib},
+		{512 * mib, 100 * mib, 8, 2 * mib},
+		{512 * mib, 2 * mib, 8, 1 * mib},
 	} {
 		debug.SetMemoryLimit(c.limit)
 		if extra := extraFor(c.wanted, c.partitions); extra != c.extra {

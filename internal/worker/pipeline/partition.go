@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
+	"runtime/debug"
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
@@ -23,7 +25,18 @@ const (
 	// bytesPerMarket is what a batch should hold for each of its markets: about a
 	// hundred arrivals, which cost more than the commit that they share.
 	bytesPerMarket = 16 << 10
+	// leanBytesPerMarket holds under a memory limit. Larger batches would crowd out
+	// some hundreds of markets that fit, and a load costs far more than a commit.
+	leanBytesPerMarket = 6 << 10
 )
+
+// batchBytes is how large a batch of so many markets should be.
+func batchBytes(markets int) int {
+	if debug.SetMemoryLimit(-1) < math.MaxInt64 {
+		return markets * leanBytesPerMarket
+	}
+	return markets * bytesPerMarket
+}
 
 // partition handles one partition's batches.
 type partition struct {
@@ -70,7 +83,7 @@ func (p *partition) Handle(ctx context.Context, batch *consumer.Batch) (_ consum
 		return consumer.Result{}, err
 	}
 	p.telemetry.Latency(batch.Records, time.Now())
-	return consumer.Result{Note: p.note.String(), BatchBytes: p.marketsSeen * bytesPerMarket, Convoy: p.convoy()}, nil
+	return consumer.Result{Note: p.note.String(), BatchBytes: batchBytes(p.marketsSeen), Convoy: p.convoy()}, nil
 }
 
 // answer makes attempts until every record has its answer published. Markets that
