@@ -30,12 +30,12 @@ const (
 	leanBytesPerMarket = 6 << 10
 )
 
-// batchBytes is how large a batch of so many markets should be.
-func batchBytes(markets int) int {
+// chooseBytesPerMarket asks the runtime for the limit, which takes the heap's lock, so it is not for every batch.
+func chooseBytesPerMarket() int {
 	if debug.SetMemoryLimit(-1) < math.MaxInt64 {
-		return markets * leanBytesPerMarket
+		return leanBytesPerMarket
 	}
-	return markets * bytesPerMarket
+	return bytesPerMarket
 }
 
 // partition handles one partition's batches.
@@ -83,7 +83,7 @@ func (p *partition) Handle(ctx context.Context, batch *consumer.Batch) (_ consum
 		return consumer.Result{}, err
 	}
 	p.telemetry.Latency(batch.Records, time.Now())
-	return consumer.Result{Note: p.note.String(), BatchBytes: batchBytes(p.marketsSeen), Convoy: p.convoy()}, nil
+	return consumer.Result{Note: p.note.String(), BatchBytes: p.marketsSeen * p.bytesPerMarket, Convoy: p.convoy()}, nil
 }
 
 // answer makes attempts until every record has its answer published. Markets that

@@ -83,6 +83,8 @@ type Worker struct {
 	// backlogged has the partitions that are behind on many markets, which are worth a wait before a commit.
 	backlogged  convoy.Convoy
 	deadLetters *producer.Producer
+
+	bytesPerMarket int
 }
 
 // New returns a worker that has not started.
@@ -90,7 +92,7 @@ func New(config Config) *Worker {
 	config.EvictAfter = cmp.Or(config.EvictAfter, time.Minute)
 	monitor := health.New(health.Config{Kafka: config.Kafka, Store: config.Store, Topics: config.Topics,
 		Logger: config.Logger, StallAfter: config.StallAfter})
-	w := &Worker{Config: config, Health: monitor, markets: newMarkets(config.Store, monitor)}
+	w := &Worker{Config: config, Health: monitor, markets: newMarkets(config.Store, monitor), bytesPerMarket: chooseBytesPerMarket()}
 	w.gate = w.newGate()
 	w.lookout = w.newLookout()
 	return w
