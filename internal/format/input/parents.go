@@ -5,28 +5,31 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"earmark/engine"
 )
 
-// respellParents reads the parent 12.0 as 12, if only that is a resource. A data frame
+// respellParent reads the parent 12.0 as 12, if only that is a resource. A data frame
 // writes whole numbers so once their column has a blank, as one of parents always has.
+func respellParent(parent string, isResource func(id string) bool) string {
+	whole, found := strings.CutSuffix(parent, ".0")
+	if found && !isResource(parent) && isResource(whole) {
+		return whole
+	}
+	return parent
+}
+
 func respellParents(resources []engine.Resource, terms []engine.Terms) {
-	var known map[string]bool
-	for i, t := range terms {
-		whole, found := strings.CutSuffix(t.Parent, ".0")
-		if !found {
-			continue
+	known := sync.OnceValue(func() map[string]bool { // few files need it
+		ids := map[string]bool{}
+		for _, resource := range resources {
+			ids[resource.ID] = true
 		}
-		if known == nil {
-			known = map[string]bool{}
-			for _, resource := range resources {
-				known[resource.ID] = true
-			}
-		}
-		if !known[t.Parent] && known[whole] {
-			terms[i].Parent = whole
-		}
+		return ids
+	})
+	for i := range terms {
+		terms[i].Parent = respellParent(terms[i].Parent, func(id string) bool { return known()[id] })
 	}
 }
 
@@ -34,13 +37,13 @@ func respellParents(resources []engine.Resource, terms []engine.Terms) {
 func (l *resourceList) parentRows() []bool {
 	isParent := make([]bool, len(l.ids))
 	for _, market := range l.markets {
+		isResource := func(id string) bool {
+			_, known := market.lineOf[id]
+			return known
+		}
 		named := map[string]bool{}
 		for _, row := range market.rows {
-			parent := l.terms.terms[row].Parent
-			if _, known := market.lineOf[parent]; !known {
-				parent = strings.TrimSuffix(parent, ".0")
-			}
-			named[parent] = true
+			named[respellParent(l.terms.terms[row].Parent, isResource)] = true
 		}
 		for _, row := range market.rows {
 			isParent[row] = named[l.ids[row]]
